@@ -1,0 +1,139 @@
+"""Joining the steps of a call: arguments in, a `Problem` for the core, a result out."""
+
+from typing import Any, NamedTuple
+
+from .._backends.choice import choose_plan, make_slices
+from .._backends.intake import Operand
+from .._backends.standard import Backend
+from .._core.estimate import Estimate, estimate, finish, without_nans
+from .._core.layout import Layout, Names, plan_layout
+from .._core.methods import Inverse, Method
+from .._core.slices import Problem, Weights
+from .._core.space import Array, DType, either
+from .checks import check_policies, refuse_nans
+from .probabilities import GivenP, planned_p
+from .weights import GivenWeights, planned_weights, take_weights
+
+
+class Request(NamedTuple):
+    """The keywords that the public functions share, as the caller gave them."""
+
+    axis: object = 0
+    nan_policy: object = "propagate"
+    keepdims: object = None
+    weights: Any = None
+    weight_kind: object = "frequency"
+    names: Names = Names()
+    keep_quantile_axis: bool = False
+
+
+class Call(NamedTuple):
+    data: Operand
+    layout: Layout
+    problem: Problem
+    invalid: Array | None  # results whose p or weights are bad, but could not be read
+    dtype: DType  # of the result
+
+    def deliver(self, found: Estimate) -> Any:
+        """The result in the caller's shape, dtype and kind of array."""
+        space, layout = self.data.space, self.layout
+        values = space.adopt(finish(self.problem, found, self.invalid), self.dtype)
+        missing = None
+        if self.data.masked:
+            missing = space.adopt(False if found.empty is None else found.empty)
+            missing = layout.result(space.xp, space.xp.broadcast_to(missing, values.shape))
+        return space.deliver(layout.result(space.xp, values), missing)
+
+
+def quantiles(data: Operand, p: GivenP, method: Method, request: Request) -> Any:
+    with data.space.scope():
+        call = prepare(data, p, method, request)
+        return call.deliver(estimate(call.problem, method))
+
+
+def prepare(data: Operand, p: GivenP, method: Method, request: Request) -> Call:
+    check_policies(request.nan_policy, request.weight_kind)
+    space, names, omit = data.space, request.names, request.nan_policy != "propagate"
+    given = None if request.weights is None else take_weights(data, request.weights)
+    layout = plan_layout(
+        tuple(data.array.shape),
+        tuple(p.operand.array.shape),
+        None if given is None else tuple(given.operand.array.shape),
+        request.axis,
+        request.keepdims,
+        names,
+        request.keep_quantile_axis,
+    )
+    dtype = result_dtype(data, p.operand)
+    if given is not None and given.operand.kind == "bool":
+        data, given = keep_only(data, given.operand.array), None
+    laid_out = data
+    if layout.data.after[-1] == 0:
+        laid_out, layout = _one_absent_value(data, layout, dtype)
+        given = None
+    plan = choose_plan(laid_out, layout.data.after[-1], _on_host(p), _weights_state(given), omit)
+    probabilities, invalid = planned_p(p, plan, layout.p, names.p)
+    weights = None
+    if given is not None:
+        relative, counted = request.weight_kind == "relative", not isinstance(method, Inverse)
+        weights, bad = planned_weights(given, plan, layout, relative, counted)
+        weights, invalid = _without_masked(weights, data, plan, layout), either(invalid, bad)
+    slices = make_slices(laid_out, layout, plan)
+    working = dtype if space.precision(dtype) >= 24 else space.xp.float32
+    problem = Problem(space, plan, slices, probabilities, weights, omit, working)
+    if request.nan_policy == "raise":
+        refuse_nans(space, _counted_nans(problem), names.x)
+    return Call(data, layout, problem, invalid, dtype)
+
+
+def result_dtype(data: Operand, other: Operand) -> DType:
+    space, dtype = data.space, data.array.dtype
+    if data.kind != "float":
+        dtype = space.default_float
+    elif not getattr(dtype, "isnative", True):
+        dtype = dtype.newbyteorder()
+    if other.kind != "float" or not other.promotes or other.array.dtype == dtype:
+        return dtype
+    ours, theirs = space.precision(dtype), space.precision(other.array.dtype)
+    if max(ours, theirs) < 24 and ours != theirs:
+        return space.xp.float32  # neither half precision holds the other
+    return result_dtype(other, other) if theirs > ours else dtype
+
+
+def keep_only(data: Operand, mask: Array) -> Operand:
+    """The data with more entries masked. `mask` broadcasts against it."""
+    space, mask = data.space, data.space.adopt(mask)
+    if data.present is not None:
+        mask = space.xp.logical_and(*space.xp.broadcast_arrays(data.present, mask))
+    return data._replace(present=mask)
+
+
+def _on_host(given: GivenP | GivenWeights) -> bool:
+    return given.host is not None and not given.tracked
+
+
+def _weights_state(given: GivenWeights | None) -> bool | None:
+    return None if given is None else _on_host(given)
+
+
+def _one_absent_value(data: Operand, layout: Layout, dtype: DType) -> tuple[Operand, Layout]:
+    """Empty slices, padded so that there is something to gather."""
+    space, xp = data.space, data.space.xp
+    empty = layout.slices(xp, space.adopt(data.array, dtype))
+    padded = xp.astype(xp.sum(empty, axis=-1, keepdims=True), dtype)
+    absent = xp.zeros_like(padded, dtype=xp.bool)
+    return data._replace(array=padded, kind="float", present=absent), layout.of_slices(padded.shape)
+
+
+def _without_masked(weights: Weights, data: Operand, plan: Backend, layout: Layout) -> Weights:
+    if data.present is None:
+        return weights
+    on_host = None if plan is data.space else data.space.to_host(data.present)
+    present = layout.slices(plan.xp, plan.adopt(data.present if on_host is None else on_host))
+    return weights._replace(values=plan.xp.where(present, weights.values, 0))
+
+
+def _counted_nans(problem: Problem) -> Array | None:
+    if problem.weights is None:
+        return problem.slices.has_nan()
+    return without_nans(problem._replace(omit=False), problem.weights)[1]

@@ -1,0 +1,88 @@
+"""`fractile.mquantiles`."""
+
+from typing import Any, overload
+
+from .._backends.entry import entry_point
+from .._backends.intake import take_in
+from .._core.layout import Names
+from .._core.methods import plotting_pair
+from .call import Request, quantiles
+from .interval import keep_between, take_interval
+from .probabilities import take_p
+from .types import ArrayT, Axis, Values
+
+_NAMES = Names("a", "prob")
+
+
+@overload
+def mquantiles(
+    a: ArrayT,
+    prob: Values = ...,
+    alphap: float = ...,
+    betap: float = ...,
+    axis: Axis = ...,
+    limit: Values = ...,
+) -> ArrayT: ...
+@overload
+def mquantiles(
+    a: Values,
+    prob: Values = ...,
+    alphap: float = ...,
+    betap: float = ...,
+    axis: Axis = ...,
+    limit: Values = ...,
+) -> Any: ...
+@entry_point
+def mquantiles(
+    a: Values,
+    prob: Values = (0.25, 0.5, 0.75),
+    alphap: float = 0.4,
+    betap: float = 0.4,
+    axis: Axis = None,
+    limit: Values = (),
+) -> Any:
+    """Compute quantiles from plotting positions, leaving out missing values.
+
+    This has the signature of ``scipy.stats.mstats.mquantiles``, with NaN as the
+    mask, so it works on every backend.
+
+    Parameters
+    ----------
+    a : array_like
+        Real numbers, with any number of dimensions. NaNs and masked entries are
+        left out.
+    prob : float or 1-D array_like, default (0.25, 0.5, 0.75)
+        Probabilities, each computed for every slice. They are clamped to [0, 1].
+    alphap, betap : float, default 0.4
+        The i-th of n sorted values is the quantile at
+        ``(i - alphap) / (n + 1 - alphap - betap)``.
+    axis : int, optional
+        The axis along which the slices lie. By default `a` is flattened.
+    limit : (float or None, float or None), optional
+        Values outside this open interval are left out.
+
+    Returns
+    -------
+    array
+        The shape of `a`, with ``len(prob)`` entries along `axis`. A slice with
+        nothing left gives NaN. Masked input gives masked output.
+
+    See Also
+    --------
+    quantile : More methods, weights and a probability for each slice.
+
+    Examples
+    --------
+    >>> from fractile import mquantiles
+    >>> mquantiles([6, 47, 49, 15, 42, 41, 7, 39, 43, 40, 36])
+    array([19.2, 40. , 42.8])
+    >>> mquantiles([1, 2, 3, -999, float("nan")], 0.5, limit=(0, None))
+    array([2.])
+    """
+    data = take_in(a, "a")
+    with data.space.scope():
+        data = keep_between(data, *take_interval(limit, "limit"))
+    axes = axis if axis is None or isinstance(axis, tuple | list) else (axis,)
+    request = Request(axes, "omit", names=_NAMES, keep_quantile_axis=True)
+    p = take_p(data, prob, "prob", clamped=True)
+    return quantiles(data, p, plotting_pair(alphap, betap), request)

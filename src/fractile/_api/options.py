@@ -1,0 +1,48 @@
+"""`fractile.options`."""
+
+import contextlib
+import operator
+from collections.abc import Iterator
+
+from .._backends.settings import SETTINGS
+
+
+@contextlib.contextmanager
+def options(*, accelerate: bool | None = None, threads: int | None = None) -> Iterator[None]:
+    """Set how order statistics are fetched, inside a ``with`` block.
+
+    The options change the speed, never the result. They hold for the current
+    thread or asyncio task only. One that is left out keeps its value.
+
+    Parameters
+    ----------
+    accelerate : bool, optional
+        If false, always sort, with the array library's own sort. The default is
+        to select only the values that are needed.
+    threads : int, optional
+        The most CPU threads that one call uses. By default, the smallest of the
+        CPU affinity, ``OMP_NUM_THREADS`` and, for tensors,
+        ``torch.get_num_threads()``.
+
+    Examples
+    --------
+    >>> import fractile
+    >>> with fractile.options(accelerate=False, threads=1):
+    ...     print(fractile.quantile([3, 1, 2], 0.5))
+    2.0
+    """
+    settings = SETTINGS.get()
+    if accelerate is not None:
+        if accelerate not in (True, False):
+            raise ValueError(f"`accelerate` is {accelerate!r}; pass True or False.")
+        settings = settings._replace(accelerate=bool(accelerate))
+    if threads is not None:
+        is_integer = hasattr(threads, "__index__") and not isinstance(threads, bool)
+        if not is_integer or threads < 1:
+            raise ValueError(f"`threads` is {threads!r}; pass an integer of at least 1.")
+        settings = settings._replace(threads=operator.index(threads))
+    token = SETTINGS.set(settings)
+    try:
+        yield
+    finally:
+        SETTINGS.reset(token)

@@ -1,0 +1,126 @@
+"""`fractile.quantile`."""
+
+from typing import Any, overload
+
+from .._backends.entry import entry_point
+from .._backends.intake import take_in
+from .._core.methods import resolve_method
+from .call import Request, quantiles
+from .probabilities import take_p
+from .types import ArrayT, Axis, Method, NanPolicy, Values, WeightKind
+
+
+@overload
+def quantile(
+    x: ArrayT,
+    p: Values,
+    *,
+    method: Method = ...,
+    axis: Axis = ...,
+    nan_policy: NanPolicy = ...,
+    keepdims: bool | None = ...,
+    weights: Values = ...,
+    weight_kind: WeightKind = ...,
+) -> ArrayT: ...
+@overload
+def quantile(
+    x: Values,
+    p: Values,
+    *,
+    method: Method = ...,
+    axis: Axis = ...,
+    nan_policy: NanPolicy = ...,
+    keepdims: bool | None = ...,
+    weights: Values = ...,
+    weight_kind: WeightKind = ...,
+) -> Any: ...
+@entry_point
+def quantile(
+    x: Values,
+    p: Values,
+    *,
+    method: Method = "linear",
+    axis: Axis = 0,
+    nan_policy: NanPolicy = "propagate",
+    keepdims: bool | None = None,
+    weights: Values = None,
+    weight_kind: WeightKind = "frequency",
+) -> Any:
+    """Compute the quantiles of `x` at the probabilities `p`.
+
+    Parameters
+    ----------
+    x : array_like
+        Real numbers: an array of NumPy, PyTorch, JAX, CuPy, Dask or any other
+        Array API library, or a sequence. Masked entries are left out.
+    p : float or array_like
+        Probabilities in [0, 1]. `p` broadcasts against `x` on every axis but
+        `axis`, along which it lists the probabilities of each slice.
+    method : str or (float, float), default "linear"
+        The estimator. Hyndman and Fan's types 1 to 9 are ``"inverted_cdf"``,
+        ``"averaged_inverted_cdf"``, ``"closest_observation"``,
+        ``"interpolated_inverted_cdf"``, ``"hazen"``, ``"weibull"``, ``"linear"``,
+        ``"median_unbiased"`` and ``"normal_unbiased"``. The others are
+        ``"harrell-davis"``, ``"round_nearest"``, ``"round_outward"``,
+        ``"round_inward"``, ``"lower"``, ``"higher"``, ``"nearest"``,
+        ``"midpoint"``, and plotting positions ``(alphap, betap)`` in [0, 1].
+    axis : int, tuple of int or None, default 0
+        The axis along which the slices lie. None flattens `x` and `p`. With a
+        tuple, `p` is a scalar or 1-D, every slice gets every `p`, and the
+        quantiles lie along the lowest of the axes.
+    nan_policy : {"propagate", "omit", "raise"}, default "propagate"
+        Whether a NaN makes its slice's results NaN, is left out, or is an error.
+    keepdims : bool, optional
+        By default the axis is dropped if each slice has one `p`. True keeps it.
+        False drops it, or raises if it can't.
+    weights : array_like, optional
+        Weights that broadcast against `x`. A value of weight zero is absent, even
+        a NaN, so boolean weights are a mask.
+    weight_kind : {"frequency", "relative"}, default "frequency"
+        Frequencies give what repeating each value would. Relative weights
+        (importance, survey, softmax) are first scaled to total their effective
+        sample size, ``sum(w)**2 / sum(w**2)``, so their scale does not matter.
+
+    Returns
+    -------
+    array
+        An array of the library of `x`, on its device; NaN where a slice is empty.
+        The dtype is the promotion of `x` and an array `p`. Integer data gives the
+        library's default float.
+
+    Raises
+    ------
+    ValueError
+        If `p` is outside [0, 1], or a weight is negative or not finite. Values
+        that are traced or on an accelerator are not read for these checks; the
+        affected results are NaN instead.
+
+    See Also
+    --------
+    median : The quantile at 0.5.
+    mquantiles : The signature of ``scipy.stats.mstats.mquantiles``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fractile import quantile
+    >>> x = np.array([[10.0, 8, 7, 5, 4], [0, 1, 2, 3, 5]])
+    >>> quantile(x, 0.5, axis=-1)
+    array([7., 2.])
+    >>> quantile(x, [0.25, 0.75], axis=-1)
+    array([[5., 8.],
+           [1., 3.]])
+
+    Each slice can have its own probability:
+
+    >>> quantile(x, [[0.25], [0.75]], axis=-1)
+    array([5., 3.])
+
+    A weight of 3 counts a value three times:
+
+    >>> print(quantile([1, 2, 9], 0.5, weights=[1, 1, 3]))
+    9.0
+    """
+    data = take_in(x, "x")
+    request = Request(axis, nan_policy, keepdims, weights, weight_kind)
+    return quantiles(data, take_p(data, p, "p"), resolve_method(method), request)

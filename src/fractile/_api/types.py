@@ -1,0 +1,23 @@
+"""Annotations that the public functions share."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, Protocol, TypeAlias, TypeVar
+
+from .._core.methods import MethodLike
+
+__all__ = ["ArrayT", "Axis", "Method", "NanPolicy", "Values", "WeightKind"]
+
+
+class SupportsDLPack(Protocol):
+    """An array of any library, as opposed to a sequence or a table."""
+
+    @property
+    def __dlpack_device__(self) -> Any: ...
+
+
+ArrayT = TypeVar("ArrayT", bound=SupportsDLPack)
+Values: TypeAlias = Any  # an array, a number or a nested sequence of numbers
+Axis: TypeAlias = int | Sequence[int] | None
+Method: TypeAlias = MethodLike
+NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
+WeightKind: TypeAlias = Literal["frequency", "relative"]

@@ -1,0 +1,1 @@
+"""Order statistics of data in main memory, by threaded selection in NumPy."""

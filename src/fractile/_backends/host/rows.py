@@ -1,0 +1,62 @@
+"""Reading slices in cache-sized pieces, whatever their strides, dtype and mask."""
+
+import itertools
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .dtypes import blank_out, copy_into, working_dtype
+
+Index: TypeAlias = tuple[Any, ...]
+
+BLOCK_BYTES = 2**20
+
+
+class Rows(NamedTuple):
+    """Slices along the last axis. One long slice is the case of no other axis."""
+
+    values: np.ndarray
+    present: np.ndarray | None = None
+
+    @property
+    def dtype(self) -> np.dtype:
+        return working_dtype(self.values.dtype)
+
+    @property
+    def length(self) -> int:
+        return int(self.values.shape[-1])
+
+    def part(self, index: Any) -> "Rows":
+        return Rows(self.values[index], None if self.present is None else self.present[index])
+
+    def copy(self) -> np.ndarray:
+        """A C-ordered copy, with absent values blanked out."""
+        block = np.empty(self.values.shape, self.dtype)
+        copy_into(block, self.values)
+        if self.present is not None:
+            blank_out(block, self.present)
+        return block
+
+    def read(self) -> np.ndarray:
+        """As `copy`, but not to be written to: it may be the caller's memory."""
+        values = self.values
+        ready = self.present is None and values.flags.c_contiguous and values.dtype == self.dtype
+        return values if ready else self.copy()
+
+    def spans(self) -> list[slice]:
+        """Pieces of the last axis."""
+        step = BLOCK_BYTES // max(self.dtype.itemsize, 2)
+        return [slice(start, start + step) for start in range(0, self.length, step)]
+
+    def blocks(self, threads: int) -> list[Index]:
+        """Indices of groups of whole slices, which together cover the batch."""
+        batch = self.values.shape[:-1]
+        rows = BLOCK_BYTES // (self.dtype.itemsize * self.length)
+        rows = max(min(rows, math.ceil(math.prod(batch) / threads)), 1)
+        for axis in reversed(range(len(batch))):
+            if batch[axis] > rows:
+                parts = [slice(start, start + rows) for start in range(0, batch[axis], rows)]
+                return list(itertools.product(*map(range, batch[:axis]), parts))
+            rows //= max(batch[axis], 1)
+        return [()]

@@ -1,0 +1,50 @@
+"""Order statistics of slices that fit in cache, a block of them at a time."""
+
+import numpy as np
+
+from . import costs
+from .threads import run_all
+
+
+def put_in_place(block: np.ndarray, ranks: np.ndarray | None, threads: int = 1) -> None:
+    """Rearrange each row so that the ascending `ranks`, or all, hold sorted values."""
+    length = block.shape[-1]
+    runs = [] if ranks is None or length < 1024 else _runs(ranks)
+    if ranks is not None and runs and costs.partition_pays(length, len(runs), len(ranks)):
+        _partition(block, runs, 0, length)
+    elif threads > 1:
+        edges = [length * part // threads for part in range(threads + 1)]
+        _partition(block, [(edge, edge) for edge in edges[1:-1]], 0, length)
+        parts = [block[..., a:b] for a, b in zip(edges, edges[1:], strict=False)]
+        run_all(np.ndarray.sort, parts, threads)
+    else:
+        block.sort()
+
+
+def _runs(ranks: np.ndarray) -> list[tuple[int, int]]:
+    gaps = (ranks[1:] - ranks[:-1] > 1).nonzero()[0]
+    firsts = [int(ranks[0]), *ranks[gaps + 1].tolist()]
+    return list(zip(firsts, [*ranks[gaps].tolist(), int(ranks[-1])], strict=True))
+
+
+def _partition(block: np.ndarray, runs: list[tuple[int, int]], start: int, stop: int) -> None:
+    """NumPy vectorises a partition only if it has a single kth."""
+    if not runs:
+        return
+    middle = len(runs) // 2
+    first, last = runs[middle]
+    block[..., start:stop].partition(last - start)
+    if first == last - 1:
+        _swap_largest_to_end(block[..., start:last])
+    elif first < last:
+        block[..., start:last].partition(first - start)
+        block[..., first:last].sort()
+    _partition(block, runs[:middle], start, first)
+    _partition(block, runs[middle + 1 :], last + 1, stop)
+
+
+def _swap_largest_to_end(block: np.ndarray) -> None:
+    place = block.argmax(axis=-1, keepdims=True)
+    largest = np.take_along_axis(block, place, axis=-1)
+    np.put_along_axis(block, place, block[..., -1:].copy(), axis=-1)
+    block[..., -1:] = largest

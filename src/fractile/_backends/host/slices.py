@@ -1,0 +1,227 @@
+"""The fast path: order statistics of data in host memory, without a full sort."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._core.slices import Take
+from ..._core.space import Array, Space
+from ..numpy import HOST
+from ..standard import Backend
+from . import costs, locate
+from .dtypes import largest, widened
+from .long_slice import select_long
+from .rows import Index, Rows
+from .short_slices import put_in_place
+from .threads import run_all, thread_count
+from .weighted import Ordered, order_block, order_long
+
+
+class HostSlices:
+    """See `Slices`. If the data has a gradient, it is gathered from `tracked`."""
+
+    def __init__(self, space: Backend, rows: Rows, plan: Space, tracked: Array | None) -> None:
+        self.shape = rows.values.shape
+        self._space, self._plan, self._rows, self._tracked = space, plan, rows, tracked
+        self._threads = thread_count(rows.values.size, space.threads())
+        self._column = (*self.shape[:-1], 1)
+        self._is_float = rows.dtype.kind == "f"
+        self._valid: np.ndarray | None = None  # neither masked nor NaN
+        self._unmasked: np.ndarray | None = None
+        self._spoiled: np.ndarray | None = None  # what `take` saw of NaNs
+        if rows.present is not None:
+            self._unmasked = HOST.count(rows.present)
+
+    def count(self, omit: bool) -> int | Array:
+        counts = self._count_valid() if omit and self._is_float else self._unmasked
+        if counts is None or HOST.always(counts == self.shape[-1]):
+            return int(self.shape[-1])
+        return self._plan.adopt(counts, self._plan.index)
+
+    def has_nan(self) -> Array | None:
+        if not self._is_float:
+            return None
+        spoiled = self._spoiled
+        if spoiled is None or self._unmasked is not None or self._valid is not None:
+            expected = self.shape[-1] if self._unmasked is None else self._unmasked
+            spoiled = self._count_valid() < expected
+        return None if HOST.never(spoiled) else self._plan.adopt(spoiled)
+
+    def nans(self) -> Array | None:
+        if self.has_nan() is None:
+            return None
+        values, present = self._rows
+        nans = np.isnan(widened(values))
+        return self._plan.adopt(nans if present is None else nans & present)
+
+    def take(self, ranks: Array) -> Array:
+        return self._deliver(self._fetch(self._on_host(ranks)))
+
+    def take_pair(self, first: Array, second: Array) -> tuple[Array, Array]:
+        found = self._fetch(np.concatenate([self._on_host(first), self._on_host(second)], -1))
+        half = first.shape[-1]
+        if self._tracked is None:
+            return self._deliver(found[..., :half]), self._deliver(found[..., half:])
+        both = self._deliver(found)  # one gather, so that backward fills one array
+        return both[..., :half], both[..., half:]
+
+    def order(
+        self, weights: Array, wanted: Callable[[], tuple[Array, Array]]
+    ) -> tuple[Array, Take]:
+        on_host = np.broadcast_to(self._on_host(weights), self.shape)
+        if self._plan is HOST and self.shape[-1] >= costs.LONG_SLICE * 2 and on_host.size:
+            places, ordered = self._order_long(on_host, *wanted())
+        else:
+            places, ordered = self._order_short(on_host)
+        if self._plan is not HOST:  # gather there, where the weights' gradient is
+            ordered = self._plan.gather(weights, self._plan.adopt(places, self._plan.index))
+
+        def take(ranks: Array) -> Array:
+            found = HOST.gather(places, self._on_host(ranks))
+            if self._tracked is None:
+                found = widened(np.take_along_axis(self._rows.values, found, axis=-1))
+            return self._deliver(found)
+
+        return ordered, take
+
+    def _on_host(self, array: Array) -> np.ndarray:
+        return np.asarray(array if self._plan is HOST else self._space.to_host(array))
+
+    def _deliver(self, found: np.ndarray) -> Array:
+        space = self._space
+        if self._tracked is None:
+            return space.adopt(found)
+        return space.gather(self._tracked, space.adopt(found, space.index))
+
+    def _count_valid(self) -> np.ndarray:
+        if self._valid is None:
+            rows, self._valid = self._rows, np.empty(self._column, np.int64)
+            spans = rows.spans()
+            tasks = [(i, span) for i in rows.blocks(self._threads) for span in spans]
+            counts = run_all(
+                lambda task: _valid_in(rows.part(task[0]).part((..., task[1]))),
+                tasks,
+                self._threads,
+            )
+            self._valid[...] = 0
+            for (index, _), count in zip(tasks, counts, strict=True):
+                self._valid[index] += count
+        return self._valid
+
+    def _fetch(self, ranks: np.ndarray) -> np.ndarray:
+        """The values at `ranks`, or their places if the data has a gradient."""
+        rows, shape = self._rows, (*self.shape[:-1], ranks.shape[-1])
+        if 0 in shape:
+            return np.zeros(shape, rows.dtype if self._tracked is None else np.intp)
+        if self._tracked is not None and not costs.counting_locates(shape[-1], rows.length):
+            return self._in_blocks(lambda b, _, r: locate.by_sorting(b, r), ranks, ranks)
+        select = self._select_long if rows.length >= costs.LONG_SLICE else self._select_short
+        values = select(ranks)
+        if self._tracked is None:
+            return values
+        return self._in_blocks(locate.by_counting, values, ranks)
+
+    def _in_blocks(
+        self,
+        find: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray],
+        values: np.ndarray,
+        ranks: np.ndarray,
+    ) -> np.ndarray:
+        shape = (*self.shape[:-1], ranks.shape[-1])
+        values, ranks = np.broadcast_to(values, shape), np.broadcast_to(ranks, shape)
+        places = np.empty(shape, np.intp)
+
+        def work(index: Index) -> None:
+            places[index] = find(self._rows.part(index).read(), values[index], ranks[index])
+
+        run_all(work, self._rows.blocks(self._threads), self._threads)
+        return places
+
+    def _select_short(self, ranks: np.ndarray) -> np.ndarray:
+        rows, shape = self._rows, (*self.shape[:-1], ranks.shape[-1])
+        shared = ranks.size == shape[-1]
+        distinct = np.unique(ranks) if shared and rows.length >= 1024 else None
+        if not shared:
+            ranks = np.broadcast_to(ranks, shape)
+        values, spoiled = np.empty(shape, rows.dtype), np.empty(self._column, bool)
+        # NaNs come last, so they show from the highest rank that is in place.
+        tail = rows.length - 1 if distinct is None else int(distinct[-1])
+
+        def work(index: Index) -> None:
+            block = rows.part(index).copy()
+            put_in_place(block, distinct)
+            values[index] = HOST.gather(block, ranks if shared else ranks[index])
+            if self._is_float:
+                last = block[..., tail:]
+                np.isnan(
+                    last if distinct is None else last.max(-1, keepdims=True), out=spoiled[index]
+                )
+
+        run_all(work, rows.blocks(self._threads), self._threads)
+        self._spoiled = spoiled
+        return values
+
+    def _select_long(self, ranks: np.ndarray) -> np.ndarray:
+        rows, shape = self._rows, (*self.shape[:-1], ranks.shape[-1])
+        shared = np.unique_inverse(ranks.ravel()) if ranks.size == shape[-1] else None
+        ranks = np.broadcast_to(ranks, shape)
+        counts = self._valid if self._unmasked is None else self._unmasked
+        if self._unmasked is not None and self._is_float:
+            counts = self._count_valid()
+        values, spoiled = np.empty(shape, rows.dtype), np.empty(self._column, bool)
+        slices, outer, inner = self._share_threads()
+
+        def work(index: Index) -> None:
+            distinct, inverse = shared or np.unique_inverse(ranks[index])
+            count = rows.length if counts is None else int(counts[index][0])
+            if distinct[-1] >= count:  # the slice is empty, or a NaN spoils it
+                values[index] = largest(rows.dtype)
+                return
+            found, spoiled[index] = select_long(rows.part(index), distinct, count, inner)
+            values[index] = found[inverse]
+
+        run_all(work, slices, outer)
+        self._spoiled = spoiled
+        return values
+
+    def _share_threads(self) -> tuple[list[Index], int, int]:
+        """Every slice, the threads to spread them over, and the threads for each."""
+        slices: list[Index] = list(np.ndindex(self.shape[:-1]))
+        if len(slices) >= self._threads * 4 or self.shape[-1] < 2**19:
+            return slices, self._threads, 1
+        return slices, 1, self._threads
+
+    def _order_short(self, weights: np.ndarray) -> Ordered:
+        rows, stable = self._rows, self._tracked is not None or self._plan is not HOST
+        whole = Ordered(np.empty(self.shape, np.intp), np.empty(self.shape, weights.dtype))
+
+        def work(index: Index) -> None:
+            block = rows.part(index).read()
+            whole.places[index], whole.weights[index] = order_block(block, weights[index], stable)
+
+        run_all(work, rows.blocks(self._threads), self._threads)
+        return whole
+
+    def _order_long(self, weights: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> Ordered:
+        stable = self._tracked is not None
+        slices, outer, inner = self._share_threads()
+        parts = run_all(
+            lambda i: order_long(self._rows.part(i), weights[i], lows[i], highs[i], stable, inner),
+            slices,
+            outer,
+        )
+        shape = (*self.shape[:-1], max(len(part.places) for part in parts))
+        whole = Ordered(np.zeros(shape, np.intp), np.zeros(shape, weights.dtype))
+        for index, part in zip(slices, parts, strict=True):
+            whole.places[index][: len(part.places)] = part.places
+            whole.weights[index][: len(part.places)] = part.weights
+        return whole
+
+
+def _valid_in(rows: Rows) -> np.ndarray | int:
+    values = widened(rows.values)
+    if rows.present is None and values.size and not np.isnan(values.max()):
+        return rows.length
+    valid = values == values
+    counts: np.ndarray = HOST.count(valid if rows.present is None else valid & rows.present)
+    return counts

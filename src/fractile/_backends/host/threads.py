@@ -1,0 +1,84 @@
+"""Sharing a call's tasks among threads. NumPy releases the GIL while it works."""
+
+import contextvars
+import functools
+import os
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, TypeVar
+
+from ..settings import SETTINGS
+
+if TYPE_CHECKING:
+    from concurrent.futures import ThreadPoolExecutor
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_VALUES_PER_THREAD = 2**17  # less work than this does not pay for waking a thread
+
+
+def thread_count(values: int, library_limit: int | None) -> int:
+    """How many threads to use on this many values."""
+    useful = values // _VALUES_PER_THREAD
+    if useful < 2:
+        return 1
+    asked = SETTINGS.get().threads
+    if asked is not None:
+        return min(useful, asked)
+    return min(useful, _usable_cpus(), _omp_limit() or useful, library_limit or useful)
+
+
+def _usable_cpus() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _omp_limit() -> int | None:
+    outermost = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    return int(outermost) if outermost.isdecimal() else None
+
+
+@functools.cache
+def _pool() -> "ThreadPoolExecutor":
+    from concurrent.futures import ThreadPoolExecutor
+
+    return ThreadPoolExecutor(max(os.cpu_count() or 1, 4), thread_name_prefix="fractile")
+
+
+if hasattr(os, "register_at_fork"):  # a child inherits the pool but not its threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def run_all(work: Callable[[Task], Result], tasks: Sequence[Task], threads: int) -> list[Result]:
+    """``[work(task) for task in tasks]``. The calling thread takes its share."""
+    if threads < 2 or len(tasks) < 2:
+        return [work(task) for task in tasks]
+    waiting = list(reversed(range(len(tasks))))
+    results: dict[int, Result] = {}
+
+    def drain() -> None:
+        try:
+            while (number := _next(waiting)) is not None:
+                results[number] = work(tasks[number])
+        finally:
+            waiting.clear()  # after an error or Ctrl-C, the others stop too
+
+    helpers = []
+    try:
+        for _ in range(min(threads, len(tasks)) - 1):
+            helpers.append(_pool().submit(contextvars.copy_context().run, drain))
+    except RuntimeError:
+        pass  # no thread can start, as when the interpreter shuts down
+    drain()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return [results[number] for number in range(len(tasks))]
+
+
+def _next(waiting: list[int]) -> int | None:
+    try:
+        return waiting.pop()
+    except IndexError:
+        return None

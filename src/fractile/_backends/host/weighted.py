@@ -1,0 +1,122 @@
+"""Putting weighted values in order; of a long slice, only those that matter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.weights import split_ticks, tick_bits
+from ..numpy import HOST
+from . import costs
+from .cuts import Brackets, bracket, sample_places
+from .dtypes import largest
+from .rows import Rows
+from .threads import run_all
+
+_HALF_TICK_BITS = tick_bits(HOST) // 2
+# Up to these, the float64 sums of half ticks and of whole parts are exact.
+_LONGEST, _HEAVIEST = 2**26, 2**52
+
+
+class Ordered(NamedTuple):
+    places: np.ndarray
+    weights: np.ndarray
+
+
+def order_block(block: np.ndarray, weights: np.ndarray, stable: bool) -> Ordered:
+    """Sort each row, with weightless values last."""
+    absent, top = weights == 0, largest(block.dtype)
+    any_absent = bool(absent.any())
+    keys = np.where(absent, top, block) if any_absent else block
+    if any_absent and ((block == top) & ~absent).any():
+        places = np.lexsort((keys, absent))
+    else:
+        places = keys.argsort(kind="stable" if stable else None)
+    return Ordered(places, HOST.gather(weights, places))
+
+
+def order_long(
+    row: Rows, weights: np.ndarray, lows: np.ndarray, highs: np.ndarray, stable: bool, threads: int
+) -> Ordered:
+    """As `order_block`, but runs outside the spans of cumulative weight are merged."""
+    total = float(weights.sum(dtype=np.float64))
+    if row.length <= _LONGEST and 0 < total < _HEAVIEST:
+        ascending = lows.argsort()
+        lows, highs = lows[ascending], highs[ascending]
+        brackets = _guess(row, weights, lows / total, highs / total)
+        if brackets is not None and costs.brackets_pay(len(brackets.cuts), brackets.share):
+            ordered = _condense(row, weights, brackets, lows, highs, stable, threads)
+            if ordered is not None:
+                return ordered
+    return order_block(row.read(), weights, stable)
+
+
+def _guess(row: Rows, weights: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> Brackets | None:
+    places = sample_places(row.length, costs.sample_size(row.length) * 2, 0)
+    places = places[weights[places] > 0]
+    if len(places) < 64:
+        return None
+    sample = row.part(places).read()
+    ascending = sample.argsort()
+    shares = weights[places[ascending]].astype(np.float64)
+    shares /= shares.sum()
+    variance = np.square(shares).sum()  # one over the effective size of the sample
+
+    def margin(share: np.ndarray) -> np.ndarray:
+        spread: np.ndarray = np.sqrt(np.maximum(share * (1 - share), 0) * variance)
+        return 4 * spread + 4 * float(variance)
+
+    heights = shares.cumsum()
+    starts = heights.searchsorted(lows - margin(lows)) - 1
+    stops = heights.searchsorted(highs + margin(highs)) + 1
+    return bracket(sample[ascending], starts, stops, largest(sample.dtype), split_ties=False)
+
+
+def _condense(
+    row: Rows,
+    weights: np.ndarray,
+    brackets: Brackets,
+    lows: np.ndarray,
+    highs: np.ndarray,
+    stable: bool,
+    threads: int,
+) -> Ordered | None:
+    kept = np.array([*brackets.kept, False])
+
+    def sift(span: slice) -> tuple[np.ndarray, np.ndarray]:
+        block, weight = row.part(span).read(), weights[span]
+        passed = np.full(len(block), len(brackets.cuts), np.uint8)
+        for cut in brackets.cuts:
+            passed -= cut.below(block).view(np.uint8)
+        regions = passed.astype(np.intp)
+        sums = [np.bincount(regions, part, len(kept)) for part in _exact_parts(weight)]
+        places = (kept.take(regions) & (weight > 0)).nonzero()[0]
+        return np.stack(sums, axis=-1), places + span.start
+
+    sums, pieces = zip(*run_all(sift, row.spans(), threads), strict=True)
+    lumps, places = np.add.reduce(sums), np.concatenate(pieces)
+    ends = lumps.sum(axis=-1).cumsum()
+    starts = np.concatenate([[0.0], ends[:-1]])
+    merged = ~kept & lumps.any(axis=-1)
+    if ((starts[merged, None] <= highs) & (ends[merged, None] >= lows)).any():
+        return None
+    values = row.part(places).read()
+    ascending = values.argsort(kind="stable" if stable else None)
+    places, values = places[ascending], values[ascending]
+    gaps = [0] + [
+        values.searchsorted(c.value, "right" if c.inclusive else "left") for c in brackets.cuts
+    ]
+    regions, parts = (merged[:, None] & (lumps > 0)).nonzero()
+    before = np.array(gaps)[regions]
+    return Ordered(
+        np.insert(places, before, places[0]),  # a merged run's value is never looked at
+        np.insert(weights[places], before, lumps[regions, parts]),
+    )
+
+
+def _exact_parts(weights: np.ndarray) -> list[np.ndarray]:
+    """Parts that add up to the weights as the core counts them, and sum exactly."""
+    if weights.dtype.kind != "f":
+        return [weights]
+    whole, ticks = split_ticks(HOST, weights)
+    coarse = np.floor(ticks * 2.0**-_HALF_TICK_BITS) * 2.0**-_HALF_TICK_BITS
+    return [whole, coarse, ticks * 2.0 ** -tick_bits(HOST) - coarse]

@@ -1,0 +1,109 @@
+"""Turning whatever the caller passed into an array, its backend and its mask."""
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.errors import ArgumentTypeError
+from .._core.space import Array
+from .host.dtypes import widened
+from .numpy import HOST
+from .registry import backend_of
+from .standard import Backend, Kind
+
+
+class Operand(NamedTuple):
+    array: Array
+    space: Backend
+    kind: Kind
+    present: Array | None = None  # false where the input is masked
+    masked: bool = False  # the input is a masked array, even if nothing is masked
+    promotes: bool = True  # false for Python numbers and sequences of them
+
+    def on_host(self) -> np.ndarray | None:
+        """The values in an ordinary NumPy dtype, if they may be read."""
+        host = self.space.to_host(self.array)
+        return None if host is None else widened(host)
+
+
+def take_in(value: Any, name: str, *, allow_bool: bool = False) -> Operand:
+    space, promotes, masked, present = backend_of(value), True, False, None
+    if space is None:
+        value, promotes = _unwrap(value, name)
+        space = backend_of(value) or HOST
+    if space is HOST and type(value) is not np.ndarray:
+        masked = hasattr(value, "mask")  # asking `np.ma` would import it
+        if masked and np.any(value.mask):
+            present = ~np.ma.getmaskarray(value)
+        value = np.asarray(value)
+    kind = space.kind(value.dtype)
+    if kind is None or (kind == "bool" and not allow_bool):
+        raise ArgumentTypeError(
+            f"`{name}` has dtype {value.dtype}, but it must hold real numbers; convert it "
+            "to an integer dtype or to a float dtype of at least 16 bits."
+        )
+    return Operand(value, space, kind, present, masked, promotes and space.promotes(value))
+
+
+def take_beside(data: Operand, value: Any, name: str, *, allow_bool: bool = False) -> Operand:
+    """Take in an argument that accompanies the data."""
+    other = take_in(value, name, allow_bool=allow_bool)
+    if other.space is HOST:
+        return other if data.space is HOST else other._replace(promotes=False)
+    if other.space.xp is not data.space.xp:
+        raise TypeError(
+            f"`{name}` is a {other.space.name} array, but the data is from "
+            f"{data.space.name}; convert one of them, or pass `{name}` as a list."
+        )
+    return other
+
+
+def _unwrap(value: Any, name: str) -> tuple[Array, bool]:
+    """The array in or behind a non-array, and whether it has a dtype of its own."""
+    pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
+    if xarray is not None and isinstance(value, xarray.DataArray | xarray.Variable):
+        return value.data, True
+    if pandas is not None and type(value).__module__.startswith("pandas"):
+        return _from_pandas(value), True
+    if isinstance(value, list | tuple):
+        return _from_sequence(value, name), False
+    return _numbers(np.asarray(value), value), hasattr(value, "dtype")
+
+
+def _from_pandas(value: Any) -> np.ndarray:
+    """Nullable columns hold NA, which becomes NaN."""
+    dtypes = list(value.dtypes) if value.ndim == 2 else [value.dtype]
+    array = np.asarray(value)
+    if array.dtype == object and all(dtype.kind in "iuf" for dtype in dtypes):
+        return np.asarray(value.to_numpy(np.float64, na_value=np.nan))
+    return array
+
+
+def _from_sequence(values: list[Any] | tuple[Any, ...], name: str) -> np.ndarray:
+    first: Any = values
+    while isinstance(first, list | tuple) and first:
+        first = first[0]
+    inner = backend_of(first)
+    if inner is not None and inner is not HOST:
+        raise ArgumentTypeError(
+            f"`{name}` is a {type(values).__name__} of {inner.name} arrays; join them "
+            "into one array first, with `stack` or `concat`."
+        )
+    has_masks = "numpy.ma" in sys.modules and any(
+        issubclass(cls, np.ma.MaskedArray) for cls in set(map(type, values))
+    )
+    try:
+        return np.ma.stack(values) if has_masks else _numbers(np.asarray(values), values)
+    except ValueError as error:
+        raise ValueError(
+            f"`{name}` is ragged: its rows differ in length. Pad them with NaN and pass "
+            '`nan_policy="omit"`, or make one call for each row.'
+        ) from error
+
+
+def _numbers(array: np.ndarray, original: Any) -> np.ndarray:
+    """Python integers too large for int64 are still numbers."""
+    if array.dtype == object and all(type(item) in (int, float) for item in array.flat):
+        return np.asarray(original, np.float64)
+    return array

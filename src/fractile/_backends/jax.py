@@ -1,0 +1,81 @@
+"""JAX, eager or traced, on one device or several."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import get_opaque_trace_state
+
+from .._core.slices import Slices
+from .._core.space import Array, DType, Space
+from .host.dtypes import BFLOAT16
+from .jax_slices import KeyedSlices
+from .settings import SETTINGS
+from .standard import Backend
+
+with jax.core.eval_context():
+    _UNTRACED = get_opaque_trace_state()
+
+
+class JaxBackend(Backend):
+    plans_on_host = True
+
+    def __init__(self, array: jax.Array) -> None:
+        real, index = map(jax.dtypes.canonicalize_dtype, (np.float64, np.int64))
+        super().__init__(jnp, None, real, index, real)
+        concrete = not isinstance(array, jax.core.Tracer)
+        self.sharded = (
+            len(array.sharding.device_set) if concrete else jax.typeof(array).sharding.mesh.size
+        ) > 1
+        self._traced = not concrete or _is_tracing()
+        self.eager = not self._traced and _on_one_cpu(array)
+        # Results follow a committed input, even when they are made from host values.
+        self._home = array.sharding if self.eager and array.committed else None
+
+    def adopt(self, values: Any, dtype: DType = None) -> Array:
+        if isinstance(values, jax.Array):
+            return values if dtype is None or values.dtype == dtype else values.astype(dtype)
+        host = self._narrowed(values) if dtype is None else np.asarray(values, dtype)
+        return jnp.asarray(host) if self._traced else jax.device_put(host, self._home)
+
+    def detach(self, array: Array) -> Array:
+        return jax.lax.stop_gradient(array) if self._traced else array
+
+    def never(self, mask: Array) -> bool:
+        return self.eager and not np.asarray(mask).any()
+
+    def always(self, mask: Array) -> bool:
+        return self.eager and bool(np.asarray(mask).all())
+
+    def tracks(self, array: Array) -> bool:
+        return isinstance(array, jax.core.Tracer) and self.kind(array.dtype) == "float"
+
+    def promotes(self, array: Array) -> bool:
+        return not jax.typeof(array).weak_type
+
+    def to_host(self, array: Array) -> np.ndarray | None:
+        if isinstance(array, jax.core.Tracer) or not _on_one_cpu(array):
+            return None
+        host = np.asarray(array)
+        return host.view(BFLOAT16) if host.dtype == jnp.bfloat16 else host
+
+    def slices(self, values: Array, present: Array | None, plan: Space) -> Slices:
+        if SETTINGS.get().accelerate:
+            return KeyedSlices(self, values, present, plan)
+        return super().slices(values, present, plan)
+
+    def sort(self, array: Array) -> Array:
+        return jnp.sort(array, axis=-1, stable=True)
+
+
+def _on_one_cpu(array: jax.Array) -> bool:
+    devices = array.sharding.device_set
+    return len(devices) == 1 and next(iter(devices)).platform == "cpu"
+
+
+def _is_tracing() -> bool:
+    return bool(get_opaque_trace_state() != _UNTRACED)
+
+
+backend_of = JaxBackend

@@ -1,0 +1,69 @@
+"""NumPy: a backend, and the place where ranks are planned whenever they can be."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.space import Array, DType
+from .host.dtypes import BFLOAT16, widened
+from .standard import Backend, Kind
+
+_KINDS: dict[str, Kind] = {"f": "float", "i": "int", "u": "int", "b": "bool"}
+_PRECISIONS = {2: 11, 4: 24, 8: 53}
+
+
+class NumPyBackend(Backend):
+    def __init__(self) -> None:
+        real = np.dtype(np.float64)
+        super().__init__(np, "cpu", real, np.dtype(np.int64), real)
+        self.eager = True
+
+    def adopt(self, values: Any, dtype: DType = None) -> Array:
+        return np.asarray(values, dtype)
+
+    def gather(self, array: Array, indices: Array) -> Array:
+        if indices.size == indices.shape[-1]:
+            return array.take(indices.ravel(), axis=-1)
+        if array.size == array.shape[-1]:
+            return array.ravel().take(indices)
+        if array.shape[:-1] != indices.shape[:-1] or not array.flags.c_contiguous:
+            return np.take_along_axis(array, indices, axis=-1)
+        starts = np.arange(0, array.size, array.shape[-1]).reshape(*array.shape[:-1], 1)
+        return array.ravel().take(indices + starts)
+
+    def count(self, mask: Array) -> Array:
+        if mask.size == mask.shape[-1]:
+            return self.filled(mask.ndim, int(np.count_nonzero(mask)))
+        narrow = np.uint16 if mask.shape[-1] < 2**16 else np.int64  # narrow sums are faster
+        return mask.view(np.uint8).sum(-1, narrow, keepdims=True).astype(np.int64)
+
+    def never(self, mask: Array) -> bool:
+        return isinstance(mask, np.ndarray | np.generic) and not np.count_nonzero(mask)
+
+    def always(self, mask: Array) -> bool:
+        return bool(np.count_nonzero(mask) == mask.size)
+
+    def precision(self, dtype: DType) -> int:
+        dtype = np.dtype(dtype)
+        if dtype.kind == "V":
+            return 8
+        return _PRECISIONS.get(dtype.itemsize) or super().precision(dtype)
+
+    def kind(self, dtype: DType) -> Kind | None:
+        if dtype.kind == "V":
+            return "float" if dtype.name == "bfloat16" else None
+        return _KINDS.get(dtype.kind) if dtype.isbuiltin != 2 else None
+
+    def to_host(self, array: Array) -> np.ndarray:
+        return np.asarray(array.view(BFLOAT16) if array.dtype.kind == "V" else array)
+
+    def sortable(self, array: Array) -> Array:
+        return widened(self.to_host(array))
+
+    def deliver(self, result: Array, missing: Array | None) -> Any:
+        if missing is not None:
+            result = np.ma.MaskedArray(result, np.broadcast_to(missing, result.shape).copy())
+        return result[()] if result.ndim == 0 else result
+
+
+HOST = NumPyBackend()

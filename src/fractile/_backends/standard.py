@@ -1,0 +1,153 @@
+"""Any library that follows the Array API standard. Other backends refine this one."""
+
+import contextlib
+import math
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from .._core.slices import Slices
+from .._core.space import Array, DType, Space
+from .sorted_slices import SortedSlices
+
+Kind: TypeAlias = Literal["float", "int", "bool"]
+_DLPACK_CPU = 1
+
+
+class Backend:
+    """One device of one library: a `Space`, and what it takes to get data into it."""
+
+    sharded = False
+    plans_on_host = False  # NumPy arrays are cheap to bring here
+
+    def __init__(
+        self, xp: Any, device: Any, real: DType, index: DType, default_float: DType
+    ) -> None:
+        self.xp, self.device = xp, device
+        self.real, self.index, self.default_float = real, index, default_float
+        self.has_float64: bool = real != xp.float32
+        self.has_int64: bool = index != xp.int32
+        self.eager = False
+
+    @property
+    def name(self) -> str:
+        return str(self.xp.__name__).removeprefix("array_api_compat.").split(".")[0]
+
+    def adopt(self, values: Any, dtype: DType = None) -> Array:
+        if not isinstance(values, np.ndarray | np.generic | list | int | float):
+            return values if dtype is None else self.xp.astype(values, dtype, copy=False)
+        return self.xp.asarray(self._narrowed(values), dtype=dtype, device=self.device)
+
+    def _narrowed(self, values: Any) -> np.ndarray:
+        """Host values in a dtype that this device has."""
+        array = np.asarray(values)
+        if array.dtype == np.float64 and not self.has_float64:
+            return array.astype(np.float32)
+        if array.dtype == np.int64 and not self.has_int64:
+            return array.astype(np.int32)
+        return array
+
+    def arange(self, stop: int) -> Array:
+        return self.xp.arange(stop, dtype=self.index, device=self.device)
+
+    def filled(self, ndim: int, value: int) -> Array:
+        return self.xp.full((1,) * ndim, value, dtype=self.index, device=self.device)
+
+    def gather(self, array: Array, indices: Array) -> Array:
+        array, indices = self._same_batch(array, indices)
+        return self.xp.take_along_axis(array, indices, axis=-1)
+
+    def _same_batch(self, array: Array, indices: Array) -> tuple[Array, Array]:
+        """Broadcast by hand, because some libraries' gathers silently don't."""
+        pairs = zip(array.shape[:-1], indices.shape[:-1], strict=True)
+        batch = tuple(b if a == 1 else a for a, b in pairs)
+        return (
+            self.xp.broadcast_to(array, (*batch, array.shape[-1])),
+            self.xp.broadcast_to(indices, (*batch, indices.shape[-1])),
+        )
+
+    def count(self, mask: Array) -> Array:
+        ones = self.xp.astype(mask, self.index)
+        return self.xp.sum(ones, axis=-1, keepdims=True, dtype=self.index)
+
+    def detach(self, array: Array) -> Array:
+        return array
+
+    def never(self, mask: Array) -> bool:
+        return self.eager and not bool(self.xp.any(mask))
+
+    def always(self, mask: Array) -> bool:
+        return self.eager and bool(self.xp.all(mask))
+
+    def precision(self, dtype: DType) -> int:
+        return 1 - round(math.log2(self.xp.finfo(dtype).eps))
+
+    def kind(self, dtype: DType) -> Kind | None:
+        """What sort of numbers a dtype holds, or None if they can't be used."""
+        if self.xp.isdtype(dtype, "real floating"):
+            return "float" if self.xp.finfo(dtype).bits >= 16 else None
+        if self.xp.isdtype(dtype, "integral"):
+            return "int"
+        return "bool" if self.xp.isdtype(dtype, "bool") else None
+
+    def tracks(self, array: Array) -> bool:
+        """Whether a derivative with respect to `array` may be asked for."""
+        return False
+
+    def promotes(self, array: Array) -> bool:
+        """False for arrays that stand for Python numbers."""
+        return True
+
+    def to_host(self, array: Array) -> np.ndarray | None:
+        """The same memory as a NumPy array, if that is free. See `host.dtypes`."""
+        return None
+
+    def threads(self) -> int | None:
+        """The library's own limit on CPU threads."""
+        return None
+
+    def scope(self) -> contextlib.AbstractContextManager[Any]:
+        """The context in which operations run on this device."""
+        return contextlib.nullcontext()
+
+    def sortable(self, array: Array) -> Array:
+        """The same values, in a dtype that can be compared, sorted and gathered."""
+        return array
+
+    def sort(self, array: Array) -> Array:
+        """Along the last axis. A gradient follows the stable order."""
+        return self.xp.sort(array, axis=-1, stable=False)
+
+    def argsort(self, array: Array) -> Array:
+        """Stable, along the last axis."""
+        return self.xp.argsort(array, axis=-1, stable=True)
+
+    def slices(self, values: Array, present: Array | None, plan: Space) -> Slices:
+        """Order statistics of `values` on this device."""
+        return SortedSlices(self, values, present, plan)
+
+    def deliver(self, result: Array, missing: Array | None) -> Any:
+        """What the caller gets. `missing` is given if the input had a mask."""
+        return result
+
+
+def standard_backend(xp: Any, array: Array) -> Backend:
+    """Ask a library what the device of `array` can do."""
+    device, info = array.device, xp.__array_namespace_info__()
+    dtypes = info.dtypes(device=device)
+    backend = Backend(
+        xp,
+        device,
+        real=dtypes.get("float64", xp.float32),
+        index=dtypes.get("int64", xp.int32),
+        default_float=info.default_dtypes(device=device)["real floating"],
+    )
+    backend.eager = _in_host_memory(array) and info.default_device() in (None, device)
+    return backend
+
+
+def _in_host_memory(array: Array) -> bool:
+    try:
+        return bool(array.__dlpack_device__()[0] == _DLPACK_CPU)
+    except (AttributeError, BufferError, NotImplementedError, TypeError, ValueError):
+        return False  # lazy arrays have no memory to speak of

@@ -1,0 +1,111 @@
+"""PyTorch, on any device and under any of its transformations."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+import torch
+from array_api_compat import torch as xp
+from torch.autograd import forward_ad
+
+from .._core.space import Array, DType
+from .host.dtypes import BFLOAT16
+from .standard import Backend, Kind
+
+_WIDER = {torch.uint16: torch.int32, torch.uint32: torch.int64}
+_PLAIN = (torch.Tensor, torch.nn.Parameter)
+
+
+class TorchBackend(Backend):
+    plans_on_host = True
+
+    def __init__(self, device: torch.device, traced: bool) -> None:
+        real = torch.float64 if _has_float64(device) else torch.float32
+        super().__init__(xp, device, real, torch.int64, torch.get_default_dtype())
+        self._traced = traced
+        self.eager = device.type == "cpu" and not traced
+
+    def adopt(self, values: Any, dtype: DType = None) -> Array:
+        if isinstance(values, torch.Tensor):
+            return values.to(self.device, dtype, non_blocking=self.device.type != "cpu")
+        host = self._narrowed(values)
+        if not (host.flags.c_contiguous and host.flags.writeable):
+            host = host.copy()
+        # A blocking copy would wait for all work that is queued on the device.
+        return torch.from_numpy(host).to(self.device, dtype, non_blocking=True)
+
+    def arange(self, stop: int) -> Array:
+        return torch.arange(stop, device=self.device)
+
+    def gather(self, array: Array, indices: Array) -> Array:
+        # `take_along_dim` would pin symbolic shapes.
+        array, indices = self._same_batch(array, indices)
+        return torch.gather(array, -1, indices)
+
+    def count(self, mask: Array) -> Array:
+        return mask.sum(-1, keepdim=True)
+
+    def detach(self, array: Array) -> Array:
+        return array.detach()
+
+    def kind(self, dtype: DType) -> Kind | None:
+        if dtype.is_floating_point:
+            return "float" if dtype.itemsize > 1 else None
+        return None if dtype.is_complex else "bool" if dtype == torch.bool else "int"
+
+    def tracks(self, array: Array) -> bool:
+        if not array.dtype.is_floating_point:
+            return False
+        if array.requires_grad and torch.is_grad_enabled():
+            return True
+        if torch._C._functorch.is_functorch_wrapped_tensor(array):
+            return True
+        return forward_ad.unpack_dual(array).tangent is not None
+
+    def to_host(self, array: Array) -> np.ndarray | None:
+        if self._traced or array.device.type != "cpu" or type(array) not in _PLAIN:
+            return None
+        array = array.detach().resolve_neg()
+        if array.dtype == torch.bfloat16:
+            return np.asarray(array.view(torch.int16).numpy().view(BFLOAT16))
+        return np.asarray(array.numpy())
+
+    def threads(self) -> int:
+        return torch.get_num_threads()
+
+    def scope(self) -> contextlib.AbstractContextManager[Any]:
+        kind = self.device.type
+        if torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind):
+            return torch.autocast(kind, enabled=False)
+        return contextlib.nullcontext()
+
+    def sortable(self, array: Array) -> Array:
+        if array.dtype == torch.uint64:  # rounding keeps the order, and results are floats
+            return array.to(self.real)
+        return array.to(_WIDER.get(array.dtype, array.dtype))
+
+    def sort(self, array: Array) -> Array:
+        if self.tracks(array):
+            return self.gather(array, self.argsort(array.detach()))
+        return torch.sort(array, dim=-1).values
+
+    def argsort(self, array: Array) -> Array:
+        if torch.onnx.is_in_onnx_export():  # its sort is stable, but not by that name
+            return torch.sort(array, dim=-1).indices
+        return torch.sort(array, dim=-1, stable=True).indices
+
+
+def _has_float64(device: torch.device) -> bool:
+    if device.type == "xpu":
+        return bool(torch.xpu.get_device_properties(device).has_fp64)
+    return device.type != "mps"
+
+
+def backend_of(tensor: torch.Tensor) -> TorchBackend:
+    traced = (
+        type(tensor) not in _PLAIN
+        or torch._C._are_functorch_transforms_active()
+        or torch._C._len_torch_dispatch_stack() > 0
+        or torch._C._get_tracing_state() is not None
+    )
+    return TorchBackend(tensor.device, traced)

@@ -1,0 +1,1 @@
+"""The mathematics, written on the Array API standard alone."""

@@ -1,0 +1,232 @@
+"""Axes and broadcasting, planned from shapes alone.
+
+Inside, data has shape ``(*batch, n)``, and probabilities and results ``(*batch, k)``.
+"""
+
+import functools
+import math
+import operator
+from typing import Any, NamedTuple, TypeAlias
+
+from .errors import ArgumentTypeError, AxisError
+from .space import Array
+
+Shape: TypeAlias = tuple[int, ...]
+Axis: TypeAlias = int | tuple[int, ...] | None
+
+
+class Rearrangement(NamedTuple):
+    """Reshape, permute, reshape."""
+
+    before: Shape
+    order: tuple[int, ...] | None
+    after: Shape
+
+    def __call__(self, xp: Any, array: Array) -> Array:
+        if self.order is not None:
+            array = xp.permute_dims(_reshape(xp, array, self.before), self.order)
+        return _reshape(xp, array, self.after)
+
+
+class Layout(NamedTuple):
+    shape: Shape  # of the data, once broadcast against its weights
+    data: Rearrangement
+    p: Rearrangement
+    result: Rearrangement
+
+    def slices(self, xp: Any, array: Array) -> Array:
+        """Lay out the data, or something that broadcasts against it."""
+        if len(array.shape) != len(self.shape):
+            array = xp.reshape(array, _padded(array.shape, len(self.shape)))
+        if tuple(array.shape) != self.shape:
+            array = xp.broadcast_to(array, self.shape)
+        return self.data(xp, array)
+
+    def of_slices(self, shape: Shape) -> "Layout":
+        """For data of `shape` that is laid out already."""
+        shape = tuple(shape)
+        return self._replace(shape=shape, data=Rearrangement(shape, None, shape))
+
+    def unsliced(self, xp: Any, array: Array) -> Array:
+        """Undo `slices`."""
+        before, order, _ = self.data
+        if order is not None:
+            array = _reshape(xp, array, tuple(before[i] for i in order))
+            array = xp.permute_dims(array, _inverse(order))
+        return _reshape(xp, array, self.shape)
+
+
+class Names(NamedTuple):
+    """What the caller's function calls its arguments, for messages."""
+
+    x: str = "x"
+    p: str = "p"
+
+
+def plan_layout(
+    x: Shape,
+    p: Shape,
+    weights: Shape | None,
+    axis: object,
+    keepdims: object,
+    names: Names,
+    keep_quantile_axis: bool = False,
+) -> Layout:
+    """Check `axis` and `keepdims` against the shapes, and plan the call."""
+    arguments = (x, p, weights, _as_axis(axis), _as_keepdims(keepdims), names)
+    if all(type(length) is int for length in (*x, *p, *(weights or ()))):
+        return _cached_plan(*arguments, keep_quantile_axis)
+    return _plan(*arguments, keep_quantile_axis)
+
+
+def _as_axis(axis: Any) -> Axis:
+    if axis is None or type(axis) is int:
+        return axis
+    try:
+        if isinstance(axis, tuple | list) and axis:
+            return tuple(map(operator.index, axis))
+        if not isinstance(axis, bool):
+            return operator.index(axis)
+    except TypeError:
+        pass
+    raise ArgumentTypeError(
+        f"`axis` is {axis!r}; pass an integer, a non-empty tuple of integers or None. "
+        "In a compiled function it must be a static argument."
+    )
+
+
+def _as_keepdims(keepdims: object) -> bool | None:
+    if keepdims is None:
+        return None
+    if keepdims in (True, False):
+        return bool(keepdims)
+    raise ValueError(f"`keepdims` is {keepdims!r}; pass True, False or None.")
+
+
+def _plan(
+    x: Shape,
+    p: Shape,
+    weights: Shape | None,
+    axis: Axis,
+    keepdims: bool | None,
+    names: Names,
+    keep_quantile_axis: bool,
+) -> Layout:
+    shape = (x if weights is None else _with_weights(x, weights, names)) or (1,)
+    if isinstance(axis, int):
+        ndim = max(len(shape), len(p))
+        reduced = _resolve((axis,), ndim, x, names)
+        home = reduced[0]
+        shape, p_shape = _padded(shape, ndim), _padded(p, ndim)
+        _check_broadcast(shape, p_shape, home, x, p, names)
+    else:
+        if axis is None:
+            shape = _padded(shape, max(len(shape), len(p)))
+            reduced, home = tuple(range(len(shape))), len(shape) - 1
+        else:
+            reduced = _resolve(axis, len(shape), x, names)
+            home = reduced[0]
+            _check_flat(p, axis, names)
+        p_shape = tuple(math.prod(p) if i == home else 1 for i in range(len(shape)))
+
+    others = [i for i in range(len(shape)) if i not in reduced]
+    # Where only p has a length, it lists more probabilities for the same slices.
+    folded = [i for i in others if shape[i] == 1 and p_shape[i] != 1]
+    kept = [i for i in others if i not in folded]
+    order = (*kept, *folded, *reduced)
+    wanted = math.prod(p_shape[i] for i in (*folded, home))
+    length = math.prod(shape[i] for i in reduced)
+    full = tuple(shape[i] if i in kept else p_shape[i] for i in range(len(shape)))
+    dropped = _dropped(reduced, home, p_shape[home], keepdims, keep_quantile_axis, names)
+    return Layout(
+        shape,
+        _rearrangement(shape, order, (*(shape[i] for i in kept), length)),
+        _rearrangement(p_shape, order, (*(p_shape[i] for i in kept), wanted)),
+        _rearrangement(
+            tuple(full[i] for i in order),
+            _inverse(order),
+            tuple(size for i, size in enumerate(full) if i not in dropped),
+        ),
+    )
+
+
+_cached_plan = functools.lru_cache(maxsize=256)(_plan)
+
+
+def _dropped(
+    reduced: Shape, home: int, wanted: int, keepdims: bool | None, keep_home: bool, names: Names
+) -> Shape:
+    if keepdims:
+        return ()
+    if wanted == 1 and not keep_home:
+        return reduced
+    if keepdims is False:
+        raise ValueError(
+            f"`keepdims` is False, but `{names.p}` lists {wanted} values for each slice, "
+            "so the axis can't be dropped. Pass one a slice, or leave `keepdims` out."
+        )
+    return tuple(i for i in reduced if i != home)
+
+
+def _resolve(axes: Shape, ndim: int, x: Shape, names: Names) -> Shape:
+    for axis in axes:
+        if not -ndim <= axis < ndim:
+            raise AxisError(
+                f"`axis` {axis} is out of range for `{names.x}` of shape {x}; "
+                f"pass an axis from {-ndim} to {ndim - 1}, or None."
+            )
+    resolved = tuple(sorted(axis % ndim for axis in axes))
+    if len(set(resolved)) < len(resolved):
+        raise ValueError(f"`axis` is {axes}, which repeats an axis; name each once.")
+    return resolved
+
+
+def _with_weights(x: Shape, weights: Shape, names: Names) -> Shape:
+    ndim = max(len(x), len(weights))
+    pairs = list(zip(_padded(x, ndim), _padded(weights, ndim), strict=True))
+    if any(a != 1 and b != 1 and a != b for a, b in pairs):
+        raise ValueError(
+            f"`weights` of shape {weights} do not broadcast against `{names.x}` of shape "
+            f"{x}. Give one weight for each value. Shapes align at their last axis, so "
+            "weights along axis 0 of a matrix are written `weights[:, None]`."
+        )
+    return tuple(b if a == 1 else a for a, b in pairs)
+
+
+def _check_broadcast(
+    shape: Shape, p_shape: Shape, axis: int, x: Shape, p: Shape, names: Names
+) -> None:
+    pairs = enumerate(zip(shape, p_shape, strict=True))
+    if any(i != axis and a != 1 and b != 1 and a != b for i, (a, b) in pairs):
+        column = tuple(math.prod(p) if i == axis else 1 for i in range(len(shape)))
+        raise ValueError(
+            f"`{names.p}` of shape {p} does not broadcast against `{names.x}` of shape "
+            f"{x} on the axes other than axis {axis}. To get every {names.p} for every "
+            f"slice, reshape `{names.p}` to {column}, or pass it flat with `axis=({axis},)`."
+        )
+
+
+def _check_flat(p: Shape, axis: Shape, names: Names) -> None:
+    if len(p) > 1:
+        raise ValueError(
+            f"`{names.p}` has shape {p}, but with `axis={axis}` it must be a scalar or "
+            "1-D; flatten it."
+        )
+
+
+def _rearrangement(before: Shape, order: Shape, after: Shape) -> Rearrangement:
+    moved = [i for i in order if before[i] != 1]
+    return Rearrangement(before, None if moved == sorted(moved) else order, after)
+
+
+def _padded(shape: Shape, ndim: int) -> Shape:
+    return (1,) * (ndim - len(shape)) + tuple(shape)
+
+
+def _inverse(order: Shape) -> Shape:
+    return tuple(order.index(i) for i in range(len(order)))
+
+
+def _reshape(xp: Any, array: Array, shape: Shape) -> Array:
+    same = len(array.shape) == len(shape) and tuple(array.shape) == shape
+    return array if same else xp.reshape(array, shape)

@@ -1,0 +1,51 @@
+"""Probabilities, with the precision that the caller gave them in."""
+
+from dataclasses import dataclass, replace
+
+from .space import Array, Space, along_last, count_bits
+
+
+@dataclass(frozen=True, eq=False)
+class Probabilities:
+    """Shape ``(*batch, k)`` in the planning space, every entry in [0, 1]."""
+
+    values: Array
+    precision: int  # significant bits
+    tracked: bool = False  # a gradient may be asked for
+    reusable: bool = False  # this very object comes again, so cache plans made of it
+    pieces: Array | None = None  # an exact split, where `values` had to be rounded
+
+    @property
+    def floor(self) -> Array:
+        """Never above p, and equal to it at 1/2 and at 1."""
+        return self.values if self.pieces is None else self.pieces[..., 0]
+
+    def as_row(self, space: Space) -> "Probabilities":
+        """Probabilities that all slices share, with shape ``(1, k)``."""
+        xp, row = space.xp, (1, self.values.shape[-1])
+        pieces = self.pieces
+        if pieces is not None:
+            pieces = xp.reshape(pieces, (*row, pieces.shape[-1]))
+        values = xp.reshape(self.values, row)
+        return replace(self, values=values, pieces=pieces, reusable=False)
+
+
+def piece_bits(space: Space) -> int:
+    """Two numbers of this many bits have an exact product in `space`."""
+    return space.precision(space.real) // 2
+
+
+def split(space: Space, values: Array, precision: int, target: Space) -> Array:
+    """Cut probabilities into pieces that `target` multiplies exactly.
+
+    The pieces lie along a new last axis. The last one holds whatever is left,
+    which is nothing unless p is too small to reach a rank.
+    """
+    xp, bits = space.xp, piece_bits(target)
+    places = (precision + count_bits(target) + 2) // bits
+    grids = [2.0 ** (bits * place) for place in range(1, places + 1)]
+    values = values[..., None]
+    grid = along_last(space, space.adopt(grids, space.real), values.ndim)
+    truncated = xp.floor(values * grid) / grid
+    longer = xp.concat([truncated, values], axis=-1)
+    return longer - xp.concat([xp.zeros_like(values), truncated], axis=-1)

@@ -1,0 +1,63 @@
+"""Where a probability falls among n values."""
+
+import math
+
+from .exact import exact_product
+from .position import Position, as_float, choose
+from .probabilities import Probabilities
+from .space import Space, clamp, with_gradient
+
+FLOAT64_BITS = 53
+_PLAIN_LIMIT = 2**50  # below it, float64 rounding moves a product by less than 1/4
+
+
+def product(
+    space: Space,
+    p: Probabilities,
+    n: Position,
+    *,
+    slope: float = 0.0,
+    offset: float = 0.0,
+    precision: int | None = FLOAT64_BITS,
+    weighted: bool = False,
+    tracked: bool = False,
+) -> Position:
+    """``p * (n + slope) + offset``, rounded as a float of `precision` bits would be.
+
+    A `weighted` n may be fractional or huge. If `tracked`, the fraction has the
+    gradient of the whole expression.
+    """
+    use_float64 = space.has_float64 and precision is not None and precision >= 50
+    position = _plain_product(space, p, n, slope, offset, precision) if use_float64 else None
+    awkward = (n.whole > _PLAIN_LIMIT) | (n.fraction > 0) if use_float64 and weighted else None
+    if position is None or (awkward is not None and not space.never(awkward)):
+        exact = exact_product(space, p, n, slope, offset % 1, precision)
+        exact = exact.plus(math.floor(offset))
+        position = exact if position is None else choose(space, awkward, exact, position)
+    if tracked:
+        smooth = p.values * (as_float(space, n) + slope)
+        return Position(position.whole, with_gradient(space, position.fraction, smooth))
+    return position
+
+
+def _plain_product(
+    space: Space,
+    p: Probabilities,
+    n: Position,
+    slope: float,
+    offset: float,
+    precision: int | None,
+) -> Position:
+    xp = space.xp
+    length = xp.astype(n.whole, space.real) + slope
+    # The clamp keeps the cast defined. It also stops a compiler from fusing the
+    # product into the sums below, which would skip its rounding.
+    value = clamp(space, space.detach(p.values) * length, -(2.0**62), 2.0**62)
+    if offset % 1:
+        value = value + offset % 1
+    if precision is not None and precision < FLOAT64_BITS:
+        nearest = xp.round(value)
+        is_whole = xp.abs(value - nearest) <= nearest * 2.0**-precision
+        value = xp.where(is_whole, nearest, value)
+    floor = xp.floor(value)
+    return Position(xp.astype(floor, space.index) + math.floor(offset), value - floor)

@@ -1,0 +1,110 @@
+"""What the core is told about the place where it computes."""
+
+import math
+from typing import Any, Protocol, TypeAlias
+
+Array: TypeAlias = Any
+DType: TypeAlias = Any
+
+
+class Space(Protocol):
+    """An Array API namespace, bound to a device."""
+
+    xp: Any
+    real: DType  # the widest float on the device
+    index: DType  # the widest integer on the device
+    has_float64: bool
+    has_int64: bool
+    eager: bool  # operations run at once, and their results may be read
+    sharded: bool  # arrays may be spread over several devices
+
+    def adopt(self, values: Any, dtype: DType = None) -> Array:
+        """Bring numbers, or an array of the planning space, onto this device."""
+
+    def arange(self, stop: int) -> Array:
+        """The indices below `stop`, which may be symbolic."""
+
+    def filled(self, ndim: int, value: int) -> Array:
+        """One index, which may be symbolic, as an array of `ndim` dimensions."""
+
+    def gather(self, array: Array, indices: Array) -> Array:
+        """Take along the last axis. The other axes broadcast."""
+
+    def count(self, mask: Array) -> Array:
+        """How many entries are true along the last axis, which is kept."""
+
+    def detach(self, array: Array) -> Array:
+        """The same values, with no gradient."""
+
+    def never(self, mask: Array) -> bool:
+        """True if `mask` may be read and has no true entry."""
+
+    def always(self, mask: Array) -> bool:
+        """True if `mask` may be read and has no false entry."""
+
+    def precision(self, dtype: DType) -> int:
+        """Significant bits of a float dtype."""
+
+
+def is_static(*lengths: object) -> bool:
+    """Whether lengths are plain numbers. Compilers hand out symbols too."""
+    return all(type(length) is int for length in lengths)
+
+
+def static_size(array: Array) -> int | None:
+    """The number of entries, unless it is symbolic."""
+    return math.prod(array.shape) if is_static(*array.shape) else None
+
+
+def count_bits(space: Space) -> int:
+    """Total weights below ``2**count_bits`` are counted exactly."""
+    if not space.has_int64:
+        return 30
+    return 62 if space.has_float64 else 46
+
+
+def along_last(space: Space, vector: Array, ndim: int) -> Array:
+    """Give a vector leading axes, for libraries that forbid implicit ones."""
+    return space.xp.reshape(vector, (1,) * (ndim - 1) + tuple(vector.shape))
+
+
+# `where` in place of `clip` and `minimum`: those wait for the device in some
+# libraries, and split the gradient when both sides are equal.
+def at_least(space: Space, array: Array, low: Any) -> Array:
+    return space.xp.where(array < low, low, array)
+
+
+def at_most(space: Space, array: Array, high: Any) -> Array:
+    return space.xp.where(array > high, high, array)
+
+
+def clamp(space: Space, array: Array, low: Any, high: Any) -> Array:
+    """Hold `array` in [low, high]. If the bounds cross, `low` wins."""
+    return at_least(space, at_most(space, array, high), low)
+
+
+def with_gradient(space: Space, value: Array, smooth: Array) -> Array:
+    """The numbers of `value` with the derivatives of the finite array `smooth`."""
+    return space.detach(value) + (smooth - space.detach(smooth))
+
+
+def either(first: Array | None, second: Array | None) -> Array | None:
+    """The union of two masks, where None stands for an empty one."""
+    if first is None:
+        return second
+    return first if second is None else first | second
+
+
+def leading_power(space: Space, array: Array, span: int) -> Array:
+    """The power of two at or below each entry, held near ``2**-span .. 2**span``.
+
+    Found by comparisons, because `log2` and `pow` are not exact on every device.
+    """
+    xp = space.xp
+    power = xp.where(array < 1, 2.0**-span, xp.ones_like(array))
+    step = span
+    while step > 1:
+        step = (step + 1) // 2
+        raised = power * 2.0**step
+        power = xp.where(array >= raised, raised, power)
+    return power
