@@ -6,7 +6,7 @@ from .._backends.choice import choose_plan, make_slices
 from .._backends.intake import Operand
 from .._backends.standard import Backend
 from .._core.estimate import Estimate, estimate, finish, without_nans
-from .._core.layout import Layout, Names, plan_layout
+from .._core.layout import Layout, Names, Rearrangement, plan_layout
 from .._core.methods import Inverse, Method
 from .._core.slices import Problem, Weights
 from .._core.space import Array, DType, either
@@ -28,8 +28,10 @@ class Request(NamedTuple):
 
 
 class Call(NamedTuple):
-    data: Operand
+    data: Operand  # as the caller gave it
     layout: Layout
+    kept: Operand  # without what boolean weights leave out; never empty
+    kept_layout: Layout
     problem: Problem
     invalid: Array | None  # results whose p or weights are bad, but could not be read
     dtype: DType  # of the result
@@ -44,6 +46,24 @@ class Call(NamedTuple):
             missing = layout.result(space.xp, space.xp.broadcast_to(missing, values.shape))
         return space.deliver(layout.result(space.xp, values), missing)
 
+    def laid_out(self) -> tuple[Array, Array | None]:
+        """The slices in the data's space, and which of their values are unmasked."""
+        (array, space, _, present, *_), layout = self.kept, self.kept_layout
+        values = layout.slices(space.xp, space.sortable(array))
+        return values, None if present is None else layout.slices(space.xp, present)
+
+    def deliver_slices(self, values: Array) -> Any:
+        """A result with one entry for each value of the data."""
+        (array, space, _, present, masked, _), layout = self.data, self.layout
+        xp = space.xp
+        if layout is not self.kept_layout:
+            values = values[..., :0]
+        values = layout.unsliced(xp, space.adopt(values, array.dtype))
+        if array.ndim == 0 and layout.shape == (1,):
+            values = xp.reshape(values, ())
+        missing = None if present is None else ~present
+        return space.deliver(values, space.adopt(False) if masked and missing is None else missing)
+
 
 def quantiles(data: Operand, p: GivenP, method: Method, request: Request) -> Any:
     with data.space.scope():
@@ -55,35 +75,37 @@ def prepare(data: Operand, p: GivenP, method: Method, request: Request) -> Call:
     check_policies(request.nan_policy, request.weight_kind)
     space, names, omit = data.space, request.names, request.nan_policy != "propagate"
     given = None if request.weights is None else take_weights(data, request.weights)
+    p_shape = tuple(p.operand.array.shape)
     layout = plan_layout(
         tuple(data.array.shape),
-        tuple(p.operand.array.shape),
+        p_shape if p.tails is None else (),  # both ends make one result
         None if given is None else tuple(given.operand.array.shape),
         request.axis,
         request.keepdims,
         names,
         request.keep_quantile_axis,
     )
-    dtype = result_dtype(data, p.operand)
+    arrange_p = layout.p
+    if p.tails is not None:
+        arrange_p = Rearrangement(p_shape, None, (*layout.p.after[:-1], *p_shape))
+    dtype, kept, kept_layout = result_dtype(data, p.operand), data, layout
     if given is not None and given.operand.kind == "bool":
-        data, given = keep_only(data, given.operand.array), None
-    laid_out = data
+        kept, given = keep_only(data, given.operand.array), None
     if layout.data.after[-1] == 0:
-        laid_out, layout = _one_absent_value(data, layout, dtype)
-        given = None
-    plan = choose_plan(laid_out, layout.data.after[-1], _on_host(p), _weights_state(given), omit)
-    probabilities, invalid = planned_p(p, plan, layout.p, names.p)
+        (kept, kept_layout), given = _one_absent_value(data, layout, dtype), None
+    plan = choose_plan(kept, kept_layout.data.after[-1], _on_host(p), _weights_state(given), omit)
+    probabilities, invalid = planned_p(p, plan, arrange_p, names.p)
     weights = None
     if given is not None:
         relative, counted = request.weight_kind == "relative", not isinstance(method, Inverse)
         weights, bad = planned_weights(given, plan, layout, relative, counted)
         weights, invalid = _without_masked(weights, data, plan, layout), either(invalid, bad)
-    slices = make_slices(laid_out, layout, plan)
+    slices = make_slices(kept, kept_layout, plan)
     working = dtype if space.precision(dtype) >= 24 else space.xp.float32
     problem = Problem(space, plan, slices, probabilities, weights, omit, working)
     if request.nan_policy == "raise":
         refuse_nans(space, _counted_nans(problem), names.x)
-    return Call(data, layout, problem, invalid, dtype)
+    return Call(data, layout, kept, kept_layout, problem, invalid, dtype)
 
 
 def result_dtype(data: Operand, other: Operand) -> DType:

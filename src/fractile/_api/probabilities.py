@@ -1,5 +1,6 @@
 """From the caller's `p` to the core's `Probabilities`."""
 
+import dataclasses
 import functools
 from typing import Any, NamedTuple
 
@@ -20,6 +21,8 @@ class GivenP(NamedTuple):
     host: Array | None  # its values as float64, if they may be read
     tracked: bool
     key: object = None  # the Python numbers that it was made of
+    tails: "GivenP | None" = None  # see `Probabilities.tails`
+    points: Array | None = None  # given in place of probabilities, on the data's device
 
     @property
     def precision(self) -> int:
@@ -34,6 +37,24 @@ def take_p(data: Operand, p: Any, name: str, clamped: bool = False) -> GivenP:
     if type(p) in (list, tuple) and len(p) <= _MOST_CACHED and set(map(type, p)) <= {float, int}:
         return _from_numbers(tuple(p), name, clamped)
     return _from_operand(take_beside(data, p, name), name, clamped)
+
+
+def take_tails(lower: float, upper: float) -> GivenP:
+    """The probabilities that leave these shares below and above."""
+    p = _from_numbers((lower, 1 - upper), "limits", False)
+    return p._replace(key=None, tails=_from_numbers((lower, upper), "limits", False))
+
+
+def take_points(data: Operand, y: Any, name: str) -> GivenP:
+    """Values to compare with the data. Masked ones become NaN."""
+    operand, space = take_beside(data, y, name), data.space
+    weak = not operand.promotes and data.kind == "float"
+    points = space.adopt(
+        space.adopt(operand.array, data.array.dtype if weak else space.real), space.real
+    )
+    if operand.present is not None:
+        points = space.xp.where(space.adopt(operand.present), points, space.xp.nan)
+    return GivenP(operand, None, space.tracks(points), points=points)
 
 
 @functools.lru_cache(maxsize=256)
@@ -61,6 +82,13 @@ def planned_p(
     """Probabilities in the planning space, and which of them are invalid."""
     if plan is HOST and p.key is not None:
         return _reusable(p.key, arrange), None
+    if p.points is not None:
+        return Probabilities(arrange(plan.xp, p.points), FLOAT64_BITS, p.tracked), None
+    if p.tails is not None:
+        ends, tails = (
+            _from_host(arrange(HOST.xp, q.host), FLOAT64_BITS, plan) for q in (p, p.tails)
+        )
+        return dataclasses.replace(ends, tails=tails), None
     if p.host is not None and not p.tracked:
         return _from_host(arrange(HOST.xp, p.host), p.precision, plan), None
     values = arrange(plan.xp, plan.adopt(p.operand.array, plan.real))

@@ -5,7 +5,7 @@ from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 
 from .._core.methods import MethodLike
 
-__all__ = ["ArrayT", "Axis", "Method", "NanPolicy", "Values", "WeightKind"]
+__all__ = ["ArrayT", "Axis", "Method", "NanPolicy", "Shares", "Values", "WeightKind"]
 
 
 class SupportsDLPack(Protocol):
@@ -20,4 +20,5 @@ Values: TypeAlias = Any  # an array, a number or a nested sequence of numbers
 Axis: TypeAlias = int | Sequence[int] | None
 Method: TypeAlias = MethodLike
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
+Shares: TypeAlias = float | Sequence[float | None]
 WeightKind: TypeAlias = Literal["frequency", "relative"]

@@ -1,9 +1,8 @@
 """Order statistics by a full sort: the reference, and the way on accelerators."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from .._core.slices import Take
+from .._core.slices import Take, Wanted
 from .._core.space import Array, Space, either
 
 if TYPE_CHECKING:
@@ -51,9 +50,7 @@ class SortedSlices:
     def take_pair(self, first: Array, second: Array) -> tuple[Array, Array]:
         return self.take(first), self.take(second)
 
-    def order(
-        self, weights: Array, wanted: Callable[[], tuple[Array, Array]]
-    ) -> tuple[Array, Take]:
+    def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
         space, absent = self._space, self._space.adopt(weights == 0)
         values = self._topped(absent)
         order = self._absent_last(space.detach(values), absent)

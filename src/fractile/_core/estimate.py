@@ -26,7 +26,7 @@ class Estimate(NamedTuple):
 
 def estimate(problem: Problem, method: Method) -> Estimate:
     if problem.weights is not None:
-        return _weighted(problem, problem.weights, method)
+        return _weighted(problem, method)
     slices = problem.slices
     count = slices.count(problem.omit)
     if isinstance(method, HarrellDavis):
@@ -81,7 +81,7 @@ def _harrell_davis(problem: Problem, count: int | Array) -> Array:
     plan, shape, take = problem.plan, problem.slices.shape, problem.slices.take
     ladder = EvenLadder(plan, problem.p, count, shape[-1])
     window = beta_window(ladder, problem.tracked)
-    width = widest(ladder, window, beta_width(plan, shape[-1]))
+    width = widest(ladder, window.start, window.stop, beta_width(plan, shape[-1]))
     if columns_at_once(problem, width) is not None:
         take = _take_from_sorted(problem)
     return window_estimate(problem, ladder, take, window, width, beta_shares)
@@ -94,20 +94,35 @@ def _take_from_sorted(problem: Problem) -> Take:
     return lambda ranks: data.gather(ordered, data.adopt(ranks, data.index))
 
 
-def _weighted(problem: Problem, weights: Weights, method: Method) -> Estimate:
-    plan, xp = problem.plan, problem.plan.xp
-    weights, has_nan = without_nans(problem, weights)
-    scaled = rescale(plan, weights, scale_free=isinstance(method, Inverse))
-    ordered, take = problem.slices.order(scaled, lambda: _wanted(problem, method, scaled))
-    ladder = WeightedLadder(plan, problem.p, ordered, weights.tracked)
+def _weighted(problem: Problem, method: Method) -> Estimate:
+    ladder, take, has_nan = weighted_ladder(problem, method)
     if isinstance(method, Inverse | Step):
-        if scaled.dtype != plan.index:
-            bits = min(weights.precision or 53, problem.p.precision, plan.precision(plan.real))
-            ladder.tolerance = tie_tolerance(plan, scaled, ladder.total, bits)
         values = _weighted_step(problem, ladder, take, method)
     else:
-        values = _weighted_mean(problem, ladder, take, method, ordered)
-    return Estimate(values, ~xp.any(ordered > 0, axis=-1, keepdims=True), has_nan)
+        values = _weighted_mean(problem, ladder, take, method, ladder.weights)
+    return Estimate(
+        values, ~problem.plan.xp.any(ladder.weights > 0, axis=-1, keepdims=True), has_nan
+    )
+
+
+def weighted_ladder(
+    problem: Problem, method: Method, everything: bool = False
+) -> tuple[WeightedLadder, Take, Array | None]:
+    """The ladder, the values of its rungs, and the slices that a NaN spoils.
+
+    Unless `everything` is needed, rungs that `method` won't look at may be merged.
+    """
+    plan = problem.plan
+    assert problem.weights is not None
+    weights, has_nan = without_nans(problem, problem.weights)
+    scaled = rescale(plan, weights, scale_free=isinstance(method, Inverse))
+    wanted = None if everything else lambda: _wanted(problem, method, scaled)
+    ordered, take = problem.slices.order(scaled, wanted)
+    ladder = WeightedLadder(plan, problem.p, ordered, scaled, weights.tracked)
+    if isinstance(method, Inverse | Step) and scaled.dtype != plan.index:
+        bits = min(weights.precision or 53, problem.p.precision, plan.precision(plan.real))
+        ladder.tolerance = tie_tolerance(plan, scaled, ladder.total, bits)
+    return ladder, take, has_nan
 
 
 def without_nans(problem: Problem, weights: Weights) -> tuple[Weights, Array | None]:
@@ -151,7 +166,9 @@ def _weighted_mean(
         window, shares = unit_window(ladder, method, problem.tracked), unit_shares
         if weights.dtype == ladder.space.index:
             bound = 3  # no more whole weights touch a window of length 1
-    return window_estimate(problem, ladder, take, window, widest(ladder, window, bound), shares)
+    return window_estimate(
+        problem, ladder, take, window, widest(ladder, window.start, window.stop, bound), shares
+    )
 
 
 def finish(problem: Problem, found: Estimate, invalid: Array | None) -> Array:
@@ -159,10 +176,11 @@ def finish(problem: Problem, found: Estimate, invalid: Array | None) -> Array:
     data, plan = problem.data, problem.plan
     values = data.adopt(found.values, problem.dtype)
     if problem.tracked:  # step methods are flat in p and the weights, not unrelated
-        inputs = problem.p.values
+        inputs = [problem.p.values] if problem.p.tracked else []
         if problem.weights is not None and problem.weights.tracked:
-            inputs = inputs + problem.weights.values[..., :1]
-        values = values + data.adopt(inputs * 0, problem.dtype)
+            inputs.append(problem.weights.values[..., :1])
+        for array in inputs:
+            values = values + data.adopt(data.xp.where(array != array, array, 0.0), problem.dtype)
     spoiled = either(either(found.empty, found.has_nan), invalid)
     if spoiled is None or plan.never(spoiled):
         return values

@@ -37,12 +37,13 @@ class EvenLadder:
     weighted = False
     tolerance = None
 
-    def __init__(self, space: Space, p: Probabilities, count: Any, length: int) -> None:
+    def __init__(self, space: Space, p: Probabilities, count: Any, length: int | None) -> None:
+        """`length` bounds the counts. If it is None, each slice keeps its own row."""
         self.space, self.p = space, p
         self._row_of_slice: Array | None = None
         if not hasattr(count, "ndim"):
             count = space.filled(p.values.ndim, count)
-        elif all(size == 1 for size in p.values.shape[:-1]):
+        elif length is not None and all(size == 1 for size in p.values.shape[:-1]):
             count = self._distinct(count, length)
         self.total = whole_position(space, count)
         self.last = at_least(space, count - 1, 0)

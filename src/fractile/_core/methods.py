@@ -118,3 +118,16 @@ def _finite(name: str, value: object) -> float:
         f"`{name}` is {value!r}; pass a finite Python number, such as 0.4, as the "
         "plotting position of the `method`."
     )
+
+
+def resolve_invertible(method: object) -> Continuous | Inverse | Step:
+    """One of Hyndman and Fan's methods, or a pair."""
+    estimator = resolve_method(method)
+    if isinstance(estimator, Continuous | Inverse):
+        return estimator
+    if isinstance(estimator, Step) and method == "closest_observation":
+        return estimator
+    raise ValueError(
+        f"`method` is {method!r}, which has no inverse here. Use one of "
+        f"{', '.join(map(repr, list(METHODS)[:9]))}, or a pair (alphap, betap)."
+    )

@@ -14,6 +14,9 @@ class Probabilities:
     tracked: bool = False  # a gradient may be asked for
     reusable: bool = False  # this very object comes again, so cache plans made of it
     pieces: Array | None = None  # an exact split, where `values` had to be rounded
+    # The same two probabilities, the second measured from the top. ``1 - share`` rounds,
+    # and a step method must not reach further into one end than into the other.
+    tails: "Probabilities | None" = None
 
     @property
     def floor(self) -> Array:
@@ -27,7 +30,8 @@ class Probabilities:
         if pieces is not None:
             pieces = xp.reshape(pieces, (*row, pieces.shape[-1]))
         values = xp.reshape(self.values, row)
-        return replace(self, values=values, pieces=pieces, reusable=False)
+        tails = None if self.tails is None else self.tails.as_row(space)
+        return replace(self, values=values, pieces=pieces, tails=tails, reusable=False)
 
 
 def piece_bits(space: Space) -> int:

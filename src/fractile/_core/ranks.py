@@ -6,7 +6,7 @@ from .ladder import Ladder
 from .methods import Continuous, Inverse, Step
 from .position import Position, as_float, choose, shifted, whole_position
 from .product import FLOAT64_BITS, product
-from .space import Array, Space, at_least, at_most, clamp, with_gradient
+from .space import Array, Space, along_last, at_least, at_most, clamp, with_gradient
 
 
 class Neighbours(NamedTuple):
@@ -19,14 +19,11 @@ class Neighbours(NamedTuple):
 
 def step_neighbours(ladder: Ladder, method: Step | Inverse) -> Neighbours:
     space, xp, p = ladder.space, ladder.space.xp, ladder.p
-    slope = method.slope if isinstance(method, Step) else 0
-    t = product(
-        space, p, ladder.total, slope=slope, precision=p.precision, weighted=ladder.weighted
-    )
+    t = _step_product(ladder, method.slope if isinstance(method, Step) else 0)
     if isinstance(method, Inverse):
-        indices = [ladder.reaching(_with_leeway(ladder, t, -1))]
+        indices = [ladder.reaching(with_leeway(ladder, t, -1))]
         if method.averaged:
-            indices.append(ladder.passing(_with_leeway(ladder, t, 1)))
+            indices.append(ladder.passing(with_leeway(ladder, t, 1)))
         if ladder.weighted:  # however little the largest value weighs
             indices = [xp.where(p.floor == 1, ladder.last, i) for i in indices]
         return Neighbours(*indices)
@@ -34,10 +31,21 @@ def step_neighbours(ladder: Ladder, method: Step | Inverse) -> Neighbours:
     if method.upper_rank is not None:
         ranks = [xp.where(p.floor < 0.5, ranks[0], method.upper_rank(space, t))]
     heights = [whole_position(space, at_least(space, rank, 1)) for rank in ranks]
-    return Neighbours(*(ladder.reaching(_with_leeway(ladder, h, -1)) for h in heights))
+    return Neighbours(*(ladder.reaching(with_leeway(ladder, h, -1)) for h in heights))
 
 
-def _with_leeway(ladder: Ladder, height: Position, sign: int) -> Position:
+def _step_product(ladder: Ladder, slope: int) -> Position:
+    space, p, total = ladder.space, ladder.p.tails or ladder.p, ladder.total
+    t = product(space, p, total, slope=slope, precision=p.precision, weighted=ladder.weighted)
+    if ladder.p.tails is None:
+        return t
+    rest = Position(total.whole + slope - t.whole, total.fraction)
+    from_top = along_last(space, space.arange(2), t.whole.ndim) == 1
+    return choose(space, from_top, shifted(space, rest, -t.fraction), t)
+
+
+def with_leeway(ladder: Ladder, height: Position, sign: int) -> Position:
+    """Move a height up or down by as much as counts as a tie."""
     if ladder.tolerance is None:
         return height
     leeway = as_float(ladder.space, height) * ladder.tolerance

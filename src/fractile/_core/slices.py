@@ -7,6 +7,7 @@ from .probabilities import Probabilities
 from .space import Array, DType, Space
 
 Take: TypeAlias = Callable[[Array], Array]
+Wanted: TypeAlias = Callable[[], tuple[Array, Array]] | None
 
 
 class Slices(Protocol):
@@ -37,14 +38,12 @@ class Slices(Protocol):
     def take_pair(self, first: Array, second: Array) -> tuple[Array, Array]:
         """The values at two sets of ranks that differ by at most 1."""
 
-    def order(
-        self, weights: Array, wanted: Callable[[], tuple[Array, Array]]
-    ) -> tuple[Array, Take]:
+    def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
         """The weights in the order of their values, and a `take` for that order.
 
         Values of weight zero come last. `wanted` gives the spans of cumulative
-        weight that will be looked at. Values outside them may be merged, if the
-        merged weights add up exactly as `weights.split_ticks` would count them.
+        weight that will be looked at, or is None for all. Values outside them may be
+        merged, if their weights add up exactly as `weights.split_ticks` counts them.
         """
 
 

@@ -4,11 +4,9 @@ from collections.abc import Callable
 
 from .position import Position
 from .probabilities import Probabilities
-from .space import Array, Space, at_least, at_most, is_static
+from .search import count_preceding
+from .space import Array, Space, at_least, at_most
 from .weights import running_total
-
-# Up to this many heights, comparing with every rung is cheaper than bisecting.
-_FEW_HEIGHTS = 8
 
 
 class WeightedLadder:
@@ -16,8 +14,11 @@ class WeightedLadder:
 
     weighted = True
 
-    def __init__(self, space: Space, p: Probabilities, weights: Array, tracked: bool) -> None:
+    def __init__(
+        self, space: Space, p: Probabilities, weights: Array, unordered: Array, tracked: bool
+    ) -> None:
         self.space, self.p = space, p
+        self.weights, self.unordered = weights, unordered
         self.tolerance: Array | None = None
         self.rungs = running_total(space, weights, tracked)
         self.total = self.rungs.map(lambda array: array[..., -1:])
@@ -38,16 +39,11 @@ class WeightedLadder:
         return array
 
     def _count(self, height: Position, precedes: Callable[[Position, Position], Array]) -> Array:
-        space, length = self.space, self.rungs.whole.shape[-1]
-        rungs, height = self.rungs.map(space.detach), height.map(space.detach)
-        wanted = height.whole.shape[-1]
-        if not is_static(length, wanted) or min(length, wanted) <= _FEW_HEIGHTS:
-            rows = rungs.map(lambda array: array[..., None, :])
-            before = precedes(rows, height.map(lambda array: array[..., None]))
-            return at_most(space, space.count(before)[..., 0], self.last)
-        found = space.xp.zeros_like(height.whole + self.last)
-        for bit in reversed(range(length.bit_length())):
-            trial = at_most(space, found + 2**bit, length)
-            rung = Position(*(space.gather(array, trial - 1) for array in rungs))
-            found = space.xp.where(precedes(rung, height), trial, found)
+        space = self.space
+        found = count_preceding(
+            space,
+            self.rungs.map(space.detach),
+            height.map(space.detach),
+            lambda rung, height: precedes(Position(*rung), Position(*height)),
+        )
         return at_most(space, found, self.last)

@@ -36,11 +36,11 @@ class Window(NamedTuple):
 Shares: TypeAlias = Callable[[Ladder, Window, Array], Array]
 
 
-def widest(ladder: Ladder, window: Window, bound: int) -> int:
+def widest(ladder: Ladder, start: Array, stop: Array, bound: int) -> int:
     """The most indices in any run, or `bound` if that can't be read."""
-    if not ladder.space.eager or 0 in window.start.shape:
+    if not ladder.space.eager or 0 in start.shape:
         return bound
-    return int(ladder.space.xp.max(window.stop - window.start)) + 1
+    return int(ladder.space.xp.max(stop - start)) + 1
 
 
 def window_estimate(

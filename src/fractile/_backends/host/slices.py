@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._core.slices import Take
+from ..._core.slices import Take, Wanted
 from ..._core.space import Array, Space
 from ..numpy import HOST
 from ..standard import Backend
@@ -65,11 +65,10 @@ class HostSlices:
         both = self._deliver(found)  # one gather, so that backward fills one array
         return both[..., :half], both[..., half:]
 
-    def order(
-        self, weights: Array, wanted: Callable[[], tuple[Array, Array]]
-    ) -> tuple[Array, Take]:
+    def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
         on_host = np.broadcast_to(self._on_host(weights), self.shape)
-        if self._plan is HOST and self.shape[-1] >= costs.LONG_SLICE * 2 and on_host.size:
+        is_long = self.shape[-1] >= costs.LONG_SLICE * 2 and on_host.size > 0
+        if is_long and self._plan is HOST and wanted is not None:
             places, ordered = self._order_long(on_host, *wanted())
         else:
             places, ordered = self._order_short(on_host)

@@ -1,0 +1,86 @@
+"""`fractile.estimated_cdf`."""
+
+from typing import Any, overload
+
+from .._backends.entry import entry_point
+from .._backends.intake import take_in
+from .._core.cdf import estimate_cdf
+from .._core.layout import Names
+from .._core.methods import resolve_invertible
+from .call import Request, prepare
+from .probabilities import take_points
+from .types import ArrayT, Axis, Method, NanPolicy, Values, WeightKind
+
+
+@overload
+def estimated_cdf(
+    x: ArrayT,
+    y: Values,
+    *,
+    method: Method = ...,
+    axis: Axis = ...,
+    nan_policy: NanPolicy = ...,
+    keepdims: bool | None = ...,
+    weights: Values = ...,
+    weight_kind: WeightKind = ...,
+) -> ArrayT: ...
+@overload
+def estimated_cdf(
+    x: Values,
+    y: Values,
+    *,
+    method: Method = ...,
+    axis: Axis = ...,
+    nan_policy: NanPolicy = ...,
+    keepdims: bool | None = ...,
+    weights: Values = ...,
+    weight_kind: WeightKind = ...,
+) -> Any: ...
+@entry_point
+def estimated_cdf(
+    x: Values,
+    y: Values,
+    *,
+    method: Method = "linear",
+    axis: Axis = 0,
+    nan_policy: NanPolicy = "propagate",
+    keepdims: bool | None = None,
+    weights: Values = None,
+    weight_kind: WeightKind = "frequency",
+) -> Any:
+    """Estimate the probability that a value like those in `x` is at most `y`.
+
+    This is the inverse of `quantile`. Where several probabilities have the
+    quantile `y`, the result is that of the last of the tied values. It is 0 below
+    the smallest value and 1 above the largest.
+
+    Parameters
+    ----------
+    x : array_like
+        The sample.
+    y : float or array_like
+        The points. They broadcast as `p` does in `quantile`. NaN gives NaN.
+    method : str or (float, float), default "linear"
+        One of Hyndman and Fan's nine methods, or a pair ``(alphap, betap)``.
+        ``"inverted_cdf"`` gives the empirical distribution function.
+    axis, nan_policy, keepdims, weights, weight_kind
+        As in `quantile`.
+
+    Returns
+    -------
+    array
+        Probabilities, in the promoted dtype of `x` and an array `y`.
+
+    Examples
+    --------
+    >>> from fractile import estimated_cdf
+    >>> estimated_cdf([0, 10, 20, 30, 40], [-1, 5, 20, 40])
+    array([0.   , 0.125, 0.5  , 1.   ])
+    >>> print(estimated_cdf([0, 10, 20, 30, 40], 20, method="inverted_cdf"))
+    0.6
+    """
+    data, estimator = take_in(x, "x"), resolve_invertible(method)
+    request = Request(axis, nan_policy, keepdims, weights, weight_kind, Names("x", "y"))
+    with data.space.scope():
+        call = prepare(data, take_points(data, y, "y"), estimator, request)
+        return call.deliver(estimate_cdf(call.problem, estimator))

@@ -1,0 +1,69 @@
+"""`fractile.median`."""
+
+from typing import Any, overload
+
+from .._backends.entry import entry_point
+from .._backends.intake import take_in
+from .._core.methods import resolve_method
+from .call import Request, quantiles
+from .probabilities import take_p
+from .types import ArrayT, Axis, Method, NanPolicy, Values, WeightKind
+
+
+@overload
+def median(
+    x: ArrayT,
+    *,
+    method: Method = ...,
+    axis: Axis = ...,
+    nan_policy: NanPolicy = ...,
+    keepdims: bool | None = ...,
+    weights: Values = ...,
+    weight_kind: WeightKind = ...,
+) -> ArrayT: ...
+@overload
+def median(
+    x: Values,
+    *,
+    method: Method = ...,
+    axis: Axis = ...,
+    nan_policy: NanPolicy = ...,
+    keepdims: bool | None = ...,
+    weights: Values = ...,
+    weight_kind: WeightKind = ...,
+) -> Any: ...
+@entry_point
+def median(
+    x: Values,
+    *,
+    method: Method = "linear",
+    axis: Axis = 0,
+    nan_policy: NanPolicy = "propagate",
+    keepdims: bool | None = None,
+    weights: Values = None,
+    weight_kind: WeightKind = "frequency",
+) -> Any:
+    """Compute the median of `x`: its quantile at 0.5.
+
+    Parameters
+    ----------
+    x, method, axis, nan_policy, keepdims, weights, weight_kind
+        As in `quantile`.
+
+    Returns
+    -------
+    array
+        An array of the library of `x`, on its device; NaN where a slice is empty.
+
+    Examples
+    --------
+    >>> from fractile import median
+    >>> median([[1, 5, 2, 9], [4, 4, 0, 1]], axis=1)
+    array([3.5, 2.5])
+    >>> weights = [0.1, 0.2, 0.3, 0.4]
+    >>> print(median([1, 2, 3, 4], weights=weights, weight_kind="relative").round(4))
+    3.1667
+    """
+    data = take_in(x, "x")
+    request = Request(axis, nan_policy, keepdims, weights, weight_kind)
+    return quantiles(data, take_p(data, 0.5, "p"), resolve_method(method), request)

@@ -1,0 +1,220 @@
+"""A library and a device, as far as the kit must know them to pass arrays in and out."""
+
+import contextlib
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ._case import Data
+
+
+class UnavailableError(RuntimeError):
+    """The library, the device or the function to be judged does not exist."""
+
+
+class Target:
+    """Any Array API module."""
+
+    def __init__(self, name: str, module: Any, device: str | None) -> None:
+        self.name, self.module, self.xp = name, module, module
+        self.version = str(getattr(module, "__version__", "unknown"))
+        self.device_name = device
+        self.device = self._find_device(device)
+
+    def _find_device(self, name: str | None) -> Any:
+        if name is None:
+            return None
+        devices = self.xp.__array_namespace_info__().devices()
+        for device in devices:
+            if name == str(device) or f"'{name}'" in repr(device):
+                return device
+        try:
+            return self.xp.zeros(1, device=name).device
+        except Exception as error:
+            raise UnavailableError(
+                f"{self.name} has no device {name!r}. It has {', '.join(map(str, devices))}."
+            ) from error
+
+    def dtype(self, name: str) -> Any:
+        """The library's dtype of this name, or None if the device lacks it."""
+        dtype = getattr(self.xp, name, None)
+        if dtype is None:
+            return None
+        try:
+            made = self.xp.asarray(np.zeros(1, np.int8).tolist(), **self._placed())
+            return dtype if self.xp.astype(made, dtype).dtype == dtype else None
+        except Exception:
+            return None
+
+    def dtype_name(self, dtype: Any) -> str:
+        names = "float16 bfloat16 float32 float64 int8 int16 int32 int64".split()
+        names += ["uint8", "uint16", "uint32", "uint64"]
+        known = (n for n in names if hasattr(self.xp, n) and getattr(self.xp, n) == dtype)
+        return next(known, str(dtype))
+
+    def default_float(self) -> str:
+        return self.dtype_name(self.xp.asarray(0.5, **self._placed()).dtype)
+
+    def array(self, given: Data) -> Any:
+        dtype = getattr(self.xp, given.dtype)
+        return self.xp.asarray(given.values.copy(), dtype=dtype, **self._placed())
+
+    def to_numpy(self, array: Any) -> np.ndarray:
+        if hasattr(array, "unwrap_numpy"):  # ndonnx
+            return np.asarray(array.unwrap_numpy())
+        if hasattr(array, "mask"):  # marray
+            return np.where(array.mask, np.nan, array.data)
+        try:
+            return np.from_dlpack(array, device="cpu")
+        except (AttributeError, BufferError, RuntimeError, TypeError):
+            return np.asarray(array)
+
+    def reads_values(self) -> bool:
+        """Whether bad input in an array must raise, and not just give NaN."""
+        from .._backends.registry import backend_of
+
+        backend = backend_of(self.array(Data(np.zeros(1, np.float32), "float32")))
+        return backend is not None and backend.eager
+
+    def scope(self) -> contextlib.AbstractContextManager[Any]:
+        return contextlib.nullcontext()
+
+    def source(self, given: Data) -> str:
+        """An expression for `array(given)`, in which ``xp`` is the module."""
+        return f"xp.asarray({given.as_source()}, dtype=xp.{given.dtype}{self._device_source()})"
+
+    def imports(self) -> str:
+        return f"import numpy as np, {self.xp.__name__} as xp"
+
+    def _device_source(self) -> str:
+        if self.device_name is None:
+            return ""
+        devices = list(self.xp.__array_namespace_info__().devices())
+        if self.device not in devices:
+            return f", device={self.device_name!r}"
+        return f", device=xp.__array_namespace_info__().devices()[{devices.index(self.device)}]"
+
+    def _placed(self) -> dict[str, Any]:
+        return {} if self.device is None else {"device": self.device}
+
+
+class _Torch(Target):
+    def __init__(self, name: str, module: Any, device: str | None) -> None:
+        super().__init__(name, module, device)
+        self.xp = importlib.import_module("array_api_compat.torch")
+
+    def _find_device(self, name: str | None) -> Any:
+        if name is None:
+            return None
+        try:
+            self.module.zeros(1, device=name).cpu()
+        except Exception as error:
+            reason = str(error).splitlines()[0]
+            raise UnavailableError(f"torch can't compute on {name!r}: {reason}") from error
+        return self.module.device(name)
+
+    def to_numpy(self, array: Any) -> np.ndarray:
+        array = array.detach().cpu()
+        return np.asarray(array.float() if array.dtype == self.module.bfloat16 else array)
+
+    def imports(self) -> str:
+        return "import numpy as np, torch as xp"
+
+    def _device_source(self) -> str:
+        return "" if self.device_name is None else f", device={self.device_name!r}"
+
+
+class _Jax(Target):
+    def __init__(self, name: str, module: Any, device: str | None) -> None:
+        super().__init__(name, module, device)
+        self.xp = module.numpy
+
+    def _find_device(self, name: str | None) -> Any:
+        if name is None:
+            return None
+        platform, _, number = name.partition(":")
+        try:
+            return self.module.devices(platform)[int(number or 0)]
+        except (IndexError, RuntimeError, ValueError) as error:
+            raise UnavailableError(f"jax has no device {name!r}: {error}") from error
+
+    def dtype(self, name: str) -> Any:
+        dtype = getattr(self.xp, name)
+        return dtype if self.module.dtypes.canonicalize_dtype(dtype) == dtype else None
+
+    def to_numpy(self, array: Any) -> np.ndarray:
+        host = np.asarray(array)
+        return host.astype(np.float32) if host.dtype.kind == "V" else host
+
+    def imports(self) -> str:
+        x64 = '; jax.config.update("jax_enable_x64", True)' if self.dtype("float64") else ""
+        return f"import numpy as np, jax, jax.numpy as xp{x64}"
+
+    def _device_source(self) -> str:
+        if self.device is None:
+            return ""
+        place = self.module.devices(self.device.platform).index(self.device)
+        return f", device=jax.devices({self.device.platform!r})[{place}]"
+
+
+class _CuPy(Target):
+    def __init__(self, name: str, module: Any, device: str | None) -> None:
+        super().__init__(name, module, device)
+        self.xp = importlib.import_module("array_api_compat.cupy")
+
+    def _find_device(self, name: str | None) -> Any:
+        number = (name or "0").rpartition(":")[2]
+        count = self.module.cuda.runtime.getDeviceCount() if self.module.is_available() else 0
+        if not number.isdecimal() or int(number) >= count:
+            raise UnavailableError(f"cupy has no device {name or 0}; it finds {count} GPUs.")
+        return self.module.cuda.Device(int(number))
+
+    def to_numpy(self, array: Any) -> np.ndarray:
+        return np.asarray(self.module.asnumpy(array))
+
+    def scope(self) -> contextlib.AbstractContextManager[Any]:
+        return self.module.cuda.Device(self.device.id)  # type: ignore[no-any-return]
+
+    def imports(self) -> str:
+        return f"import numpy as np, cupy as xp; xp.cuda.Device({self.device.id}).use()"
+
+    def _device_source(self) -> str:
+        return ""
+
+
+_SPECIAL: dict[str, Callable[[str, Any, str | None], Target]] = {
+    "torch": _Torch,
+    "jax": _Jax,
+    "cupy": _CuPy,
+}
+
+
+def load_target(backend: Any, device: str | None = None) -> Target:
+    """`backend` is a module or its name."""
+    name = backend if isinstance(backend, str) else backend.__name__
+    name = "jax" if name == "jax.numpy" else name
+    module = backend if not isinstance(backend, str) and name != "jax" else _import(name)
+    if name not in _SPECIAL and not hasattr(module, "asarray"):
+        raise UnavailableError(f"{name} is not an Array API module: it has no `asarray`.")
+    return _SPECIAL.get(name, Target)(name, module, device)
+
+
+def _import(name: str) -> Any:
+    parent, _, child = name.rpartition(".")
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        found = getattr(_import(parent), child, None) if parent else None  # as marray.numpy
+        if found is None:
+            raise UnavailableError(f"Can't import {name}: {error}. Is it installed?") from error
+        return found
+
+
+def import_function(dotted: str) -> Callable[..., Any]:
+    module, _, name = dotted.rpartition(".")
+    function = getattr(_import(module), name, None) if module else None
+    if not callable(function):
+        raise UnavailableError(f"{dotted} is not a function; name one as in numpy.quantile.")
+    return function  # type: ignore[no-any-return]
