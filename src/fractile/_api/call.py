@@ -10,7 +10,7 @@ from .._core.layout import Layout, Names, Rearrangement, plan_layout
 from .._core.methods import Inverse, Method
 from .._core.slices import Problem, Weights
 from .._core.space import Array, DType, either
-from .checks import check_policies, refuse_nans
+from .checks import check_policies, refuse_chunks, refuse_nans
 from .probabilities import GivenP, planned_p
 from .weights import GivenWeights, planned_weights, take_weights
 
@@ -40,11 +40,14 @@ class Call(NamedTuple):
         """The result in the caller's shape, dtype and kind of array."""
         space, layout = self.data.space, self.layout
         values = space.adopt(finish(self.problem, found, self.invalid), self.dtype)
-        missing = None
-        if self.data.masked:
-            missing = space.adopt(False if found.empty is None else found.empty)
-            missing = layout.result(space.xp, space.xp.broadcast_to(missing, values.shape))
-        return space.deliver(layout.result(space.xp, values), missing)
+        if self.data.with_mask is None:
+            return space.deliver(layout.result(space.xp, values))
+        missing = _spread(space, found.empty, values)
+        return self._masked(layout.result(space.xp, values), layout.result(space.xp, missing))
+
+    def _masked(self, values: Array, missing: Array) -> Any:
+        assert self.data.with_mask is not None
+        return self.data.space.deliver(self.data.with_mask(values, missing))
 
     def laid_out(self) -> tuple[Array, Array | None]:
         """The slices in the data's space, and which of their values are unmasked."""
@@ -54,18 +57,28 @@ class Call(NamedTuple):
 
     def deliver_slices(self, values: Array) -> Any:
         """A result with one entry for each value of the data."""
-        (array, space, _, present, masked, _), layout = self.data, self.layout
+        (array, space, _, present, with_mask, _), layout = self.data, self.layout
         xp = space.xp
         if layout is not self.kept_layout:
             values = values[..., :0]
         values = layout.unsliced(xp, space.adopt(values, array.dtype))
         if array.ndim == 0 and layout.shape == (1,):
             values = xp.reshape(values, ())
-        missing = None if present is None else ~present
-        return space.deliver(values, space.adopt(False) if masked and missing is None else missing)
+        if with_mask is None:
+            return space.deliver(values)
+        return self._masked(values, _spread(space, None if present is None else ~present, values))
+
+
+def _spread(space: Backend, mask: Array | None, like: Array) -> Array:
+    nothing = space.xp.zeros_like(like, dtype=space.xp.bool)
+    return nothing if mask is None else nothing | space.adopt(mask)
 
 
 def quantiles(data: Operand, p: GivenP, method: Method, request: Request) -> Any:
+    if data.space.chunked:
+        from .chunked import chunked_quantiles
+
+        return chunked_quantiles(data, p, method, request)
     with data.space.scope():
         call = prepare(data, p, method, request)
         return call.deliver(estimate(call.problem, method))
@@ -73,6 +86,7 @@ def quantiles(data: Operand, p: GivenP, method: Method, request: Request) -> Any
 
 def prepare(data: Operand, p: GivenP, method: Method, request: Request) -> Call:
     check_policies(request.nan_policy, request.weight_kind)
+    refuse_chunks(data.space)
     space, names, omit = data.space, request.names, request.nan_policy != "propagate"
     given = None if request.weights is None else take_weights(data, request.weights)
     p_shape = tuple(p.operand.array.shape)

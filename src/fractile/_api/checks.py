@@ -100,3 +100,11 @@ def refuse_nans(space: Backend, has_nan: Array | None, name: str) -> None:
             f'`{name}` contains NaN, and `nan_policy` is "raise". Remove the NaNs, or '
             'pass `nan_policy="omit"` to leave them out.'
         )
+
+
+def refuse_chunks(space: Backend) -> None:
+    if space.chunked:
+        raise TypeError(
+            "This function does not take Dask arrays; `quantile`, `mquantiles` and `median` "
+            "do. If each slice lies within a chunk, apply it with `map_blocks`."
+        )

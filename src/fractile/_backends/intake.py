@@ -1,7 +1,9 @@
 """Turning whatever the caller passed into an array, its backend and its mask."""
 
+import functools
 import sys
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,13 +14,15 @@ from .numpy import HOST
 from .registry import backend_of
 from .standard import Backend, Kind
 
+WithMask: TypeAlias = Callable[[Array, Array], Any]
+
 
 class Operand(NamedTuple):
     array: Array
     space: Backend
     kind: Kind
     present: Array | None = None  # false where the input is masked
-    masked: bool = False  # the input is a masked array, even if nothing is masked
+    with_mask: WithMask | None = None  # makes a masked array of the input's kind
     promotes: bool = True  # false for Python numbers and sequences of them
 
     def on_host(self) -> np.ndarray | None:
@@ -28,22 +32,28 @@ class Operand(NamedTuple):
 
 
 def take_in(value: Any, name: str, *, allow_bool: bool = False) -> Operand:
-    space, promotes, masked, present = backend_of(value), True, False, None
+    promotes, present = True, None
+    with_mask: WithMask | None = None
+    if type(value).__module__.partition(".")[0] == "marray":
+        with_mask = functools.partial(_as_marray, value.__array_namespace__())
+        value, present = value.data, ~value.mask
+    space = backend_of(value)
     if space is None:
         value, promotes = _unwrap(value, name)
         space = backend_of(value) or HOST
     if space is HOST and type(value) is not np.ndarray:
-        masked = hasattr(value, "mask")  # asking `np.ma` would import it
-        if masked and np.any(value.mask):
-            present = ~np.ma.getmaskarray(value)
+        if hasattr(value, "mask"):  # asking `np.ma` would import it
+            with_mask, present = as_masked_array, ~np.ma.getmaskarray(value)
         value = np.asarray(value)
+    if present is not None and space.always(present):
+        present = None
     kind = space.kind(value.dtype)
     if kind is None or (kind == "bool" and not allow_bool):
         raise ArgumentTypeError(
             f"`{name}` has dtype {value.dtype}, but it must hold real numbers; convert it "
             "to an integer dtype or to a float dtype of at least 16 bits."
         )
-    return Operand(value, space, kind, present, masked, promotes and space.promotes(value))
+    return Operand(value, space, kind, present, with_mask, promotes and space.promotes(value))
 
 
 def take_beside(data: Operand, value: Any, name: str, *, allow_bool: bool = False) -> Operand:
@@ -57,6 +67,14 @@ def take_beside(data: Operand, value: Any, name: str, *, allow_bool: bool = Fals
             f"{data.space.name}; convert one of them, or pass `{name}` as a list."
         )
     return other
+
+
+def as_masked_array(values: Array, missing: Array) -> Any:
+    return np.ma.MaskedArray(values, missing)
+
+
+def _as_marray(xp: Any, values: Array, missing: Array) -> Any:
+    return xp.asarray(values, mask=missing)
 
 
 def _unwrap(value: Any, name: str) -> tuple[Array, bool]:

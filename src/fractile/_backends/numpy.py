@@ -60,9 +60,7 @@ class NumPyBackend(Backend):
     def sortable(self, array: Array) -> Array:
         return widened(self.to_host(array))
 
-    def deliver(self, result: Array, missing: Array | None) -> Any:
-        if missing is not None:
-            result = np.ma.MaskedArray(result, np.broadcast_to(missing, result.shape).copy())
+    def deliver(self, result: Array) -> Any:
         return result[()] if result.ndim == 0 else result
 
 

@@ -17,6 +17,7 @@ _LIBRARIES = (
     ("jax", "Array", "jax"),
     ("jax.core", "Tracer", "jax"),
     ("cupy", "ndarray", "cupy"),
+    ("dask.array", "Array", "dask"),
 )
 
 

@@ -18,6 +18,7 @@ class Backend:
     """One device of one library: a `Space`, and what it takes to get data into it."""
 
     sharded = False
+    chunked = False  # the work is a task graph, not array operations
     plans_on_host = False  # NumPy arrays are cheap to bring here
 
     def __init__(
@@ -126,15 +127,15 @@ class Backend:
         """Order statistics of `values` on this device."""
         return SortedSlices(self, values, present, plan)
 
-    def deliver(self, result: Array, missing: Array | None) -> Any:
-        """What the caller gets. `missing` is given if the input had a mask."""
+    def deliver(self, result: Array) -> Any:
+        """What the caller gets."""
         return result
 
 
 def standard_backend(xp: Any, array: Array) -> Backend:
     """Ask a library what the device of `array` can do."""
     device, info = array.device, xp.__array_namespace_info__()
-    dtypes = info.dtypes(device=device)
+    dtypes = info.dtypes(device=device, kind=None)
     backend = Backend(
         xp,
         device,

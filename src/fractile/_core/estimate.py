@@ -135,14 +135,21 @@ def without_nans(problem: Problem, weights: Weights) -> tuple[Weights, Array | N
 
 
 def _wanted(problem: Problem, method: Method, weights: Array) -> tuple[Array, Array]:
+    plan, p = problem.plan, problem.p
+    total = plan.xp.sum(weights, axis=-1, keepdims=True, dtype=plan.real)
+    return wanted_spans(plan, method, p.precision, p.values, total)
+
+
+def wanted_spans(
+    space: Space, method: Method, precision: int, p: Array, total: Array
+) -> tuple[Array, Array]:
     """Spans of cumulative weight that hold every value the method looks at."""
-    plan, xp, p = problem.plan, problem.plan.xp, problem.p.values
-    total = xp.sum(weights, axis=-1, keepdims=True, dtype=plan.real)
-    margin = total * max(2.0**-30, 2.0 ** (3 - problem.p.precision)) + 4
+    xp = space.xp
+    margin = total * max(2.0**-30, 2.0 ** (3 - precision)) + 4
     if isinstance(method, Continuous):
         margin = margin + abs(method.alphap) + abs(method.betap)
     if isinstance(method, HarrellDavis):
-        margin = margin + xp.sqrt(total) * reach_per_root(plan)
+        margin = margin + xp.sqrt(total) * reach_per_root(space)
         p = xp.concat([p, xp.zeros_like(p[..., :1]), xp.ones_like(p[..., :1])], axis=-1)
     return p * total - margin, p * total + margin
 

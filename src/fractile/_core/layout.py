@@ -30,6 +30,7 @@ class Rearrangement(NamedTuple):
 
 class Layout(NamedTuple):
     shape: Shape  # of the data, once broadcast against its weights
+    kept: Shape  # its axes that become the batch
     data: Rearrangement
     p: Rearrangement
     result: Rearrangement
@@ -140,6 +141,7 @@ def _plan(
     dropped = _dropped(reduced, home, p_shape[home], keepdims, keep_quantile_axis, names)
     return Layout(
         shape,
+        tuple(kept),
         _rearrangement(shape, order, (*(shape[i] for i in kept), length)),
         _rearrangement(p_shape, order, (*(p_shape[i] for i in kept), wanted)),
         _rearrangement(

@@ -1,6 +1,6 @@
 """The estimators, by name."""
 
-import difflib
+import functools
 import math
 from collections.abc import Callable
 from numbers import Real
@@ -65,7 +65,11 @@ def _floor(_: Space, t: Position) -> Array:
 
 
 def _after(rounding: Rounding, shift: int = 0) -> Rounding:
-    return lambda space, t: rounding(space, t.plus(shift)) + 1
+    return functools.partial(_round_and_step, rounding, shift)  # a lambda would not pickle
+
+
+def _round_and_step(rounding: Rounding, shift: int, space: Space, t: Position) -> Array:
+    return rounding(space, t.plus(shift)) + 1
 
 
 METHODS: dict[str, Method] = {
@@ -98,6 +102,8 @@ def resolve_method(method: object) -> Method:
         if not (0 <= pair.alphap <= 1 and 0 <= pair.betap <= 1):
             raise ValueError(f"`method` is {method!r}; alphap and betap must each lie in [0, 1].")
         return pair
+    import difflib
+
     similar = difflib.get_close_matches(str(method).lower(), METHODS, n=1)
     hint = f" Did you mean {similar[0]!r}?" if similar else ""
     raise ValueError(

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -19,7 +20,8 @@ class Target:
 
     def __init__(self, name: str, module: Any, device: str | None) -> None:
         self.name, self.module, self.xp = name, module, module
-        self.version = str(getattr(module, "__version__", "unknown"))
+        package = sys.modules.get(name.partition(".")[0], module)
+        self.version = str(getattr(package, "__version__", "unknown"))
         self.device_name = device
         self.device = self._find_device(device)
 

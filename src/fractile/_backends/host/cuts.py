@@ -38,7 +38,7 @@ class Brackets(NamedTuple):
     def sift(self, block: np.ndarray) -> tuple[list[int], np.ndarray]:
         """How many values are below each cut, and which are kept."""
         counts, keep = [], None
-        for cut, kept, next_kept in zip(self.cuts, self.kept, [*self.kept[1:], False], strict=True):
+        for cut, kept, next_kept in zip(self.cuts, self.kept, [*self.kept, False][1:], strict=True):
             below = cut.below(block)
             counts.append(int(np.count_nonzero(below)))
             if kept != next_kept:

@@ -1,0 +1,199 @@
+"""The task graph: whole slices go to the in-memory code, long ones through passes."""
+
+import functools
+import math
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import dask.array as da
+import numpy as np
+from dask.graph_manipulation import bind
+
+from ..._core.layout import Layout
+from ..._core.space import Array
+from ..host.dtypes import working_dtype
+from ..host.rows import Rows
+from ..intake import take_in
+from ..numpy import HOST
+from .keys import shifts
+from .narrowing import Question, condensed, narrow
+from .summary import merge, summarise
+
+_RESHAPING = SimpleNamespace(reshape=da.reshape, permute_dims=da.transpose)
+
+
+class Job(NamedTuple):
+    """The in-memory steps, for NumPy slices along the last axis."""
+
+    solve: Callable[[Any, np.ndarray, np.ndarray | None], Any]  # values, p, weights
+    solve_condensed: Callable[[Any, np.ndarray, np.ndarray], Any]  # weights are frequencies
+    checked: Callable[[Any], np.ndarray]  # weights
+    question: Question
+    dtype: np.dtype  # of the result
+
+
+def planning_shape(array: Array, axis: object) -> tuple[int, ...]:
+    """The shape, with a stand-in for lengths that are unknown but reduced."""
+    unknown = [i for i, length in enumerate(array.shape) if math.isnan(length)]
+    axes = axis if isinstance(axis, tuple | list) else [axis]
+    if axis is not None and any(i not in axes and i - array.ndim not in axes for i in unknown):
+        raise _unknown_sizes()
+    return tuple(2 if i in unknown else length for i, length in enumerate(array.shape))
+
+
+def _unknown_sizes() -> ValueError:
+    return ValueError(
+        "The Dask array has unknown chunk sizes, which work only along the reduced axes "
+        "and without weights. Call its `compute_chunk_sizes()` first."
+    )
+
+
+def lazy_quantiles(
+    x: Array, present: Array | None, weights: Array | None, p: np.ndarray, layout: Layout, job: Job
+) -> Array:
+    """`p` is laid out already."""
+    if not isinstance(x._meta, np.ndarray):
+        raise TypeError(
+            f"The Dask array's chunks are {type(x._meta).__name__}; they must be NumPy arrays."
+        )
+    is_known = not math.isnan(x.size)
+    if weights is not None and not (is_known and not math.isnan(weights.size)):
+        raise _unknown_sizes()
+    if 0 in layout.result.after:
+        return da.zeros(layout.result.after, dtype=job.dtype, chunks=-1)
+    kept = len(layout.kept)
+    x = _arranged(x, layout)
+    others = [a if a is None else _arranged(a, layout) for a in (present, weights)]
+    in_one_chunk = all(count == 1 for count in x.numblocks[kept:])
+    if not in_one_chunk and is_known and math.prod(x.shape[kept:]) <= math.prod(x.chunksize):
+        # Whole slices fit in chunks no larger than those there are.
+        limit = max(math.prod(x.chunksize), 1) * x.itemsize
+        chunks = {i: "auto" if i < kept and x.size else -1 for i in range(x.ndim)}
+        x, in_one_chunk = x.rechunk(chunks, block_size_limit=limit), True
+    if is_known:
+        others = [a if a is None else a.rechunk(x.chunks) for a in others]
+    each_p = p.reshape((*p.shape[:-1], *(1,) * (x.ndim - kept - 1), p.shape[-1]))
+    chunks_of_p = [x.chunks[i] if i < kept and n > 1 else -1 for i, n in enumerate(each_p.shape)]
+    lazy_p = da.from_array(each_p, chunks=tuple(chunks_of_p))
+    result = {
+        "chunks": (*x.chunks[:kept], *((1,),) * (x.ndim - kept - 1), (p.shape[-1],)),
+        "meta": x._meta.astype(job.dtype),
+    }
+    if in_one_chunk:
+        found = _map(functools.partial(_solve_block, job, kept), x, *others, lazy_p, **result)
+    else:
+        summaries = _passes([x, *others], lazy_p, kept, job)
+        conclude = functools.partial(
+            _conclude, job, working_dtype(x.dtype), isinstance(x._meta, np.ma.MaskedArray)
+        )
+        found = _map(conclude, summaries, lazy_p, **result)
+    return layout.result(_RESHAPING, found[(..., *(0,) * (x.ndim - kept - 1), slice(None))])
+
+
+def _arranged(array: Array, layout: Layout) -> Array:
+    """With the batch axes first. The reduced ones are not joined, which would move data."""
+    array = da.asanyarray(array)
+    array = array[(None,) * (len(layout.shape) - array.ndim)]
+    if not math.isnan(array.size) and array.shape != layout.shape:
+        array = da.broadcast_to(array, layout.shape)
+    return array.transpose([*layout.kept, *(i for i in range(array.ndim) if i not in layout.kept)])
+
+
+def _map(function: Callable[..., Any], *arrays: Array | None, **result: Any) -> Array:
+    return da.map_blocks(functools.partial(_quietly, function), *arrays, token="fractile", **result)
+
+
+def _quietly(function: Callable[..., Any], *blocks: Any) -> Any:
+    with np.errstate(all="ignore"):
+        return function(*blocks)
+
+
+def _passes(inputs: list[Array | None], p: Array, kept: int, job: Job) -> Array:
+    """The last pass's summary of each slice, in an array of objects."""
+    x = inputs[0]
+    assert x is not None
+    dtype, ranges = working_dtype(x.dtype), None
+    if dtype.itemsize > 8:
+        raise TypeError(f"A long slice in chunks can't have dtype {dtype}; cast it to float64.")
+    meta = np.empty((0,) * x.ndim, object)
+    one_for_each_chunk = (*x.chunks[:kept], *((1,) * count for count in x.numblocks[kept:]))
+    for shift in shifts(dtype):
+        # Each pass loads the chunks anew, once its ranges are known. Shared chunks
+        # would all be held in memory from one pass to the next.
+        given = [a if a is None or ranges is None else bind(a, ranges) for a in inputs]
+        work = functools.partial(_summarise_block, job, kept, shift)
+        pieces = _map(work, *given, ranges, chunks=one_for_each_chunk, meta=meta)
+        axes = tuple(range(kept, x.ndim))
+        summaries = da.reduction(pieces, _merge, _merge, axes, True, object, 8, meta=meta)
+        work = functools.partial(_narrow_block, job, dtype, shift)
+        ranges = _map(work, summaries, p, chunks=summaries.chunks, meta=meta)
+    return summaries
+
+
+def _rows(block: Any, kept: int) -> Any:
+    if block is None:
+        return None
+    return block.reshape((*block.shape[:kept], math.prod(block.shape[kept:])))
+
+
+def _solve_block(job: Job, kept: int, x: Any, present: Any, weights: Any, p: np.ndarray) -> Any:
+    values = _rows(x, kept)
+    if present is not None:
+        absent = ~np.ma.filled(_rows(present, kept), False)
+        values = np.ma.MaskedArray(values, np.ma.getmaskarray(values) | absent)
+    found = job.solve(values, _rows(p, kept), _rows(weights, kept))
+    if not isinstance(x, np.ma.MaskedArray):
+        found = np.ma.getdata(found)
+    return found.reshape((*x.shape[:kept], *p.shape[kept:]))
+
+
+def _summarise_block(
+    job: Job, kept: int, shift: int, x: Any, present: Any, weights: Any, ranges: Any
+) -> np.ndarray:
+    data = take_in(_rows(x, kept), "x")
+    mask = data.present
+    if present is not None:
+        present = np.ma.filled(_rows(present, kept), False)
+        mask = present if mask is None else mask & present
+    rows = Rows(HOST.to_host(data.array), mask)
+    weights = None if weights is None else job.checked(_rows(weights, kept))
+    summaries = np.empty((*x.shape[:kept], *(1,) * (x.ndim - kept)), object)
+    for place in np.ndindex(summaries.shape):
+        index = place[:kept]
+        summaries[place] = summarise(
+            rows.part(index),
+            None if weights is None else weights[index],
+            None if ranges is None else ranges[place],
+            shift,
+        )
+    return summaries
+
+
+def _merge(parts: np.ndarray, axis: tuple[int, ...], keepdims: bool) -> np.ndarray:
+    kept = parts.ndim - len(axis)
+    merged = np.empty((*parts.shape[:kept], *(1,) * len(axis)), object)
+    for place in np.ndindex(merged.shape):
+        pieces = parts[place[:kept]].ravel().tolist()
+        merged[place] = pieces[0] if len(pieces) == 1 else merge(pieces)
+    return merged
+
+
+def _narrow_block(
+    job: Job, dtype: np.dtype, shift: int, summaries: np.ndarray, p: np.ndarray
+) -> np.ndarray:
+    p = np.broadcast_to(p, (*summaries.shape[:-1], p.shape[-1]))
+    ranges = np.empty(summaries.shape, object)
+    for place in np.ndindex(summaries.shape):
+        ranges[place] = narrow(summaries[place], p[place[:-1]], dtype, shift, job.question)
+    return ranges
+
+
+def _conclude(job: Job, dtype: np.dtype, masked: bool, summaries: np.ndarray, p: np.ndarray) -> Any:
+    p = np.broadcast_to(p, (*summaries.shape[:-1], p.shape[-1]))
+    found = np.ma.masked_all(p.shape, job.dtype) if masked else np.empty(p.shape, job.dtype)
+    for place in np.ndindex(summaries.shape):
+        values, weights = condensed(summaries[place], dtype, job.question)
+        values = np.ma.asarray(values) if masked else values
+        found[place[:-1]] = job.solve_condensed(values, p[place[:-1]], weights)
+    return found

@@ -1,0 +1,86 @@
+"""What the summary of a whole slice says: where to look next, and at last the answer."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .keys import from_keys
+from .summary import Ranges, Summary
+
+
+class Question(NamedTuple):
+    """What the method needs of a slice."""
+
+    # From the probabilities and the total weight, the spans of cumulative weight.
+    spans: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+    relative: bool
+    scale_free: bool
+    omit: bool
+
+
+class _Steps(NamedTuple):
+    keys: np.ndarray
+    weights: np.ndarray  # as frequencies
+
+
+def _steps(summary: Summary, dtype: np.dtype, question: Question) -> _Steps:
+    """The keys in order. The weight between two ranges joins the key before it."""
+    keys, weights = summary.keys, summary.weights
+    if summary.ranges is not None and len(keys):
+        places = np.concatenate(
+            [[0], from_keys(keys, dtype).searchsorted(summary.ranges.highs, "right")]
+        )
+        keys = np.insert(keys, places, keys[np.maximum(places - 1, 0)])
+        weights = np.insert(
+            weights.astype(np.result_type(weights, summary.between)), places, summary.between
+        )
+    moments = summary.moments
+    if moments is not None and moments.largest > 0 and (question.relative or question.scale_free):
+        if moments.largest == moments.smallest:
+            weights = np.round(weights / moments.largest)
+        elif not question.scale_free:
+            weights = weights / moments.largest * (moments.total / moments.squares)
+    return _Steps(keys[weights > 0], weights[weights > 0])
+
+
+def _wanted(steps: _Steps, p: np.ndarray, question: Question) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last step of each span."""
+    heights = steps.weights.cumsum(dtype=np.float64)
+    if question.scale_free:  # so that margins of a few units are small
+        heights = heights / heights[-1] * 2.0**40
+    lows, highs = question.spans(p, heights[-1:])
+    last = len(heights) - 1
+    return np.minimum(heights.searchsorted(lows), last), np.minimum(
+        heights.searchsorted(highs), last
+    )
+
+
+def narrow(
+    summary: Summary, p: np.ndarray, dtype: np.dtype, shift: int, question: Question
+) -> Ranges:
+    """The ranges of values that hold everything the method looks at."""
+    steps = _steps(summary, dtype, question)
+    if not len(steps.keys):
+        return Ranges(np.empty(0, dtype), np.empty(0, dtype))
+    first, last = _wanted(steps, p, question)
+    ascending = first.argsort()
+    lows = from_keys(steps.keys[first[ascending]], dtype)
+    highs = from_keys(steps.keys[last[ascending]] | steps.keys.dtype.type(2**shift - 1), dtype)
+    highs = np.maximum.accumulate(highs)
+    apart = highs[:-1] < lows[1:]
+    return Ranges(lows[np.append(True, apart)], highs[np.append(apart, True)])
+
+
+def condensed(
+    summary: Summary, dtype: np.dtype, question: Question
+) -> tuple[np.ndarray, np.ndarray]:
+    """A few values and frequencies that have the slice's quantiles."""
+    keys, weights = _steps(summary, dtype, question)
+    values = from_keys(keys, dtype)
+    if summary.has_nan and not question.omit:
+        return np.full(1, np.nan, dtype), np.ones(1, np.int64)
+    if len(weights) > 1 and weights[0] > 1 and (weights == weights[0]).all():
+        # Equal weights would count as one value each, which these are not.
+        return np.append(values[0], values), np.concatenate([[1, weights[0] - 1], weights[1:]])
+    return values, weights

@@ -1,0 +1,168 @@
+"""Summaries of a slice's pieces. They add up, and their size is bounded.
+
+A pass weighs the values inside some ranges by their keys' leading bits, and what
+lies between the ranges in bulk. The next pass looks only where the wanted ranks
+turned out to be, at 16 more bits. No step guesses, so no data can defeat it.
+"""
+
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..host.cuts import Brackets, Cut
+from ..host.rows import Rows
+from . import keys as key_codes
+
+_MOST_RANGES_COMPARED = 100
+
+
+class Ranges(NamedTuple):
+    """Closed ranges of values, ascending and apart."""
+
+    lows: np.ndarray
+    highs: np.ndarray
+
+
+class Moments(NamedTuple):
+    """Of the positive weights. The sums are in units of the largest."""
+
+    largest: float = 0.0
+    smallest: float = np.inf
+    total: float = 0.0
+    squares: float = 0.0
+
+
+class Summary(NamedTuple):
+    keys: np.ndarray  # distinct and ascending, with the ignored bits cleared
+    weights: np.ndarray  # of each key
+    ranges: Ranges | None  # None: everything
+    between: np.ndarray  # the weight below the first range, between two, and above the last
+    has_nan: bool
+    moments: Moments | None  # None: each value counts once
+
+
+def summarise(row: Rows, weights: np.ndarray | None, ranges: Ranges | None, shift: int) -> Summary:
+    """One pass over one piece of a slice."""
+    nans: list[bool] = []
+
+    def blocks() -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+        for span in row.spans() or [slice(0)]:
+            values, weight, has_nan = _counted(
+                row.part(span), weights if weights is None else weights[span]
+            )
+            nans.append(has_nan)
+            yield values, weight
+
+    if weights is None and ranges is None and row.dtype.itemsize > 1:
+        found = _histogram((values for values, _ in blocks()), row.dtype)
+    elif weights is None and ranges is not None and len(ranges.lows) <= _MOST_RANGES_COMPARED:
+        found = _sift((values for values, _ in blocks()), ranges, shift)
+    else:
+        found = merge([_weigh(*block, ranges, shift) for block in blocks()])
+    return found._replace(has_nan=any(nans))
+
+
+def _counted(row: Rows, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None, bool]:
+    """The values that count, their weights, and whether a NaN would have counted."""
+    values, keep = Rows(row.values).read(), row.present
+    if weights is not None:
+        keep = weights > 0 if keep is None else keep & (weights > 0)
+    has_nan = False
+    if values.dtype.kind == "f" and np.isnan(values.max(initial=0)):
+        nans = np.isnan(values)
+        has_nan = keep is None or bool((nans & keep).any())
+        keep = ~nans if keep is None else keep & ~nans
+    if keep is None:
+        return values, None, False
+    return values.compress(keep), None if weights is None else weights.compress(keep), has_nan
+
+
+def _histogram(blocks: Iterable[np.ndarray], dtype: np.dtype) -> Summary:
+    tally = np.zeros(2**key_codes.DIGIT_BITS, np.int64)
+    for values in blocks:
+        tally += np.bincount(key_codes.leading_digits(values), minlength=len(tally))
+    digits = tally.nonzero()[0]
+    keys, counts = _add_up(key_codes.keys_of_digits(digits, dtype), tally[digits])
+    return Summary(keys, counts, None, np.zeros(1, np.int64), False, None)
+
+
+def _sift(blocks: Iterable[np.ndarray], ranges: Ranges, shift: int) -> Summary:
+    cuts = [cut for a, b in zip(*ranges, strict=True) for cut in (Cut(a, False), Cut(b, True))]
+    brackets = Brackets(cuts, [False, True] * len(ranges.lows), 0)
+    pieces, between = [], np.zeros(len(ranges.lows) + 1, np.int64)
+    for values in blocks:
+        below, places = brackets.sift(values)
+        pieces.append(key_codes.to_keys(values.take(places)) >> shift << shift)
+        between += np.diff([0, *below, len(values)])[::2]
+    keys, counts = np.unique(np.concatenate(pieces), return_counts=True)
+    return Summary(keys, counts, ranges, between, False, None)
+
+
+def _weigh(
+    values: np.ndarray, weights: np.ndarray | None, ranges: Ranges | None, shift: int
+) -> Summary:
+    moments = None if weights is None else _moments(weights)
+    weights = np.ones(len(values), np.int64) if weights is None else weights
+    is_small_int = weights.dtype.kind != "f" and weights.max(initial=0) < 2**31
+    weights = weights.astype(np.int64 if is_small_int else np.float64)
+    between = np.zeros(1, weights.dtype)
+    if ranges is not None:
+        passed = ranges.highs.searchsorted(values)
+        inside = ranges.lows.searchsorted(values, "right") > passed
+        between = _sum_by(passed[~inside], weights[~inside], len(ranges.lows) + 1)
+        values, weights = values[inside], weights[inside]
+    keys, sums = _add_up(key_codes.to_keys(values) >> shift << shift, weights)
+    return Summary(keys, sums, ranges, between, False, moments)
+
+
+def _moments(weights: np.ndarray) -> Moments:
+    if not len(weights):
+        return Moments()
+    shares = weights / np.float64(weights.max())
+    return Moments(
+        float(weights.max()), float(weights.min()), shares.sum(), (shares * shares).sum()
+    )
+
+
+def _sum_by(groups: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
+    """Exact for integers; for floats, hardly worse than one rounding."""
+    if weights.dtype.kind != "f":
+        sums = np.zeros(size, np.int64)
+        np.add.at(sums, groups, weights)
+        return sums
+    exponent = np.frexp(weights.max(initial=0))[1] - 26
+    coarse = np.ldexp(np.floor(np.ldexp(weights, -exponent)), exponent)
+    total: np.ndarray = np.bincount(groups, coarse, size) + np.bincount(
+        groups, weights - coarse, size
+    )
+    return total.astype(np.float64)
+
+
+def _add_up(keys: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    distinct, groups = np.unique(keys, return_inverse=True)
+    return distinct, _sum_by(groups, weights, len(distinct))
+
+
+def merge(parts: Sequence[Summary]) -> Summary:
+    keys, weights = _add_up(
+        np.concatenate([part.keys for part in parts]), np.concatenate([p.weights for p in parts])
+    )
+    gaps = len(parts[0].between)
+    between = np.concatenate([part.between for part in parts])
+    between = _sum_by(np.arange(len(between)) % gaps, between, gaps)
+    known = [part.moments for part in parts if part.moments is not None]
+    moments = functools.reduce(_join, known) if known else None
+    return Summary(keys, weights, parts[0].ranges, between, any(p.has_nan for p in parts), moments)
+
+
+def _join(first: Moments, second: Moments) -> Moments:
+    small, large = sorted((first, second))
+    ratio = small.largest / large.largest if large.largest else 0.0
+    return Moments(
+        large.largest,
+        min(small.smallest, large.smallest),
+        large.total + small.total * ratio,
+        large.squares + small.squares * ratio**2,
+    )

@@ -1,0 +1,143 @@
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+
+import fractile
+from fractile.testing import reference
+from tests.support import METHODS, P, assert_same
+
+
+@pytest.fixture(autouse=True)
+def _one_thread():
+    with dask.config.set(scheduler="synchronous"):
+        yield
+
+
+def lazily(function, x, *args, chunks, **keywords):
+    """Build the graph with computing forbidden, then compute."""
+
+    def refuse(*_, **__):
+        raise AssertionError("computed while the graph was built")
+
+    if isinstance(keywords.get("weights"), np.ndarray):
+        keywords["weights"] = da.from_array(keywords["weights"], chunks=7)
+    with dask.config.set(scheduler=refuse):
+        lazy = function(da.from_array(x, chunks=chunks), *args, **keywords)
+    assert isinstance(lazy, da.Array)
+    result = lazy.compute()
+    assert (result.shape, result.dtype) == (lazy.shape, lazy.dtype)
+    return result
+
+
+def test_chunks_of_two():
+    assert lazily(fractile.median, np.arange(12), chunks=2) == 5.5
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("weighting", ["none", "whole", "mask", "fractional", "equal", "relative"])
+def test_long_slices_match_memory(method, weighting, rng):
+    x = rng.normal(size=400).astype(np.float32).round(2)
+    x[30:90] = np.nan
+    keywords = {"method": method, "nan_policy": "omit"}
+    keywords["weights"] = {
+        "none": None,
+        "whole": rng.integers(0, 4, 400),
+        "mask": rng.random(400) < 0.5,
+        "fractional": rng.integers(0, 30, 400) / 10,
+        "equal": np.full(400, 0.1),
+        "relative": rng.random(400) * 1e-200,
+    }[weighting]
+    if weighting in ("equal", "relative"):
+        keywords["weight_kind"] = "relative"
+    actual = lazily(fractile.quantile, x, P, chunks=((30, 60, 0, 1, 200, 109),), **keywords)
+    rounds = method == "harrell-davis" or weighting in ("fractional", "relative")
+    assert_same(actual, fractile.quantile(x, P, **keywords), atol=1e-6 if rounds else 0)
+
+
+@pytest.mark.parametrize(
+    "dtype", ["f2", "f4", "f8", ">f8", "i1", "u1", "i2", "u2", "i4", "i8", "u8"]
+)
+@pytest.mark.parametrize("pattern", ["random", "sorted", "two values", "extreme"])
+def test_dtypes_and_patterns(dtype, pattern, rng):
+    x = (rng.normal(size=3000) * 30).clip(0 if "u" in dtype else -120, 120).astype(dtype)
+    if pattern == "sorted":
+        x = np.sort(x)
+    elif pattern == "two values":
+        x = (x > 3).astype(dtype)
+    elif pattern == "extreme":
+        ends = (
+            [-np.inf, -0.0, 0.0, np.inf]
+            if "f" in dtype
+            else [np.iinfo(dtype).min, np.iinfo(dtype).max]
+        )
+        x[:2000] = np.resize(np.array(ends, dtype), 2000)
+    assert_same(lazily(fractile.quantile, x, P, chunks=700), fractile.quantile(x, P))
+
+
+@pytest.mark.parametrize("chunks", [-1, (2, 3, 4), (1, -1, 1), (1, 1, 2)])
+@pytest.mark.parametrize("axis", [0, 1, -1, None, (0, 2)])
+@pytest.mark.parametrize("keepdims", [None, True])
+def test_axes(chunks, axis, keepdims, rng):
+    x = rng.normal(size=(3, 5, 4))
+    x[1, 2, 3] = np.nan if axis is not None else 0
+    p = 0.3 if isinstance(axis, int) else [0.3, 0.8]
+    actual = lazily(fractile.quantile, x, p, chunks=chunks, axis=axis, keepdims=keepdims)
+    assert_same(actual, fractile.quantile(x, p, axis=axis, keepdims=keepdims))
+
+
+@pytest.mark.parametrize("chunks", [(2, -1), (2, 3)])
+def test_probabilities_broadcast(chunks, rng):
+    x = rng.normal(size=(5, 20))
+    for p in (rng.random((5, 2)), rng.random((3, 1, 2)), np.float32([0.1, 0.5]), np.zeros(0)):
+        actual = lazily(fractile.quantile, x, p, chunks=chunks, axis=-1, method="inverted_cdf")
+        assert_same(actual, reference.quantile(x, p, axis=-1, method="inverted_cdf"))
+
+
+@pytest.mark.parametrize("chunks", [(-1, 1), (3, 1)])
+def test_mquantiles_with_limits_and_masks(chunks, rng):
+    x = np.ma.masked_greater(rng.normal(size=(20, 3)), 1)
+    x[:, 2] = -999
+    actual = lazily(fractile.mquantiles, x, chunks=chunks, axis=0, limit=(-1, None))
+    expected = fractile.mquantiles(x, axis=0, limit=(-1, None))
+    assert_same(actual.filled(7), expected.filled(7))
+
+
+def test_nothing_left():
+    assert np.isnan(lazily(fractile.median, np.zeros(0), chunks=-1))
+    assert np.isnan(lazily(fractile.median, np.full(9, np.nan), chunks=2, nan_policy="omit"))
+
+
+def test_many_probabilities(rng):
+    x, p = rng.normal(size=20_000), np.linspace(0, 1, 301)
+    assert_same(lazily(fractile.quantile, x, p, chunks=6000), fractile.quantile(x, p))
+
+
+def test_unknown_chunk_sizes():
+    x = da.arange(20, chunks=3)
+    assert fractile.median(x[x > 10]).compute() == 15
+    rows = da.ones((6, 4), chunks=2)
+    with pytest.raises(ValueError, match="compute_chunk_sizes"):
+        fractile.median(rows[rows[:, 0] > 0], axis=1)
+
+
+def test_bad_values_raise_when_computed():
+    x = da.from_array(np.array([1, np.nan, 2, 3]), chunks=2)
+    with pytest.raises(ValueError, match="contains NaN"):
+        fractile.median(x, nan_policy="raise").compute()
+    with pytest.raises(ValueError, match="not negative"):
+        fractile.median(x, weights=-da.ones(4, chunks=2)).compute()
+
+
+@pytest.mark.parametrize(
+    "function", [fractile.winsorize, fractile.trim_mean, fractile.estimated_cdf]
+)
+def test_other_functions_refuse(function):
+    with pytest.raises(TypeError, match="does not take Dask arrays"):
+        function(da.ones(4), 0.1)
+
+
+def test_calls_that_differ_do_not_share_tasks():
+    x = da.arange(10.0, chunks=3)
+    lazy = [fractile.quantile(x, p, method=m) for p in (0.25, 0.5) for m in ("lower", "higher")]
+    assert dask.compute(*lazy) == (2, 3, 4, 5)

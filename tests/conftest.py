@@ -1,0 +1,112 @@
+"""The `xp` fixture: every library, device and mode that is present."""
+
+import os
+
+os.environ.setdefault("XLA_FLAGS", "--xla_force_host_platform_device_count=4")
+
+import contextlib
+import importlib
+
+import hypothesis
+import numpy as np
+import pytest
+
+from fractile.testing import UnavailableError, check
+from fractile.testing._case import data
+from fractile.testing._targets import load_target
+
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(hypothesis.HealthCheck),
+)
+hypothesis.settings.load_profile("seeded")
+
+CPU = {
+    "numpy": ("numpy", None),
+    "torch": ("torch", None),
+    "jax": ("jax", "cpu"),
+    "jax-x64": ("jax", "cpu"),
+    "strict": ("array_api_strict", None),
+    "strict-device1": ("array_api_strict", "device1"),
+    "strict-no_float64": ("array_api_strict", "no_float64"),
+}
+GPU = {
+    "cupy": ("cupy", None),
+    "cupy-second": ("cupy", "1"),
+    "torch-cuda": ("torch", "cuda"),
+    "torch-mps": ("torch", "mps"),
+    "jax-gpu": ("jax", "gpu"),
+}
+ON_REQUEST = {"dpnp": ("dpnp", None)}
+BACKENDS = CPU | GPU | ON_REQUEST
+
+
+class Library:
+    """Makes arrays on one device, and reads them back."""
+
+    def __init__(self, label):
+        self.label, (self.backend, self.device) = label, BACKENDS[label]
+        self.target = load_target(self.backend, self.device)
+        self.real = "float32" if self.target.dtype("float64") is None else "float64"
+        self.eps = float(np.finfo(self.real).eps)
+
+    def __call__(self, values, dtype=None):
+        dtype = dtype or self.real
+        if self.target.dtype(dtype) is None:
+            pytest.skip(f"{self.label} has no {dtype}")
+        return self.target.array(data(values, dtype))
+
+    def read(self, array):
+        return self.target.to_numpy(array)
+
+    def dtype(self, array):
+        return self.target.dtype_name(array.dtype)
+
+    def check(self, case):
+        return check(case, self.backend, device=self.device)
+
+
+def _is_present(label):
+    try:
+        load_target(*BACKENDS[label])
+    except UnavailableError:
+        return False
+    return True
+
+
+def pytest_addoption(parser):
+    parser.addoption("--backends", help=f"'gpu', or some of {','.join(BACKENDS)}")
+
+
+def pytest_configure(config):
+    asked = config.getoption("--backends")
+    config.backends = [*CPU, *GPU] if asked is None else asked.split(",")
+    if asked == "gpu":
+        config.backends = [label for label in GPU if _is_present(label)]
+    if asked and not (config.backends and all(map(_is_present, config.backends))):
+        raise pytest.UsageError(f"--backends={asked}: no such device is present")
+
+
+def pytest_generate_tests(metafunc):
+    if "xp" in metafunc.fixturenames:
+        metafunc.parametrize("xp", metafunc.config.backends, indirect=True)
+
+
+@pytest.fixture
+def xp(request):
+    is_x64 = request.param == "jax-x64"
+    with importlib.import_module("jax").enable_x64(True) if is_x64 else contextlib.nullcontext():
+        try:
+            library = Library(request.param)
+        except UnavailableError as error:
+            pytest.skip(str(error))
+        with library.target.scope():
+            yield library
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(20260101)

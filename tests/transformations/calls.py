@@ -1,0 +1,52 @@
+"""The calls that every transformation must reproduce, as functions of (x, p, weights)."""
+
+import numpy as np
+
+import fractile
+from tests.support import KINDS, METHODS
+
+VARIANTS = ("plain", "omit", "weighted", "whole", "relative", "masked")
+
+
+def inputs(variant, shape=(3, 12), dtype=np.float64, seed=0):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=shape).astype(dtype)
+    weights = (rng.random(shape) * 2 + 0.3).astype(dtype)
+    if variant != "plain":
+        x[..., 0, 1] = np.nan
+    if variant == "whole":
+        weights = rng.integers(0, 4, shape, np.int32)
+    elif variant == "masked":
+        weights = weights > 0.8
+    return x, np.array([0.13, 0.52, 0.94], dtype), weights
+
+
+def make(name, variant):
+    def call(x, p, weights):
+        keywords = {"axis": -1, "nan_policy": "propagate" if variant == "plain" else "omit"}
+        if variant not in ("plain", "omit"):
+            keywords["weights"] = weights
+        if variant == "relative":
+            keywords["weight_kind"] = "relative"
+        if name == "mquantiles":
+            return fractile.mquantiles(x, p, axis=-1, limit=() if variant == "plain" else (-1, 2))
+        if name == "median":
+            return fractile.median(x, **keywords)
+        if name == "estimated_cdf":
+            return fractile.estimated_cdf(x, p, **keywords)
+        if name in ("winsorize", "trim_mean"):
+            return getattr(fractile, name)(x, (0.1, 0.2), **keywords)
+        return fractile.quantile(x, p, method=name, **keywords)
+
+    return call
+
+
+FUNCTIONS = ("median", "estimated_cdf", "winsorize", "trim_mean")
+_SHIM = [("mquantiles", "plain"), ("mquantiles", "omit")]
+# Each way through the core with each variant, and each other method with the usual three.
+TYPICAL = [(name, variant) for name in (*KINDS, *FUNCTIONS) for variant in VARIANTS[:3]] + _SHIM
+EVERY = [
+    *TYPICAL,
+    *((name, variant) for name in (*KINDS, *FUNCTIONS) for variant in VARIANTS[3:]),
+    *((name, variant) for name in METHODS if name not in KINDS for variant in VARIANTS[:3]),
+]

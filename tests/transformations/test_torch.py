@@ -1,0 +1,220 @@
+import numpy as np
+import onnxruntime
+import pytest
+import torch
+from torch._dynamo.testing import CompileCounterWithBackend
+from torch.utils._python_dispatch import TorchDispatchMode
+
+import fractile
+from tests.support import CONTINUOUS, KINDS, assert_same
+from tests.transformations.calls import EVERY, TYPICAL, inputs, make
+
+# Raised by PyTorch about its own internals.
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::DeprecationWarning:torch"),
+    pytest.mark.filterwarnings("ignore:.*LeafSpec.*:FutureWarning"),
+]
+
+
+def tensors(variant, *args, **keywords):
+    return [torch.from_numpy(array) for array in inputs(variant, *args, **keywords)]
+
+
+def close(actual, expected):
+    assert actual.dtype == expected.dtype
+    assert_same(actual.detach(), expected.detach(), 1e-12 if actual.dtype == torch.float64 else 1e-5)
+
+
+class Wrapped(torch.nn.Module):
+    def __init__(self, call):
+        super().__init__()
+        self.call = call
+
+    def forward(self, x, p, weights):
+        return self.call(x, p, weights)
+
+
+@pytest.fixture(autouse=True)
+def _fresh_compiler():
+    yield
+    torch._dynamo.reset()
+
+
+@pytest.mark.parametrize(("name", "variant"), EVERY)
+@pytest.mark.parametrize("accelerate", [True, False])
+def test_gradients_match_finite_differences(name, variant, accelerate):
+    call = make(name, variant)
+    arrays = [t.requires_grad_(t.is_floating_point()) for t in tensors(variant)]
+
+    def finite(*arrays):
+        return call(*arrays).nan_to_num()
+
+    with fractile.options(accelerate=accelerate):
+        assert torch.autograd.gradcheck(finite, arrays, fast_mode=True, check_forward_ad=True)
+        assert torch.autograd.gradgradcheck(lambda *a: finite(*a) ** 2, arrays, fast_mode=True)
+
+
+@pytest.mark.parametrize(("name", "variant"), [c for c in EVERY if c[1] != "plain"])
+def test_what_is_left_out_gets_gradient_zero(name, variant):
+    x, p, weights = tensors(variant)
+    x[1], weights[2, :5] = torch.nan, 0
+    x[2, 0] = torch.nan
+    arrays = [t.requires_grad_() for t in (x, p, weights) if t.is_floating_point()]
+    make(name, variant)(x, p, weights).nansum().backward()
+    assert all(t.grad is None or t.grad.isfinite().all() for t in arrays)
+    if name != "winsorize":
+        absent = x.isnan() if variant == "omit" else x.isnan() | (weights == 0)
+        assert not x.grad[absent].any()
+
+
+@pytest.mark.parametrize("name", [*KINDS, "trim_mean"])
+@pytest.mark.parametrize("variant", ["plain", "weighted"])
+@pytest.mark.parametrize("length", [12, 70_000])
+def test_gradients_at_ties_sum_to_one_on_both_paths(name, variant, length):
+    x, p, weights = tensors("plain", (2, length))
+    x, gradients = x.round().requires_grad_(), []
+    for accelerate in (True, False):
+        with fractile.options(accelerate=accelerate):
+            result = make(name, variant)(x, p[1], weights)
+        gradients += torch.autograd.grad(result.sum(), x)
+    assert_same(gradients[0].sum(-1), [1, 1], atol=1e-12)
+    assert_same(*gradients, atol=1e-12)
+
+
+def test_gradient_in_p_beside_an_empty_slice():
+    p = torch.tensor(0.5, requires_grad=True)
+    x = torch.tensor([[torch.nan, torch.nan], [1, 3]])
+    fractile.quantile(x, p, axis=1, nan_policy="omit")[1].backward()
+    assert p.grad == 2
+
+
+@pytest.mark.parametrize("at", [0.0, 0.5, 1.0])
+@pytest.mark.parametrize("weights", [None, [1, 1, 1], [1.0, 1.0, 1.0]])
+def test_gradient_in_p_at_a_knot(at, weights):
+    p = torch.tensor(at, requires_grad=True)
+    fractile.quantile(torch.tensor([0.0, 1, 2]), p, weights=weights).backward()
+    assert p.grad == 2
+
+
+@pytest.mark.parametrize("method", CONTINUOUS)
+def test_gradient_in_p_is_zero_where_the_rank_is_held(method):
+    p = torch.tensor([0.001, 0.999], requires_grad=True)
+    fractile.quantile(torch.tensor([0.0, 1, 2]), p, method=method).sum().backward()
+    held = {"linear": [2, 2], "interpolated_inverted_cdf": [0, 3]}
+    assert p.grad.tolist() == held.get(method, [0, 0])
+
+
+def test_requiring_grad_keeps_the_fast_path():
+    x = torch.randn(100_000, generator=torch.manual_seed(0), requires_grad=True)
+    with torch.profiler.profile() as profile:
+        fractile.median(x).backward()
+    names = {event.name for event in profile.events()}
+    assert "aten::gather" in names
+    assert "aten::sort" not in names
+
+
+@pytest.mark.parametrize(("name", "variant"), EVERY)
+@pytest.mark.parametrize("mapped", [0, 1, 2], ids=["x", "p", "weights"])
+def test_vmap(name, variant, mapped, capfd):
+    call, arrays = make(name, variant), tensors(variant)
+    stack = torch.stack([arrays[mapped], arrays[mapped].flip(-1)])
+
+    def of_one(array):
+        return call(*arrays[:mapped], array, *arrays[mapped + 1 :])
+
+    close(torch.func.vmap(of_one)(stack), torch.stack([of_one(array) for array in stack]))
+    assert "performance drop" not in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(("name", "variant"), TYPICAL)
+def test_per_sample_gradients(name, variant):
+    call, (x, p, weights) = make(name, variant), tensors(variant)
+    actual = torch.func.vmap(torch.func.grad(lambda x, w: call(x, p, w).nansum()))(x, weights)
+    close(actual, *torch.autograd.grad(call(x.requires_grad_(), p, weights).nansum(), x))
+
+
+@pytest.mark.parametrize(("name", "variant"), EVERY)
+def test_compile_without_a_graph_break(name, variant):
+    call, arrays = make(name, variant), tensors(variant)
+    backend = "aot_eager" if (name, variant) in TYPICAL else "eager"
+    close(torch.compile(call, fullgraph=True, backend=backend)(*arrays), call(*arrays))
+
+
+@pytest.mark.parametrize(("name", "variant"), [c for c in TYPICAL if c[0] not in KINDS[1:4]])
+def test_compile_once_for_all_shapes(name, variant):
+    counter, call = CompileCounterWithBackend("aot_eager"), make(name, variant)
+    compiled = torch.compile(lambda x, w: call(x, [0.2, 0.5], w), fullgraph=True, backend=counter)
+    for shape in [(3, 12), (5, 17), (40, 9), (7, 300)]:
+        x, _, weights = tensors(variant, shape)
+        close(compiled(x, weights), call(x, [0.2, 0.5], weights))
+    assert counter.frame_count == 2  # the first shapes, then symbolic ones
+
+
+@pytest.mark.parametrize(
+    ("name", "variant"), [("linear", "omit"), ("inverted_cdf", "whole"), ("harrell-davis", "plain")]
+)
+def test_inductor_forward_and_backward(name, variant):
+    call, (x, _, weights) = make(name, variant), tensors(variant, dtype=np.float32)
+    compiled = torch.compile(call, fullgraph=True, dynamic=name == "linear")
+    actual, expected = (f(x.requires_grad_(), [0.2, 0.5], weights) for f in (compiled, call))
+    close(actual, expected)
+    close(*(torch.autograd.grad(result.sum(), x)[0] for result in (actual, expected)))
+
+
+@pytest.mark.parametrize(("name", "variant"), TYPICAL)
+def test_export(name, variant):
+    call, other = make(name, variant), tensors(variant, seed=5)
+    program = torch.export.export(Wrapped(call), tuple(tensors(variant)))
+    close(program.module()(*other), call(*other))
+
+
+@pytest.mark.parametrize("name", ["linear", "inverted_cdf"])
+@pytest.mark.parametrize("variant", ["plain", "omit"])
+def test_onnx(name, variant):
+    call = make(name, variant)
+    module = Wrapped(lambda x, _, __: call(x, [0.2, 0.5], None)).eval()
+    example, other = (tensors(variant, dtype=np.float32, seed=s)[0] for s in (0, 5))
+    model = torch.onnx.export(module, (example, None, None), verbose=False).model_proto
+    session = onnxruntime.InferenceSession(model.SerializeToString())
+    assert_same(session.run(None, {"x": other.numpy()})[0], module(other, None, None))
+
+
+@pytest.mark.parametrize(("name", "variant"), TYPICAL)
+def test_autocast_inference_and_deterministic_modes(name, variant):
+    call, arrays = make(name, variant), tensors(variant, dtype=np.float32)
+    expected = call(*arrays)
+    torch.use_deterministic_algorithms(True)
+    try:
+        for accelerate in (True, False):
+            with torch.autocast("cpu"), torch.inference_mode(), fractile.options(accelerate=accelerate):
+                close(call(*(array.clone() for array in arrays)), expected)
+    finally:
+        torch.use_deterministic_algorithms(False)
+
+
+class DeviceWatch(TorchDispatchMode):
+    """Fails on operators that mix devices, which `meta` does not always notice."""
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        leaves = torch.utils._pytree.tree_leaves((args, kwargs))
+        devices = {t.device.type for t in leaves if isinstance(t, torch.Tensor) and t.ndim}
+        assert len(devices) <= 1, operator
+        return operator(*args, **(kwargs or {}))
+
+
+@pytest.mark.parametrize(("name", "variant"), EVERY)
+@pytest.mark.parametrize("p_and_weights", ["device", "host"])
+def test_nothing_is_read_back_or_mixed(name, variant, p_and_weights):
+    x, p, weights = (t.to("meta").requires_grad_(t.is_floating_point()) for t in tensors(variant))
+    if p_and_weights == "host":
+        _, p, weights = inputs(variant)
+    with DeviceWatch():
+        result = make(name, variant)(x, p, weights)
+        result.sum().backward()
+    assert result.is_meta
+    assert x.grad.shape == x.shape
+
+
+def test_raise_explains_itself_under_tracing():
+    with pytest.raises(ValueError, match="is being traced"):
+        torch.func.vmap(lambda x: fractile.median(x, nan_policy="raise"))(torch.ones(2, 3))
