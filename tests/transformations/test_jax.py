@@ -76,7 +76,7 @@ def test_derivatives_match_finite_differences(name, variant):
 
 
 @pytest.mark.parametrize(("name", "variant"), TYPICAL)
-def test_export_for_every_platform_without_callbacks(name, variant):
+def test_export_for_every_platform(name, variant):
     call, arrays = make(name, variant), inputs(variant, dtype=np.float32)
     exported = jax.export.export(jax.jit(call), platforms=["cpu", "cuda", "tpu"])(*arrays)
     assert "callback" not in exported.mlir_module()

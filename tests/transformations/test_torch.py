@@ -22,7 +22,9 @@ def tensors(variant, *args, **keywords):
 
 def close(actual, expected):
     assert actual.dtype == expected.dtype
-    assert_same(actual.detach(), expected.detach(), 1e-12 if actual.dtype == torch.float64 else 1e-5)
+    assert_same(
+        actual.detach(), expected.detach(), 1e-12 if actual.dtype == torch.float64 else 1e-5
+    )
 
 
 class Wrapped(torch.nn.Module):
@@ -186,7 +188,11 @@ def test_autocast_inference_and_deterministic_modes(name, variant):
     torch.use_deterministic_algorithms(True)
     try:
         for accelerate in (True, False):
-            with torch.autocast("cpu"), torch.inference_mode(), fractile.options(accelerate=accelerate):
+            with (
+                torch.autocast("cpu"),
+                torch.inference_mode(),
+                fractile.options(accelerate=accelerate),
+            ):
                 close(call(*(array.clone() for array in arrays)), expected)
     finally:
         torch.use_deterministic_algorithms(False)

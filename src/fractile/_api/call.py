@@ -6,7 +6,7 @@ from .._backends.choice import choose_plan, make_slices
 from .._backends.intake import Operand
 from .._backends.standard import Backend
 from .._core.estimate import Estimate, estimate, finish, without_nans
-from .._core.layout import Layout, Names, Rearrangement, plan_layout
+from .._core.layout import Layout, Names, Placement, Rearrangement, plan_layout
 from .._core.methods import Inverse, Method
 from .._core.slices import Problem, Weights
 from .._core.space import Array, DType, either
@@ -24,7 +24,8 @@ class Request(NamedTuple):
     weights: Any = None
     weight_kind: object = "frequency"
     names: Names = Names()
-    keep_quantile_axis: bool = False
+    placement: Placement = "dropped"
+    dtype: DType = None  # of the result, if not the usual one. Integers only for picks
 
 
 class Call(NamedTuple):
@@ -39,11 +40,23 @@ class Call(NamedTuple):
     def deliver(self, found: Estimate) -> Any:
         """The result in the caller's shape, dtype and kind of array."""
         space, layout = self.data.space, self.layout
-        values = space.adopt(finish(self.problem, found, self.invalid), self.dtype)
+        if space.kind(self.dtype) == "float":
+            values = space.adopt(finish(self.problem, found, self.invalid), self.dtype)
+        else:
+            values = self._picked_integers(found)
         if self.data.with_mask is None:
             return space.deliver(layout.result(space.xp, values))
         missing = _spread(space, found.empty, values)
         return self._masked(layout.result(space.xp, values), layout.result(space.xp, missing))
+
+    def _picked_integers(self, found: Estimate) -> Array:
+        """Integers have no NaN, so the dtype's smallest value stands in for it."""
+        space, spoiled = self.data.space, either(found.empty, self.invalid)
+        values = space.adopt(found.values, self.dtype)
+        if spoiled is None or self.problem.plan.never(spoiled):
+            return values
+        smallest = space.adopt(space.xp.iinfo(self.dtype).min, self.dtype)
+        return space.xp.where(space.adopt(spoiled), smallest, values)
 
     def _masked(self, values: Array, missing: Array) -> Any:
         assert self.data.with_mask is not None
@@ -79,9 +92,8 @@ def quantiles(data: Operand, p: GivenP, method: Method, request: Request) -> Any
         from .chunked import chunked_quantiles
 
         return chunked_quantiles(data, p, method, request)
-    with data.space.scope():
-        call = prepare(data, p, method, request)
-        return call.deliver(estimate(call.problem, method))
+    call = prepare(data, p, method, request)
+    return call.deliver(estimate(call.problem, method))
 
 
 def prepare(data: Operand, p: GivenP, method: Method, request: Request) -> Call:
@@ -97,16 +109,22 @@ def prepare(data: Operand, p: GivenP, method: Method, request: Request) -> Call:
         request.axis,
         request.keepdims,
         names,
-        request.keep_quantile_axis,
+        request.placement,
     )
     arrange_p = layout.p
     if p.tails is not None:
         arrange_p = Rearrangement(p_shape, None, (*layout.p.after[:-1], *p_shape))
-    dtype, kept, kept_layout = result_dtype(data, p.operand), data, layout
+    dtype = result_dtype(data, p.operand) if request.dtype is None else request.dtype
+    if space.kind(dtype) != "float":
+        working = space.default_float
+    else:
+        working = dtype if space.precision(dtype) >= 24 else space.xp.float32
+    kept, kept_layout = data, layout
     if given is not None and given.operand.kind == "bool":
         kept, given = keep_only(data, given.operand.array), None
     if layout.data.after[-1] == 0:
-        (kept, kept_layout), given = _one_absent_value(data, layout, dtype), None
+        (kept, kept_layout), given = _one_absent_value(data, layout, working), None
+        dtype = dtype if space.kind(dtype) == "float" else working
     plan = choose_plan(kept, kept_layout.data.after[-1], _on_host(p), _weights_state(given), omit)
     probabilities, invalid = planned_p(p, plan, arrange_p, names.p)
     weights = None
@@ -115,7 +133,6 @@ def prepare(data: Operand, p: GivenP, method: Method, request: Request) -> Call:
         weights, bad = planned_weights(given, plan, layout, relative, counted)
         weights, invalid = _without_masked(weights, data, plan, layout), either(invalid, bad)
     slices = make_slices(kept, kept_layout, plan)
-    working = dtype if space.precision(dtype) >= 24 else space.xp.float32
     problem = Problem(space, plan, slices, probabilities, weights, omit, working)
     if request.nan_policy == "raise":
         refuse_nans(space, _counted_nans(problem), names.x)

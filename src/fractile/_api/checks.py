@@ -71,7 +71,7 @@ def warn_if_normalised(space: Backend, slices: Array) -> None:
         )
 
 
-def warn_caller(message: str) -> None:
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, and point at the first line outside this package."""
     import inspect
 
@@ -81,7 +81,7 @@ def warn_caller(message: str) -> None:
         if frame.f_globals.get("__name__", "").startswith("fractile."):
             outermost = level
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=outermost + 1)
+    warnings.warn(message, category, stacklevel=outermost + 1)
 
 
 def refuse_nans(space: Backend, has_nan: Array | None, name: str) -> None:

@@ -10,7 +10,7 @@ from .._backends.numpy import HOST
 from .._core.estimate import wanted_spans
 from .._core.layout import plan_layout
 from .._core.methods import Inverse, Method
-from .._core.space import Array, DType
+from .._core.space import Array
 from .call import Request, quantiles, result_dtype
 from .checks import check_policies
 from .options import options
@@ -21,14 +21,13 @@ from .weights import take_weights
 class _InMemory(NamedTuple):
     method: Method
     request: Request
-    given_p: Operand  # tells the precision of p and whether it promotes
-    dtype: DType
+    given_p: Operand  # tells the precision of p
 
     def __call__(self, values: Any, p: Array, weights: Array | None) -> Any:
         given = GivenP(self.given_p._replace(array=p.astype(self.given_p.array.dtype)), p, False)
         with options(threads=1):  # the scheduler shares out the cores
             request = self.request._replace(weights=weights)
-            return quantiles(take_in(values, "x"), given, self.method, request).astype(self.dtype)
+            return quantiles(take_in(values, "x"), given, self.method, request)
 
 
 def chunked_quantiles(data: Operand, p: GivenP, method: Method, request: Request) -> Array:
@@ -43,12 +42,14 @@ def chunked_quantiles(data: Operand, p: GivenP, method: Method, request: Request
         request.axis,
         request.keepdims,
         request.names,
-        request.keep_quantile_axis,
+        request.placement,
     )
-    dtype = result_dtype(data, p.operand)
-    along_last = request._replace(axis=-1, keepdims=True, weights=None)
+    dtype = result_dtype(data, p.operand) if request.dtype is None else request.dtype
+    along_last = request._replace(
+        axis=-1, keepdims=True, weights=None, placement="kept", dtype=dtype
+    )
     given_p = Operand(p.operand.on_host(), HOST, p.operand.kind, promotes=p.operand.promotes)
-    solve = _InMemory(method, along_last, given_p, dtype)
+    solve = _InMemory(method, along_last, given_p)
     question = Question(
         functools.partial(wanted_spans, HOST, method, p.precision),
         relative=request.weight_kind == "relative",

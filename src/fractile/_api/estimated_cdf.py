@@ -81,6 +81,5 @@ def estimated_cdf(
     """
     data, estimator = take_in(x, "x"), resolve_invertible(method)
     request = Request(axis, nan_policy, keepdims, weights, weight_kind, Names("x", "y"))
-    with data.space.scope():
-        call = prepare(data, take_points(data, y, "y"), estimator, request)
-        return call.deliver(estimate_cdf(call.problem, estimator))
+    call = prepare(data, take_points(data, y, "y"), estimator, request)
+    return call.deliver(estimate_cdf(call.problem, estimator))

@@ -1,9 +1,9 @@
 """The shares that `winsorize` and `trim_mean` take off the ends."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from .._backends.intake import Operand, take_in
+from .._core.layout import as_axes
 from .._core.methods import Method
 from .call import Call, Request, prepare
 from .probabilities import take_tails
@@ -20,7 +20,7 @@ def take_limits(limits: Any) -> Limits:
     pair = limits if isinstance(limits, tuple | list) else (limits, limits)
     if len(pair) != 2:
         raise ValueError(f"`limits` is {limits!r}; pass one share, or a pair (lower, upper).")
-    lower, upper = (None if share is None else _share(share) for share in pair)
+    lower, upper = (None if share is None else take_share(share) for share in pair)
     if (lower or 0) + (upper or 0) > 1:
         raise ValueError(
             f"`limits` is {limits!r}, which takes {lower} off the lower end and {upper} off "
@@ -29,7 +29,7 @@ def take_limits(limits: Any) -> Limits:
     return Limits(lower, upper)
 
 
-def _share(share: Any) -> float:
+def take_share(share: Any) -> float:
     if type(share) is not float:
         given = take_in(share, "limits")
         number = given.on_host() if given.array.ndim == 0 else None
@@ -47,7 +47,5 @@ def _share(share: Any) -> float:
 
 def prepare_ends(data: Operand, limits: Limits, method: Method, request: Request) -> Call:
     """A call for both ends of every slice, whose result has one value a slice."""
-    axis = request.axis
-    axes = axis if axis is None or isinstance(axis, Sequence) else (axis,)
     ends = take_tails(limits.lower or 0.0, limits.upper or 0.0)
-    return prepare(data, ends, method, request._replace(axis=axes))
+    return prepare(data, ends, method, request._replace(axis=as_axes(request.axis)))

@@ -3,8 +3,8 @@
 from typing import Any, overload
 
 from .._backends.entry import entry_point
-from .._backends.intake import take_in
-from .._core.layout import Names
+from .._backends.intake import Operand, take_in
+from .._core.layout import Names, as_axes
 from .._core.methods import plotting_pair
 from .call import Request, quantiles
 from .interval import keep_between, take_interval
@@ -79,10 +79,13 @@ def mquantiles(
     >>> mquantiles([1, 2, 3, -999, float("nan")], 0.5, limit=(0, None))
     array([2.])
     """
-    data = take_in(a, "a")
-    with data.space.scope():
-        data = keep_between(data, *take_interval(limit, "limit"))
-    axes = axis if axis is None or isinstance(axis, tuple | list) else (axis,)
-    request = Request(axes, "omit", names=_NAMES, keep_quantile_axis=True)
+    return plotting_quantiles(take_in(a, "a"), prob, alphap, betap, axis, limit)
+
+
+def plotting_quantiles(
+    data: Operand, prob: Any, alphap: float, betap: float, axis: Any, limit: Any
+) -> Any:
+    data = keep_between(data, *take_interval(limit, "limit"))
+    request = Request(as_axes(axis), "omit", names=_NAMES, placement="kept")
     p = take_p(data, prob, "prob", clamped=True)
     return quantiles(data, p, plotting_pair(alphap, betap), request)

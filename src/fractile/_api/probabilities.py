@@ -86,11 +86,11 @@ def planned_p(
         return Probabilities(arrange(plan.xp, p.points), FLOAT64_BITS, p.tracked), None
     if p.tails is not None:
         ends, tails = (
-            _from_host(arrange(HOST.xp, q.host), FLOAT64_BITS, plan) for q in (p, p.tails)
+            from_host(arrange(HOST.xp, q.host), FLOAT64_BITS, plan) for q in (p, p.tails)
         )
         return dataclasses.replace(ends, tails=tails), None
     if p.host is not None and not p.tracked:
-        return _from_host(arrange(HOST.xp, p.host), p.precision, plan), None
+        return from_host(arrange(HOST.xp, p.host), p.precision, plan), None
     values = arrange(plan.xp, plan.adopt(p.operand.array, plan.real))
     bad = None if p.host is not None else bad_probabilities(plan, values, name)
     if bad is not None:
@@ -103,7 +103,7 @@ def _reusable(key: Any, arrange: Rearrangement) -> Probabilities:
     return Probabilities(arrange(HOST.xp, _from_numbers(*key).host), FLOAT64_BITS, reusable=True)
 
 
-def _from_host(values: Array, precision: int, plan: Backend) -> Probabilities:
+def from_host(values: Array, precision: int, plan: Backend) -> Probabilities:
     if plan.has_float64:
         return Probabilities(plan.adopt(values, plan.real), precision)
     # A positive p stays positive in float32, and is far too small to reach a rank.

@@ -73,6 +73,5 @@ def trim_mean(
     """
     data, shares = take_in(x, "x"), take_limits(limits)
     request = Request(axis, nan_policy, keepdims, weights, weight_kind)
-    with data.space.scope():
-        call = prepare_ends(data, shares, Step(()), request)
-        return call.deliver(trimmed_mean(call.problem, *call.laid_out()))
+    call = prepare_ends(data, shares, Step(()), request)
+    return call.deliver(trimmed_mean(call.problem, *call.laid_out()))

@@ -78,10 +78,7 @@ def winsorize(
     """
     data, shares, estimator = take_in(x, "x"), take_limits(limits), resolve_method(method)
     request = Request(axis, nan_policy, None, weights, weight_kind)
-    with data.space.scope():
-        call = prepare_ends(data, shares, estimator, request)
-        limited = (shares.lower is not None, shares.upper is not None)
-        values = call.laid_out()[0]
-        return call.deliver_slices(
-            clip_slices(call.problem, estimator, values, limited, call.invalid)
-        )
+    call = prepare_ends(data, shares, estimator, request)
+    limited = (shares.lower is not None, shares.upper is not None)
+    values = call.laid_out()[0]
+    return call.deliver_slices(clip_slices(call.problem, estimator, values, limited, call.invalid))

@@ -3,6 +3,7 @@
 import functools
 import sys
 from collections.abc import Callable
+from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -86,7 +87,11 @@ def _unwrap(value: Any, name: str) -> tuple[Array, bool]:
         return _from_pandas(value), True
     if isinstance(value, list | tuple):
         return _from_sequence(value, name), False
-    return _numbers(np.asarray(value), value), hasattr(value, "dtype")
+    array = _numbers(np.asarray(value), value)
+    if array.dtype == object and array.ndim == 0:
+        shown = "None" if value is None else f"a {type(value).__name__} object"
+        raise ArgumentTypeError(f"`{name}` is {shown}; pass an array or a list of numbers.")
+    return array, hasattr(value, "dtype")
 
 
 def _from_pandas(value: Any) -> np.ndarray:
@@ -118,6 +123,16 @@ def _from_sequence(values: list[Any] | tuple[Any, ...], name: str) -> np.ndarray
             f"`{name}` is ragged: its rows differ in length. Pad them with NaN and pass "
             '`nan_policy="omit"`, or make one call for each row.'
         ) from error
+
+
+def objects_as_floats(value: Any) -> Any:
+    """Real numbers in an object array, such as fractions, as float64. Else `value`."""
+    if isinstance(value, Real) and not isinstance(value, int | float | np.generic):
+        return float(value)
+    is_objects = isinstance(value, np.ndarray) and value.dtype == object
+    if is_objects and all(isinstance(item, Real) for item in value.flat):
+        return value.astype(np.float64)
+    return value
 
 
 def _numbers(array: np.ndarray, original: Any) -> np.ndarray:

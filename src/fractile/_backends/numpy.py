@@ -50,6 +50,7 @@ class NumPyBackend(Backend):
         return _PRECISIONS.get(dtype.itemsize) or super().precision(dtype)
 
     def kind(self, dtype: DType) -> Kind | None:
+        dtype = np.dtype(dtype)
         if dtype.kind == "V":
             return "float" if dtype.name == "bfloat16" else None
         return _KINDS.get(dtype.kind) if dtype.isbuiltin != 2 else None

@@ -74,6 +74,9 @@ class Backend:
     def detach(self, array: Array) -> Array:
         return array
 
+    def settle(self, array: Array) -> Array:
+        return array
+
     def never(self, mask: Array) -> bool:
         return self.eager and not bool(self.xp.any(mask))
 
@@ -126,6 +129,10 @@ class Backend:
     def slices(self, values: Array, present: Array | None, plan: Space) -> Slices:
         """Order statistics of `values` on this device."""
         return SortedSlices(self, values, present, plan)
+
+    def resized(self, out: Array, shape: tuple[int, ...]) -> Array:
+        """An `out` argument, with this shape if the library resizes them."""
+        return out
 
     def deliver(self, result: Array) -> Any:
         """What the caller gets."""

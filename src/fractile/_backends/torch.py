@@ -48,6 +48,13 @@ class TorchBackend(Backend):
     def detach(self, array: Array) -> Array:
         return array.detach()
 
+    def settle(self, array: Array) -> Array:
+        if not (self._traced and _is_compiling()):
+            return array
+        # Inductor inlines shared expressions, in exponential time; strides stop it.
+        array = array.contiguous()
+        return array.as_strided(array.shape, array.stride())
+
     def kind(self, dtype: DType) -> Kind | None:
         if dtype.is_floating_point:
             return "float" if dtype.itemsize > 1 else None
@@ -79,6 +86,9 @@ class TorchBackend(Backend):
             return torch.autocast(kind, enabled=False)
         return contextlib.nullcontext()
 
+    def resized(self, out: Array, shape: tuple[int, ...]) -> Array:
+        return out.resize_(shape) if out.numel() == 0 else out
+
     def sortable(self, array: Array) -> Array:
         if array.dtype == torch.uint64:  # rounding keeps the order, and results are floats
             return array.to(self.real)
@@ -93,6 +103,14 @@ class TorchBackend(Backend):
         if torch.onnx.is_in_onnx_export():  # its sort is stable, but not by that name
             return torch.sort(array, dim=-1).indices
         return torch.sort(array, dim=-1, stable=True).indices
+
+
+def _is_compiling() -> bool:
+    return (
+        torch._guards.TracingContext.try_get() is not None
+        and not torch.compiler.is_exporting()
+        and not torch._C._are_functorch_transforms_active()
+    )
 
 
 def _has_float64(device: torch.device) -> bool:

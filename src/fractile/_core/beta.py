@@ -35,8 +35,9 @@ class Beta(NamedTuple):
 def tail(space: Space, beta: Beta, z: Array, is_lower: Array) -> Array:
     """The probability below `z` where `is_lower`, and above it elsewhere."""
     xp, panels = space.xp, accuracy(space).panels
+    beta, z = Beta(*map(space.settle, beta)), space.settle(z)
     a, b = beta.p * beta.size, beta.q * beta.size
-    left, right = _bulk(space, Beta(*map(space.detach, beta)))
+    left, right = map(space.settle, _bulk(space, Beta(*map(space.detach, beta))))
     width = (right - left) / panels
     numbers = xp.astype(along_last(space, space.arange(panels), z.ndim), space.real)
     masses = _integral(space, beta, left + numbers * width, width)
@@ -47,8 +48,9 @@ def tail(space: Space, beta: Beta, z: Array, is_lower: Array) -> Array:
     upper = xp.concat([right_tail, xp.flip(masses, axis=-1)], axis=-1)
     sums = xp.concat([lower, xp.cumulative_sum(upper, axis=-1)], axis=-1)
 
-    inside = clamp(space, z, left, right)
+    inside = space.settle(clamp(space, z, left, right))
     panel = clamp(space, xp.floor((space.detach(inside) - left) / width), 0.0, panels - 1.0)
+    panel = space.settle(panel)
     edge = left + xp.where(is_lower, panel, panel + 1) * width
     partial = _integral(space, beta, edge, inside - edge)
     entry = xp.astype(xp.where(is_lower, panel, 2 * panels - panel), space.index)
@@ -95,7 +97,7 @@ def _integral(space: Space, beta: Beta, start: Array, width: Array) -> Array:
         along_last(space, space.adopt(row, space.real), start.ndim + 1) for row in (nodes, weights)
     )
     stacked = Beta(*(array[..., None] for array in beta))
-    density = _density(space, stacked, start[..., None] + width[..., None] * x)
+    density = _density(space, stacked, space.settle(start[..., None] + width[..., None] * x))
     return width * xp.sum(density * w, axis=-1)
 
 
@@ -114,3 +116,13 @@ def _gauss_legendre(order: int) -> tuple[list[float], list[float]]:
         nodes.append((1 - x) / 2)
         weights.append(1 / ((1 - x * x) * slope * slope))
     return nodes, weights
+
+
+def beta_cdf(space: Space, a: Array, b: Array, x: Array) -> Array:
+    """For positive `a` and `b` whose last axis is 1, and `x` in [0, 1]."""
+    xp, size = space.xp, a + b
+    inside = (x > 0) & (x < 1)
+    place = xp.where(inside, x, 0.5)
+    z = xp.log(place * b) - xp.log((1 - place) * a)
+    mass = tail(space, Beta(a / size, b / size, size), z, z < 0)
+    return xp.where(inside, xp.where(z < 0, mass, 1 - mass), xp.astype(x >= 1, space.real))

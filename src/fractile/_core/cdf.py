@@ -8,7 +8,7 @@ from .methods import Continuous, Inverse, Step
 from .position import Position, as_float, difference
 from .search import count_preceding
 from .slices import Problem
-from .space import Array, Space, along_last, at_least, at_most, clamp
+from .space import Array, Space, along_last, at_least, at_most, clamp, is_static
 from .window import widest
 
 
@@ -78,7 +78,7 @@ def _continuous(
     ladder: Ladder, method: Continuous, height: Position, near: _Surroundings, whole_weights: bool
 ) -> Array:
     space, xp = ladder.space, ladder.space.xp
-    beyond = _root(space, near, 0 if whole_weights else space.precision(space.real))
+    beyond = space.settle(_root(space, _Surroundings(*map(space.settle, near)), whole_weights))
     room = difference(space, ladder.total, height)
     at_top = room <= 0
     rank = as_float(space, height) + xp.where(at_top, 0.0, beyond)
@@ -89,26 +89,41 @@ def _continuous(
     return xp.where(all_below | (span <= 0), 1.0, xp.where((rank < 1) & ~at_top, 0.0, share))
 
 
-def _root(space: Space, near: _Surroundings, bisections: int) -> Array:
+def _root(space: Space, near: _Surroundings, whole_weights: bool) -> Array:
     """How far past y's place the unit window ends when its mean is y.
 
-    That mean is piecewise linear. Bisection finds the piece, and a Newton step the
-    root and its gradient. With whole weights there is only one piece.
+    That mean is piecewise linear, so a Newton step from within the right piece finds
+    the root and its gradient. With whole weights there is only one piece.
     """
-    xp, fixed = space.xp, _Surroundings(*map(space.detach, near))
-    low, high = near.earliest, near.latest
-    for _ in range(bisections):
-        middle = (low + high) * 0.5
-        under = _mean_excess(space, fixed, middle)[0] <= 0
-        low, high = xp.where(under, middle, low), xp.where(under, high, middle)
-    guess = clamp(space, (low + high) * 0.5, 2.0**-20, 1 - 2.0**-20)
-    excess, slope = _mean_excess(space, near, guess)
-    root = guess - excess / xp.where(slope > 0, slope, 1.0)
-    if not bisections:  # the same, without cancellation
-        root = -near.excess[..., 0] / xp.where(slope > 0, slope, 1.0)
+    xp = space.xp
+    if whole_weights:
+        guess, excess = 0.0, near.excess[..., 0]
+        slope = near.excess[..., 1] - excess
     else:
-        root = xp.where(xp.abs(root - low) < 2.0**-16, root, low)
+        guess = _within_piece(space, _Surroundings(*map(space.detach, near)))
+        excess, slope = _mean_excess(space, near, guess)
+    root = guess - excess / xp.where(slope > 0, slope, 1.0)
     return clamp(space, root, near.earliest, near.latest)
+
+
+def _within_piece(space: Space, near: _Surroundings) -> Array:
+    """Bisect the places where a gap enters the window, and those where one leaves."""
+    xp, gaps = space.xp, near.places.shape[-1]
+    both = _Surroundings(*(array[None, ...] for array in near))
+    bends = xp.stack([near.places, near.places + 1])
+    bends = space.settle(clamp(space, bends, both.earliest[..., None], both.latest[..., None]))
+
+    def bend(index: Array) -> Array:
+        return space.gather(bends, clamp(space, index, 0, gaps - 1)[..., None])[..., 0]
+
+    under = xp.zeros_like(bends[..., 0], dtype=space.index)
+    for bit in reversed(range(gaps.bit_length() if is_static(gaps) else 30)):
+        trial = at_most(space, under + 2**bit, gaps)
+        is_under = _mean_excess(space, both, bend(trial - 1))[0] <= 0
+        under = space.settle(xp.where(is_under, trial, under))
+    low = xp.max(xp.where(under > 0, bend(under - 1), both.earliest), axis=0)
+    high = xp.min(xp.where(under < gaps, bend(under), both.latest), axis=0)
+    return space.settle((low + high) * 0.5)
 
 
 def _mean_excess(space: Space, near: _Surroundings, end: Array) -> tuple[Array, Array]:

@@ -115,7 +115,7 @@ def weighted_ladder(
     plan = problem.plan
     assert problem.weights is not None
     weights, has_nan = without_nans(problem, problem.weights)
-    scaled = rescale(plan, weights, scale_free=isinstance(method, Inverse))
+    scaled = plan.settle(rescale(plan, weights, scale_free=isinstance(method, Inverse)))
     wanted = None if everything else lambda: _wanted(problem, method, scaled)
     ordered, take = problem.slices.order(scaled, wanted)
     ladder = WeightedLadder(plan, problem.p, ordered, scaled, weights.tracked)

@@ -40,10 +40,10 @@ def exact_product(
         shape = (*terms.shape[:-1], extra.shape[0])
         extra = xp.broadcast_to(along_last(space, extra, terms.ndim), shape)
         terms = xp.concat([terms, extra], axis=-1)
-    whole, is_half, residual = _nearest_half(space, terms)
+    whole, is_half, residual = map(space.settle, _nearest_half(space, terms))
     if precision is not None:
         rounded_away = _rounds_away(space, whole, is_half, residual, precision)
-        residual = xp.where(rounded_away, 0.0, residual)
+        residual = space.settle(xp.where(rounded_away, 0.0, residual))
     return _as_position(space, whole, is_half, residual)
 
 
@@ -62,7 +62,7 @@ def _count_pieces(space: Space, n: Position, extra: float) -> Array:
     for place in range(bits, count_bits(space), bits):
         low = rest % 2**place
         pieces.append(xp.astype(low, space.real))
-        rest = rest - low
+        rest = space.settle(rest - low)
     pieces.append(xp.astype(rest, space.real))
     pieces += [xp.zeros_like(pieces[-1]) + x for x in _number_pieces(space, extra)]
     return xp.stack(pieces, axis=-1)
@@ -75,7 +75,7 @@ def _nearest_half(space: Space, terms: Array) -> tuple[Array, Array, Array]:
     whole = xp.sum(xp.astype(rounded, space.index), axis=-1, dtype=space.index)
     digits = []
     for _ in range(_DIGITS):
-        terms = (terms - rounded) * _DIGIT
+        terms = space.settle((terms - rounded) * _DIGIT)
         rounded = xp.round(terms)
         digits.append(xp.sum(rounded, axis=-1))
     halves = xp.round(digits[0] * (2 / _DIGIT))
@@ -98,7 +98,7 @@ def _rounds_away(
     power = xp.where(xp.astype(power, space.index) > floor, power * 0.5, power)
     power = xp.where(floor < 1, 0.5, power)
     power = xp.where((floor < 1) & just_under & is_half, 0.25, power)
-    spacing = power * 2.0 ** (1 - precision)
+    spacing = space.settle(power * 2.0 ** (1 - precision))
     stride = at_least(space, xp.astype(spacing, space.index), 1)
     is_float = (spacing < 1) | (~is_half & (whole % stride == 0))
     move = xp.abs(residual)

@@ -56,11 +56,12 @@ def beta_shares(ladder: Ladder, window: Window, below_gap: Array) -> Array:
     negligible = _NEGLIGIBLE_64 if space.has_float64 else _NEGLIGIBLE_32
     spread_out = (below > negligible) & (above > negligible)
     below, above = xp.where(spread_out, below, 1.0), xp.where(spread_out, above, 1.0)
+    below, above = space.settle(below), space.settle(above)
     n = below + above
 
     before, after = as_float(space, heights), difference(space, total, heights)
     counts = spread_out & (after > 0)
-    offset = xp.where(counts, difference(space, heights, centre), 0.0)
+    offset = space.settle(xp.where(counts, difference(space, heights, centre), 0.0))
     z = _log_ratio(space, before, below, offset) - _log_ratio(space, after, above, -offset)
 
     is_lower = below_gap < window.anchor[..., None]

@@ -6,12 +6,15 @@ Inside, data has shape ``(*batch, n)``, and probabilities and results ``(*batch,
 import functools
 import math
 import operator
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 from .errors import ArgumentTypeError, AxisError
 from .space import Array
 
 Shape: TypeAlias = tuple[int, ...]
+# Where the quantiles go: along the reduced axis, which is dropped if there is one a
+# slice; along it always; or on leading axes of p's shape.
+Placement: TypeAlias = Literal["dropped", "kept", "first"]
 Axis: TypeAlias = int | tuple[int, ...] | None
 
 
@@ -71,13 +74,18 @@ def plan_layout(
     axis: object,
     keepdims: object,
     names: Names,
-    keep_quantile_axis: bool = False,
+    placement: Placement = "dropped",
 ) -> Layout:
     """Check `axis` and `keepdims` against the shapes, and plan the call."""
     arguments = (x, p, weights, _as_axis(axis), _as_keepdims(keepdims), names)
     if all(type(length) is int for length in (*x, *p, *(weights or ()))):
-        return _cached_plan(*arguments, keep_quantile_axis)
-    return _plan(*arguments, keep_quantile_axis)
+        return _cached_plan(*arguments, placement)
+    return _plan(*arguments, placement)
+
+
+def as_axes(axis: Any) -> Any:
+    """`axis` as a tuple, in which form every slice gets every p; None stays."""
+    return axis if axis is None or isinstance(axis, tuple | list) else (axis,)
 
 
 def _as_axis(axis: Any) -> Axis:
@@ -111,7 +119,7 @@ def _plan(
     axis: Axis,
     keepdims: bool | None,
     names: Names,
-    keep_quantile_axis: bool,
+    placement: Placement,
 ) -> Layout:
     shape = (x if weights is None else _with_weights(x, weights, names)) or (1,)
     if isinstance(axis, int):
@@ -122,12 +130,13 @@ def _plan(
         _check_broadcast(shape, p_shape, home, x, p, names)
     else:
         if axis is None:
-            shape = _padded(shape, max(len(shape), len(p)))
+            shape = _padded(shape, max(len(shape), 0 if placement == "first" else len(p)))
             reduced, home = tuple(range(len(shape))), len(shape) - 1
         else:
             reduced = _resolve(axis, len(shape), x, names)
             home = reduced[0]
-            _check_flat(p, axis, names)
+            if placement != "first":
+                _check_flat(p, axis, names)
         p_shape = tuple(math.prod(p) if i == home else 1 for i in range(len(shape)))
 
     others = [i for i in range(len(shape)) if i not in reduced]
@@ -138,17 +147,20 @@ def _plan(
     wanted = math.prod(p_shape[i] for i in (*folded, home))
     length = math.prod(shape[i] for i in reduced)
     full = tuple(shape[i] if i in kept else p_shape[i] for i in range(len(shape)))
-    dropped = _dropped(reduced, home, p_shape[home], keepdims, keep_quantile_axis, names)
+    if placement == "first":
+        rest = [1 if i in reduced else shape[i] for i in range(len(x)) if keepdims or i in kept]
+        inner = (*(shape[i] for i in kept), wanted)
+        result = _rearrangement(inner, (len(kept), *range(len(kept))), (*p, *rest))
+    else:
+        dropped = _dropped(reduced, home, p_shape[home], keepdims, placement == "kept", names)
+        outer = tuple(size for i, size in enumerate(full) if i not in dropped)
+        result = _rearrangement(tuple(full[i] for i in order), _inverse(order), outer)
     return Layout(
         shape,
         tuple(kept),
         _rearrangement(shape, order, (*(shape[i] for i in kept), length)),
         _rearrangement(p_shape, order, (*(p_shape[i] for i in kept), wanted)),
-        _rearrangement(
-            tuple(full[i] for i in order),
-            _inverse(order),
-            tuple(size for i, size in enumerate(full) if i not in dropped),
-        ),
+        result,
     )
 
 

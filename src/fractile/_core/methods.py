@@ -105,6 +105,8 @@ def resolve_method(method: object) -> Method:
     import difflib
 
     similar = difflib.get_close_matches(str(method).lower(), METHODS, n=1)
+    if type(method) is int and 1 <= method <= 9:  # as R numbers them
+        similar = [list(METHODS)[method - 1]]
     hint = f" Did you mean {similar[0]!r}?" if similar else ""
     raise ValueError(
         f"`method` is {method!r}, which is not a method.{hint} Use one of "
@@ -123,6 +125,13 @@ def _finite(name: str, value: object) -> float:
     raise ValueError(
         f"`{name}` is {value!r}; pass a finite Python number, such as 0.4, as the "
         "plotting position of the `method`."
+    )
+
+
+def picks_a_value(method: Method) -> bool:
+    """Whether the result is always one of the data's values."""
+    return (isinstance(method, Step) and len(method.ranks) == 1) or (
+        isinstance(method, Inverse) and not method.averaged
     )
 
 

@@ -52,7 +52,9 @@ def shifted(space: Space, position: Position, amount: Array) -> Position:
     moved = position.fraction + amount
     carry = space.xp.floor(moved)
     fraction = at_most(space, moved - carry, largest_fraction(space))
-    return Position(position.whole + space.xp.astype(carry, space.index), fraction)
+    return Position(position.whole + space.xp.astype(carry, space.index), fraction).map(
+        space.settle
+    )
 
 
 def ceiling(space: Space, position: Position) -> Array:

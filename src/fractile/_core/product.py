@@ -5,7 +5,7 @@ import math
 from .exact import exact_product
 from .position import Position, as_float, choose
 from .probabilities import Probabilities
-from .space import Space, clamp, with_gradient
+from .space import Space, at_least, clamp, with_gradient
 
 FLOAT64_BITS = 53
 _PLAIN_LIMIT = 2**50  # below it, float64 rounding moves a product by less than 1/4
@@ -21,19 +21,24 @@ def product(
     precision: int | None = FLOAT64_BITS,
     weighted: bool = False,
     tracked: bool = False,
+    sharpen: bool = False,
 ) -> Position:
     """``p * (n + slope) + offset``, rounded as a float of `precision` bits would be.
 
     A `weighted` n may be fractional or huge. If `tracked`, the fraction has the
-    gradient of the whole expression.
+    gradient of the whole expression. With `sharpen`, a fraction that is not 0 gets back
+    the digits that rounding took; `slope` and `offset` must be multiples of 2**-10.
     """
     use_float64 = space.has_float64 and precision is not None and precision >= 50
     position = _plain_product(space, p, n, slope, offset, precision) if use_float64 else None
+    if position is not None and sharpen:
+        position = _sharpened(space, position, p, n, slope, offset)
     awkward = (n.whole > _PLAIN_LIMIT) | (n.fraction > 0) if use_float64 and weighted else None
     if position is None or (awkward is not None and not space.never(awkward)):
         exact = exact_product(space, p, n, slope, offset % 1, precision)
         exact = exact.plus(math.floor(offset))
         position = exact if position is None else choose(space, awkward, exact, position)
+    position = position.map(space.settle)
     if tracked:
         smooth = p.values * (as_float(space, n) + slope)
         return Position(position.whole, with_gradient(space, position.fraction, smooth))
@@ -61,3 +66,18 @@ def _plain_product(
         value = xp.where(is_whole, nearest, value)
     floor = xp.floor(value)
     return Position(xp.astype(floor, space.index) + math.floor(offset), value - floor)
+
+
+def _sharpened(
+    space: Space, rounded: Position, p: Probabilities, n: Position, slope: float, offset: float
+) -> Position:
+    """The leading bits of p have an exact product with a short length, so this is monotone."""
+    xp, values = space.xp, space.detach(p.values)
+    length = xp.astype(n.whole, space.real) + slope
+    leading = xp.floor(values * 2.0**19) * 2.0**-19
+    exact_part = leading * length - xp.astype(rounded.whole, space.real) + offset
+    fraction = exact_part + at_least(space, (values - leading) * length, 0.0)
+    usable = (
+        (rounded.fraction > 0) & (fraction > 0) & (fraction < 1) & (length > 0) & (length < 2.0**24)
+    )
+    return Position(rounded.whole, xp.where(usable, fraction, rounded.fraction))

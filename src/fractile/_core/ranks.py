@@ -66,12 +66,13 @@ def continuous_start(ladder: Ladder, method: Continuous, tracked: bool) -> tuple
         precision=FLOAT64_BITS - 3 if rounded else FLOAT64_BITS,
         weighted=ladder.weighted,
         tracked=tracked,
+        sharpen=not rounded,
     ).plus(int(alphap // 1) - 1)
     top = ladder.total.plus(-1)
     at_top = ~rank.below(top)
     rank = choose(space, top.below(rank), top, rank)
     negative = rank.whole < 0
-    return rank.map(lambda array: space.xp.where(negative, 0, array)), at_top
+    return rank.map(lambda array: space.settle(space.xp.where(negative, 0, array))), at_top
 
 
 def continuous_neighbours(

@@ -23,5 +23,5 @@ def count_preceding(
     for bit in reversed(range(length.bit_length())):
         trial = at_most(space, found + 2**bit, length)
         entry = [space.gather(array, trial - 1) for array in rows]
-        found = space.xp.where(precedes(entry, targets), trial, found)
+        found = space.settle(space.xp.where(precedes(entry, targets), trial, found))
     return found

@@ -36,6 +36,9 @@ class Space(Protocol):
     def detach(self, array: Array) -> Array:
         """The same values, with no gradient."""
 
+    def settle(self, array: Array) -> Array:
+        """The same array. A compiler should store it, not derive it anew for each use."""
+
     def never(self, mask: Array) -> bool:
         """True if `mask` may be read and has no true entry."""
 
@@ -98,13 +101,19 @@ def either(first: Array | None, second: Array | None) -> Array | None:
 def leading_power(space: Space, array: Array, span: int) -> Array:
     """The power of two at or below each entry, held near ``2**-span .. 2**span``.
 
-    Found by comparisons, because `log2` and `pow` are not exact on every device.
+    Found by comparisons, because `log2` and `pow` are not exact on every device;
+    16 at a time, because compilers choke on a long chain of them.
     """
-    xp = space.xp
-    power = xp.where(array < 1, 2.0**-span, xp.ones_like(array))
-    step = span
-    while step > 1:
-        step = (step + 1) // 2
-        raised = power * 2.0**step
-        power = xp.where(array >= raised, raised, power)
-    return power
+    xp, stride = space.xp, 256 if span > 128 else 16
+
+    def table(exponents: range) -> Array:
+        powers = space.adopt([2.0**exponent for exponent in exponents], space.real)
+        return along_last(space, powers, array.ndim + 1)
+
+    trials = table(range(-span, span, stride))
+    while True:
+        power = xp.max(xp.where(array[..., None] >= trials, trials, 2.0**-span), axis=-1)
+        if stride == 1:
+            return power
+        trials = power[..., None] * table(range(0, stride, stride // 16))
+        stride //= 16

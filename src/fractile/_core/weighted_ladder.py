@@ -20,7 +20,7 @@ class WeightedLadder:
         self.space, self.p = space, p
         self.weights, self.unordered = weights, unordered
         self.tolerance: Array | None = None
-        self.rungs = running_total(space, weights, tracked)
+        self.rungs = running_total(space, space.settle(weights), tracked).map(space.settle)
         self.total = self.rungs.map(lambda array: array[..., -1:])
         self.last = at_least(space, space.count(weights > 0) - 1, 0)
 

@@ -44,7 +44,8 @@ def rescale(space: Space, weights: Weights, scale_free: bool) -> Array:
     values = xp.astype(values, space.real, copy=False)
     fixed = space.detach(values)
     largest = xp.max(fixed, axis=-1, keepdims=True)
-    unit = leading_power(space, largest, 1000 if space.has_float64 else 120)
+    span = 1000 if space.has_float64 else 120
+    unit = at_most(space, leading_power(space, largest, span), 2.0**span)  # 1 / unit is normal
     scaled, largest = values * (1 / unit), largest * (1 / unit)
     if kish:
         return _to_effective_size(space, scaled, largest, weights.tracked)
@@ -66,7 +67,7 @@ def _ones_if_equal(space: Space, weights: Array) -> Array:
     xp = space.xp
     largest = xp.max(weights, axis=-1, keepdims=True)
     equal = xp.all((weights == largest) | (weights == 0), axis=-1, keepdims=True)
-    return weights if space.never(equal) else xp.where(equal, xp.sign(weights), weights)
+    return weights if space.never(equal) else xp.where(equal & (weights > 0), 1, weights)
 
 
 def _to_effective_size(space: Space, weights: Array, largest: Array, tracked: bool) -> Array:

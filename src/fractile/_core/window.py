@@ -47,6 +47,7 @@ def window_estimate(
     problem: Problem, ladder: Ladder, take: Take, window: Window, width: int, shares: Shares
 ) -> Array:
     """Evaluate runs of at most `width` indices, a few probabilities at a time."""
+    window = window.map(ladder.space.settle)
     results = [
         _evaluate(problem, ladder, take, part, width, shares)
         for part in _by_columns(problem, window, width)

@@ -3,6 +3,7 @@
 A guess only decides what is kept. Exact counts then prove it right or wrong.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,7 @@ class Brackets(NamedTuple):
         return counts, np.zeros(0, np.intp) if keep is None else keep.nonzero()[0]
 
 
+@functools.lru_cache(maxsize=4)
 def sample_places(length: int, size: int, attempt: int) -> np.ndarray:
     """One place in each of `size` equal stretches, at an offset that looks random.
 

@@ -1,6 +1,5 @@
 """Order statistics of one long slice: keep the few values that matter, and recurse."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,6 @@ from .threads import run_all
 
 # How many standard deviations a bracket reaches, at each attempt.
 _REACH = (4.0, 8.0)
-_cached_places = functools.lru_cache(maxsize=8)(sample_places)
 
 
 class Found(NamedTuple):
@@ -27,7 +25,7 @@ def select_long(row: Rows, ranks: np.ndarray, count: int, threads: int) -> Found
     """The values at ascending, distinct `ranks`, among `count` values of the row."""
     if row.length >= costs.LONG_SLICE and count > 0:
         for attempt, reach in enumerate(_REACH):
-            places = _cached_places(row.length, costs.sample_size(row.length), attempt)
+            places = sample_places(row.length, costs.sample_size(row.length), attempt)
             sample = sorted_sample(row, places)
             if len(sample) < 64:
                 break

@@ -1,0 +1,1 @@
+"""Other libraries' signatures on fractile's core: `compat.numpy` and `compat.torch`."""

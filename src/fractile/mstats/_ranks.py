@@ -1,0 +1,79 @@
+"""Ranks, and plotting positions."""
+
+from typing import Any
+
+from .._api.types import Axis, Values
+from .._backends.entry import entry_point
+from .._core.methods import plotting_pair
+from .._core.search import count_preceding
+from .._core.space import at_most
+from ._sample import Sample, take_masked
+
+
+@entry_point
+def rankdata(data: Values, axis: Axis = None, use_missing: bool = False) -> Any:
+    """Rank the values from 1. Tied values share their mean rank.
+
+    Parameters
+    ----------
+    data : array_like
+        Real numbers. NaNs and masked entries are left out.
+    axis : int, optional
+        The axis along which the slices lie. By default the data is flattened.
+    use_missing : bool, default False
+        Give missing values the mean of all ranks, in place of 0.
+
+    Returns
+    -------
+    array
+        Floats of the data's shape, with no mask.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> mstats.rankdata([7, 1, float("nan"), 7])
+    array([2.5, 1. , 0. , 2.5])
+    """
+    sample = Sample(take_masked(data, "data"), axis, "data")
+    space, xp, values = sample.space, sample.xp, sample.space.detach(sample.values)
+    ordered = space.detach(sample.take(sample.places()))
+    below = count_preceding(space, [ordered], [values], lambda row, value: row[0] < value[0])
+    up_to = count_preceding(space, [ordered], [values], lambda row, value: row[0] <= value[0])
+    ranks = sample.floats(below + at_most(space, up_to, sample.count) + 1) / 2
+    return sample.unsliced(
+        xp.where(sample.valid, ranks, (sample.size + 1) / 2 if use_missing else 0.0)
+    )
+
+
+@entry_point
+def plotting_positions(data: Values, alpha: float = 0.4, beta: float = 0.4) -> Any:
+    """Give each value its plotting position.
+
+    The i-th smallest of n values gets ``(i - alpha) / (n + 1 - alpha - beta)``. Tied values
+    take their positions in order of appearance. `meppf` is another name for this function.
+
+    Parameters
+    ----------
+    data : array_like
+        Real numbers. NaNs and masked entries are left out.
+    alpha, beta : float, default 0.4
+        The parameters of the formula.
+
+    Returns
+    -------
+    array
+        One dimension, with an entry for each value of the flattened data.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> print(mstats.plotting_positions([30, 10, 20], 0, 0))
+    [0.75 0.25 0.5]
+    """
+    sample, pair = Sample(take_masked(data, "data"), None, "data"), plotting_pair(alpha, beta)
+    rank = sample.floats(sample.ordinal_ranks()) + (1 - pair.alphap)
+    positions = rank / (sample.size + (1 - pair.alphap - pair.betap))
+    return sample.masked(sample.xp.where(sample.valid, positions, sample.xp.nan))
+
+
+meppf = plotting_positions

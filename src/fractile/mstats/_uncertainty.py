@@ -1,0 +1,189 @@
+"""Standard errors and confidence intervals of quantiles."""
+
+from statistics import NormalDist
+from typing import Any
+
+from .._api.probabilities import GivenP, take_p
+from .._api.types import Axis, Values
+from .._backends.entry import entry_point
+from .._core.beta import beta_cdf
+from .._core.methods import METHODS
+from .._core.position import shifted, whole_position
+from .._core.product import product
+from .._core.space import Array, at_least
+from ._sample import Sample, take_masked
+
+
+@entry_point
+def hdquantiles_sd(data: Values, prob: Values = (0.25, 0.5, 0.75), axis: Axis = None) -> Any:
+    """Estimate the standard errors of Harrell-Davis quantiles, by the jackknife.
+
+    Parameters
+    ----------
+    data : array_like
+        Real numbers. NaNs and masked entries are left out.
+    prob : float or 1-D array_like, default (0.25, 0.5, 0.75)
+        Probabilities in [0, 1].
+    axis : int, optional
+        The axis along which the slices lie. By default the data is flattened.
+
+    Returns
+    -------
+    array
+        One dimension: the results of all slices, flattened from the shape that
+        `hdquantiles` gives.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> print(mstats.hdquantiles_sd([1, 2, 4, 8, 16], [0.5]).round(3))
+    [2.638]
+    """
+    sample = Sample(take_masked(data, "data"), axis, "data")
+    xp, n = sample.xp, sample.size
+    p = sample.probabilities(take_prob(sample, prob)).values
+    ordered, usable, cells = _beta_cells(sample, p * n, (1 - p) * n, n - 1)
+    # Leaving out the next value in place of this one moves the estimate by one weighted gap.
+    moves = (ordered[..., 1:] - ordered[..., :-1]) * cells[..., :-1]
+    estimates = xp.concat(
+        [xp.zeros_like(cells[..., :1]), xp.cumulative_sum(moves, axis=-1)], axis=-1
+    )
+    shares = sample.floats(sample.places() < sample.count) / at_least(sample.space, n, 1.0)
+    variance = _variance(xp, estimates, shares[..., None, :]) * (n - 1)
+    found = sample.arrange(xp.where(usable, xp.sqrt(variance), xp.nan))
+    return sample.masked(xp.reshape(found, (-1,)))
+
+
+@entry_point
+def mjci(data: Values, prob: Values = (0.25, 0.5, 0.75), axis: Axis = None) -> Any:
+    """Estimate the standard errors of quantiles, after Maritz and Jarrett.
+
+    Parameters
+    ----------
+    data : array_like
+        Real numbers. NaNs and masked entries are left out.
+    prob : float or 1-D array_like, default (0.25, 0.5, 0.75)
+        Probabilities in [0, 1].
+    axis : int, optional
+        The axis along which the slices lie. By default the data is flattened.
+
+    Returns
+    -------
+    array
+        The shape of the data, with ``len(prob)`` entries along `axis`. They are missing
+        where the quantile's rank rounds to 1 or less, or to n.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> print(mstats.mjci(range(20), [0.5]).round(3))
+    [2.252]
+    """
+    sample = Sample(take_masked(data, "data"), axis, "data")
+    return sample.masked(sample.arrange(_maritz_jarrett(sample, take_prob(sample, prob))))
+
+
+@entry_point
+def mquantiles_cimj(
+    data: Values, prob: Values = (0.25, 0.5, 0.75), alpha: float = 0.05, axis: Axis = None
+) -> Any:
+    """Compute confidence intervals of quantiles, from the errors of `mjci`.
+
+    Parameters
+    ----------
+    data : array_like
+        Real numbers. NaNs and masked entries are left out.
+    prob : float or 1-D array_like, default (0.25, 0.5, 0.75)
+        Probabilities in [0, 1].
+    alpha : float, default 0.05
+        One minus the confidence level, or that level itself.
+    axis : int, optional
+        The axis along which the slices lie. By default the data is flattened.
+
+    Returns
+    -------
+    tuple of array
+        The lower and the upper bounds, around the ``"weibull"`` quantiles.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> lower, upper = mstats.mquantiles_cimj(range(20), [0.5])
+    >>> print(lower.round(2), upper.round(2))
+    [5.09] [13.91]
+    """
+    if not 0 < alpha < 1:
+        raise ValueError(f"`alpha` is {alpha!r}; pass a level between 0 and 1, such as 0.05.")
+    sample = Sample(take_masked(data, "data"), axis, "data")
+    p, z = take_prob(sample, prob), NormalDist().inv_cdf(1 - min(alpha, 1 - alpha) / 2)
+    centre, reach = sample.quantiles(p, METHODS["weibull"]), _maritz_jarrett(sample, p) * z
+    return tuple(sample.masked(sample.arrange(end)) for end in (centre - reach, centre + reach))
+
+
+@entry_point
+def stde_median(data: Values, axis: Axis = None) -> Any:
+    """Estimate the standard error of the median, after McKean and Schrader.
+
+    Parameters
+    ----------
+    data : array_like
+        Real numbers. NaNs and masked entries are left out.
+    axis : int, optional
+        The axis along which the slices lie. By default the data is flattened.
+
+    Returns
+    -------
+    array
+        One number for each slice; masked where too few values are left.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> print(mstats.stde_median(range(20)).round(3))
+    2.135
+    """
+    sample, z = Sample(take_masked(data, "data"), axis, "data"), NormalDist().inv_cdf(0.995)
+    space, xp, n = sample.space, sample.xp, sample.size
+    depth = at_least(space, xp.astype(xp.round((n + 1 - z * xp.sqrt(n)) / 2), space.index), 1)
+    ends = sample.floats(sample.take(xp.concat([depth - 1, sample.count - depth], axis=-1)))
+    return sample.reduced(xp.where(n > 0, (ends[..., 1:] - ends[..., :1]) / (2 * z), xp.nan))
+
+
+def take_prob(sample: Sample, prob: Any) -> GivenP:
+    p = take_p(sample.data, prob, "prob")
+    if p.operand.array.ndim > 1:
+        raise ValueError(f"`prob` has shape {tuple(p.operand.array.shape)}; pass a scalar or 1-D.")
+    return p
+
+
+def _maritz_jarrett(sample: Sample, p: GivenP) -> Array:
+    space = sample.space
+    t = product(space, sample.probabilities(p), whole_position(space, sample.count))
+    rank = sample.floats(shifted(space, t, 0.5).whole)
+    return sample.xp.sqrt(beta_variance(sample, rank - 1, sample.size - rank))
+
+
+def beta_variance(sample: Sample, a: Array, b: Array) -> Array:
+    """The variance of the sorted values, weighted by equal cells of Beta(a, b)."""
+    ordered, usable, cells = _beta_cells(sample, a, b, sample.size)
+    return sample.xp.where(usable, _variance(sample.xp, ordered, cells), sample.xp.nan)
+
+
+def _beta_cells(sample: Sample, a: Array, b: Array, cells: Array) -> tuple[Array, Array, Array]:
+    """The sorted values, where the beta exists, and its mass in each of `cells` cells.
+
+    The first and the last have an axis for the values after that for the betas.
+    """
+    space, xp = sample.space, sample.xp
+    usable = (a > 0) & (b > 0) & (cells > 0)
+    a, b = (xp.where(usable, each, 1.0)[..., None] for each in (a, b))
+    ordered = xp.where(cells > 0, sample.floats(sample.take(sample.places())), 0.0)
+    ends = sample.floats(sample.places() + 1) / at_least(space, cells, 1.0)
+    below = beta_cdf(space, a, b, ends[..., None, :])
+    before = xp.concat([xp.zeros_like(below[..., :1]), below[..., :-1]], axis=-1)
+    return ordered[..., None, :], usable, at_least(space, below - before, 0.0)
+
+
+def _variance(xp: Any, values: Array, shares: Array) -> Array:
+    centred = values - xp.sum(values * shares, axis=-1, keepdims=True)
+    return xp.sum(centred * centred * shares, axis=-1)

@@ -1,0 +1,45 @@
+"""What can be checked of the CuPy path without a GPU: names and keywords."""
+
+import ast
+import inspect
+from pathlib import Path
+
+import pytest
+
+import fractile
+
+cupy = pytest.importorskip("cupy")
+SOURCE = Path(fractile.__file__).parent
+SHARED = ["_backends/standard.py", "_backends/sorted_slices.py", "_backends/cupy.py"]
+WAITING = {"nonzero", "nanmin", "nanmax", "clip", "unique", "unique_values", "repeat", "asnumpy"}
+
+
+def uses():
+    """Every ``xp.name`` and ``cupy.name`` in code that CuPy runs, with its keywords."""
+    public = [p for d in ("_core", "_api", "mstats") for p in (SOURCE / d).glob("*.py")]
+    found = {}
+    for path in [*public, *(SOURCE / name for name in SHARED)]:
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        calls = {id(node.func): node for node in nodes if isinstance(node, ast.Call)}
+        for node in nodes:
+            if isinstance(node, ast.Attribute):
+                owner = ast.unparse(node.value)
+                if (owner.split(".")[-1] == "xp" and owner != "HOST.xp") or owner == "cupy":
+                    keywords = calls[id(node)].keywords if id(node) in calls else []
+                    key = ("cupy" if owner == "cupy" else "xp", node.attr)
+                    found.setdefault(key, set()).update(k.arg for k in keywords)
+    return found
+
+
+def test_the_scan_finds_the_calls():
+    assert uses()["xp", "take_along_axis"] == {"axis"}
+    assert not {name for _, name in uses()} & WAITING
+
+
+@pytest.mark.parametrize(("owner", "name"), sorted(uses()))
+def test_each_function_and_keyword_exists(owner, name):
+    from array_api_compat import cupy as xp
+
+    used = getattr(cupy if owner == "cupy" else xp, name)
+    if keywords := uses()[owner, name]:
+        assert keywords <= set(inspect.signature(used).parameters)

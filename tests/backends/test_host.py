@@ -1,0 +1,115 @@
+"""The fast path gives what a sort gives."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import fractile
+from fractile._backends.host import long_slice, weighted
+from tests.support import KINDS, P, assert_same
+
+PATTERNS = {
+    "normal": lambda rng, n: rng.normal(size=n) * 40,
+    "sorted": lambda rng, n: np.sort(rng.normal(size=n)) * 40,
+    "reversed": lambda rng, n: np.linspace(100, -100, n),
+    "constant": lambda rng, n: np.full(n, 3.0),
+    "few distinct": lambda rng, n: rng.integers(0, 4, n) * 1.0,
+    "half zeros": lambda rng, n: np.maximum(rng.normal(size=n), 0) * 40,
+    "periodic": lambda rng, n: np.arange(n) % 64 * 1.0,
+    "heavy-tailed": lambda rng, n: rng.standard_cauchy(n) ** 3,
+    "mostly NaN": lambda rng, n: np.where(rng.random(n) < 0.97, np.nan, rng.normal(size=n)),
+    "one NaN": lambda rng, n: np.where(np.arange(n) == n // 3, np.nan, rng.normal(size=n)),
+    "infinities": lambda rng, n: rng.choice([-np.inf, -1, 0.5, np.inf], n, p=[0.3, 0.1, 0.1, 0.5]),
+}
+MANY = np.linspace(0, 1, 101).tolist()
+
+
+def same_as_sort(x, p, slack=0.0, **keywords):
+    before = x.copy()
+    with fractile.options(accelerate=False):
+        expected = fractile.quantile(x, p, **keywords)
+    for threads in (1, 3):
+        with fractile.options(threads=threads):
+            assert_same(fractile.quantile(x, p, **keywords), expected, slack)
+    assert x.tobytes() == before.tobytes()
+
+
+@pytest.mark.parametrize("pattern", PATTERNS)
+def test_every_short_length(pattern, rng):
+    for n in [*range(70), 255, 256, 257, 511, 513, 1023, 1024, 1025, 2049, 5000]:
+        x = PATTERNS[pattern](rng, 3 * n).reshape(3, n)
+        same_as_sort(x, P, axis=1, nan_policy="omit")
+        same_as_sort(x, 0.4, axis=1)
+
+
+@pytest.mark.parametrize("pattern", PATTERNS)
+@pytest.mark.parametrize(
+    "p", [0.5, [0.0, 0.001, 0.25, 0.999, 1.0], MANY], ids=["one", "few", "many"]
+)
+@pytest.mark.parametrize("policy", ["omit", "propagate"])
+def test_long_slices(pattern, p, policy, rng):
+    same_as_sort(PATTERNS[pattern](rng, 600_001).astype(np.float32), p, nan_policy=policy)
+
+
+@pytest.mark.parametrize("dtype", ["f2", ">f4", "f8", "g", "i1", "u1", "u2", "i4", "i8", "u8"])
+@pytest.mark.parametrize("shape", [(300_001,), (400, 700), (9000, 30)])
+@pytest.mark.parametrize("masked", [False, True])
+def test_dtypes(dtype, shape, masked, rng):
+    x = rng.integers(0, 128, shape).astype(dtype)
+    if x.dtype.kind in "iu":
+        x.flat[::7] = np.iinfo(dtype).max
+        x.flat[::11] = np.iinfo(dtype).min
+    for p in ([0.0, 0.5, 0.95], MANY):
+        same_as_sort(x, p, axis=-1, weights=rng.random(shape) < 0.6 if masked else None)
+
+
+@pytest.mark.parametrize("shape", [(70_000, 5, 2), (40, 90, 110), (3, 2000, 60)])
+@pytest.mark.parametrize("layout", ["C", "Fortran", "strided"])
+def test_layouts(shape, layout, rng):
+    x = rng.normal(size=shape).astype(np.float32)
+    x[x > 2] = np.nan
+    x = {"C": x, "Fortran": np.asfortranarray(x), "strided": x[::-1, :, ::2]}[layout]
+    for axis in [(0,), (1,), (2,), (0, 2), None]:
+        same_as_sort(x, [0.1, 0.5], axis=axis, nan_policy="omit")
+
+
+@pytest.mark.parametrize("pattern", PATTERNS)
+@pytest.mark.parametrize("method", KINDS)
+@pytest.mark.parametrize("kind", ["whole", "fractional", "one heavy"])
+def test_weighted_long_slices(pattern, method, kind, rng):
+    x = PATTERNS[pattern](rng, 140_000).reshape(2, -1)
+    weights = rng.integers(0, 4, x.shape) if kind == "whole" else rng.random(x.shape)
+    if kind == "one heavy":
+        weights[:, 1234] = 3e4
+    finite = np.abs(x[np.isfinite(x)])
+    slack = 1e-13 * np.quantile(finite, 0.9) * (method == "harrell-davis" or kind != "whole")
+    keywords = {"axis": 1, "nan_policy": "omit", "method": method, "weights": weights}
+    same_as_sort(x, [0.0, 0.3, 0.5, 1.0], slack, **keywords)
+
+
+@pytest.mark.parametrize("pattern", PATTERNS)
+def test_harrell_davis_on_long_slices(pattern, rng):
+    same_as_sort(
+        PATTERNS[pattern](rng, 400_000), [0.25, 0.999], method="harrell-davis", nan_policy="omit"
+    )
+
+
+def test_a_misleading_sample_changes_nothing(monkeypatch):
+    for module in (long_slice, weighted):
+        monkeypatch.setattr(module, "sample_places", lambda length, size, attempt: np.arange(size))
+    x = np.arange(300_000.0)
+    for p in (0.5, MANY):
+        same_as_sort(x, p)
+        same_as_sort(x, p, weights=x % 3)
+
+
+@pytest.mark.parametrize("pattern", ["normal", "constant", "half zeros", "few distinct"])
+def test_one_long_slice_needs_little_memory(pattern, rng):
+    x = PATTERNS[pattern](rng, 20_000_000).astype(np.float32)
+    tracemalloc.start()
+    with fractile.options(threads=2):
+        fractile.quantile(x, [0.25, 0.5, 0.75])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < x.nbytes * 0.15
