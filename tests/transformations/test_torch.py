@@ -2,7 +2,7 @@ import numpy as np
 import onnxruntime
 import pytest
 import torch
-from torch._dynamo.testing import CompileCounterWithBackend
+from torch._dynamo.testing import AotEagerAndRecordGraphs, CompileCounterWithBackend
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import fractile
@@ -161,6 +161,18 @@ def test_inductor_forward_and_backward(name, variant):
     actual, expected = (f(x.requires_grad_(), [0.2, 0.5], weights) for f in (compiled, call))
     close(actual, expected)
     close(*(torch.autograd.grad(result.sum(), x)[0] for result in (actual, expected)))
+
+
+@pytest.mark.filterwarnings("ignore:Your compiler for AOTAutograd")  # PyTorch's own recorder
+@pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
+def test_compile_selects_where_export_sorts(dtype):
+    call, (x, p, weights) = make("linear", "omit"), tensors("omit", (3, 1000))
+    x, backend = x.round().to(dtype).requires_grad_(), AotEagerAndRecordGraphs()
+    actual, expected = (f(x, p, weights) for f in (torch.compile(call, backend=backend), call))
+    close(actual, expected)
+    assert torch.equal(*(torch.autograd.grad(r.sum(), x)[0] for r in (actual, expected)))
+    assert "fractile.select" in backend.fw_graphs[0].code
+    assert "fractile" not in torch.export.export(Wrapped(call), (x, p, weights)).graph_module.code
 
 
 @pytest.mark.parametrize(("name", "variant"), TYPICAL)

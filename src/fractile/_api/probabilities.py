@@ -20,7 +20,6 @@ class GivenP(NamedTuple):
     operand: Operand
     host: Array | None  # its values as float64, if they may be read
     tracked: bool
-    key: object = None  # the Python numbers that it was made of
     tails: "GivenP | None" = None  # see `Probabilities.tails`
     points: Array | None = None  # given in place of probabilities, on the data's device
 
@@ -42,7 +41,7 @@ def take_p(data: Operand, p: Any, name: str, clamped: bool = False) -> GivenP:
 def take_tails(lower: float, upper: float) -> GivenP:
     """The probabilities that leave these shares below and above."""
     p = _from_numbers((lower, 1 - upper), "limits", False)
-    return p._replace(key=None, tails=_from_numbers((lower, upper), "limits", False))
+    return p._replace(tails=_from_numbers((lower, upper), "limits", False))
 
 
 def take_points(data: Operand, y: Any, name: str) -> GivenP:
@@ -60,7 +59,7 @@ def take_points(data: Operand, y: Any, name: str) -> GivenP:
 @functools.lru_cache(maxsize=256)
 def _from_numbers(p: float | tuple[float, ...], name: str, clamped: bool) -> GivenP:
     operand = Operand(HOST.adopt(p, HOST.real), HOST, "float", promotes=False)
-    return _from_operand(operand, name, clamped)._replace(key=(p, name, clamped))
+    return _from_operand(operand, name, clamped)
 
 
 def _from_operand(operand: Operand, name: str, clamped: bool) -> GivenP:
@@ -80,8 +79,6 @@ def planned_p(
     p: GivenP, plan: Backend, arrange: Rearrangement, name: str
 ) -> tuple[Probabilities, Array | None]:
     """Probabilities in the planning space, and which of them are invalid."""
-    if plan is HOST and p.key is not None:
-        return _reusable(p.key, arrange), None
     if p.points is not None:
         return Probabilities(arrange(plan.xp, p.points), FLOAT64_BITS, p.tracked), None
     if p.tails is not None:
@@ -90,6 +87,8 @@ def planned_p(
         )
         return dataclasses.replace(ends, tails=tails), None
     if p.host is not None and not p.tracked:
+        if plan is HOST and p.host.size <= _MOST_CACHED:
+            return _reusable(p.host.tobytes(), p.precision, arrange), None
         return from_host(arrange(HOST.xp, p.host), p.precision, plan), None
     values = arrange(plan.xp, plan.adopt(p.operand.array, plan.real))
     bad = None if p.host is not None else bad_probabilities(plan, values, name)
@@ -99,8 +98,9 @@ def planned_p(
 
 
 @functools.lru_cache(maxsize=256)
-def _reusable(key: Any, arrange: Rearrangement) -> Probabilities:
-    return Probabilities(arrange(HOST.xp, _from_numbers(*key).host), FLOAT64_BITS, reusable=True)
+def _reusable(content: bytes, precision: int, arrange: Rearrangement) -> Probabilities:
+    values = HOST.xp.frombuffer(content).reshape(arrange.before)
+    return Probabilities(arrange(HOST.xp, values), precision, reusable=True)
 
 
 def from_host(values: Array, precision: int, plan: Backend) -> Probabilities:

@@ -8,7 +8,7 @@ from .._backends.standard import Backend
 from .._core.layout import Layout
 from .._core.product import FLOAT64_BITS
 from .._core.slices import Weights
-from .._core.space import Array, count_bits, leading_power
+from .._core.space import Array, count_bits, is_static, leading_power
 from .checks import bad_weights, warn_if_normalised
 
 
@@ -57,7 +57,7 @@ def planned_weights(
     if counted and not relative:
         if given.host is None:
             warn_if_normalised(plan, plan.detach(values))
-        elif all(type(length) is int for length in layout.shape):
+        elif is_static(*layout.shape):
             warn_if_normalised(HOST, layout.slices(HOST.xp, given.host))
     return Weights(values, precision, relative, given.tracked), bad
 
@@ -73,7 +73,7 @@ def _fit(
     xp = HOST.xp
     if plan is HOST and precision is not None:
         return host, precision
-    largest = float(xp.max(host, initial=0))
+    largest = float(host.max(initial=0))
     if largest < 2 ** count_bits(plan) and (
         precision is None or HOST.always(xp.floor(host) == host)
     ):

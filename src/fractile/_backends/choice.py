@@ -1,8 +1,11 @@
 """Choosing where ranks are planned and how order statistics are fetched."""
 
+import math
+
 from .._core.layout import Layout
 from .._core.slices import Slices
 from .._core.space import is_static
+from .host import costs
 from .host.rows import Rows
 from .host.slices import HostSlices
 from .intake import Operand
@@ -32,7 +35,8 @@ def choose_plan(
 
 def make_slices(data: Operand, layout: Layout, plan: Backend) -> Slices:
     space = data.space
-    rows = _host_rows(data) if SETTINGS.get().accelerate else None
+    is_tiny = space is HOST and math.prod(layout.shape) < costs.TINY
+    rows = _host_rows(data) if SETTINGS.get().accelerate and not is_tiny else None
     if rows is None:
         present = None if data.present is None else layout.slices(space.xp, data.present)
         return space.slices(layout.slices(space.xp, data.array), present, plan)

@@ -61,6 +61,11 @@ class NumPyBackend(Backend):
     def sortable(self, array: Array) -> Array:
         return widened(self.to_host(array))
 
+    def sort(self, array: Array) -> Array:
+        ordered = array.copy()
+        ordered.sort()
+        return ordered
+
     def deliver(self, result: Array) -> Any:
         return result[()] if result.ndim == 0 else result
 

@@ -8,11 +8,14 @@ import torch
 from array_api_compat import torch as xp
 from torch.autograd import forward_ad
 
-from .._core.space import Array, DType
+from .._core.slices import Slices
+from .._core.space import Array, DType, Space, is_static
+from .settings import SETTINGS
 from .host.dtypes import BFLOAT16
 from .standard import Backend, Kind
 
 _WIDER = {torch.uint16: torch.int32, torch.uint32: torch.int64}
+_WORTH_AN_OPERATOR = 2048  # values; fewer are sorted before a call into Python returns
 _PLAIN = (torch.Tensor, torch.nn.Parameter)
 
 
@@ -72,10 +75,7 @@ class TorchBackend(Backend):
     def to_host(self, array: Array) -> np.ndarray | None:
         if self._traced or array.device.type != "cpu" or type(array) not in _PLAIN:
             return None
-        array = array.detach().resolve_neg()
-        if array.dtype == torch.bfloat16:
-            return np.asarray(array.view(torch.int16).numpy().view(BFLOAT16))
-        return np.asarray(array.numpy())
+        return host_view(array)
 
     def threads(self) -> int:
         return torch.get_num_threads()
@@ -94,6 +94,17 @@ class TorchBackend(Backend):
             return array.to(self.real)
         return array.to(_WIDER.get(array.dtype, array.dtype))
 
+    def slices(self, values: Array, present: Array | None, plan: Space) -> Slices:
+        # An exported program must run without this package, so it sorts.
+        is_stand_in = type(values).__name__ in ("FakeTensor", "FunctionalTensor")
+        may_select = self.device.type == "cpu" and is_stand_in and SETTINGS.get().accelerate
+        is_small = is_static(*values.shape) and values.numel() < _WORTH_AN_OPERATOR
+        if may_select and not is_small and _is_compiling():
+            from .torch_slices import OperatorSlices
+
+            return OperatorSlices(self, values, present, plan)
+        return super().slices(values, present, plan)
+
     def sort(self, array: Array) -> Array:
         if self.tracks(array):
             return self.gather(array, self.argsort(array.detach()))
@@ -103,6 +114,13 @@ class TorchBackend(Backend):
         if torch.onnx.is_in_onnx_export():  # its sort is stable, but not by that name
             return torch.sort(array, dim=-1).indices
         return torch.sort(array, dim=-1, stable=True).indices
+
+
+def host_view(tensor: torch.Tensor) -> np.ndarray:
+    tensor = tensor.detach().resolve_neg()
+    if tensor.dtype == torch.bfloat16:
+        return np.asarray(tensor.view(torch.int16).numpy().view(BFLOAT16))
+    return np.asarray(tensor.numpy())
 
 
 def _is_compiling() -> bool:

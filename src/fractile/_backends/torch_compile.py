@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch.fx.experimental.symbolic_shapes import guard_scalar
 
+from . import torch_slices  # noqa: F401 (its operator must exist before a graph uses it)
 from .entry import FUNCTIONS
 
 

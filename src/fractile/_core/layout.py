@@ -9,7 +9,7 @@ import operator
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from .errors import ArgumentTypeError, AxisError
-from .space import Array
+from .space import Array, is_static
 
 Shape: TypeAlias = tuple[int, ...]
 # Where the quantiles go: along the reduced axis, which is dropped if there is one a
@@ -40,7 +40,7 @@ class Layout(NamedTuple):
 
     def slices(self, xp: Any, array: Array) -> Array:
         """Lay out the data, or something that broadcasts against it."""
-        if len(array.shape) != len(self.shape):
+        if array.ndim != len(self.shape):
             array = xp.reshape(array, _padded(array.shape, len(self.shape)))
         if tuple(array.shape) != self.shape:
             array = xp.broadcast_to(array, self.shape)
@@ -78,7 +78,7 @@ def plan_layout(
 ) -> Layout:
     """Check `axis` and `keepdims` against the shapes, and plan the call."""
     arguments = (x, p, weights, _as_axis(axis), _as_keepdims(keepdims), names)
-    if all(type(length) is int for length in (*x, *p, *(weights or ()))):
+    if is_static(*x, *p, *(weights or ())):
         return _cached_plan(*arguments, placement)
     return _plan(*arguments, placement)
 
@@ -242,5 +242,5 @@ def _inverse(order: Shape) -> Shape:
 
 
 def _reshape(xp: Any, array: Array, shape: Shape) -> Array:
-    same = len(array.shape) == len(shape) and tuple(array.shape) == shape
+    same = array.ndim == len(shape) and array.shape == shape
     return array if same else xp.reshape(array, shape)

@@ -51,7 +51,7 @@ class Space(Protocol):
 
 def is_static(*lengths: object) -> bool:
     """Whether lengths are plain numbers. Compilers hand out symbols too."""
-    return all(type(length) is int for length in lengths)
+    return set(map(type, lengths)) <= {int}
 
 
 def static_size(array: Array) -> int | None:

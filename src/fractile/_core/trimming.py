@@ -65,7 +65,7 @@ def trimmed_mean(problem: Problem, values: Array, present: Array | None) -> Esti
     low, high = (xp.where(usable, space.adopt(a, space.real), 0.0) for a in kept[:2])
     low_share = (_weight_of(space, reached, kept.weights) - kept.cut_low) / weight
     high_share = 1 - low_share - _weight_of(space, inside, kept.weights) / weight
-    mean = _inner_sum(space, xp.where(inside, values, 0), kept.weights, weight)
+    mean = _inner_sum(space, values, inside, kept.weights, weight)
     finite = xp.isfinite(low) & xp.isfinite(high)
     mean = mean + xp.where(finite, low, 0.0) * low_share + xp.where(finite, high, 0.0) * high_share
     mean = xp.where(
@@ -83,11 +83,16 @@ def _weight_of(space: Space, mask: Array, weights: Array | None) -> Array:
     return xp.sum(xp.where(mask, weights, 0.0), axis=-1, keepdims=True)
 
 
-def _inner_sum(space: Space, values: Array, weights: Array | None, divisor: Array) -> Array:
+def _inner_sum(
+    space: Space, values: Array, inside: Array, weights: Array | None, divisor: Array
+) -> Array:
     xp = space.xp
-    if weights is None and space.eager:
-        total = xp.sum(values, axis=-1, keepdims=True, dtype=space.real)
+    if weights is None and space.eager:  # a product has no branch to mispredict
+        total = xp.sum(
+            values * xp.astype(inside, values.dtype), axis=-1, keepdims=True, dtype=space.real
+        )
         if space.always(xp.isfinite(total)):
             return total / divisor
     shares = (1.0 if weights is None else weights) / divisor  # first, against overflow
-    return xp.sum(space.adopt(values, space.real) * shares, axis=-1, keepdims=True)
+    kept = xp.where(inside, space.adopt(values, space.real), 0.0)
+    return xp.sum(kept * shares, axis=-1, keepdims=True)

@@ -90,11 +90,11 @@ def _histogram(blocks: Iterable[np.ndarray], dtype: np.dtype) -> Summary:
 
 def _sift(blocks: Iterable[np.ndarray], ranges: Ranges, shift: int) -> Summary:
     cuts = [cut for a, b in zip(*ranges, strict=True) for cut in (Cut(a, False), Cut(b, True))]
-    brackets = Brackets(cuts, [False, True] * len(ranges.lows), 0)
+    brackets = Brackets(cuts, [False, True] * len(ranges.lows) + [False], 0)
     pieces, between = [], np.zeros(len(ranges.lows) + 1, np.int64)
     for values in blocks:
-        below, places = brackets.sift(values)
-        pieces.append(key_codes.to_keys(values.take(places)) >> shift << shift)
+        below, inside = brackets.sift(values)
+        pieces.append(key_codes.to_keys(inside) >> shift << shift)
         between += np.diff([0, *below, len(values)])[::2]
     keys, counts = np.unique(np.concatenate(pieces), return_counts=True)
     return Summary(keys, counts, ranges, between, False, None)

@@ -67,3 +67,20 @@ def keep_by_bins(
     if count < row.length and kept.dtype.kind == "f":
         kept = kept[~np.isnan(kept)]
     return kept, ranks - np.cumsum(sizes * ~wanted)[holding]
+
+
+def by_tally(row: Rows, ranks: np.ndarray, threads: int) -> np.ndarray:
+    """For integers of at most 16 bits, each of which gets a bin of its own."""
+    unsigned = np.dtype(f"u{row.dtype.itemsize}")
+    sign = unsigned.type(-np.iinfo(row.dtype).min)
+
+    def tally(span: slice) -> np.ndarray:
+        keys = row.part(span).read().view(unsigned)
+        return np.bincount(keys ^ sign if sign else keys)
+
+    tallies = run_all(tally, row.spans(), threads)
+    sizes = np.zeros(max(map(len, tallies)), np.intp)
+    for each in tallies:
+        sizes[: len(each)] += each
+    found: np.ndarray = sizes.cumsum().searchsorted(ranks, "right").astype(unsigned) ^ sign
+    return found.view(row.dtype)

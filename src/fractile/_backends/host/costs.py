@@ -1,11 +1,34 @@
 """The rule that picks a strategy. Costs are nanoseconds a value, on one core."""
 
-LONG_SLICE = 2**15  # below it, the fixed cost of sampling outweighs a sort
+import functools
+import time
+
+import numpy as np
 
 _COMPARE = 0.1
-_KEEP = 3.0  # fetching a value, and dealing with it again
-_BINNING = 3.5
-_SORT = 5.0
+_KEEP = 12.0  # fetching a value, and dealing with it again
+_BINNING = 5.0
+_SORT = 7.0
+
+TINY = 512  # fewer values are sorted sooner than a strategy is chosen
+SHARED_SLICE = 2**19  # on shorter slices, sampling threads would only wait for the GIL
+SHARE_WORTH_A_CUT = _COMPARE / _KEEP  # a shorter tail is kept whole
+
+
+def is_long(length: int, ranks: int) -> bool:
+    """Whether sampling, which has a fixed cost, beats partitioning."""
+    return length >= SHARED_SLICE or (length >= 2**13 * max(ranks, 4) and _partition_is_slow())
+
+
+@functools.cache
+def _partition_is_slow() -> bool:
+    """NumPy's is ten times slower without SIMD, and with AVX-512 on AMD's Zen 4."""
+    values, times = np.sin(np.arange(2**14, dtype=np.float32) ** 2), []
+    for _ in range(3):
+        block, start = values.copy(), time.perf_counter()
+        block.partition(len(block) // 2)
+        times.append(time.perf_counter() - start)
+    return min(times) / len(values) > 3e-9
 
 
 def sample_size(length: int) -> int:
@@ -14,7 +37,7 @@ def sample_size(length: int) -> int:
 
 
 def brackets_pay(cuts: int, kept_share: float) -> bool:
-    return kept_share < 0.6 and cuts * _COMPARE + kept_share * _KEEP < _BINNING
+    return cuts * _COMPARE + kept_share * _KEEP < _BINNING
 
 
 def bins_pay(kept_share: float) -> bool:

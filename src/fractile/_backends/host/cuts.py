@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .dtypes import largest
 from .rows import Rows
 
 
@@ -24,27 +25,43 @@ class Cut(NamedTuple):
 
 
 class Brackets(NamedTuple):
-    """Region i lies between cuts i - 1 and i; the first is open below.
-
-    What is above the last cut, NaN included, is in no region and is never kept.
-    """
+    """Region i lies between cuts i - 1 and i. The last, above all cuts, holds the NaNs."""
 
     cuts: list[Cut]
     kept: list[bool]  # for each region
     share: float  # of the sample that is in kept regions
 
     def is_constant(self, region: int) -> bool:
-        return region > 0 and bool(self.cuts[region - 1].value == self.cuts[region].value)
+        inner = 0 < region < len(self.cuts)
+        return inner and bool(self.cuts[region - 1].value == self.cuts[region].value)
 
     def sift(self, block: np.ndarray) -> tuple[list[int], np.ndarray]:
-        """How many values are below each cut, and which are kept."""
-        counts, keep = [], None
-        for cut, kept, next_kept in zip(self.cuts, self.kept, [*self.kept, False][1:], strict=True):
-            below = cut.below(block)
+        """How many values are below each cut, and the values that are kept."""
+        counts, keep, below = [], None, None
+        for cut, kept, next_kept in zip(self.cuts, self.kept, self.kept[1:], strict=False):
+            below = cut.below(block, below)
             counts.append(int(np.count_nonzero(below)))
             if kept != next_kept:
-                keep = below if keep is None else np.logical_xor(keep, below, out=keep)
-        return counts, np.zeros(0, np.intp) if keep is None else keep.nonzero()[0]
+                if keep is None:
+                    keep, below = below, None
+                else:
+                    np.logical_xor(keep, below, out=keep)
+        if keep is None:
+            return counts, block if self.kept[-1] else block[:0].copy()
+        return counts, compress(block, np.logical_not(keep, out=keep) if self.kept[-1] else keep)
+
+
+def compress(values: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """``values[mask]`` for a sparse mask, by way of the groups of 8 that have any.
+
+    Both steps then have masks so dense that NumPy scans them without branches.
+    """
+    whole = len(mask) // 8 * 8
+    words = mask[:whole].view(np.uint64)
+    groups = words.astype(bool).nonzero()[0]
+    found = values[:whole].reshape(-1, 8).take(groups, axis=0)
+    found = found.take(words.take(groups).view(bool).nonzero()[0])
+    return found if whole == len(mask) else np.concatenate([found, values[whole:][mask[whole:]]])
 
 
 @functools.lru_cache(maxsize=4)
@@ -68,56 +85,48 @@ def sorted_sample(row: Rows, places: np.ndarray) -> np.ndarray:
     sample = part.copy()
     if part.present is not None:
         sample = sample[part.present]
-    sample.sort()
+    sample.sort(kind="stable" if sample.itemsize <= 2 else None)  # a radix sort
     if sample.dtype.kind == "f" and sample.size and np.isnan(sample[-1]):
         return sample[: np.searchsorted(sample, sample.dtype.type(np.nan))]
     return sample
 
 
 def bracket(
-    sample: np.ndarray, lows: np.ndarray, highs: np.ndarray, top: Any, split_ties: bool
+    sample: np.ndarray, lows: np.ndarray, highs: np.ndarray, split_ties: bool, nan_free: bool
 ) -> Brackets:
     """Cuts around the spans ``sample[low:high + 1]``, which may overlap and overhang.
 
-    With `split_ties`, a repeated value at a span's end gets a region of its own.
-    That region is not kept, since its count says all there is to know about it.
+    With `split_ties`, each common value in a span gets a region of its own. That
+    region is not kept, since its count says all there is to know about it.
     """
-    cuts: list[Cut] = []
-    kept: list[bool] = []
+    kept_below: dict[Cut, bool] = {}  # in ascending order
     size, total = len(sample), 0
     for low, high in _merged(sample, lows, highs):
-        first, last = sample[max(low, 0)], sample[high] if high < size else top
-        inner = slice(max(low, 0), high + 1)
+        first, last = sample[max(low, 0)], sample[min(high, size - 1)]
+        span = sample[sample.searchsorted(first) : sample.searchsorted(last, "right")]
+        total += len(span)
         if low >= 0:
-            cuts.append(Cut(first, False))
-            kept.append(False)
-            if split_ties and (first == last or _is_repeated(sample, low)):
-                cuts.append(Cut(first, True))
-                kept.append(False)
-                inner = slice(int(sample.searchsorted(first, "right")), inner.stop)
-                if first == last:
-                    continue
-        tied = split_ties and _is_repeated(sample, min(high, size - 1)) and sample[-1] >= last
-        if tied:
-            cuts.append(Cut(last, False))
-            kept.append(True)
-        cuts.append(Cut(last, True))
-        kept.append(not tied)
-        stop = int(sample.searchsorted(last, "left" if tied else "right"))
-        start = inner.start if split_ties else int(sample.searchsorted(first))
-        total += max(stop - start, 0)
-    return Brackets(cuts, kept, total / size)
+            kept_below[Cut(first, False)] = False
+        for value in _common(span, size // 256 + 1) if split_ties else ():
+            kept_below.setdefault(Cut(value, False), True)
+            kept_below[Cut(value, True)] = False
+            total -= int(span.searchsorted(value, "right") - span.searchsorted(value))
+        if high < size or not nan_free:
+            kept_below.setdefault(Cut(last if high < size else largest(sample.dtype), True), True)
+    is_open = bool(highs.max() >= size) and nan_free
+    return Brackets(list(kept_below), [*kept_below.values(), is_open], total / size)
 
 
-def _is_repeated(sample: np.ndarray, place: int) -> bool:
-    """Whether a value is common enough to be worth one more comparison."""
-    value = sample[place]
-    copies = sample.searchsorted(value, "right") - sample.searchsorted(value)
-    return bool(copies > 1 + len(sample) // 256)
+def _common(span: np.ndarray, copies: int) -> list[Any]:
+    """The sorted values that have so many copies that two more cuts pay."""
+    probes = span[::copies]
+    return list(dict.fromkeys(probes[1:][probes[1:] == probes[:-1]]))
 
 
 def _merged(sample: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> list[tuple[int, int]]:
     """Join spans, given in ascending order, whose ranges of values touch."""
+    if len(lows) == 1:
+        return [(int(lows[0]), int(highs[0]))]
     last = len(sample) - 1
     highs = np.maximum.accumulate(highs)
     lows = np.minimum.accumulate(lows[::-1])[::-1]

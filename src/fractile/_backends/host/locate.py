@@ -5,19 +5,26 @@ import numpy as np
 from ..numpy import HOST
 
 
-def by_counting(block: np.ndarray, values: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-    """The places that a stable sort of each row would move to `ranks`."""
+def by_counting(
+    block: np.ndarray, values: np.ndarray, ranks: np.ndarray, repeats: np.ndarray
+) -> np.ndarray:
+    """The places that a stable sort of each row would move to `ranks`.
+
+    `repeats` tells which of the `values` equal the one at the rank before.
+    """
     places = np.empty(values.shape, np.intp)
     for column in range(values.shape[-1]):
-        value = values[..., column, None]
-        earlier = ranks[..., column] - HOST.count(block < value)[..., 0]
+        value, place, tied = values[..., column, None], places[..., column], repeats[..., column]
         equal = block == value
-        place = places[..., column]
         place[...] = equal.argmax(axis=-1)
-        tied = earlier > 0
+        tied = tied & equal.any(axis=-1) if tied.any() else tied  # an empty slice has no value
         if tied.any():
-            seen = equal[tied].cumsum(axis=-1, dtype=np.min_scalar_type(block.shape[-1]))
-            place[tied] = (seen > earlier[tied][:, None]).argmax(axis=-1)
+            rows = () if tied.all() else tied
+            earlier = ranks[..., column][rows] - HOST.count(block[rows] < value[rows])[..., 0]
+            copies = HOST.count(equal[rows]).ravel()
+            every = equal[rows].ravel().nonzero()[0]
+            chosen = copies.cumsum() - copies + np.clip(earlier.ravel(), 0, copies - 1)
+            place[rows] = (every[chosen] % block.shape[-1]).reshape(earlier.shape)
     return places
 
 

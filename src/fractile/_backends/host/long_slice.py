@@ -1,19 +1,21 @@
 """Order statistics of one long slice: keep the few values that matter, and recurse."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from . import costs
-from .bins import keep_by_bins
+from .bins import by_tally, keep_by_bins
 from .cuts import Brackets, bracket, sample_places, sorted_sample
 from .dtypes import largest
 from .rows import Rows
-from .short_slices import put_in_place
+from .short_slices import put_in_place, runs
 from .threads import run_all
 
 # How many standard deviations a bracket reaches, at each attempt.
-_REACH = (4.0, 8.0)
+_REACH = (3.5, 8.0)
+_MOST_RUNS = 4096  # of neighbouring ranks; with more, nothing beats a sort
 
 
 class Found(NamedTuple):
@@ -23,30 +25,42 @@ class Found(NamedTuple):
 
 def select_long(row: Rows, ranks: np.ndarray, count: int, threads: int) -> Found:
     """The values at ascending, distinct `ranks`, among `count` values of the row."""
-    if row.length >= costs.LONG_SLICE and count > 0:
-        for attempt, reach in enumerate(_REACH):
-            places = sample_places(row.length, costs.sample_size(row.length), attempt)
-            sample = sorted_sample(row, places)
-            if len(sample) < 64:
-                break
-            brackets = _guess(sample, ranks, count, reach)
-            if not costs.brackets_pay(len(brackets.cuts), brackets.share):
-                found = _by_bins(row, ranks, count, sample, threads)
-                return found or _by_sorting(row, ranks, count, threads)
-            found = _by_brackets(row, ranks, count, brackets, threads)
-            if found is not None:
-                return found
-    return _by_sorting(row, ranks, count, threads)
+    is_small_int = row.dtype.itemsize <= 2
+    groups = 1 + int(np.count_nonzero(ranks[1:] - ranks[:-1] > 1))
+    may_narrow = groups <= _MOST_RUNS and len(ranks) <= row.length // 4
+    for attempt, reach in enumerate(
+        _REACH if may_narrow and costs.is_long(row.length, groups) else ()
+    ):
+        sample = sorted_sample(
+            row, sample_places(row.length, costs.sample_size(row.length), attempt)
+        )
+        if len(sample) < 64:
+            break
+        brackets = _guess(sample, ranks, count, reach, count == row.length)
+        if not costs.brackets_pay(len(brackets.cuts), brackets.share):
+            found = None if is_small_int else _by_bins(row, ranks, count, sample, threads)
+            return found or _directly(row, ranks, count, threads)
+        found = _by_brackets(row, ranks, count, brackets, threads)
+        if found is not None:
+            return found
+    return _directly(row, ranks, count, threads)
 
 
-def _guess(sample: np.ndarray, ranks: np.ndarray, count: int, reach: float) -> Brackets:
-    size = len(sample)
-    share = (ranks + 0.5) / count
-    centre = share * size
-    margin = np.sqrt(centre * (1 - share)) * reach + reach * reach / 4
-    lows = np.floor(centre - margin).astype(np.intp)
-    highs = np.ceil(centre + margin).astype(np.intp)
-    return bracket(sample, lows, highs, largest(sample.dtype), split_ties=True)
+def _guess(
+    sample: np.ndarray, ranks: np.ndarray, count: int, reach: float, nan_free: bool
+) -> Brackets:
+    size, lows, highs = len(sample), [], []
+    tail = size * costs.SHARE_WORTH_A_CUT
+
+    def margin(centre: float) -> float:
+        return math.sqrt(centre * (1 - centre / size)) * reach + reach * reach / 4
+
+    for first, last in runs(ranks):
+        start, stop = (first + 0.5) / count * size, (last + 0.5) / count * size
+        start, stop = start - margin(start), stop + margin(stop)
+        lows.append(math.floor(start) if start > tail else -1)
+        highs.append(math.ceil(stop) if stop < size - tail else size)
+    return bracket(sample, np.array(lows), np.array(highs), True, nan_free)
 
 
 def _by_brackets(
@@ -57,27 +71,32 @@ def _by_brackets(
 
     def sift(span: slice) -> tuple[list[int], np.ndarray, bool]:
         block = row.part(span).read()
-        counts, places = brackets.sift(block)
-        return counts, block.take(places), may_hide_nan and bool(np.isnan(block.max()))
+        has_nan = may_hide_nan and math.isnan(block.max())
+        return *brackets.sift(block), has_nan
 
-    counts, pieces, nans = zip(*run_all(sift, row.spans(), threads), strict=True)
+    counts, pieces, nans = zip(*run_all(sift, row.spans(threads), threads), strict=True)
     values = np.zeros(len(ranks), row.dtype)
     if any(nans):
         return Found(values, True)
-    ends = np.add.reduce(counts)
-    regions = ends.searchsorted(ranks, "right")
-    if regions[-1] == len(ends):
-        return None
-    kept = np.array(brackets.kept)
-    is_kept = kept[regions]
-    for region in set(regions[~is_kept].tolist()):
-        if not brackets.is_constant(region):
-            return None
-        values[regions == region] = brackets.cuts[region].value
-    if is_kept.any():
-        dropped = np.cumsum(np.diff(ends, prepend=0) * ~kept)
-        inner = (ranks - dropped[regions])[is_kept]
-        values[is_kept] = _among(np.concatenate(pieces), inner, row.length, threads)
+    ends = [*map(sum, zip(*counts, strict=True)), row.length]
+    edges = [0, *ranks.searchsorted(ends).tolist()]
+    wanted, inner, start, dropped = [], [], 0, 0
+    for region, end in enumerate(ends):
+        part = slice(edges[region], edges[region + 1])
+        if brackets.kept[region]:
+            wanted.append(np.arange(part.start, part.stop))
+            inner.append(ranks[part] - dropped)
+        else:
+            dropped += end - start
+            if part.start < part.stop:
+                if not brackets.is_constant(region):
+                    return None
+                values[part] = brackets.cuts[region].value
+        start = end
+    if any(map(len, inner)):
+        kept = np.concatenate(pieces)
+        del pieces
+        values[np.concatenate(wanted)] = _among(kept, np.concatenate(inner), row.length, threads)
     return Found(values, False)
 
 
@@ -91,14 +110,18 @@ def _by_bins(
 
 
 def _among(values: np.ndarray, ranks: np.ndarray, before: int, threads: int) -> np.ndarray:
-    select = select_long if len(values) <= before * 0.75 else _by_sorting
-    threads = threads if len(values) >= 2**19 else 1
-    return select(Rows(values), ranks, len(values), threads).values
+    may_narrow = len(values) <= before * 0.75 and values.itemsize > 2
+    threads = threads if len(values) >= costs.SHARED_SLICE else 1
+    return (select_long if may_narrow else _directly)(
+        Rows(values), ranks, len(values), threads
+    ).values
 
 
-def _by_sorting(row: Rows, ranks: np.ndarray, count: int, threads: int) -> Found:
+def _directly(row: Rows, ranks: np.ndarray, count: int, threads: int) -> Found:
+    if row.dtype.itemsize <= 2:
+        return Found(by_tally(row, ranks, threads), False)
     block = row.copy()
-    has_nan = block.dtype.kind == "f" and count == row.length and bool(np.isnan(block.max()))
+    has_nan = row.dtype.kind == "f" and count == row.length and math.isnan(block.max())
     if not has_nan:
         put_in_place(block, ranks, threads)
     return Found(block[ranks], has_nan)

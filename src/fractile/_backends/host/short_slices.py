@@ -9,9 +9,9 @@ from .threads import run_all
 def put_in_place(block: np.ndarray, ranks: np.ndarray | None, threads: int = 1) -> None:
     """Rearrange each row so that the ascending `ranks`, or all, hold sorted values."""
     length = block.shape[-1]
-    runs = [] if ranks is None or length < 1024 else _runs(ranks)
-    if ranks is not None and runs and costs.partition_pays(length, len(runs), len(ranks)):
-        _partition(block, runs, 0, length)
+    spans = [] if ranks is None or length < 1024 else runs(ranks)
+    if ranks is not None and spans and costs.partition_pays(length, len(spans), len(ranks)):
+        _partition(block, spans, 0, length)
     elif threads > 1:
         edges = [length * part // threads for part in range(threads + 1)]
         _partition(block, [(edge, edge) for edge in edges[1:-1]], 0, length)
@@ -21,7 +21,10 @@ def put_in_place(block: np.ndarray, ranks: np.ndarray | None, threads: int = 1) 
         block.sort()
 
 
-def _runs(ranks: np.ndarray) -> list[tuple[int, int]]:
+def runs(ranks: np.ndarray) -> list[tuple[int, int]]:
+    """The first and last of each run of neighbouring ranks."""
+    if ranks[-1] - ranks[0] < len(ranks):
+        return [(int(ranks[0]), int(ranks[-1]))]
     gaps = (ranks[1:] - ranks[:-1] > 1).nonzero()[0]
     firsts = [int(ranks[0]), *ranks[gaps + 1].tolist()]
     return list(zip(firsts, [*ranks[gaps].tolist(), int(ranks[-1])], strict=True))
@@ -44,7 +47,6 @@ def _partition(block: np.ndarray, runs: list[tuple[int, int]], start: int, stop:
 
 
 def _swap_largest_to_end(block: np.ndarray) -> None:
-    place = block.argmax(axis=-1, keepdims=True)
-    largest = np.take_along_axis(block, place, axis=-1)
-    np.put_along_axis(block, place, block[..., -1:].copy(), axis=-1)
-    block[..., -1:] = largest
+    rows = np.indices(block.shape[:-1], sparse=True)
+    place, last = (*rows, block.argmax(axis=-1)), (*rows, -1)
+    block[place], block[last] = block[last], block[place]

@@ -55,10 +55,11 @@ class HostSlices:
         return self._plan.adopt(nans if present is None else nans & present)
 
     def take(self, ranks: Array) -> Array:
-        return self._deliver(self._fetch(self._on_host(ranks)))
+        return self._deliver(self.fetch(self._on_host(ranks), self._tracked is not None))
 
     def take_pair(self, first: Array, second: Array) -> tuple[Array, Array]:
-        found = self._fetch(np.concatenate([self._on_host(first), self._on_host(second)], -1))
+        ranks = np.concatenate([self._on_host(first), self._on_host(second)], -1)
+        found = self.fetch(ranks, self._tracked is not None)
         half = first.shape[-1]
         if self._tracked is None:
             return self._deliver(found[..., :half]), self._deliver(found[..., half:])
@@ -67,7 +68,7 @@ class HostSlices:
 
     def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
         on_host = np.broadcast_to(self._on_host(weights), self.shape)
-        is_long = self.shape[-1] >= costs.LONG_SLICE * 2 and on_host.size > 0
+        is_long = self.shape[-1] >= 2**16 and on_host.size > 0
         if is_long and self._plan is HOST and wanted is not None:
             places, ordered = self._order_long(on_host, *wanted())
         else:
@@ -107,33 +108,32 @@ class HostSlices:
                 self._valid[index] += count
         return self._valid
 
-    def _fetch(self, ranks: np.ndarray) -> np.ndarray:
-        """The values at `ranks`, or their places if the data has a gradient."""
+    def fetch(self, ranks: np.ndarray, places: bool) -> np.ndarray:
+        """The values at `ranks`, or the `places` that a stable sort takes them from."""
         rows, shape = self._rows, (*self.shape[:-1], ranks.shape[-1])
         if 0 in shape:
-            return np.zeros(shape, rows.dtype if self._tracked is None else np.intp)
-        if self._tracked is not None and not costs.counting_locates(shape[-1], rows.length):
-            return self._in_blocks(lambda b, _, r: locate.by_sorting(b, r), ranks, ranks)
-        select = self._select_long if rows.length >= costs.LONG_SLICE else self._select_short
-        values = select(ranks)
-        if self._tracked is None:
-            return values
-        return self._in_blocks(locate.by_counting, values, ranks)
+            return np.zeros(shape, np.intp if places else rows.dtype)
+        if places:
+            return self._locate(ranks)
+        is_long = costs.is_long(rows.length, (shape[-1] + 1) // 2)
+        return self._select_long(ranks) if is_long else self._select_short(ranks)
 
-    def _in_blocks(
-        self,
-        find: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray],
-        values: np.ndarray,
-        ranks: np.ndarray,
-    ) -> np.ndarray:
-        shape = (*self.shape[:-1], ranks.shape[-1])
-        values, ranks = np.broadcast_to(values, shape), np.broadcast_to(ranks, shape)
-        places = np.empty(shape, np.intp)
+    def _locate(self, ranks: np.ndarray) -> np.ndarray:
+        rows, wanted = self._rows, ranks.shape[-1]
+        places, values = np.empty((*self.shape[:-1], wanted), np.intp), None
+        if costs.counting_locates(wanted, rows.length):
+            values = self.fetch(np.concatenate([ranks, np.maximum(ranks - 1, 0)], -1), False)
+        ranks = np.broadcast_to(ranks, places.shape)
 
         def work(index: Index) -> None:
-            places[index] = find(self._rows.part(index).read(), values[index], ranks[index])
+            block = rows.part(index).read()
+            if values is None:
+                places[index] = locate.by_sorting(block, ranks[index])
+            else:
+                found, before = np.split(values[index], 2, axis=-1)
+                places[index] = locate.by_counting(block, found, ranks[index], found == before)
 
-        run_all(work, self._rows.blocks(self._threads), self._threads)
+        run_all(work, rows.blocks(self._threads), self._threads)
         return places
 
     def _select_short(self, ranks: np.ndarray) -> np.ndarray:
@@ -179,14 +179,14 @@ class HostSlices:
             found, spoiled[index] = select_long(rows.part(index), distinct, count, inner)
             values[index] = found[inverse]
 
-        run_all(work, slices, outer)
+        run_all(work, slices, outer if rows.length >= costs.SHARED_SLICE else 1)
         self._spoiled = spoiled
         return values
 
     def _share_threads(self) -> tuple[list[Index], int, int]:
         """Every slice, the threads to spread them over, and the threads for each."""
         slices: list[Index] = list(np.ndindex(self.shape[:-1]))
-        if len(slices) >= self._threads * 4 or self.shape[-1] < 2**19:
+        if len(slices) >= self._threads * 4 or self.shape[-1] < costs.SHARED_SLICE:
             return slices, self._threads, 1
         return slices, 1, self._threads
 

@@ -68,7 +68,7 @@ def _guess(row: Rows, weights: np.ndarray, lows: np.ndarray, highs: np.ndarray) 
     heights = shares.cumsum()
     starts = heights.searchsorted(lows - margin(lows)) - 1
     stops = heights.searchsorted(highs + margin(highs)) + 1
-    return bracket(sample[ascending], starts, stops, largest(sample.dtype), split_ties=False)
+    return bracket(sample[ascending], starts, stops, split_ties=False, nan_free=True)
 
 
 def _condense(
@@ -80,7 +80,7 @@ def _condense(
     stable: bool,
     threads: int,
 ) -> Ordered | None:
-    kept = np.array([*brackets.kept, False])
+    kept = np.array(brackets.kept)
 
     def sift(span: slice) -> tuple[np.ndarray, np.ndarray]:
         block, weight = row.part(span).read(), weights[span]

@@ -1,0 +1,86 @@
+"""The search for a bad corner, and the memory that calls take."""
+
+import functools
+import itertools
+import tempfile
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import fractile
+from tests.backends.test_host import PATTERNS
+from tests.benchmarks.timing import best_times, show, table
+
+
+def _corners(rng):
+    """Label, data, number of p, axis."""
+    for length in [1, 2, 5, 16, 64, 300, 1000, 3000, 10**4, 4 * 10**4, 10**5, 10**6, 10**7, 10**8]:
+        for slices in sorted({1, max(10**4 // length, 1), max(2 * 10**6 // length, 1)}):
+            x = rng.standard_normal((slices, length), np.float32)
+            for k in (1, 9, 999) if slices <= 10**4 and length < 10**8 else (1, 9):
+                yield f"{slices} x {length}, {k} p", x, k, 1
+    shapes = [(1, 2 * 10**6), (20, 10**5), (2000, 1000), (50_000, 40)]
+    for shape, k in itertools.product(shapes, (1, 9)):
+        size = " x ".join(map(str, shape))
+        for name, pattern in PATTERNS.items():
+            if name not in ("normal", "infinities"):
+                x = pattern(rng, 2 * 10**6).astype(np.float32).reshape(shape)
+                yield f"{size} {name}, {k} p", x, k, 1
+        x = rng.random(shape) * 120
+        for dtype in ("float16", "float64", "int8", "uint16", "int32", "int64"):
+            yield f"{size} {dtype}, {k} p", x.astype(dtype), k, 1
+        x = x.astype(np.float32)
+        yield f"{size} Fortran, {k} p", np.asfortranarray(x), k, 1
+        yield f"{size} strided, {k} p", x.repeat(2, 1)[:, ::2], k, 1
+        if shape[0] > 1:
+            yield f"{size} middle axis, {k} p", x.reshape(-1, shape[1], 10), k, 1
+
+
+def corners(workloads, options):
+    found = []
+    for label, x, k, axis in _corners(np.random.default_rng(0)):
+        p = np.linspace(0, 1, k + 2)[1:-1].reshape(k, *(1,) * (x.ndim - 2))
+        keywords = {"axis": axis, "nan_policy": "omit" if "mostly" in label else "propagate"}
+        ours = functools.partial(fractile.quantile, x, p, **keywords)
+        np.testing.assert_array_equal(ours(), fractile.options(accelerate=False)(ours)(), label)
+        peer = functools.partial(stats.quantile, x, p, **keywords)
+        times = best_times({"ours": ours, "peer": peer}, 0.06, 3)
+        found.append((times["peer"] / times["ours"], label, show(times["ours"])))
+    found.sort()
+    worst = [(label, ours, f"{ratio:.2f}x") for ratio, label, ours in found[:12]]
+    table([f"the worst of {len(found)} corners", "fractile", "over SciPy"], worst)
+    print(f"\nMedian over SciPy: {found[len(found) // 2][0]:.1f}x")
+
+
+def _peak(call):
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def memory(workloads, options):
+    def row(label, call, x):
+        peak, seconds = _peak(call), best_times({0: call}, 0.3)[0]
+        return label, f"{peak / 1e6:.1f} MB", f"{peak / x.nbytes:.1%}", show(seconds)
+
+    def rows():
+        quartiles = functools.partial(fractile.quantile, p=[0.25, 0.5, 0.75])
+        x = np.random.default_rng(0).standard_normal(10**8, np.float32)
+        with tempfile.TemporaryDirectory() as folder:
+            x.tofile(Path(folder, "x"))
+            mapped = np.memmap(Path(folder, "x"), np.float32, "r")
+            for label, values in {"1e7": x[: 10**7], "1e8": x, "1e8, memory map": mapped}.items():
+                yield row(f"quartiles of {label}", functools.partial(quartiles, values), values)
+        for work in workloads:
+            if work.name in "DEFGIJ":
+                yield row(work.name, functools.partial(work.ours, work.x), work.x)
+                larger = np.concatenate([work.x] * 10, axis=1 if work.axis == 0 else 0)
+                yield row(
+                    f"{work.name}, ten times the size", functools.partial(work.ours, larger), larger
+                )
+
+    table(["work", "extra memory", "of the input", "time"], rows())
