@@ -95,6 +95,11 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("xp", metafunc.config.backends, indirect=True)
 
 
+def pytest_itemcollected(item):
+    if "xp" in getattr(item, "fixturenames", ()):
+        item.add_marker("xp")
+
+
 @pytest.fixture
 def xp(request):
     is_x64 = request.param == "jax-x64"

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import stats
 
 import fractile
-from tests.backends.test_host import PATTERNS
 from tests.benchmarks.timing import best_times, show, table
+from tests.patterns import PATTERNS
 
 
 def _corners(rng):

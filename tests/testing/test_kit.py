@@ -102,7 +102,7 @@ def test_names_are_unique():
 def test_two_backends_side_by_side(capsys):
     assert main(["numpy", "torch"]) == 0
     heading, *lines = capsys.readouterr().out.splitlines()
-    assert heading.split() == "fractile on numpy fractile on torch".split()
+    assert heading.split() == ["fractile", "on", "numpy", "fractile", "on", "torch"]
     assert any(line.startswith("weights") and line.count("ulps") == 2 for line in lines)
 
 

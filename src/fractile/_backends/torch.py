@@ -10,8 +10,8 @@ from torch.autograd import forward_ad
 
 from .._core.slices import Slices
 from .._core.space import Array, DType, Space, is_static
-from .settings import SETTINGS
 from .host.dtypes import BFLOAT16
+from .settings import SETTINGS
 from .standard import Backend, Kind
 
 _WIDER = {torch.uint16: torch.int32, torch.uint32: torch.int64}

@@ -10,9 +10,16 @@ import numpy as np
 from . import reference
 
 BITS = {"bfloat16": 8, "float16": 11, "float32": 24, "float64": 53}
-_PICKS = (
-    "inverted_cdf closest_observation round_nearest round_outward round_inward lower higher nearest"
-).split()
+_PICKS = [
+    "inverted_cdf",
+    "closest_observation",
+    "round_nearest",
+    "round_outward",
+    "round_inward",
+    "lower",
+    "higher",
+    "nearest",
+]
 
 
 class Data(NamedTuple):

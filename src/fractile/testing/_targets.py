@@ -51,7 +51,7 @@ class Target:
             return None
 
     def dtype_name(self, dtype: Any) -> str:
-        names = "float16 bfloat16 float32 float64 int8 int16 int32 int64".split()
+        names = ["float16", "bfloat16", "float32", "float64", "int8", "int16", "int32", "int64"]
         names += ["uint8", "uint16", "uint32", "uint64"]
         known = (n for n in names if hasattr(self.xp, n) and getattr(self.xp, n) == dtype)
         return next(known, str(dtype))

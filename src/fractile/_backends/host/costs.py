@@ -15,9 +15,12 @@ SHARED_SLICE = 2**19  # on shorter slices, sampling threads would only wait for 
 SHARE_WORTH_A_CUT = _COMPARE / _KEEP  # a shorter tail is kept whole
 
 
-def is_long(length: int, ranks: int) -> bool:
-    """Whether sampling, which has a fixed cost, beats partitioning."""
-    return length >= SHARED_SLICE or (length >= 2**13 * max(ranks, 4) and _partition_is_slow())
+def is_long(length: int, runs: int) -> bool:
+    """Whether sampling, which has a fixed cost, beats partitioning for these runs of ranks."""
+    if length >= SHARED_SLICE:
+        return True
+    is_narrow = runs * 10 <= sample_size(length) ** 0.5  # the brackets keep a third or less
+    return length >= 2**15 and is_narrow and _partition_is_slow()
 
 
 @functools.cache

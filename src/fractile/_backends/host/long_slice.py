@@ -8,7 +8,6 @@ import numpy as np
 from . import costs
 from .bins import by_tally, keep_by_bins
 from .cuts import Brackets, bracket, sample_places, sorted_sample
-from .dtypes import largest
 from .rows import Rows
 from .short_slices import put_in_place, runs
 from .threads import run_all

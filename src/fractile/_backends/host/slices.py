@@ -1,7 +1,5 @@
 """The fast path: order statistics of data in host memory, without a full sort."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..._core.slices import Take, Wanted
@@ -139,7 +137,8 @@ class HostSlices:
     def _select_short(self, ranks: np.ndarray) -> np.ndarray:
         rows, shape = self._rows, (*self.shape[:-1], ranks.shape[-1])
         shared = ranks.size == shape[-1]
-        distinct = np.unique(ranks) if shared and rows.length >= 1024 else None
+        may_partition = shared and costs.partition_pays(rows.length, 1, shape[-1] * 4)
+        distinct = np.unique(ranks) if may_partition else None
         if not shared:
             ranks = np.broadcast_to(ranks, shape)
         values, spoiled = np.empty(shape, rows.dtype), np.empty(self._column, bool)
@@ -148,6 +147,8 @@ class HostSlices:
 
         def work(index: Index) -> None:
             block = rows.part(index).copy()
+            if block.itemsize < 4:  # NumPy sorts narrow integers without SIMD
+                block = block.astype(np.int32)
             put_in_place(block, distinct)
             values[index] = HOST.gather(block, ranks if shared else ranks[index])
             if self._is_float:

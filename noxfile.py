@@ -1,0 +1,128 @@
+"""Every task of the project. `nox -l` lists them."""
+
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import nox
+
+nox.options.default_venv_backend = "virtualenv"
+nox.options.sessions = ["lint", "tests"]
+nox.options.error_on_missing_interpreters = True
+
+PROJECT = nox.project.load_toml("pyproject.toml")
+TORCH, NEWEST_TORCH = "torch==2.13.0", "torch==2.14.1"
+ROOT = Path(__file__).parent
+
+
+def install(session, *groups, extra=()):
+    session.install("-e", ".", *nox.project.dependency_groups(PROJECT, *groups), *extra)
+
+
+def pytest(session, *arguments, **keywords):
+    session.run(
+        "pytest",
+        "-q",
+        "-n",
+        "auto",
+        "--dist",
+        "worksteal",
+        *arguments,
+        *session.posargs,
+        **keywords,
+    )
+
+
+@nox.session
+def tests(session):
+    """Run the tests, and every example in the docs."""
+    install(session, "test", extra=[TORCH])
+    pytest(session)
+
+
+@nox.session
+def lint(session):
+    """Run ruff on all code, and strict mypy on the source."""
+    install(session, "lint")
+    session.run("ruff", "check", ".")
+    session.run("ruff", "format", "--check", ".")
+    session.run("mypy")
+
+
+@nox.session
+def docs(session):
+    """Build the manual into docs/_build."""
+    install(session, "docs")
+    session.run(
+        "sphinx-build", "-W", "--keep-going", "-q", "-E", "docs", "docs/_build", *session.posargs
+    )
+
+
+@nox.session
+def bench(session):
+    """Run the benchmark; `-- --help` lists its parts."""
+    install(session, "bench", extra=[TORCH])
+    session.run("python", "-m", "tests.benchmarks", *session.posargs)
+
+
+@nox.session
+def build(session):
+    """Build the wheel. Check it, a git URL and the README's command in empty environments."""
+    session.install("build")
+    folder = Path(session.create_tmp()).resolve()
+    shutil.rmtree(folder)
+    session.run("python", "-m", "build", "--outdir", folder / "dist")
+    shutil.copytree(folder / "dist", "dist", dirs_exist_ok=True)
+    session.run("git", "clone", "-q", ROOT, folder / "clone", external=True)
+    quick_start = re.search(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    with session.chdir(folder / "clone"):
+        session.run("bash", "-ec", quick_start, external=True)
+    with session.chdir(folder):
+        for number, source in enumerate(
+            [*folder.glob("dist/*.whl"), f"git+{ROOT.resolve().as_uri()}"]
+        ):
+            session.run("python", "-m", "venv", f"env{number}")
+            python = folder / f"env{number}" / "bin" / "python"
+            session.run(python, "-m", "pip", "install", "-q", source, external=True)
+            session.run(python, "-m", "fractile.testing", "numpy", external=True, silent=True)
+
+
+@nox.session
+def peers(session):
+    """Run NumPy's and SciPy's own tests with our functions in place of theirs."""
+    session.install("-e", ".", "scipy>=1.17", "pytest", "hypothesis")
+    session.run("python", "tests/peers/run.py", *session.posargs)
+
+
+@nox.session(venv_backend="none")
+def gpu(session):
+    """Run the tests on each GPU library in the current environment; fail if there is none."""
+    session.run("python", "-m", "pytest", "-q", "--backends", "gpu", "-m", "xp", *session.posargs)
+
+
+@nox.session
+def dpnp(session):
+    """Run the tests on dpnp's CPU device, a real SYCL runtime."""
+    install(session, "test", extra=[TORCH, "dpnp", "intel-cmplr-lib-rt", "intel-opencl-rt"])
+    runtime = {"OCL_ICD_FILENAMES": str(Path(session.bin).parent / "lib" / "libintelocl.so")}
+    pytest(session, "--backends", "dpnp", "-m", "xp", env=runtime)
+
+
+@nox.session(python="3.12" if sys.version_info < (3, 12) else None)
+def newest(session):
+    """Run the tests on the newest NumPy, JAX and SciPy, which need Python 3.12, and torch 2.14."""
+    install(session, "test", extra=["--upgrade", NEWEST_TORCH])
+    pytest(session)
+
+
+@nox.session
+def oldest(session):
+    """Run the tests on the lowest versions that pyproject.toml allows."""
+    project = PROJECT["project"]
+    floors = [
+        *project["dependencies"],
+        *(r for x in ("jax", "dask") for r in project["optional-dependencies"][x]),
+    ]
+    install(session, "test", extra=[TORCH, *(floor.replace(">=", "==") for floor in floors)])
+    pytest(session)

@@ -1,0 +1,74 @@
+"""Every code block and script of the manual runs, and the types say what it promises."""
+
+import doctest
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SCRIPTS = [*sorted((ROOT / "docs" / "examples").glob("*.py")), ROOT / "docs/figures/methods.py"]
+
+
+def blocks(page):
+    """Language and text; directives such as ``{toctree}`` are not code."""
+    found = re.findall(r"^```(\S*)[^\n]*\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+    return [(language, text) for language, text in found if not language.startswith("{")]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
+def test_code_blocks(page):
+    namespace = {"__name__": "example"}
+    for language, text in blocks(page):
+        assert language in ("pycon", "python", "sh", "text")
+        if language == "python":
+            exec(text, namespace)
+        elif language == "pycon":
+            example = doctest.DocTestParser().get_doctest(text, namespace, page.name, None, 0)
+            assert doctest.DocTestRunner().run(example, clear_globs=False).failed == 0
+            namespace = example.globs
+        elif language == "sh" and "venv" not in text:
+            for line in text.splitlines():
+                program, *arguments = shlex.split(line)
+                assert program == "python"
+                subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+
+
+def test_the_commands_that_install_are_those_that_ci_runs():
+    """`nox -s build` runs the README's first command, and `.ci/run` its second."""
+    installing = [
+        text for page in PAGES for kind, text in blocks(page) if kind == "sh" and "venv" in text
+    ]
+    quick_start, test_command = installing[:2]
+    assert set(installing) == {quick_start, test_command}
+    assert test_command in (ROOT / ".ci" / "run").read_text()
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
+def test_script(script, tmp_path):
+    environment = os.environ | {"MPLBACKEND": "Agg"}
+    subprocess.run([sys.executable, script], cwd=tmp_path, env=environment, check=True)
+
+
+def test_types(tmp_path):
+    (tmp_path / "user.py").write_text("""
+from typing import Any, assert_type
+import jax, numpy as np, numpy.typing as npt, torch
+import fractile
+
+def use(tensor: torch.Tensor, array: jax.Array, values: npt.NDArray[np.float32]) -> None:
+    assert_type(fractile.quantile(tensor, 0.5, method="hazen"), torch.Tensor)
+    assert_type(fractile.winsorize(tensor, (0.1, None)), torch.Tensor)
+    assert_type(fractile.median(array, method=(0.4, 0.4)), jax.Array)
+    assert_type(fractile.mquantiles(values), npt.NDArray[np.float32])
+    assert_type(fractile.trim_mean([1, 2], 0.1), Any)
+    fractile.quantile(tensor, 0.5, method="cubic")  # type: ignore[call-overload]
+""")
+    command = [sys.executable, "-m", "mypy", "--warn-unused-ignores", "user.py"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout
