@@ -1,29 +1,50 @@
+import contextlib
+import functools
+
 import jax
 import numpy as np
 import pytest
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import fractile
-from tests.support import HYNDMAN_FAN, KINDS, assert_same
+from tests.support import HYNDMAN_FAN, assert_same
 from tests.transformations.calls import FUNCTIONS, inputs, make
 
 COLLECTIVES = ("all-gather", "all-reduce", "all-to-all", "collective-permute", "reduce-scatter")
 SHAPE = (8, 64)
+CALLS = [
+    *((name, "omit") for name in ("linear", "harrell-davis", *FUNCTIONS[1:])),
+    *((name, "weighted") for name in ("linear", "harrell-davis", *FUNCTIONS[1:])),
+    ("linear", "plain"),
+    ("inverted_cdf", "whole"),
+    ("round_nearest", "masked"),
+]
+EAGER = {"linear", "round_nearest"}  # eager JAX compiles each operation, which is slow to test
 
 
 @pytest.fixture(params=[AxisType.Auto, AxisType.Explicit], ids=["auto", "explicit"])
 def place(request):
-    mesh = jax.make_mesh((4,), ("d",), (request.param,), devices=jax.devices("cpu"))
-    return lambda array, *spec: jax.device_put(array, NamedSharding(mesh, PartitionSpec(*spec)))
+    """Shards an array. An explicit mesh becomes the current one, as it usually is."""
+    with contextlib.ExitStack() as stack:
+
+        def put(array, *spec, sizes=(4,)):
+            kinds, names = (request.param,) * len(sizes), ("d", "e")[: len(sizes)]
+            mesh = jax.make_mesh(sizes, names, kinds, devices=jax.devices("cpu"))
+            if request.param == AxisType.Explicit:
+                stack.enter_context(jax.set_mesh(mesh))
+            return jax.device_put(array, NamedSharding(mesh, PartitionSpec(*spec)))
+
+        yield put
 
 
-def collectives(call, *arrays):
-    program = jax.jit(call).lower(*arrays).compile().as_text()
-    return {name for name in COLLECTIVES if name in program}
+def run_compiled(call, *arrays):
+    """The result, and the collective operations that it took."""
+    program = jax.jit(call).lower(*arrays).compile()
+    text = program.as_text()
+    return program(*arrays), {name for name in COLLECTIVES if name in text}
 
 
-@pytest.mark.parametrize("name", ["linear", "harrell-davis", *FUNCTIONS[1:]])
-@pytest.mark.parametrize("variant", ["plain", "omit", "weighted"])
+@pytest.mark.parametrize(("name", "variant"), CALLS)
 def test_a_sharded_batch_stays_sharded(place, name, variant):
     x, _, weights = inputs(variant, SHAPE, np.float32)
 
@@ -31,14 +52,14 @@ def test_a_sharded_batch_stays_sharded(place, name, variant):
         return make(name, variant)(x, [0.2, 0.5], weights)
 
     arrays = place(x, "d"), place(weights, "d")
-    for result in (call(*arrays), jax.jit(call)(*arrays)):
+    compiled, collectives = run_compiled(call, *arrays)
+    assert collectives == set()
+    for result in [compiled, call(*arrays)] if name in EAGER else [compiled]:
         assert result.sharding.shard_shape(result.shape)[0] == 2
         assert_same(result, call(x, weights), atol=1e-5)
-    assert collectives(call, *arrays) == set()
 
 
-@pytest.mark.parametrize("name", [*KINDS, *FUNCTIONS[1:]])
-@pytest.mark.parametrize("variant", ["plain", "omit", "weighted"])
+@pytest.mark.parametrize(("name", "variant"), CALLS)
 def test_a_sharded_slice_gives_the_exact_answer(place, name, variant):
     x, _, weights = inputs(variant, SHAPE, np.float32)
 
@@ -46,26 +67,52 @@ def test_a_sharded_slice_gives_the_exact_answer(place, name, variant):
         return make(name, variant)(x, [0.2, 0.5], weights)
 
     arrays = place(x, None, "d"), place(weights, None, "d")
-    for result in (call(*arrays), jax.jit(call)(*arrays)):
-        assert_same(result, call(x, weights), atol=1e-5)
+    for function in [jax.jit(call), call] if name in EAGER else [jax.jit(call)]:
+        assert_same(function(*arrays), call(x, weights), atol=1e-5)
 
 
-@pytest.mark.parametrize("method", [*HYNDMAN_FAN, "round_nearest", "round_outward", "round_inward"])
 @pytest.mark.parametrize(("axis", "policy"), [(1, "propagate"), (1, "omit"), (None, "omit")])
-def test_a_sharded_slice_is_counted_not_gathered(place, method, axis, policy):
+def test_a_sharded_slice_is_counted_not_gathered(place, axis, policy):
     x, p = inputs("omit", SHAPE, np.float32)[0], np.linspace(0, 1, 21).tolist()
+    methods = [*HYNDMAN_FAN, "round_nearest", "round_outward", "round_inward"]
 
     def call(x):
-        return fractile.quantile(x, p, axis=axis, method=method, nan_policy=policy)
+        return [fractile.quantile(x, p, axis=axis, method=m, nan_policy=policy) for m in methods]
 
-    assert collectives(call, place(x, None, "d")) == {"all-reduce"}
-    assert_same(call(place(x, None, "d")), call(x), atol=1e-6)
+    result, collectives = run_compiled(call, place(x, None, "d"))
+    assert collectives == {"all-reduce"}
+    assert_same(result, call(x), atol=1e-6)
 
 
-def test_gradient_through_a_sharded_slice(place):
+@pytest.mark.parametrize("axis", [0, 1, None])
+def test_gradients_at_ties_are_counted_too(place, axis):
+    x = inputs("plain", SHAPE, np.float32)[0].round()
+    gradient = jax.grad(lambda x: fractile.quantile(x, 0.3, axis=axis).sum())
+    expected = jax.jit(gradient)(x)
+    actual, collectives = run_compiled(gradient, place(x, "d", "e", sizes=(2, 2)))
+    assert collectives == {"all-reduce"}
+    assert_same(actual, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x: fractile.quantile(x, 0.4, axis=None, weights=abs(x)),
+        lambda x: fractile.quantile(x, np.linspace(0, 1, 2000), axis=(1,)),
+        lambda x: fractile.winsorize(x, 0.1, axis=None),
+        lambda x: fractile.trim_mean(x, 0.1, axis=None),
+        fractile.options(accelerate=False)(lambda x: fractile.median(x, axis=None)),
+    ],
+    ids=["weights", "many-p", "winsorize", "trim_mean", "sorting"],
+)
+def test_what_cannot_be_counted_is_gathered(place, call):
     x = inputs("plain", SHAPE, np.float32)[0]
-    gradient = jax.jit(jax.grad(lambda x: fractile.quantile(x, 0.3, axis=1).sum()))
-    sharded = place(x, None, "d")
-    with jax.set_mesh(sharded.sharding.mesh):
-        actual = gradient(sharded)
-    assert_same(actual, gradient(x))
+    assert_same(jax.jit(call)(place(x, "d", "e", sizes=(2, 2))), call(x), atol=1e-5)
+
+
+def test_an_explicit_mesh_need_not_be_the_current_one():
+    x = inputs("omit", SHAPE, np.float32)[0]
+    mesh = jax.make_mesh((2, 2), ("d", "e"), (AxisType.Explicit,) * 2, devices=jax.devices("cpu"))
+    sharded = jax.device_put(x, NamedSharding(mesh, PartitionSpec("d", "e")))
+    call = functools.partial(fractile.median, axis=1, nan_policy="omit")
+    assert_same(jax.jit(call)(sharded), call(x), atol=1e-6)

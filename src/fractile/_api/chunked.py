@@ -23,7 +23,7 @@ class _InMemory(NamedTuple):
     request: Request
     given_p: Operand  # tells the precision of p
 
-    def __call__(self, values: Any, p: Array, weights: Array | None) -> Any:
+    def run(self, values: Any, p: Array, weights: Array | None) -> Any:
         given = GivenP(self.given_p._replace(array=p.astype(self.given_p.array.dtype)), p, False)
         with options(threads=1):  # the scheduler shares out the cores
             request = self.request._replace(weights=weights)
@@ -57,7 +57,7 @@ def chunked_quantiles(data: Operand, p: GivenP, method: Method, request: Request
         omit=request.nan_policy == "omit",
     )
     as_frequencies = solve._replace(request=along_last._replace(weight_kind="frequency"))
-    job = Job(solve, as_frequencies, _checked_weights, question, dtype)
+    job = Job(solve.run, as_frequencies.run, _checked_weights, question, dtype)
     return lazy_quantiles(data.array, data.present, weights, layout.p(HOST.xp, p.host), layout, job)
 
 

@@ -38,8 +38,7 @@ def make_slices(data: Operand, layout: Layout, plan: Backend) -> Slices:
     is_tiny = space is HOST and math.prod(layout.shape) < costs.TINY
     rows = _host_rows(data) if SETTINGS.get().accelerate and not is_tiny else None
     if rows is None:
-        present = None if data.present is None else layout.slices(space.xp, data.present)
-        return space.slices(layout.slices(space.xp, data.array), present, plan)
+        return space.slices(data.array, data.present, layout, plan)
     present = None if rows.present is None else layout.slices(HOST.xp, rows.present)
     tracked = layout.slices(space.xp, data.array) if space.tracks(data.array) else None
     return HostSlices(space, Rows(layout.slices(HOST.xp, rows.values), present), plan, tracked)

@@ -48,9 +48,9 @@ def entry_point(function: Function) -> Function:
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
         if "torch" in sys.modules and sys.modules["torch"].compiler.is_dynamo_compiling():
-            from . import torch_compile
+            from .torch import dynamo
 
-            return torch_compile.call(key, args, kwargs)
+            return dynamo.call(key, args, kwargs)
         try:
             return quiet(*args, **kwargs)
         except TypeError:

@@ -4,7 +4,7 @@ import functools
 import importlib
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -23,9 +23,10 @@ _LIBRARIES = (
 
 def backend_of(value: Any) -> Backend | None:
     """The backend of an array, or None for anything else."""
-    if type(value) is np.ndarray:
+    cls: type = type(value)
+    if cls is np.ndarray:
         return HOST
-    make = _maker(type(value))
+    make = _maker(cls)
     return None if make is None else make(value)
 
 
@@ -35,9 +36,8 @@ def _maker(cls: type) -> Callable[[Any], Backend] | None:
         return lambda _: HOST
     for library, array_type, ours in _LIBRARIES:
         if issubclass(cls, getattr(sys.modules.get(library), array_type, ())):
-            make: Callable[[Any], Backend]
-            make = importlib.import_module(f"{__package__}.{ours}").backend_of
-            return make
+            module = importlib.import_module(f"{__package__}.{ours}")
+            return cast(Callable[[Any], Backend], module.backend_of)
     if hasattr(cls, "__array_namespace__"):
         return lambda array: standard_backend(array.__array_namespace__(), array)
     return None

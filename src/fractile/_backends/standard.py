@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from .._core.layout import Layout
 from .._core.slices import Slices
 from .._core.space import Array, DType, Space
 from .sorted_slices import SortedSlices
@@ -126,9 +127,15 @@ class Backend:
         """Stable, along the last axis."""
         return self.xp.argsort(array, axis=-1, stable=True)
 
-    def slices(self, values: Array, present: Array | None, plan: Space) -> Slices:
-        """Order statistics of `values` on this device."""
-        return SortedSlices(self, values, present, plan)
+    def slices(self, array: Array, present: Array | None, layout: Layout, plan: Space) -> Slices:
+        """Order statistics of `array` on this device."""
+        values = layout.slices(self.xp, array)
+        present = None if present is None else layout.slices(self.xp, present)
+        return self.selector(values)(self, values, present, plan)
+
+    def selector(self, values: Array) -> type[SortedSlices]:
+        """The way to find order statistics of slices that are laid out."""
+        return SortedSlices
 
     def resized(self, out: Array, shape: tuple[int, ...]) -> Array:
         """An `out` argument, with this shape if the library resizes them."""

@@ -20,7 +20,8 @@ def clip_slices(
     bounds = _in_dtype(space, found.values, values.dtype, is_float)
     low, high = bounds[..., :1], bounds[..., 1:]
     if all(limited) and not space.never(low > high):
-        middle = interpolate(space, *(space.adopt(a, problem.dtype) for a in (high, low)), 0.5)
+        start, end = (space.adopt(bound, problem.dtype) for bound in (high, low))
+        middle = interpolate(space, start, end, 0.5)
         middle, crossed = _in_dtype(space, middle, values.dtype, is_float), low > high
         low, high = xp.where(crossed, middle, low), xp.where(crossed, middle, high)
     unbounded = found.empty if is_float else either(found.empty, invalid)

@@ -1,6 +1,7 @@
 """The three steps: work out ranks, fetch their values, combine them."""
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 from .combine import interpolate
@@ -68,7 +69,7 @@ def _neighbours(
     return Neighbours(*(a if a is None else ladder.spread(a) for a in found))
 
 
-_cached_neighbours = functools.lru_cache(maxsize=256, typed=True)(_neighbours)
+_cached_neighbours: Callable[..., Neighbours] = functools.lru_cache(256, typed=True)(_neighbours)
 
 
 def _between(problem: Problem, start: Array, end: Array, fraction: Array | None) -> Array:
@@ -185,7 +186,7 @@ def finish(problem: Problem, found: Estimate, invalid: Array | None) -> Array:
     if problem.tracked:  # step methods are flat in p and the weights, not unrelated
         inputs = [problem.p.values] if problem.p.tracked else []
         if problem.weights is not None and problem.weights.tracked:
-            inputs.append(problem.weights.values[..., :1])
+            inputs.append(plan.xp.sum(problem.weights.values, axis=-1, keepdims=True))
         for array in inputs:
             values = values + data.adopt(data.xp.where(array != array, array, 0.0), problem.dtype)
     spoiled = either(either(found.empty, found.has_nan), invalid)

@@ -48,7 +48,8 @@ def exact_product(
 
 
 def _number_pieces(space: Space, number: float) -> list[float]:
-    pieces, grid = [], 1.0
+    pieces: list[float] = []
+    grid = 1.0
     while number and len(pieces) < 5:
         grid *= 2.0 ** piece_bits(space)
         pieces.append(math.floor(number * grid) / grid)

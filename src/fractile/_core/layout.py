@@ -40,16 +40,22 @@ class Layout(NamedTuple):
 
     def slices(self, xp: Any, array: Array) -> Array:
         """Lay out the data, or something that broadcasts against it."""
+        return self.data(xp, self._broadcast(xp, array))
+
+    def unmerged(self, xp: Any, array: Array) -> Array:
+        """As `slices`, but a slice keeps its several axes."""
+        others = (i for i in range(len(self.shape)) if i not in self.kept)
+        return xp.permute_dims(self._broadcast(xp, array), (*self.kept, *others))
+
+    def _broadcast(self, xp: Any, array: Array) -> Array:
         if array.ndim != len(self.shape):
             array = xp.reshape(array, _padded(array.shape, len(self.shape)))
-        if tuple(array.shape) != self.shape:
-            array = xp.broadcast_to(array, self.shape)
-        return self.data(xp, array)
+        return array if tuple(array.shape) == self.shape else xp.broadcast_to(array, self.shape)
 
     def of_slices(self, shape: Shape) -> "Layout":
         """For data of `shape` that is laid out already."""
-        shape = tuple(shape)
-        return self._replace(shape=shape, data=Rearrangement(shape, None, shape))
+        shape, kept = tuple(shape), tuple(range(len(shape) - 1))
+        return self._replace(shape=shape, kept=kept, data=Rearrangement(shape, None, shape))
 
     def unsliced(self, xp: Any, array: Array) -> Array:
         """Undo `slices`."""

@@ -32,7 +32,7 @@ class Slices(Protocol):
     def nans(self) -> Array | None:
         """Which values are NaN, or None if none is."""
 
-    def take(self, ranks: Array) -> Array:
+    def take(self, ranks: Array, /) -> Array:
         """The values at `ranks`."""
 
     def take_pair(self, first: Array, second: Array) -> tuple[Array, Array]:

@@ -29,7 +29,8 @@ class Window(NamedTuple):
     centre: Position  # what the shares are measured from
 
     def map(self, function: Callable[[Array], Array]) -> "Window":
-        return Window(*map(function, self[:-1]), self.centre.map(function))
+        start, stop, anchor, low, high = map(function, self[:-1])
+        return Window(start, stop, anchor, low, high, self.centre.map(function))
 
 
 # From a window and the indices (*batch, k, m) below each gap, the gaps' shares.

@@ -223,7 +223,7 @@ def winsorize(
         refuse_nans(
             sample.space, given != given if present is None else (given != given) & present, "a"
         )
-    is_pair = limits is None or isinstance(limits, tuple | list) or getattr(limits, "ndim", 0)
+    is_pair = limits is None or isinstance(limits, tuple | list) or getattr(limits, "ndim", 0) > 0
     values = clipped(sample, limits if is_pair else (limits, limits), inclusive)
     if inplace:
         if isinstance(a, list | tuple | range):

@@ -65,7 +65,7 @@ def make_sample(
     weight_bits: int,
 ) -> Sample | None:
     """None if the slice's results are NaN."""
-    given = itertools.repeat(1) if weights is None else map(Fraction, weights)
+    given = itertools.repeat(Fraction(1)) if weights is None else map(Fraction, weights)
     pairs = [(v, w) for v, w in zip(values, given, strict=False) if w > 0]
     numbers = sorted((pair for pair in pairs if pair[0] == pair[0]), key=lambda pair: pair[0])
     if not numbers or (len(numbers) < len(pairs) and not omit):

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import dask.array as da
 import numpy as np
@@ -20,6 +20,7 @@ from .keys import shifts
 from .narrowing import Question, condensed, narrow
 from .summary import merge, summarise
 
+_Objects: TypeAlias = Any  # a NumPy array with one Python object for each slice
 _RESHAPING = SimpleNamespace(reshape=da.reshape, permute_dims=da.transpose)
 
 
@@ -180,7 +181,7 @@ def _merge(parts: np.ndarray, axis: tuple[int, ...], keepdims: bool) -> np.ndarr
 
 
 def _narrow_block(
-    job: Job, dtype: np.dtype, shift: int, summaries: np.ndarray, p: np.ndarray
+    job: Job, dtype: np.dtype, shift: int, summaries: _Objects, p: np.ndarray
 ) -> np.ndarray:
     p = np.broadcast_to(p, (*summaries.shape[:-1], p.shape[-1]))
     ranges = np.empty(summaries.shape, object)
@@ -189,9 +190,10 @@ def _narrow_block(
     return ranges
 
 
-def _conclude(job: Job, dtype: np.dtype, masked: bool, summaries: np.ndarray, p: np.ndarray) -> Any:
+def _conclude(job: Job, dtype: np.dtype, masked: bool, summaries: _Objects, p: np.ndarray) -> Any:
     p = np.broadcast_to(p, (*summaries.shape[:-1], p.shape[-1]))
-    found = np.ma.masked_all(p.shape, job.dtype) if masked else np.empty(p.shape, job.dtype)
+    found = np.empty(p.shape, job.dtype)
+    found = np.ma.asarray(found) if masked else found
     for place in np.ndindex(summaries.shape):
         values, weights = condensed(summaries[place], dtype, job.question)
         values = np.ma.asarray(values) if masked else values

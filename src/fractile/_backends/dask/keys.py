@@ -28,7 +28,7 @@ def from_keys(keys: np.ndarray, dtype: np.dtype) -> np.ndarray:
     if dtype.kind != "f":
         return (keys if dtype.kind == "u" else keys ^ sign).view(dtype)
     keys = np.clip(keys, *to_keys(np.array([-np.inf, np.inf], dtype)))
-    return np.where(keys >= sign, keys ^ sign, ~keys).view(dtype)
+    return np.asarray(np.where(keys >= sign, keys ^ sign, ~keys).view(dtype))
 
 
 def leading_digits(values: np.ndarray) -> np.ndarray:
@@ -41,4 +41,4 @@ def keys_of_digits(digits: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """The smallest key of the values with these `leading_digits`."""
     shift = dtype.itemsize * 8 - DIGIT_BITS
     values = (digits.astype(f"u{dtype.itemsize}") << shift).view(dtype)
-    return to_keys(values) >> shift << shift
+    return np.asarray(to_keys(values) >> shift << shift)

@@ -1,5 +1,7 @@
 """Order statistics of slices that fit in cache, a block of them at a time."""
 
+import itertools
+
 import numpy as np
 
 from . import costs
@@ -15,7 +17,7 @@ def put_in_place(block: np.ndarray, ranks: np.ndarray | None, threads: int = 1) 
     elif threads > 1:
         edges = [length * part // threads for part in range(threads + 1)]
         _partition(block, [(edge, edge) for edge in edges[1:-1]], 0, length)
-        parts = [block[..., a:b] for a, b in zip(edges, edges[1:], strict=False)]
+        parts = [block[..., a:b] for a, b in itertools.pairwise(edges)]
         run_all(np.ndarray.sort, parts, threads)
     else:
         block.sort()

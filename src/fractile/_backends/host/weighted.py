@@ -63,7 +63,7 @@ def _guess(row: Rows, weights: np.ndarray, lows: np.ndarray, highs: np.ndarray) 
 
     def margin(share: np.ndarray) -> np.ndarray:
         spread: np.ndarray = np.sqrt(np.maximum(share * (1 - share), 0) * variance)
-        return 4 * spread + 4 * float(variance)
+        return np.asarray(4 * spread + 4 * variance)
 
     heights = shares.cumsum()
     starts = heights.searchsorted(lows - margin(lows)) - 1

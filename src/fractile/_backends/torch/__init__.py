@@ -8,11 +8,11 @@ import torch
 from array_api_compat import torch as xp
 from torch.autograd import forward_ad
 
-from .._core.slices import Slices
-from .._core.space import Array, DType, Space, is_static
-from .host.dtypes import BFLOAT16
-from .settings import SETTINGS
-from .standard import Backend, Kind
+from ..._core.space import Array, DType, is_static
+from ..host.dtypes import BFLOAT16
+from ..settings import SETTINGS
+from ..sorted_slices import SortedSlices
+from ..standard import Backend, Kind
 
 _WIDER = {torch.uint16: torch.int32, torch.uint32: torch.int64}
 _WORTH_AN_OPERATOR = 2048  # values; fewer are sorted before a call into Python returns
@@ -78,12 +78,12 @@ class TorchBackend(Backend):
         return host_view(array)
 
     def threads(self) -> int:
-        return torch.get_num_threads()
+        return int(torch.get_num_threads())
 
     def scope(self) -> contextlib.AbstractContextManager[Any]:
         kind = self.device.type
         if torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind):
-            return torch.autocast(kind, enabled=False)
+            return torch.autocast(kind, enabled=False)  # type: ignore[no-any-return]
         return contextlib.nullcontext()
 
     def resized(self, out: Array, shape: tuple[int, ...]) -> Array:
@@ -94,16 +94,16 @@ class TorchBackend(Backend):
             return array.to(self.real)
         return array.to(_WIDER.get(array.dtype, array.dtype))
 
-    def slices(self, values: Array, present: Array | None, plan: Space) -> Slices:
+    def selector(self, values: Array) -> type[SortedSlices]:
         # An exported program must run without this package, so it sorts.
         is_stand_in = type(values).__name__ in ("FakeTensor", "FunctionalTensor")
         may_select = self.device.type == "cpu" and is_stand_in and SETTINGS.get().accelerate
         is_small = is_static(*values.shape) and values.numel() < _WORTH_AN_OPERATOR
         if may_select and not is_small and _is_compiling():
-            from .torch_slices import OperatorSlices
+            from .selection import OperatorSlices
 
-            return OperatorSlices(self, values, present, plan)
-        return super().slices(values, present, plan)
+            return OperatorSlices
+        return SortedSlices
 
     def sort(self, array: Array) -> Array:
         if self.tracks(array):
@@ -134,7 +134,7 @@ def _is_compiling() -> bool:
 def _has_float64(device: torch.device) -> bool:
     if device.type == "xpu":
         return bool(torch.xpu.get_device_properties(device).has_fp64)
-    return device.type != "mps"
+    return bool(device.type != "mps")
 
 
 def backend_of(tensor: torch.Tensor) -> TorchBackend:

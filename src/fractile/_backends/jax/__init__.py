@@ -7,12 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
-from .._core.slices import Slices
-from .._core.space import Array, DType, Space
-from .host.dtypes import BFLOAT16
-from .jax_slices import KeyedSlices
-from .settings import SETTINGS
-from .standard import Backend
+from ..._core.layout import Layout
+from ..._core.slices import Slices
+from ..._core.space import Array, DType, Space
+from ..host.dtypes import BFLOAT16
+from ..settings import SETTINGS
+from ..sorted_slices import SortedSlices
+from ..standard import Backend
+from .keyed import KeyedSlices
+from .mesh import MESH_NAMESPACE, with_whole_slices
+from .sharded import ShardedSlices
 
 with jax.core.eval_context():
     _UNTRACED = get_opaque_trace_state()
@@ -28,6 +32,8 @@ class JaxBackend(Backend):
         self.sharded = (
             len(array.sharding.device_set) if concrete else jax.typeof(array).sharding.mesh.size
         ) > 1
+        if self.sharded:
+            self.xp = MESH_NAMESPACE
         self._traced = not concrete or _is_tracing()
         self.eager = not self._traced and _on_one_cpu(array)
         # Results follow a committed input, even when they are made from host values.
@@ -60,13 +66,22 @@ class JaxBackend(Backend):
         host = np.asarray(array)
         return host.view(BFLOAT16) if host.dtype == jnp.bfloat16 else host
 
-    def slices(self, values: Array, present: Array | None, plan: Space) -> Slices:
-        if SETTINGS.get().accelerate:
-            return KeyedSlices(self, values, present, plan)
-        return super().slices(values, present, plan)
+    def slices(self, array: Array, present: Array | None, layout: Layout, plan: Space) -> Slices:
+        if self.sharded and SETTINGS.get().accelerate:
+            return ShardedSlices(self, array, present, layout, plan)
+        return super().slices(array, present, layout, plan)
+
+    def selector(self, values: Array) -> type[SortedSlices]:
+        return KeyedSlices if SETTINGS.get().accelerate else SortedSlices
+
+    def gather(self, array: Array, indices: Array) -> Array:
+        return super().gather(with_whole_slices(array), with_whole_slices(indices))
 
     def sort(self, array: Array) -> Array:
-        return jnp.sort(array, axis=-1, stable=True)
+        return jnp.sort(with_whole_slices(array), axis=-1, stable=True)
+
+    def argsort(self, array: Array) -> Array:
+        return jnp.argsort(with_whole_slices(array), axis=-1, stable=True)
 
 
 def _on_one_cpu(array: jax.Array) -> bool:

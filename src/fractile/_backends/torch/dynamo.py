@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch.fx.experimental.symbolic_shapes import guard_scalar
 
-from . import torch_slices  # noqa: F401 (its operator must exist before a graph uses it)
-from .entry import FUNCTIONS
+from ..entry import FUNCTIONS
+from . import selection  # noqa: F401 (its operator must exist before a graph uses it)
 
 
 def call(key: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:

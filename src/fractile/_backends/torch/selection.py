@@ -2,12 +2,12 @@
 
 import torch
 
-from .._core.space import Array
-from .host.rows import Rows
-from .host.slices import HostSlices
-from .numpy import HOST
-from .sorted_slices import SortedSlices
-from .torch import TorchBackend, host_view
+from ..._core.space import Array
+from ..host.rows import Rows
+from ..host.slices import HostSlices
+from ..numpy import HOST
+from ..sorted_slices import SortedSlices
+from . import TorchBackend, host_view
 
 
 class OperatorSlices(SortedSlices):
@@ -22,8 +22,7 @@ class OperatorSlices(SortedSlices):
         return both[..., : first.shape[-1]], both[..., first.shape[-1] :]
 
 
-@torch.library.custom_op("fractile::select", mutates_args=(), device_types="cpu")
-def _select(values: torch.Tensor, ranks: torch.Tensor, places: bool) -> torch.Tensor:
+def _on_host(values: torch.Tensor, ranks: torch.Tensor, places: bool) -> torch.Tensor:
     """The order statistics of values without NaN, or the `places` they come from."""
     space = TorchBackend(values.device, traced=False)
     rows = Rows(host_view(values))
@@ -32,7 +31,10 @@ def _select(values: torch.Tensor, ranks: torch.Tensor, places: bool) -> torch.Te
     return torch.from_numpy(found).to(torch.int64 if places else values.dtype).contiguous()
 
 
-@_select.register_fake
-def _(values: torch.Tensor, ranks: torch.Tensor, places: bool) -> torch.Tensor:
+def _stand_in(values: torch.Tensor, ranks: torch.Tensor, places: bool) -> torch.Tensor:
     shape = (*values.shape[:-1], ranks.shape[-1])
     return values.new_empty(shape, dtype=torch.int64 if places else values.dtype)
+
+
+_select = torch.library.custom_op("fractile::select", _on_host, mutates_args=(), device_types="cpu")
+_select.register_fake(_stand_in)
