@@ -3,7 +3,11 @@
 from collections import Counter
 from pathlib import Path
 
+import jax
+
 from fractile.testing import cases, run
+
+jax.config.update("jax_enable_x64", True)  # or its float64 cases would be skipped
 
 SUBJECTS = [
     ("numpy", None),
@@ -14,11 +18,19 @@ SUBJECTS = [
 ]
 STATUSES = ["passed", "wrong", "convention", "unsupported", "skipped"]
 
+
+def status(outcome):
+    """A right value in another dtype counts as passed here."""
+    is_other_dtype = outcome.status == "convention" and outcome.detail.startswith("the dtype")
+    return "passed" if is_other_dtype else outcome.status
+
+
+
 chosen = [case for case in cases() if case.function == "quantile"]
 lines = [["function", *STATUSES, "wrong in"], ["---"] * 7]
 for backend, function in SUBJECTS:
     report = run(backend, function=function, cases=chosen)
-    counts = Counter(outcome.status for outcome in report.outcomes)
+    counts = Counter(map(status, report.outcomes))
     areas = Counter(failure.area for failure in report.failures).most_common()
     name = f"`{report.function}` {report.versions[report.function.split('.')[0]]}"
     lines.append(

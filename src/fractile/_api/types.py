@@ -12,7 +12,7 @@ class SupportsDLPack(Protocol):
     """An array of any library, as opposed to a sequence or a table."""
 
     @property
-    def __dlpack_device__(self) -> Any: ...
+    def __dlpack__(self) -> Any: ...
 
 
 ArrayT = TypeVar("ArrayT", bound=SupportsDLPack)

@@ -32,7 +32,9 @@ class SortedSlices:
 
     def count(self, omit: bool) -> int | Array:
         absent = self._absent if omit else self._masked
-        return self.shape[-1] if absent is None else self._planned(self._space.count(~absent))
+        if absent is None:
+            return self.shape[-1]
+        return self._plan.adopt(self._planned(self._space.count(~absent)), self._plan.index)
 
     def has_nan(self) -> Array | None:
         if self._nans is None:
