@@ -2,6 +2,9 @@
 
 import tracemalloc
 
+import math
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -74,6 +77,14 @@ def test_weighted_long_slices(pattern, method, kind, rng):
     slack = 1e-13 * np.quantile(finite, 0.9) * (method == "harrell-davis" or kind != "whole")
     keywords = {"axis": 1, "nan_policy": "omit", "method": method, "weights": weights}
     same_as_sort(x, [0.0, 0.3, 0.5, 1.0], slack, **keywords)
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1.0, 2.0**16 - 1, 1e9])
+def test_merged_weights_add_up_to_the_tick(scale, rng):
+    distinct, copies = rng.random(64) * scale, 2**13  # as many as the longest span holds
+    sums = weighted._region_sums(np.zeros(64 * copies, np.intp), np.tile(distinct, copies), 1)
+    ticks = sum(math.ceil(Fraction(weight) * 2**52) for weight in distinct) * copies
+    assert sum(map(Fraction, sums[0])) * 2**52 == ticks
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)

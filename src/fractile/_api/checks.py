@@ -42,11 +42,11 @@ def bad_probabilities(space: Backend, values: Array, name: str) -> Array | None:
 def bad_weights(space: Backend, values: Array) -> Array | None:
     """Raise if a weight is bad. If they can't be read, flag the bad ones."""
     xp = space.xp
+    if space.eager and (0 in values.shape or (xp.min(values) >= 0 and xp.isfinite(xp.max(values)))):
+        return None
     bad = ~((values >= 0) & xp.isfinite(values))
     if not space.eager:
         return bad
-    if space.never(bad):
-        return None
     raise ValueError(
         f"`weights` must be finite and not negative, but they hold "
         f"{first_where(space, values, bad)!r}. To leave a value out, give it weight 0."

@@ -26,11 +26,13 @@ def split_ticks(space: Space, weights: Array) -> tuple[Array, Array]:
 
 
 def smallest_positive(space: Space, weights: Array) -> Array:
+    """Of each slice; 0 if it has no weight."""
     xp = space.xp
     smallest = xp.min(weights, axis=-1, keepdims=True)
     if space.always(smallest > 0):
         return smallest
-    return xp.min(xp.where(weights > 0, weights, xp.inf), axis=-1, keepdims=True)
+    largest = xp.max(weights, axis=-1, keepdims=True)
+    return xp.min(xp.where(weights > 0, weights, largest), axis=-1, keepdims=True)
 
 
 def rescale(space: Space, weights: Weights, scale_free: bool) -> Array:
@@ -44,17 +46,24 @@ def rescale(space: Space, weights: Weights, scale_free: bool) -> Array:
     values = xp.astype(values, space.real, copy=False)
     fixed = space.detach(values)
     largest = xp.max(fixed, axis=-1, keepdims=True)
-    span = 1000 if space.has_float64 else 120
-    unit = at_most(space, leading_power(space, largest, span), 2.0**span)  # 1 / unit is normal
-    scaled, largest = values * (1 / unit), largest * (1 / unit)
+    if space.always((largest > 2.0**-20) & (largest < 2.0**20)):
+        unit = xp.ones_like(largest)  # nothing can overflow or vanish
+    else:
+        span = 1000 if space.has_float64 else 120  # so that 1 / unit is normal
+        unit = at_most(space, leading_power(space, largest, span), 2.0**span)
+    scaled, largest = _times(space, values, 1 / unit), largest * (1 / unit)
     if kish:
         return _to_effective_size(space, scaled, largest, weights.tracked)
     size = _leading_total(space, scaled)
     factor = at_most(space, unit, 2.0 ** (count_bits(space) - 1) / size)
     if not scale_free:
-        return scaled * factor
-    scaled = scaled * at_least(space, factor, _FREE_TOTAL / size)
+        return _times(space, scaled, factor)
+    scaled = _times(space, scaled, at_least(space, factor, _FREE_TOTAL / size))
     return _ones_if_equal(space, space.detach(scaled))
+
+
+def _times(space: Space, weights: Array, factor: Array) -> Array:
+    return weights if space.always(factor == 1) else weights * factor
 
 
 def _leading_total(space: Space, weights: Array) -> Array:
@@ -65,8 +74,7 @@ def _leading_total(space: Space, weights: Array) -> Array:
 def _ones_if_equal(space: Space, weights: Array) -> Array:
     """Make equal weights decide exactly as no weights do."""
     xp = space.xp
-    largest = xp.max(weights, axis=-1, keepdims=True)
-    equal = xp.all((weights == largest) | (weights == 0), axis=-1, keepdims=True)
+    equal = smallest_positive(space, weights) == xp.max(weights, axis=-1, keepdims=True)
     return weights if space.never(equal) else xp.where(equal & (weights > 0), 1, weights)
 
 
@@ -90,9 +98,12 @@ def tie_tolerance(space: Space, weights: Array, total: Position, bits: int) -> A
     a noticeable part of any one weight. Whole weights get none.
     """
     xp, weights = space.xp, space.detach(weights)
-    fractional = xp.any(xp.floor(weights) != weights, axis=-1, keepdims=True)
+    smallest = smallest_positive(space, weights)
+    fractional = xp.floor(smallest) != smallest
+    if not space.always(fractional):
+        fractional = xp.any(xp.floor(weights) != weights, axis=-1, keepdims=True)
     height = xp.astype(total.whole, space.real) + 1
-    share = smallest_positive(space, weights) * 2.0**-14 / height
+    share = smallest * 2.0**-14 / height
     return xp.where(fractional, at_most(space, share, 2.0 ** (2 - bits)), 0.0)
 
 

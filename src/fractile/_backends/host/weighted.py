@@ -15,6 +15,7 @@ from .threads import run_all
 _HALF_TICK_BITS = tick_bits(HOST) // 2
 # Up to these, the float64 sums of half ticks and of whole parts are exact.
 _LONGEST, _HEAVIEST = 2**26, 2**52
+_LIGHT = 2**16
 
 
 class Ordered(NamedTuple):
@@ -51,7 +52,7 @@ def order_long(
 
 
 def _guess(row: Rows, weights: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> Brackets | None:
-    places = sample_places(row.length, costs.sample_size(row.length) * 2, 0)
+    places = sample_places(row.length, costs.sample_size(row.length) * 5, 0)
     places = places[weights[places] > 0]
     if len(places) < 64:
         return None
@@ -87,10 +88,9 @@ def _condense(
         passed = np.full(len(block), len(brackets.cuts), np.uint8)
         for cut in brackets.cuts:
             passed -= cut.below(block).view(np.uint8)
-        regions = passed.astype(np.intp)
-        sums = [np.bincount(regions, part, len(kept)) for part in _exact_parts(weight)]
-        places = (kept.take(regions) & (weight > 0)).nonzero()[0]
-        return np.stack(sums, axis=-1), places + span.start
+        is_kept = (passed & 1).view(bool) != kept[0]  # every other region is
+        places = (is_kept & (weight > 0)).nonzero()[0]
+        return _region_sums(passed.astype(np.intp), weight, len(kept)), places + span.start
 
     sums, pieces = zip(*run_all(sift, row.spans(), threads), strict=True)
     lumps, places = np.add.reduce(sums), np.concatenate(pieces)
@@ -109,14 +109,33 @@ def _condense(
     before = np.array(gaps)[regions]
     return Ordered(
         np.insert(places, before, places[0]),  # a merged run's value is never looked at
-        np.insert(weights[places], before, lumps[regions, parts]),
+        np.insert(weights.take(places), before, lumps[regions, parts]),
     )
+
+
+def _region_sums(regions: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
+    """For each region of a span, the `_exact_parts` of its weight."""
+    if weights.dtype.kind != "f":
+        return np.bincount(regions, weights, count)[:, None]
+    parts = _two_parts(weights) if weights.max() < _LIGHT else _exact_parts(weights)
+    sums = np.stack([np.bincount(regions, part, count) for part in parts])
+    return np.asarray(np.stack(_exact_parts(sums), axis=-1).sum(axis=0))
+
+
+def _two_parts(weights: np.ndarray) -> list[np.ndarray]:
+    """As `_exact_parts`, for light weights. A span's sums of 34 bits are exact."""
+    fine = weights * 2.0**18
+    coarse = np.floor(fine)
+    fine -= coarse
+    fine *= 2.0 ** (tick_bits(HOST) - 18)
+    np.ceil(fine, out=fine)
+    fine *= 2.0 ** -tick_bits(HOST)
+    coarse *= 2.0**-18
+    return [coarse, fine]
 
 
 def _exact_parts(weights: np.ndarray) -> list[np.ndarray]:
     """Parts that add up to the weights as the core counts them, and sum exactly."""
-    if weights.dtype.kind != "f":
-        return [weights]
     whole, ticks = split_ticks(HOST, weights)
     coarse = np.floor(ticks * 2.0**-_HALF_TICK_BITS) * 2.0**-_HALF_TICK_BITS
     return [whole, coarse, ticks * 2.0 ** -tick_bits(HOST) - coarse]
