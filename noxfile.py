@@ -14,6 +14,7 @@ nox.options.error_on_missing_interpreters = True
 PROJECT = nox.project.load_toml("pyproject.toml")
 TORCH, NEWEST_TORCH = "torch==2.13.0", "torch==2.14.1"
 ROOT = Path(__file__).parent
+USUAL_XLA = {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}  # see tests/xla.py
 
 
 def install(session, *groups, extra=()):
@@ -98,7 +99,8 @@ def peers(session):
 @nox.session(venv_backend="none")
 def gpu(session):
     """Run the tests on each GPU library in the current environment; fail if there is none."""
-    session.run("python", "-m", "pytest", "-q", "--backends", "gpu", "-m", "xp", *session.posargs)
+    selection = ["--backends", "gpu", "-m", "xp", *session.posargs]
+    session.run("python", "-m", "pytest", "-q", *selection, env=USUAL_XLA)
 
 
 @nox.session
@@ -113,7 +115,7 @@ def dpnp(session):
 def newest(session):
     """Run the tests on the newest NumPy, JAX and SciPy, which need Python 3.12, and torch 2.14."""
     install(session, "test", extra=["--upgrade", NEWEST_TORCH])
-    pytest(session)
+    pytest(session, env=USUAL_XLA)
 
 
 @nox.session
@@ -125,4 +127,4 @@ def oldest(session):
         *(r for x in ("jax", "dask") for r in project["optional-dependencies"][x]),
     ]
     install(session, "test", extra=[TORCH, *(floor.replace(">=", "==") for floor in floors)])
-    pytest(session)
+    pytest(session, env=USUAL_XLA)

@@ -1,11 +1,8 @@
 """The `xp` fixture: every library, device and mode that is present."""
 
-import os
-
-os.environ.setdefault("XLA_FLAGS", "--xla_force_host_platform_device_count=4")
-
 import contextlib
 import importlib
+import os
 
 import hypothesis
 import numpy as np
@@ -14,6 +11,9 @@ import pytest
 from fractile.testing import UnavailableError, check
 from fractile.testing._case import data
 from fractile.testing._targets import load_target
+from tests.xla import QUICK_FLAGS
+
+os.environ.setdefault("XLA_FLAGS", QUICK_FLAGS)
 
 hypothesis.settings.register_profile(
     "seeded",

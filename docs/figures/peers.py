@@ -25,7 +25,6 @@ def status(outcome):
     return "passed" if is_other_dtype else outcome.status
 
 
-
 chosen = [case for case in cases() if case.function == "quantile"]
 lines = [["function", *STATUSES, "wrong in"], ["---"] * 7]
 for backend, function in SUBJECTS:

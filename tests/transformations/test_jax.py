@@ -6,6 +6,7 @@ import pytest
 import fractile
 from tests.support import KINDS, assert_same
 from tests.transformations.calls import EVERY, TYPICAL, inputs, make
+from tests.xla import USUAL_OPTIONS
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +35,8 @@ def test_jit_with_everything_traced(name, variant, dtype):
 @pytest.mark.parametrize(("name", "variant"), TYPICAL)
 def test_jit_with_constant_p_and_weights(name, variant):
     call, (x, p, weights) = make(name, variant), inputs(variant, dtype=np.float32)
-    close(jax.jit(lambda x: call(x, p.tolist(), weights))(x), call(x, p.tolist(), weights))
+    jitted = jax.jit(lambda x: call(x, p.tolist(), weights), compiler_options=USUAL_OPTIONS)
+    close(jitted(x), call(x, p.tolist(), weights))
 
 
 @pytest.mark.parametrize(("name", "variant"), TYPICAL)

@@ -135,16 +135,21 @@ def test_per_sample_gradients(name, variant):
     close(actual, *torch.autograd.grad(call(x.requires_grad_(), p, weights).nansum(), x))
 
 
+def backend_for(name, variant):
+    """Dynamo alone decides on breaks and recompiles. Going on from its graph is slow."""
+    goes_on = variant == "omit" or (name, variant) == ("linear", "weighted")
+    return "aot_eager" if goes_on else "eager"
+
+
 @pytest.mark.parametrize(("name", "variant"), EVERY)
 def test_compile_without_a_graph_break(name, variant):
-    call, arrays = make(name, variant), tensors(variant)
-    backend = "aot_eager" if (name, variant) in TYPICAL else "eager"
+    call, arrays, backend = make(name, variant), tensors(variant), backend_for(name, variant)
     close(torch.compile(call, fullgraph=True, backend=backend)(*arrays), call(*arrays))
 
 
 @pytest.mark.parametrize(("name", "variant"), [c for c in TYPICAL if c[0] not in KINDS[1:4]])
 def test_compile_once_for_all_shapes(name, variant):
-    counter, call = CompileCounterWithBackend("aot_eager"), make(name, variant)
+    counter, call = CompileCounterWithBackend(backend_for(name, variant)), make(name, variant)
     compiled = torch.compile(lambda x, w: call(x, [0.2, 0.5], w), fullgraph=True, backend=counter)
     for shape in [(3, 12), (5, 17), (40, 9), (7, 300)]:
         x, _, weights = tensors(variant, shape)

@@ -1,0 +1,14 @@
+"""XLA's settings. Compiling is most of the suite's time, so by default it optimises little.
+
+`nox -s newest`, `oldest` and `gpu` set XLA_FLAGS themselves, and so compile as users do.
+"""
+
+from importlib import metadata
+
+_LEVEL, _EMITTERS = "xla_backend_optimization_level", "xla_cpu_use_fusion_emitters"
+
+QUICK_FLAGS = f"--xla_force_host_platform_device_count=4 --{_LEVEL}=0"
+USUAL_OPTIONS = {_LEVEL: 3}  # for the tests of what an optimiser might break
+if metadata.version("jaxlib").startswith("0.10."):  # later versions refuse the flag
+    QUICK_FLAGS += f" --{_EMITTERS}=false"
+    USUAL_OPTIONS[_EMITTERS] = True
