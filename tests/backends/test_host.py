@@ -1,8 +1,7 @@
 """The fast path gives what a sort gives."""
 
-import tracemalloc
-
 import math
+import tracemalloc
 from fractions import Fraction
 
 import numpy as np

@@ -16,6 +16,9 @@ from ..host.rows import Rows
 from . import keys as key_codes
 
 _MOST_RANGES_COMPARED = 100
+# Values at a time. Dask's workers hand larger temporary arrays back to the system at
+# once, and fetching their pages again costs more than the work.
+_BLOCK = 2**16
 
 
 class Ranges(NamedTuple):
@@ -47,20 +50,22 @@ def summarise(row: Rows, weights: np.ndarray | None, ranges: Ranges | None, shif
     """One pass over one piece of a slice."""
     nans: list[bool] = []
 
-    def blocks() -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
-        for span in row.spans() or [slice(0)]:
+    def blocks(step: int) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+        for start in range(0, max(row.length, 1), step):
+            span = slice(start, start + step)
             values, weight, has_nan = _counted(
                 row.part(span), weights if weights is None else weights[span]
             )
             nans.append(has_nan)
             yield values, weight
 
+    unweighted = (values for values, _ in blocks(_BLOCK))
     if weights is None and ranges is None and row.dtype.itemsize > 1:
-        found = _histogram((values for values, _ in blocks()), row.dtype)
+        found = _histogram(unweighted, row.dtype)
     elif weights is None and ranges is not None and len(ranges.lows) <= _MOST_RANGES_COMPARED:
-        found = _sift((values for values, _ in blocks()), ranges, shift)
+        found = _sift(unweighted, ranges, shift)
     else:
-        found = merge([_weigh(*block, ranges, shift) for block in blocks()])
+        found = merge([_weigh(*block, ranges, shift) for block in blocks(_BLOCK * 4)])
     return found._replace(has_nan=any(nans))
 
 
@@ -80,9 +85,10 @@ def _counted(row: Rows, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndar
 
 
 def _histogram(blocks: Iterable[np.ndarray], dtype: np.dtype) -> Summary:
-    tally = np.zeros(2**key_codes.DIGIT_BITS, np.int64)
+    tally, places = np.zeros(2**key_codes.DIGIT_BITS, np.int64), np.empty(_BLOCK, np.intp)
     for values in blocks:
-        tally += np.bincount(key_codes.leading_digits(values), minlength=len(tally))
+        places[: len(values)] = key_codes.leading_digits(values)
+        np.add.at(tally, places[: len(values)], 1)
     digits = tally.nonzero()[0]
     keys, counts = _add_up(key_codes.keys_of_digits(digits, dtype), tally[digits])
     return Summary(keys, counts, None, np.zeros(1, np.int64), False, None)
@@ -91,12 +97,14 @@ def _histogram(blocks: Iterable[np.ndarray], dtype: np.dtype) -> Summary:
 def _sift(blocks: Iterable[np.ndarray], ranges: Ranges, shift: int) -> Summary:
     cuts = [cut for a, b in zip(*ranges, strict=True) for cut in (Cut(a, False), Cut(b, True))]
     brackets = Brackets(cuts, [False, True] * len(ranges.lows) + [False], 0)
-    pieces, between = [], np.zeros(len(ranges.lows) + 1, np.int64)
+    pieces, edges = [], []
     for values in blocks:
         below, inside = brackets.sift(values)
-        pieces.append(key_codes.to_keys(inside) >> shift << shift)
-        between += np.diff([0, *below, len(values)])[::2]
-    keys, counts = np.unique(np.concatenate(pieces), return_counts=True)
+        pieces.append(inside)
+        edges.append([0, *below, len(values)])
+    found = key_codes.to_keys(np.concatenate(pieces)) >> shift << shift
+    keys, counts = np.unique(found, return_counts=True)
+    between = np.diff(np.sum(edges, axis=0, dtype=np.int64))[::2]
     return Summary(keys, counts, ranges, between, False, None)
 
 

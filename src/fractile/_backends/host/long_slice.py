@@ -36,7 +36,7 @@ def select_long(row: Rows, ranks: np.ndarray, count: int, threads: int) -> Found
         if len(sample) < 64:
             break
         brackets = _guess(sample, ranks, count, reach, count == row.length)
-        if not costs.brackets_pay(len(brackets.cuts), brackets.share):
+        if not costs.brackets_pay(len(brackets.cuts), brackets.share * count / row.length):
             found = None if is_small_int else _by_bins(row, ranks, count, sample, threads)
             return found or _directly(row, ranks, count, threads)
         found = _by_brackets(row, ranks, count, brackets, threads)

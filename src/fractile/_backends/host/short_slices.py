@@ -12,7 +12,8 @@ def put_in_place(block: np.ndarray, ranks: np.ndarray | None, threads: int = 1) 
     """Rearrange each row so that the ascending `ranks`, or all, hold sorted values."""
     length = block.shape[-1]
     spans = [] if ranks is None or length < 1024 else runs(ranks)
-    if ranks is not None and spans and costs.partition_pays(length, len(spans), len(ranks)):
+    few_ranks = ranks is not None and costs.partition_pays(length, len(spans), len(ranks))
+    if spans and few_ranks and not _has_common_value(block):
         _partition(block, spans, 0, length)
     elif threads > 1:
         edges = [length * part // threads for part in range(threads + 1)]
@@ -21,6 +22,13 @@ def put_in_place(block: np.ndarray, ranks: np.ndarray | None, threads: int = 1) 
         run_all(np.ndarray.sort, parts, threads)
     else:
         block.sort()
+
+
+def _has_common_value(block: np.ndarray) -> bool:
+    """NumPy's partition can be ten times slower on such data, where its sort is faster."""
+    sample = block.flat[:: block.size // 61 | 1]
+    sample.sort()
+    return bool(np.count_nonzero(sample[8:] == sample[:-8]))
 
 
 def runs(ranks: np.ndarray) -> list[tuple[int, int]]:
