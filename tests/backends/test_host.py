@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fractile
-from fractile._backends.host import long_slice, weighted
+from fractile._backends.host import locate, long_slice, weighted
 from tests.patterns import PATTERNS
 from tests.support import KINDS, P, assert_same
 
@@ -91,6 +91,12 @@ def test_harrell_davis_on_long_slices(pattern, rng):
     same_as_sort(
         PATTERNS[pattern](rng, 400_000), [0.25, 0.999], method="harrell-davis", nan_policy="omit"
     )
+
+
+def test_stable_argsort(rng):
+    special = np.float32([0.0, -0.0, np.nan, -np.nan, np.inf, -np.inf, 1e-45, -1e-45, 1, -1, -2])
+    x = rng.choice(special, (3, 200))
+    assert_same(locate.stable_argsort(x), x.argsort(kind="stable"))
 
 
 def test_a_misleading_sample_changes_nothing(monkeypatch):

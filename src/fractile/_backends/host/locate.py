@@ -29,5 +29,20 @@ def by_counting(
 
 
 def by_sorting(block: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-    places: np.ndarray = HOST.gather(block.argsort(kind="stable"), ranks)
+    places: np.ndarray = HOST.gather(stable_argsort(block), ranks)
     return places
+
+
+def stable_argsort(block: np.ndarray) -> np.ndarray:
+    """NumPy's has no SIMD. Its sort of integers that join a float32 to its place has."""
+    if block.dtype != np.float32 or block.shape[-1] >= 2**32:
+        return block.argsort(kind="stable")
+    bits, limits = block.view(np.int32), np.iinfo(np.int32)
+    signs = bits >> 31
+    keys = ((bits & limits.max) ^ signs) - signs  # both zeros get one key
+    keys[np.isnan(block)] = limits.max
+    joined = np.left_shift(keys, 32, dtype=np.int64)
+    joined |= np.arange(block.shape[-1])
+    joined.sort()
+    joined &= 2**32 - 1
+    return np.asarray(joined)

@@ -9,6 +9,7 @@ from ..numpy import HOST
 from . import costs
 from .cuts import Brackets, bracket, sample_places
 from .dtypes import largest
+from .locate import stable_argsort
 from .rows import Rows
 from .threads import run_all
 
@@ -31,7 +32,7 @@ def order_block(block: np.ndarray, weights: np.ndarray, stable: bool) -> Ordered
     if any_absent and ((block == top) & ~absent).any():
         places = np.lexsort((keys, absent))
     else:
-        places = keys.argsort(kind="stable" if stable else None)
+        places = stable_argsort(keys) if stable else keys.argsort()
     return Ordered(places, HOST.gather(weights, places))
 
 
@@ -100,7 +101,7 @@ def _condense(
     if ((starts[merged, None] <= highs) & (ends[merged, None] >= lows)).any():
         return None
     values = row.part(places).read()
-    ascending = values.argsort(kind="stable" if stable else None)
+    ascending = stable_argsort(values) if stable else values.argsort()
     places, values = places[ascending], values[ascending]
     gaps = [0] + [
         values.searchsorted(c.value, "right" if c.inclusive else "left") for c in brackets.cuts

@@ -1,12 +1,14 @@
 """Order statistics in XLA, which counts and sorts integers far faster than floats."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 from jax import lax
 
 from ..._core.space import Array, is_static
 from ..sorted_slices import SortedSlices
-from .keys import Pairing, by_counting, from_keys, to_keys
+from .keys import LocalPairing, by_counting, from_keys, to_keys
 from .mesh import with_batch_of, with_whole_slices
 
 # Counting makes a pass for each bit and rank. A CPU sort costs about this many
@@ -40,7 +42,8 @@ class KeyedSlices(SortedSlices):
 def _select(values: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
     keys = to_keys(values)
     if _counting_pays(keys, ranks[0]):
-        found = lax.platform_dependent(keys, ranks, cpu=by_counting, default=_by_sorting)
+        counting = functools.partial(by_counting, LocalPairing)
+        found = lax.platform_dependent(keys, ranks, cpu=counting, default=_by_sorting)
     else:
         found = _by_sorting(keys, ranks)
     return tuple(from_keys(each, values.dtype) for each in found)
@@ -69,7 +72,7 @@ def _counting_pays(keys: Array, ranks: Array) -> bool:
     if not is_static(length, wanted):
         return False
     passes = wanted * keys.dtype.itemsize * 8
-    return bool(length >= 64 and passes <= _PASSES_PER_LEVEL * length.bit_length())
+    return bool(length >= 32 and 0 < passes <= _PASSES_PER_LEVEL * length.bit_length())
 
 
 def _by_sorting(keys: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -79,7 +82,7 @@ def _by_sorting(keys: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
 
 def _locate(keys: Array, found: Array, ranks: Array) -> Array:
     """Where a stable sort would have taken each key from."""
-    pairing = Pairing(keys, ranks)
+    pairing = LocalPairing(keys, ranks)
     rows, found = pairing.values(keys), pairing.ranks(found)
     earlier = ranks - pairing.count(rows < found, ranks)
     seen = jnp.cumsum(rows == found, axis=-1, dtype=ranks.dtype)

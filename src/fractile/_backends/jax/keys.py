@@ -46,6 +46,31 @@ class Pairing:
     def count(self, mask: Array, like: Array) -> Array:
         return jnp.sum(mask, axis=self.axes, dtype=self.index).astype(like.dtype)
 
+    def smallest(self, array: Array) -> Array:
+        return jnp.min(array, axis=self.axes)
+
+
+class LocalPairing(Pairing):
+    """For a few ranks of slices that have one axis, on one device.
+
+    On a CPU, XLA stores the operand of a plain reduction. One with several operands
+    it fuses into a single read of the slice, which is up to ten times faster.
+    """
+
+    def count(self, mask: Array, like: Array) -> Array:
+        return _reduce_together(mask.astype(self.index), 0, lax.add).astype(like.dtype)
+
+    def smallest(self, array: Array) -> Array:
+        return _reduce_together(array, jnp.iinfo(array.dtype).max, lax.min)
+
+
+def _reduce_together(array: Array, start: int, join: Callable[[Array, Array], Array]) -> Array:
+    rows = jnp.unstack(array, axis=-2)
+    operands = (*rows, jnp.zeros_like(rows[0]))  # so that there are always several
+    starts = (jnp.asarray(start, array.dtype),) * len(operands)
+    found = lax.reduce(operands, starts, lambda a, b: tuple(map(join, a, b)), (array.ndim - 2,))
+    return jnp.stack(found[:-1], axis=-1)
+
 
 def bisect(count_below: Callable[[Array], Array], ranks: Array, dtype: DType) -> Array:
     """The largest integer with at most `ranks` entries below it, built bit by bit."""
@@ -58,15 +83,15 @@ def bisect(count_below: Callable[[Array], Array], ranks: Array, dtype: DType) ->
     return lax.fori_loop(0, limits.bits, refine, jnp.full_like(ranks, limits.min, dtype=dtype))
 
 
-def by_counting(keys: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
+def by_counting(pair: type[Pairing], keys: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
     """The keys at sets of ranks that differ by at most 1."""
     lowest = functools.reduce(jnp.minimum, ranks)
-    pairing = Pairing(keys, lowest)
+    pairing = pair(keys, lowest)
     rows = pairing.values(keys)
     found = bisect(lambda key: pairing.count(rows < pairing.ranks(key), lowest), lowest, keys.dtype)
     if len(ranks) == 1:
         return (found,)
     reached, top = rows <= pairing.ranks(found), jnp.asarray(jnp.iinfo(keys.dtype).max, keys.dtype)
-    following = jnp.min(jnp.where(reached, top, rows), axis=pairing.axes)
+    following = pairing.smallest(jnp.where(reached, top, rows))
     count = pairing.count(reached, lowest)
     return tuple(jnp.where(each < count, found, following) for each in ranks)

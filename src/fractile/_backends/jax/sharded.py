@@ -83,7 +83,8 @@ class ShardedSlices:
 
 
 def _select(values: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
-    return tuple(from_keys(each, values.dtype) for each in by_counting(to_keys(values), ranks))
+    found = by_counting(Pairing, to_keys(values), ranks)
+    return tuple(from_keys(each, values.dtype) for each in found)
 
 
 def _select_jvp(
