@@ -99,6 +99,15 @@ def test_on_the_values_left(xp, name, keywords, sample):
         assert_same(found[~np.isnan(column)] if found.ndim else found, expected, 1e-6)
 
 
+@pytest.mark.parametrize(
+    ("name", "keywords"), [("hdquantiles", {"var": True}), ("hdquantiles_sd", {}), ("mjci", {})]
+)
+def test_a_bad_traced_prob_gives_nan(name, keywords):
+    call = jax.jit(lambda x, prob: getattr(mstats, name)(x, prob, **keywords))
+    result = call(np.arange(9, dtype=np.float32), np.float32([0.5, 2]))
+    assert (np.isnan(result) == np.array([False, True])).all()
+
+
 @pytest.mark.parametrize(("name", "keywords"), [*ALONG_AXES, *WHOLE, *ON_VALUES_LEFT])
 def test_traced_and_on_a_device(name, keywords, sample):
     def call(x):

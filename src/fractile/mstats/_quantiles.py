@@ -138,8 +138,10 @@ def hdquantiles(
     found = sample.arrange(xp.where(too_few, xp.nan, sample.quantiles(p, METHODS["harrell-davis"])))
     if not var:
         return sample.masked(found)
-    share, size = sample.probabilities(p).values, sample.size + 1
-    variance = beta_variance(sample, share * size, (1 - share) * size)
+    size = sample.size + 1
+    variance = sample.at_probabilities(
+        p, lambda q: beta_variance(sample, q.values * size, (1 - q.values) * size)
+    )
     variance = sample.arrange(xp.where(too_few, xp.nan, variance))
     return sample.masked(xp.stack([found, variance], axis=(axis or 0) % found.ndim))
 

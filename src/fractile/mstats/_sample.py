@@ -1,5 +1,6 @@
 """The caller's data as slices with a mask, and the way back to SciPy's kind of result."""
 
+from collections.abc import Callable
 from typing import Any
 
 from .._api.call import Request, quantiles, result_dtype
@@ -11,6 +12,7 @@ from .._backends.numpy import HOST
 from .._core.layout import Names, Placement, Rearrangement, as_axes, plan_layout
 from .._core.methods import Method
 from .._core.position import Position, whole_position
+from .._core.probabilities import Probabilities
 from .._core.product import FLOAT64_BITS, product
 from .._core.space import Array, along_last, at_least, clamp
 
@@ -78,10 +80,13 @@ class Sample:
         p = from_host(HOST.xp.full((1,) * self.values.ndim, share), FLOAT64_BITS, self.space)
         return product(self.space, p, whole_position(self.space, self.count))
 
-    def probabilities(self, p: GivenP) -> Any:
+    def at_probabilities(self, p: GivenP, statistic: Callable[[Probabilities], Array]) -> Array:
+        """The statistic of every p for every slice; NaN where an unreadable p is bad."""
         shape = tuple(p.operand.array.shape)
         row = (*(1,) * (self.values.ndim - 1), shape[0] if shape else 1)
-        return planned_p(p, self.space, Rearrangement(shape, None, row), "prob")[0]
+        planned, bad = planned_p(p, self.space, Rearrangement(shape, None, row), "prob")
+        found = statistic(planned)
+        return found if bad is None else self.xp.where(bad, self.xp.nan, found)
 
     def quantiles(self, p: GivenP, method: Method) -> Array:
         request = Request((-1,), "omit", names=self._names, placement="kept", dtype=self.space.real)

@@ -9,6 +9,7 @@ from .._backends.entry import entry_point
 from .._core.beta import beta_cdf
 from .._core.methods import METHODS
 from .._core.position import shifted, whole_position
+from .._core.probabilities import Probabilities
 from .._core.product import product
 from .._core.space import Array, at_least
 from ._sample import Sample, take_masked
@@ -40,8 +41,12 @@ def hdquantiles_sd(data: Values, prob: Values = (0.25, 0.5, 0.75), axis: Axis = 
     [2.638]
     """
     sample = Sample(take_masked(data, "data"), axis, "data")
+    found = sample.at_probabilities(take_prob(sample, prob), lambda p: _jackknife(sample, p.values))
+    return sample.masked(sample.xp.reshape(sample.arrange(found), (-1,)))
+
+
+def _jackknife(sample: Sample, p: Array) -> Array:
     xp, n = sample.xp, sample.size
-    p = sample.probabilities(take_prob(sample, prob)).values
     ordered, usable, cells = _beta_cells(sample, p * n, (1 - p) * n, n - 1)
     # Leaving out the next value in place of this one moves the estimate by one weighted gap.
     moves = (ordered[..., 1:] - ordered[..., :-1]) * cells[..., :-1]
@@ -50,8 +55,7 @@ def hdquantiles_sd(data: Values, prob: Values = (0.25, 0.5, 0.75), axis: Axis = 
     )
     shares = sample.floats(sample.places() < sample.count) / at_least(sample.space, n, 1.0)
     variance = _variance(xp, estimates, shares[..., None, :]) * (n - 1)
-    found = sample.arrange(xp.where(usable, xp.sqrt(variance), xp.nan))
-    return sample.masked(xp.reshape(found, (-1,)))
+    return xp.where(usable, xp.sqrt(variance), xp.nan)
 
 
 @entry_point
@@ -158,9 +162,13 @@ def take_prob(sample: Sample, prob: Any) -> GivenP:
 
 def _maritz_jarrett(sample: Sample, p: GivenP) -> Array:
     space = sample.space
-    t = product(space, sample.probabilities(p), whole_position(space, sample.count))
-    rank = sample.floats(shifted(space, t, 0.5).whole)
-    return sample.xp.sqrt(beta_variance(sample, rank - 1, sample.size - rank))
+
+    def standard_error(planned: Probabilities) -> Array:
+        t = product(space, planned, whole_position(space, sample.count))
+        rank = sample.floats(shifted(space, t, 0.5).whole)
+        return sample.xp.sqrt(beta_variance(sample, rank - 1, sample.size - rank))
+
+    return sample.at_probabilities(p, standard_error)
 
 
 def beta_variance(sample: Sample, a: Array, b: Array) -> Array:

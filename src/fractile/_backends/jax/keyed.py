@@ -2,12 +2,12 @@
 
 import functools
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 
 from ..._core.space import Array, is_static
 from ..sorted_slices import SortedSlices
+from .derivative import Arrays, differentiable
 from .keys import LocalPairing, by_counting, from_keys, to_keys
 from .mesh import with_batch_of, with_whole_slices
 
@@ -26,11 +26,11 @@ class KeyedSlices(SortedSlices):
         start, end = self._select(first, second)
         return start, end
 
-    def _select(self, *ranks: Array) -> tuple[Array, ...]:
+    def _select(self, *ranks: Array) -> Arrays:
         shape = (*self.shape[:-1], ranks[0].shape[-1])
         values = with_whole_slices(self._topped(self._absent))
         ranks = tuple(with_batch_of(values, self._indices(each), shape) for each in ranks)
-        return tuple(_jitted_select(values, ranks))
+        return _differentiable_select(values, ranks)
 
     def _absent_last(self, values: Array, absent: Array) -> Array:
         if not self._is_float:
@@ -39,7 +39,7 @@ class KeyedSlices(SortedSlices):
         return self._space.argsort(self._space.xp.where(absent, jnp.iinfo(keys.dtype).max, keys))
 
 
-def _select(values: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
+def _select(values: Array, ranks: Arrays) -> Arrays:
     keys = to_keys(values)
     if _counting_pays(keys, ranks[0]):
         counting = functools.partial(by_counting, LocalPairing)
@@ -49,22 +49,17 @@ def _select(values: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
     return tuple(from_keys(each, values.dtype) for each in found)
 
 
-def _select_jvp(
-    primals: tuple[Array, tuple[Array, ...]], tangents: tuple[Array, ...]
-) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-    values, ranks = primals
-    found, keys = _differentiable_select(values, ranks), to_keys(values)
+def _tangents(values: Array, ranks: Arrays, found: Arrays, tangent: Array) -> Arrays:
+    keys = to_keys(values)
     if _counting_pays(keys, ranks[0]):
         places = [_locate(keys, to_keys(f), r) for f, r in zip(found, ranks, strict=True)]
     else:
         order = jnp.argsort(keys, axis=-1, stable=True)
         places = [jnp.take_along_axis(order, each, axis=-1) for each in ranks]
-    return found, tuple(jnp.take_along_axis(tangents[0], each, axis=-1) for each in places)
+    return tuple(jnp.take_along_axis(tangent, each, axis=-1) for each in places)
 
 
-_differentiable_select = jax.custom_jvp(_select)
-_differentiable_select.defjvp(_select_jvp)
-_jitted_select = jax.jit(_differentiable_select)
+_differentiable_select = differentiable(_select, _tangents)
 
 
 def _counting_pays(keys: Array, ranks: Array) -> bool:
@@ -75,7 +70,7 @@ def _counting_pays(keys: Array, ranks: Array) -> bool:
     return bool(length >= 32 and 0 < passes <= _PASSES_PER_LEVEL * length.bit_length())
 
 
-def _by_sorting(keys: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
+def _by_sorting(keys: Array, ranks: Arrays) -> Arrays:
     ordered = lax.sort(keys, dimension=keys.ndim - 1, is_stable=False)
     return tuple(jnp.take_along_axis(ordered, each, axis=-1) for each in ranks)
 

@@ -4,13 +4,13 @@ import functools
 import math
 from typing import TYPE_CHECKING
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 
 from ..._core.layout import Layout
 from ..._core.slices import Take, Wanted
 from ..._core.space import Array, Space, either, is_static
+from .derivative import Arrays, differentiable
 from .keyed import KeyedSlices
 from .keys import Pairing, bisect, by_counting, from_keys, to_keys
 from .mesh import with_batch_of
@@ -70,7 +70,7 @@ class ShardedSlices:
     def _may_count(self, ranks: Array) -> bool:
         return is_static(*self.shape, ranks.shape[-1]) and ranks.shape[-1] <= _MOST_RANKS
 
-    def _select(self, *ranks: Array) -> tuple[Array, ...]:
+    def _select(self, *ranks: Array) -> Arrays:
         space, values, absent = self._space, self._values, either(self._nans, self._masked)
         if absent is not None:
             top = jnp.iinfo(values.dtype).max if self._nans is None else math.inf
@@ -79,26 +79,20 @@ class ShardedSlices:
         ranks = tuple(
             with_batch_of(values, space.adopt(each, space.index), shape) for each in ranks
         )
-        return tuple(_jitted_select(values, ranks))
+        return _differentiable_select(values, ranks)
 
 
-def _select(values: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
+def _select(values: Array, ranks: Arrays) -> Arrays:
     found = by_counting(Pairing, to_keys(values), ranks)
     return tuple(from_keys(each, values.dtype) for each in found)
 
 
-def _select_jvp(
-    primals: tuple[Array, tuple[Array, ...]], tangents: tuple[Array, ...]
-) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-    values, ranks = primals
-    found, keys = _differentiable_select(values, ranks), to_keys(values)
+def _tangents(values: Array, ranks: Arrays, found: Arrays, tangent: Array) -> Arrays:
     pairs = zip(found, ranks, strict=True)
-    return found, tuple(_tangent(keys, to_keys(f), r, tangents[0]) for f, r in pairs)
+    return tuple(_tangent(to_keys(values), to_keys(f), r, tangent) for f, r in pairs)
 
 
-_differentiable_select = jax.custom_jvp(_select)
-_differentiable_select.defjvp(_select_jvp)
-_jitted_select = jax.jit(_differentiable_select)
+_differentiable_select = differentiable(_select, _tangents)
 
 
 def _tangent(keys: Array, found: Array, ranks: Array, tangent: Array) -> Array:
