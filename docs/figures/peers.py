@@ -26,11 +26,11 @@ def status(outcome):
 
 
 chosen = [case for case in cases() if case.function == "quantile"]
-lines = [["function", *STATUSES, "wrong in"], ["---"] * 7]
+lines = [["function", *STATUSES, "most wrong in"], ["---"] * 7]
 for backend, function in SUBJECTS:
     report = run(backend, function=function, cases=chosen)
     counts = Counter(map(status, report.outcomes))
-    areas = Counter(failure.area for failure in report.failures).most_common()
+    areas = Counter(failure.area for failure in report.failures).most_common(1)
     name = f"`{report.function}` {report.versions[report.function.split('.')[0]]}"
     lines.append(
         [name, *(str(counts[s]) for s in STATUSES), ", ".join(f"{a} ({n})" for a, n in areas)]

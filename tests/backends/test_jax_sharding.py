@@ -110,6 +110,12 @@ def test_what_cannot_be_counted_is_gathered(place, call):
     assert_same(jax.jit(call)(place(x, "d", "e", sizes=(2, 2))), call(x), atol=1e-5)
 
 
+def test_vmap_over_sharded_slices(place):
+    x = inputs("plain", SHAPE, np.float32)[0]
+    actual = jax.jit(jax.vmap(fractile.median))(place(x, "d", "e", sizes=(2, 2)))
+    assert_same(actual, np.median(x, axis=1), atol=1e-6)
+
+
 def test_an_explicit_mesh_need_not_be_the_current_one():
     x = inputs("omit", SHAPE, np.float32)[0]
     mesh = jax.make_mesh((2, 2), ("d", "e"), (AxisType.Explicit,) * 2, devices=jax.devices("cpu"))
