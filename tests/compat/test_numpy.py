@@ -71,11 +71,11 @@ def test_dates_are_exact_and_nat_is_missing():
 
 @pytest.mark.parametrize(("axis", "shape"), [(None, (3, 4, 5)), (1, (4,)), ((2, 0), (5, 3))])
 def test_weights(axis, shape, rng):
-    a, keywords = (
-        rng.normal(size=(3, 4, 5)),
-        {"method": "inverted_cdf", "weights": rng.random(shape)},
-    )
-    assert_same(*(module.quantile(a, [0.2, 0.6], axis, **keywords) for module in (ours, np)))
+    a, weights, q = rng.normal(size=(3, 4, 5)), rng.random(shape), [0.2, 0.6]
+    actual = ours.quantile(a, q, axis, method="inverted_cdf", weights=weights)
+    if axis == (2, 0):  # NumPy 2.1 mismatches weights over several axes, so it gets one
+        a, weights, axis = a.transpose(1, 2, 0).reshape(4, 15), weights.ravel(), 1
+    assert_same(actual, np.quantile(a, q, axis, method="inverted_cdf", weights=weights))
 
 
 def test_out():
