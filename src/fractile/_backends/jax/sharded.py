@@ -88,8 +88,8 @@ def _select(values: Array, ranks: Arrays) -> Arrays:
 
 
 def _tangents(values: Array, ranks: Arrays, found: Arrays, tangent: Array) -> Arrays:
-    pairs = zip(found, ranks, strict=True)
-    return tuple(_tangent(to_keys(values), to_keys(f), r, tangent) for f, r in pairs)
+    keys, pairs = to_keys(values), zip(found, ranks, strict=True)
+    return tuple(_tangent(keys, to_keys(f), r, tangent) for f, r in pairs)
 
 
 _differentiable_select = differentiable(_select, _tangents)
