@@ -110,6 +110,20 @@ def test_what_cannot_be_counted_is_gathered(place, call):
     assert_same(jax.jit(call)(place(x, "d", "e", sizes=(2, 2))), call(x), atol=1e-5)
 
 
+@pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit], ids=["auto", "explicit"])
+def test_p_and_weights_need_not_be_sharded(kind):
+    x, p, weights = inputs("plain", SHAPE, np.float32)
+    arguments = jax.numpy.asarray(p), jax.numpy.asarray(weights[0] > 1)
+    mesh = jax.make_mesh((4,), ("d",), (kind,), devices=jax.devices("cpu"))
+    sharded = jax.device_put(x, NamedSharding(mesh, PartitionSpec("d")))
+    call = make("linear", "masked")
+    expected = np.quantile(x[:, weights[0] > 1], p, axis=1).T
+    for function in (call, jax.jit(call)):
+        assert_same(function(sharded, *arguments), expected, atol=1e-5)
+    with pytest.raises(TypeError, match=r"`weights` is spread over several devices.*same mesh"):
+        fractile.median(jax.numpy.asarray(x), weights=abs(sharded))
+
+
 def test_vmap_over_sharded_slices(place):
     x = inputs("plain", SHAPE, np.float32)[0]
     actual = jax.jit(jax.vmap(fractile.median))(place(x, "d", "e", sizes=(2, 2)))

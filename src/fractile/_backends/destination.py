@@ -11,7 +11,7 @@ from .registry import backend_of
 
 def write_into(out: Any, result: Array, name: str) -> Any:
     space, source = backend_of(out), backend_of(result)
-    if space is None or source is None or space.xp is not source.xp:
+    if space is None or source is None or space.name != source.name:
         raise TypeError(f"`{name}` is a {type(out).__name__}; pass an array of the data's library.")
     out = space.resized(out, tuple(result.shape))
     if tuple(out.shape) != tuple(result.shape) and (out.shape, result.shape) != ((1,), ()):

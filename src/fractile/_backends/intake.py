@@ -62,10 +62,15 @@ def take_beside(data: Operand, value: Any, name: str, *, allow_bool: bool = Fals
     other = take_in(value, name, allow_bool=allow_bool)
     if other.space is HOST:
         return other if data.space is HOST else other._replace(promotes=False)
-    if other.space.xp is not data.space.xp:
+    if other.space.name != data.space.name:
         raise TypeError(
             f"`{name}` is a {other.space.name} array, but the data is from "
             f"{data.space.name}; convert one of them, or pass `{name}` as a list."
+        )
+    if other.space.sharded and not data.space.sharded:
+        raise TypeError(
+            f"`{name}` is spread over several devices, but the data is on one; put the data "
+            f"on the same mesh, or `{name}` on the data's device."
         )
     return other
 
