@@ -221,3 +221,13 @@ def test_importing_and_calling_load_no_other_library():
         "print(*{'torch', 'jax', 'cupy', 'dask', 'scipy', 'pytest', 'mpmath'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+@pytest.mark.parametrize("share", [0.45, 0.5, 0.6, 0.75, 0.95])
+@pytest.mark.parametrize("weights", [None, 1])
+def test_winsorize_replaces_its_share_at_either_end(xp, share, weights):
+    x, count = np.arange(20.0), int(20 * share)
+    lower = fractile.winsorize(xp(x), (share, None), weights=weights)
+    upper = fractile.winsorize(xp(x), (None, share), weights=weights)
+    assert_same(xp.read(lower), np.maximum(x, count))
+    assert_same(xp.read(upper), np.minimum(x, 19 - count))

@@ -93,6 +93,15 @@ def test_harrell_davis_on_long_slices(pattern, rng):
     )
 
 
+def test_every_rank_of_a_long_slice_with_one_missing_value(rng):
+    x = PATTERNS["one NaN"](rng, 2**19)
+    rest = x[~np.isnan(x)]
+    share = fractile.estimated_cdf(x, 0.0, method="inverted_cdf", nan_policy="omit")
+    assert share == np.mean(rest <= 0)
+    smooth = fractile.quantile(x, MANY, method="harrell-davis", nan_policy="omit")
+    assert_same(smooth, fractile.quantile(rest, MANY, method="harrell-davis"), atol=1e-12)
+
+
 def test_stable_argsort(rng):
     special = np.float32([0.0, -0.0, np.nan, -np.nan, np.inf, -np.inf, 1e-45, -1e-45, 1, -1, -2])
     x = rng.choice(special, (3, 200))

@@ -50,7 +50,7 @@ class Step(NamedTuple):
 
     ranks: tuple[Rounding, ...]
     slope: int = 0
-    upper_rank: Rounding | None = None  # replaces `ranks` from p = 1/2 on
+    upper_rank: Rounding | None = None  # replaces `ranks` from p = 1/2 on, or at an upper limit
 
 
 class HarrellDavis(NamedTuple):

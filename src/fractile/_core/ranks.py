@@ -29,7 +29,8 @@ def step_neighbours(ladder: Ladder, method: Step | Inverse) -> Neighbours:
         return Neighbours(*indices)
     ranks = [rounding(space, t) for rounding in method.ranks]
     if method.upper_rank is not None:
-        ranks = [xp.where(p.floor < 0.5, ranks[0], method.upper_rank(space, t))]
+        is_upper = p.floor >= 0.5 if p.tails is None else _from_top(space, t)
+        ranks = [xp.where(is_upper, method.upper_rank(space, t), ranks[0])]
     heights = [whole_position(space, at_least(space, rank, 1)) for rank in ranks]
     return Neighbours(*(ladder.reaching(with_leeway(ladder, h, -1)) for h in heights))
 
@@ -40,8 +41,11 @@ def _step_product(ladder: Ladder, slope: int) -> Position:
     if ladder.p.tails is None:
         return t
     rest = Position(total.whole + slope - t.whole, total.fraction)
-    from_top = along_last(space, space.arange(2), t.whole.ndim) == 1
-    return choose(space, from_top, shifted(space, rest, -t.fraction), t)
+    return choose(space, _from_top(space, t), shifted(space, rest, -t.fraction), t)
+
+
+def _from_top(space: Space, tails: Position) -> Array:
+    return along_last(space, space.arange(2), tails.whole.ndim) == 1
 
 
 def with_leeway(ladder: Ladder, height: Position, sign: int) -> Position:

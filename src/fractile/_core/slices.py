@@ -33,7 +33,7 @@ class Slices(Protocol):
         """Which values are NaN, or None if none is."""
 
     def take(self, ranks: Array, /) -> Array:
-        """The values at `ranks`."""
+        """The values at `ranks`. Past the last value lies the dtype's largest."""
 
     def take_pair(self, first: Array, second: Array) -> tuple[Array, Array]:
         """The values at two sets of ranks that differ by at most 1."""

@@ -94,8 +94,9 @@ def rounded(value: Fraction, bits: int) -> Fraction:
     return result if abs(result - value) < Fraction(1, 4) else value
 
 
-def quantile(sample: Sample, p: Fraction, method: Any, bits: int, from_top: bool = False) -> Number:
-    """With `from_top`, the quantile that leaves the share `p` above it."""
+def quantile(sample: Sample, p: Fraction, method: Any, bits: int, end: str | None = None) -> Number:
+    """With `end`, the bound that leaves the share `p` beyond it at that end."""
+    from_top = end == "upper"
     share, p = p, 1 - p if from_top else p
     if method == "harrell-davis":
         return _harrell_davis(sample, p)
@@ -108,7 +109,7 @@ def quantile(sample: Sample, p: Fraction, method: Any, bits: int, from_top: bool
             return sample.value(len(sample.values))
         averaged = method == "averaged_inverted_cdf"
         return _mean(sample.reaching(t), sample.passing(t)) if averaged else sample.reaching(t)
-    floor, ceil, low_half = math.floor(t), math.ceil(t), p < _HALF
+    floor, ceil, low_half = math.floor(t), math.ceil(t), p < _HALF if end is None else not from_top
     if method == "midpoint":
         return _mean(sample.rank(1 + floor), sample.rank(1 + ceil))
     ranks = {
@@ -185,8 +186,8 @@ def bounds(
     sample: Sample, lower: float | None, upper: float | None, method: Any
 ) -> tuple[Number, Number]:
     """What `winsorize` clips to."""
-    low = -math.inf if lower is None else quantile(sample, Fraction(lower), method, 53)
-    high = math.inf if upper is None else quantile(sample, Fraction(upper), method, 53, True)
+    low = -math.inf if lower is None else quantile(sample, Fraction(lower), method, 53, "lower")
+    high = math.inf if upper is None else quantile(sample, Fraction(upper), method, 53, "upper")
     return (_mean(low, high),) * 2 if low > high else (low, high)
 
 

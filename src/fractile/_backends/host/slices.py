@@ -159,6 +159,8 @@ class HostSlices:
 
         run_all(work, rows.blocks(self._threads), self._threads)
         self._spoiled = spoiled
+        if self._is_float and spoiled.any():
+            values[np.isnan(values)] = np.inf
         return values
 
     def _select_long(self, ranks: np.ndarray) -> np.ndarray:
@@ -174,10 +176,11 @@ class HostSlices:
         def work(index: Index) -> None:
             distinct, inverse = shared or np.unique_inverse(ranks[index])
             count = rows.length if counts is None else int(counts[index][0])
-            if distinct[-1] >= count:  # the slice is empty, or a NaN spoils it
-                values[index] = largest(rows.dtype)
-                return
-            found, spoiled[index] = select_long(rows.part(index), distinct, count, inner)
+            found = np.full(len(distinct), largest(rows.dtype))
+            held = distinct[: distinct.searchsorted(count)]  # later ranks hold no value
+            if len(held):
+                part = rows.part(index)
+                found[: len(held)], spoiled[index] = select_long(part, held, count, inner)
             values[index] = found[inverse]
 
         run_all(work, slices, outer if rows.length >= costs.SHARED_SLICE else 1)
