@@ -231,3 +231,16 @@ def test_winsorize_replaces_its_share_at_either_end(xp, share, weights):
     upper = fractile.winsorize(xp(x), (None, share), weights=weights)
     assert_same(xp.read(lower), np.maximum(x, count))
     assert_same(xp.read(upper), np.minimum(x, 19 - count))
+
+
+def test_xarray_weights_are_matched_by_name():
+    x = xarray.DataArray([[1.0, 2], [3, 4]], {"lat": [10, 20]}, ("lat", "lon"))
+    north = xarray.DataArray([0, 1], {"lat": [10, 20]}, "lat")
+    for weights in (north, north.variable, north[::-1], north.broadcast_like(x).T, north > 0):
+        assert fractile.median(x, axis=None, weights=weights) == 3.5
+        assert fractile.trim_mean(x.T, 0, axis=None, weights=weights) == 3.5
+    assert fractile.median(x.chunk(1), axis=None, weights=north).compute() == 3.5
+    assert fractile.median(x, axis=None, weights=xarray.DataArray([0, 1])) == 3
+    assert_same(fractile.estimated_cdf(x, x.T), [[0, 0], [1, 1]])
+    with pytest.raises(ValueError, match="Rename 'y'"):
+        fractile.median(x, weights=north.rename(lat="y"))

@@ -1,4 +1,5 @@
 import inspect
+from fractions import Fraction
 
 import dask.array as da
 import jax
@@ -6,6 +7,7 @@ import numpy as np
 import pytest
 
 from fractile.compat import numpy as ours
+from fractile.testing import _exact
 from tests.support import HYNDMAN_FAN, assert_same
 
 METHODS = [*HYNDMAN_FAN, "lower", "higher", "nearest", "midpoint"]
@@ -114,3 +116,22 @@ def test_under_jit_and_on_dask(rng):
     for actual in (traced, lazy):
         assert actual.dtype == np.int32
         assert_same(actual, expected)
+
+
+@pytest.mark.parametrize("method", ["linear", "hazen", "median_unbiased", "weibull", "midpoint"])
+@pytest.mark.parametrize("scale", [10, 2**30, 2**55, 2**63 - 1])
+def test_times_are_right_to_the_tick(method, scale, rng):
+    ticks, q = rng.integers(-scale, scale, 7), [0.0, 0.01, 0.3, 0.5, 0.77, 1.0]
+    sample = _exact.Sample(sorted(ticks.tolist()), range(1, 8), Fraction(0))
+    expected = [round(_exact.quantile(sample, Fraction(each), method, 53)) for each in q]
+    found = ours.quantile(ticks.view("m8[ns]"), q, method=method).view(np.int64).tolist()
+    assert max(abs(a - b) for a, b in zip(found, expected, strict=True)) <= (scale < 2**20)
+
+
+def test_the_middle_of_a_long_duration():
+    assert ours.median(np.array([1, 2**60 + 7], "m8[ns]")) == np.timedelta64(2**59 + 4, "ns")
+
+
+def test_out_must_hold_fractions(xp):
+    with pytest.raises(TypeError, match="`out`"):
+        ours.median(xp([1, 2]), out=xp(0, "int32"))

@@ -48,3 +48,27 @@ def test_exception_types(keywords, message):
         torch.quantile(**keywords)
     with pytest.raises(theirs.type, match=message):
         ours.quantile(**keywords)
+
+
+@pytest.mark.parametrize("dtype", [torch.int64, torch.float16, torch.float64])
+def test_out_has_the_dtype_of_the_result(dtype):
+    for module in (ours, torch):
+        with pytest.raises(RuntimeError, match="dtype"):
+            module.quantile(torch.tensor([1.0, 2]), 0.5, out=torch.zeros((), dtype=dtype))
+
+
+@pytest.mark.parametrize("name", ours.__all__)
+@pytest.mark.parametrize("interpolation", ["linear", "lower", "midpoint"])
+@pytest.mark.parametrize("dim", [None, 0, 1])
+def test_gradients_beside_nans_agree_with_torch(name, interpolation, dim):
+    nan = torch.nan
+    rows = [[1, nan, 3, 0], [nan, 2, nan, 5], [nan] * 4, [4, 7, 6, 9]]
+    gradients = []
+    for module in (ours, torch):
+        x = torch.tensor(rows, requires_grad=True)
+        found = getattr(module, name)(
+            x, torch.tensor([0.25, 0.5]), dim, interpolation=interpolation
+        )
+        found.backward(torch.arange(1.0, found.numel() + 1).reshape(found.shape))
+        gradients.append(x.grad)
+    assert_same(*gradients, atol=1e-6)

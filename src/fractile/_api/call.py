@@ -65,15 +65,17 @@ class Call(NamedTuple):
     def laid_out(self) -> tuple[Array, Array | None]:
         """The slices in the data's space, and which of their values are unmasked."""
         (array, space, _, present, *_), layout = self.kept, self.kept_layout
-        values = layout.slices(space.xp, space.sortable(array))
+        values = layout.slices(space.xp, array)
         return values, None if present is None else layout.slices(space.xp, present)
 
     def deliver_slices(self, values: Array) -> Any:
-        """A result with one entry for each value of the data."""
-        (array, space, _, present, with_mask, _), layout = self.data, self.layout
+        """A result with one entry for each value of the data, from its sortable form."""
+        (array, space, _, present, with_mask, *_), layout = self.data, self.layout
         xp = space.xp
         if layout is not self.kept_layout:
             values = values[..., :0]
+        else:
+            values = space.from_sortable(values, array.dtype)
         values = layout.unsliced(xp, space.adopt(values, array.dtype))
         if array.ndim == 0 and layout.shape == (1,):
             values = xp.reshape(values, ())
@@ -115,8 +117,9 @@ def prepare(data: Operand, p: GivenP, method: Method, request: Request) -> Call:
     if p.tails is not None:
         arrange_p = Rearrangement(p_shape, None, (*layout.p.after[:-1], *p_shape))
     dtype = result_dtype(data, p.operand) if request.dtype is None else request.dtype
+    integral = space.kind(dtype) != "float" and layout.data.after[-1] != 0
     if space.kind(dtype) != "float":
-        working = space.default_float
+        working = space.real if integral else space.default_float
     else:
         working = dtype if space.precision(dtype) >= 24 else space.xp.float32
     kept, kept_layout = data, layout
@@ -133,7 +136,7 @@ def prepare(data: Operand, p: GivenP, method: Method, request: Request) -> Call:
         weights, bad = planned_weights(given, plan, layout, relative, counted)
         weights, invalid = _without_masked(weights, data, plan, layout), either(invalid, bad)
     slices = make_slices(kept, kept_layout, plan)
-    problem = Problem(space, plan, slices, probabilities, weights, omit, working)
+    problem = Problem(space, plan, slices, probabilities, weights, omit, working, bool(integral))
     if request.nan_policy == "raise":
         refuse_nans(space, _counted_nans(problem), names.x)
     return Call(data, layout, kept, kept_layout, problem, invalid, dtype)
@@ -157,7 +160,7 @@ def keep_only(data: Operand, mask: Array) -> Operand:
     """The data with more entries masked. `mask` broadcasts against it."""
     space, mask = data.space, data.space.adopt(mask)
     if data.present is not None:
-        mask = space.xp.logical_and(*space.xp.broadcast_arrays(data.present, mask))
+        mask = space.xp.logical_and(*space.aligned(data.present, mask))
     return data._replace(present=mask)
 
 

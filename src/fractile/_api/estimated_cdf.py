@@ -3,12 +3,13 @@
 from typing import Any, overload
 
 from .._backends.entry import entry_point
-from .._backends.intake import take_in
+from .._backends.intake import take_beside, take_in
 from .._core.cdf import estimate_cdf
 from .._core.layout import Names
 from .._core.methods import resolve_invertible
 from .call import Request, prepare
-from .probabilities import take_points
+from .points import take_points
+from .probabilities import GivenP
 from .types import ArrayT, Axis, Method, NanPolicy, Values, WeightKind
 
 
@@ -81,5 +82,8 @@ def estimated_cdf(
     """
     data, estimator = take_in(x, "x"), resolve_invertible(method)
     request = Request(axis, nan_policy, keepdims, weights, weight_kind, Names("x", "y"))
-    call = prepare(data, take_points(data, y, "y"), estimator, request)
-    return call.deliver(estimate_cdf(call.problem, estimator))
+    given = take_beside(data, y, "y")
+    as_p = GivenP(given, None, given.space.tracks(given.array), are_points=True)
+    call = prepare(data, as_p, estimator, request)
+    points = take_points(call.kept, given).map(lambda a: call.layout.p(data.space.xp, a))
+    return call.deliver(estimate_cdf(call.problem, estimator, points))

@@ -1,14 +1,14 @@
 """Leaving out the values that lie outside an interval."""
 
-import math
 import operator
 from collections.abc import Callable
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
-from .._backends.intake import Operand, take_beside
-from .._core.space import Array
+from .._backends.intake import Operand, objects_as_floats, take_beside
+from .._core.space import Array, widest_float
 from .call import keep_only
+from .points import split_for_integers, take_points
 
 
 def take_interval(limit: Any, name: str) -> tuple[Any, Any]:
@@ -35,24 +35,21 @@ def keep_between(
 
 
 def _compare(data: Operand, compare: Callable[[Any, Any], Array], bound: Any) -> Array:
+    """In the data's own type."""
     space, xp = data.space, data.space.xp
-    if not isinstance(bound, Real):
-        given = take_beside(data, bound, "limit").array
-        real = data.array.dtype if data.kind == "float" else space.real
-        return compare(
-            *xp.broadcast_arrays(space.adopt(data.array, real), space.adopt(given, real))
-        )
-    if math.isnan(bound):
+    if isinstance(bound, Real) and bound != bound:
         raise ValueError("A limit is NaN; pass a number, or None for no limit.")
+    given = take_beside(data, objects_as_floats(bound), "limit")
     if data.kind == "float":
-        return compare(data.array, float(bound))
-    # Integers are compared as integers, with a bound that their dtype holds.
+        is_long = widest_float(space, data.array.dtype) != space.real
+        if isinstance(bound, Real) and not is_long:
+            return compare(data.array, float(bound))
+        dtype = data.array.dtype
+        return compare(*space.aligned(data.array, space.adopt(given.array, dtype)))
     values = space.sortable(data.array)
-    if space.kind(values.dtype) == "float":
-        return compare(values, float(bound))
-    number = int(bound) if isinstance(bound, Integral) else float(bound)
-    limits = xp.iinfo(values.dtype)
-    if not limits.min <= number <= limits.max:
-        return xp.full_like(values, compare(0, number), dtype=xp.bool)
-    rounding = math.floor if compare in (operator.gt, operator.le) else math.ceil
-    return compare(values, space.adopt(rounding(number), values.dtype))
+    if isinstance(bound, Real):  # the rest is known, so one comparison will do
+        base, rest = split_for_integers(data, given)
+        strict, loose = (operator.gt, operator.ge) if compare(1, 0) else (operator.lt, operator.le)
+        return (loose if compare(0, rest) else strict)(values, space.sortable(space.adopt(base)))
+    values, base, rest = space.aligned(values, *take_points(data, given))
+    return xp.where(values == base, compare(0.0, rest), compare(values, base) & ~xp.isnan(rest))

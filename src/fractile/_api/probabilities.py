@@ -21,7 +21,7 @@ class GivenP(NamedTuple):
     host: Array | None  # its values as float64, if they may be read
     tracked: bool
     tails: "GivenP | None" = None  # see `Probabilities.tails`
-    points: Array | None = None  # given in place of probabilities, on the data's device
+    are_points: bool = False  # values to compare with the data, in place of probabilities
 
     @property
     def precision(self) -> int:
@@ -44,18 +44,6 @@ def take_tails(lower: float, upper: float) -> GivenP:
     return p._replace(tails=_from_numbers((lower, upper), "limits", False))
 
 
-def take_points(data: Operand, y: Any, name: str) -> GivenP:
-    """Values to compare with the data. Masked ones become NaN."""
-    operand, space = take_beside(data, y, name), data.space
-    weak = not operand.promotes and data.kind == "float"
-    points = space.adopt(
-        space.adopt(operand.array, data.array.dtype if weak else space.real), space.real
-    )
-    if operand.present is not None:
-        points = space.xp.where(space.adopt(operand.present), points, space.xp.nan)
-    return GivenP(operand, None, space.tracks(points), points=points)
-
-
 @functools.lru_cache(maxsize=256)
 def _from_numbers(p: float | tuple[float, ...], name: str, clamped: bool) -> GivenP:
     operand = Operand(HOST.adopt(p, HOST.real), HOST, "float", promotes=False)
@@ -66,8 +54,10 @@ def _from_operand(operand: Operand, name: str, clamped: bool) -> GivenP:
     if operand.present is not None:
         raise ValueError(f"`{name}` has masked entries; fill or remove them.")
     if clamped:
-        array = operand.space.sortable(operand.array) if operand.kind == "int" else operand.array
-        operand = operand._replace(array=clamp(operand.space, array, 0, 1))
+        space, array = operand.space, operand.array
+        if operand.kind == "int":  # not every library can compare unsigned integers
+            array = space.xp.astype(space.adopt(array, space.real) > 0, space.index)
+        operand = operand._replace(array=clamp(space, array, 0, 1))
     host = operand.on_host()
     if host is not None:
         host = HOST.adopt(host, HOST.real)
@@ -79,8 +69,9 @@ def planned_p(
     p: GivenP, plan: Backend, arrange: Rearrangement, name: str
 ) -> tuple[Probabilities, Array | None]:
     """Probabilities in the planning space, and which of them are invalid."""
-    if p.points is not None:
-        return Probabilities(arrange(plan.xp, p.points), FLOAT64_BITS, p.tracked), None
+    if p.are_points:
+        points = arrange(plan.xp, plan.adopt(p.operand.array, plan.real))
+        return Probabilities(points, FLOAT64_BITS, p.tracked), None
     if p.tails is not None:
         ends, tails = (
             from_host(arrange(HOST.xp, q.host), FLOAT64_BITS, plan) for q in (p, p.tails)

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from .._backends.intake import Operand, take_beside
+from .._backends.labels import matched_weights
 from .._backends.numpy import HOST
 from .._backends.standard import Backend
 from .._core.layout import Layout
@@ -20,7 +21,7 @@ class GivenWeights(NamedTuple):
 
 def take_weights(data: Operand, weights: Any) -> GivenWeights:
     """Check `weights` if they can be read. Masked weights are zero."""
-    operand = take_beside(data, weights, "weights", allow_bool=True)
+    operand = take_beside(data, matched_weights(data.labelled, weights), "weights", allow_bool=True)
     if operand.present is not None:
         zero = operand.space.xp.zeros_like(operand.array)
         operand = operand._replace(
@@ -71,6 +72,11 @@ def _fit(
 ) -> tuple[Array, int | None]:
     """Readable weights in a form that loses nothing on the planning device."""
     xp = HOST.xp
+    if host.itemsize > 8:  # a long double may lie beyond the range of float64
+        largest = host.max(initial=0)
+        if largest > 2.0**900 or (not counted and 0 < largest < 2.0**-900):
+            host = xp.ldexp(host, 100 - xp.frexp(largest)[1])
+        host = xp.where((host > 0) & (host < 2.0**-1000), 2.0**-1000, host)
     if plan is HOST and precision is not None:
         return host, precision
     largest = float(host.max(initial=0))

@@ -77,8 +77,9 @@ def winsorize(
     array([ 1.,  2.,  3.,  3., nan])
     """
     data, shares, estimator = take_in(x, "x"), take_limits(limits), resolve_method(method)
-    request = Request(axis, nan_policy, None, weights, weight_kind)
+    dtype = data.array.dtype if data.kind == "int" else None
+    request = Request(axis, nan_policy, None, weights, weight_kind, dtype=dtype)
     call = prepare_ends(data, shares, estimator, request)
     limited = (shares.lower is not None, shares.upper is not None)
-    values = call.laid_out()[0]
+    values = data.space.sortable(call.laid_out()[0])
     return call.deliver_slices(clip_slices(call.problem, estimator, values, limited, call.invalid))

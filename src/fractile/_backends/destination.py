@@ -9,10 +9,18 @@ from .numpy import HOST
 from .registry import backend_of
 
 
-def write_into(out: Any, result: Array, name: str) -> Any:
+def write_into(out: Any, result: Array, name: str, converts: bool = True) -> Any:
+    """Unless it `converts`, `out` must have the dtype and the device of the result."""
     space, source = backend_of(out), backend_of(result)
     if space is None or source is None or space.name != source.name:
         raise TypeError(f"`{name}` is a {type(out).__name__}; pass an array of the data's library.")
+    if not converts and (out.dtype, space.device) != (result.dtype, source.device):
+        raise ValueError(
+            f"`{name}` has dtype {out.dtype} on {space.device}, but the result has "
+            f"{result.dtype} on {source.device}; make them the same."
+        )
+    if source.kind(result.dtype) == "float" and space.kind(out.dtype) in ("int", "bool"):
+        raise TypeError(f"`{name}` has dtype {out.dtype}, which can't hold {result.dtype}.")
     out = space.resized(out, tuple(result.shape))
     if tuple(out.shape) != tuple(result.shape) and (out.shape, result.shape) != ((1,), ()):
         raise ValueError(

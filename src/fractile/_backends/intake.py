@@ -11,6 +11,7 @@ import numpy as np
 from .._core.errors import ArgumentTypeError
 from .._core.space import Array
 from .host.dtypes import widened
+from .labels import in_order_of, is_labelled
 from .numpy import HOST
 from .registry import backend_of
 from .standard import Backend, Kind
@@ -25,6 +26,7 @@ class Operand(NamedTuple):
     present: Array | None = None  # false where the input is masked
     with_mask: WithMask | None = None  # makes a masked array of the input's kind
     promotes: bool = True  # false for Python numbers and sequences of them
+    labelled: Any = None  # the xarray object that held the array
 
     def on_host(self) -> np.ndarray | None:
         """The values in an ordinary NumPy dtype, if they may be read."""
@@ -33,13 +35,16 @@ class Operand(NamedTuple):
 
 
 def take_in(value: Any, name: str, *, allow_bool: bool = False) -> Operand:
-    promotes, present = True, None
+    if type(value) is Operand:  # taken in on the way into a compiled function
+        return value
+    promotes, present, labelled = True, None, None
     with_mask: WithMask | None = None
     if type(value).__module__.partition(".")[0] == "marray":
         with_mask = functools.partial(_as_marray, value.__array_namespace__())
         value, present = value.data, ~value.mask
     space = backend_of(value)
     if space is None:
+        labelled = value if is_labelled(value) else None
         value, promotes = _unwrap(value, name)
         space = backend_of(value) or HOST
     if space is HOST and type(value) is not np.ndarray:
@@ -54,14 +59,16 @@ def take_in(value: Any, name: str, *, allow_bool: bool = False) -> Operand:
             f"`{name}` has dtype {value.dtype}, but it must hold real numbers; convert it "
             "to an integer dtype or to a float dtype of at least 16 bits."
         )
-    return Operand(value, space, kind, present, with_mask, promotes and space.promotes(value))
+    promotes = promotes and space.promotes(value)
+    return Operand(value, space, kind, present, with_mask, promotes, labelled)
 
 
 def take_beside(data: Operand, value: Any, name: str, *, allow_bool: bool = False) -> Operand:
     """Take in an argument that accompanies the data."""
-    other = take_in(value, name, allow_bool=allow_bool)
+    other = take_in(in_order_of(data.labelled, value), name, allow_bool=allow_bool)
     if other.space is HOST:
-        return other if data.space is HOST else other._replace(promotes=False)
+        is_numpy = data.space is HOST or data.space.chunked
+        return other if is_numpy else other._replace(promotes=False)
     if other.space.name != data.space.name:
         raise TypeError(
             f"`{name}` is a {other.space.name} array, but the data is from "
@@ -85,10 +92,9 @@ def _as_marray(xp: Any, values: Array, missing: Array) -> Any:
 
 def _unwrap(value: Any, name: str) -> tuple[Array, bool]:
     """The array in or behind a non-array, and whether it has a dtype of its own."""
-    pandas, xarray = sys.modules.get("pandas"), sys.modules.get("xarray")
-    if xarray is not None and isinstance(value, xarray.DataArray | xarray.Variable):
+    if is_labelled(value):
         return value.data, True
-    if pandas is not None and type(value).__module__.startswith("pandas"):
+    if type(value).__module__.startswith("pandas"):
         return _from_pandas(value), True
     if isinstance(value, list | tuple):
         return _from_sequence(value, name), False

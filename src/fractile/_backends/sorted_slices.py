@@ -15,7 +15,7 @@ class SortedSlices:
     def __init__(self, space: "Backend", values: Array, present: Array | None, plan: Space) -> None:
         self.shape = tuple(values.shape)
         self._space, self._plan = space, plan
-        self._values = space.sortable(values)
+        self._values, self._dtype = space.sortable(values), values.dtype
         self._is_float = space.kind(self._values.dtype) == "float"
         self._masked = None if present is None else ~present
         self._nans = self._find_nans(present)
@@ -47,7 +47,7 @@ class SortedSlices:
     def take(self, ranks: Array) -> Array:
         if self._sorted is None:
             self._sorted = self._space.sort(self._topped(self._absent))
-        return self._space.gather(self._sorted, self._indices(ranks))
+        return self._given(self._space.gather(self._sorted, self._indices(ranks)))
 
     def take_pair(self, first: Array, second: Array) -> tuple[Array, Array]:
         return self.take(first), self.take(second)
@@ -56,10 +56,11 @@ class SortedSlices:
         space, absent = self._space, self._space.adopt(weights == 0)
         values = self._topped(absent)
         order = self._absent_last(space.detach(values), absent)
-        return (
-            self._plan.gather(weights, self._planned(order)),
-            lambda ranks: space.gather(values, space.gather(order, self._indices(ranks))),
-        )
+
+        def take(ranks: Array) -> Array:
+            return self._given(space.gather(values, space.gather(order, self._indices(ranks))))
+
+        return self._plan.gather(weights, self._planned(order)), take
 
     def _absent_last(self, values: Array, absent: Array) -> Array:
         space = self._space
@@ -70,15 +71,19 @@ class SortedSlices:
         is_filler = space.xp.astype(space.gather(absent, order), space.xp.int8)
         return space.gather(order, space.argsort(is_filler))
 
-    def _top(self) -> float:
-        xp = self._space.xp
-        return float("inf") if self._is_float else int(xp.iinfo(self._values.dtype).max)
+    def _top(self) -> float | Array:
+        space, dtype = self._space, self._values.dtype
+        return (
+            float("inf") if self._is_float else space.adopt(int(space.xp.iinfo(dtype).max), dtype)
+        )
 
     def _topped(self, absent: Array | None) -> Array:
         if absent is None:
             return self._values
-        top = self._top() if self._is_float else self._space.adopt(self._top(), self._values.dtype)
-        return self._space.xp.where(absent, top, self._values)
+        return self._space.xp.where(absent, self._top(), self._values)
+
+    def _given(self, found: Array) -> Array:
+        return self._space.from_sortable(found, self._dtype)
 
     def _indices(self, ranks: Array) -> Array:
         return self._space.adopt(ranks, self._space.index)

@@ -2,13 +2,14 @@
 
 import contextlib
 import math
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from .._core.layout import Layout
 from .._core.slices import Slices
-from .._core.space import Array, DType, Space
+from .._core.space import Array, DType, Space, State, broadcast_length
 from .sorted_slices import SortedSlices
 
 Kind: TypeAlias = Literal["float", "int", "bool"]
@@ -43,11 +44,15 @@ class Backend:
     def _narrowed(self, values: Any) -> np.ndarray:
         """Host values in a dtype that this device has."""
         array = np.asarray(values)
-        if array.dtype == np.float64 and not self.has_float64:
-            return array.astype(np.float32)
-        if array.dtype == np.int64 and not self.has_int64:
-            return array.astype(np.int32)
-        return array
+        kind, size = array.dtype.kind, array.dtype.itemsize
+        if kind == "f":
+            size = min(size, 8 if self.has_float64 else 4)
+        elif kind == "i" and not self.has_int64:
+            size = min(size, 4)
+        elif kind not in "iu":
+            return array
+        # The view gives C's `long long` the one name that other libraries know it by.
+        return array.astype(f"{kind}{size}", copy=False).view(f"{kind}{size}")
 
     def arange(self, stop: int) -> Array:
         return self.xp.arange(stop, dtype=self.index, device=self.device)
@@ -62,11 +67,16 @@ class Backend:
     def _same_batch(self, array: Array, indices: Array) -> tuple[Array, Array]:
         """Broadcast by hand, because some libraries' gathers silently don't."""
         pairs = zip(array.shape[:-1], indices.shape[:-1], strict=True)
-        batch = tuple(b if a == 1 else a for a, b in pairs)
+        batch = tuple(broadcast_length(a, b) for a, b in pairs)
         return (
             self.xp.broadcast_to(array, (*batch, array.shape[-1])),
             self.xp.broadcast_to(indices, (*batch, indices.shape[-1])),
         )
+
+    def aligned(self, *arrays: Array) -> list[Array]:
+        """With equally many axes, for libraries that forbid implicit ones."""
+        ndim = max(array.ndim for array in arrays)
+        return [a if a.ndim == ndim else a[(*(None,) * (ndim - a.ndim), ...)] for a in arrays]
 
     def count(self, mask: Array) -> Array:
         ones = self.xp.astype(mask, self.index)
@@ -116,8 +126,24 @@ class Backend:
         return contextlib.nullcontext()
 
     def sortable(self, array: Array) -> Array:
-        """The same values, in a dtype that can be compared, sorted and gathered."""
         return array
+
+    def from_sortable(self, array: Array, dtype: DType) -> Array:
+        return array
+
+    def repeat(self, step: Callable[[State], State], state: State, times: int) -> State:
+        for _ in range(times):
+            state = step(state)
+        return state
+
+    def map_columns(
+        self, function: Callable[..., Array], arrays: Sequence[Array], axis: int, step: int
+    ) -> Array:
+        length, results = arrays[0].shape[axis], []
+        for start in range(0, length, step):
+            columns = (*(slice(None),) * axis, slice(start, min(start + step, length)), ...)
+            results.append(function(*(array[columns] for array in arrays)))
+        return self.xp.concat(results, axis=-1)
 
     def sort(self, array: Array) -> Array:
         """Along the last axis. A gradient follows the stable order."""

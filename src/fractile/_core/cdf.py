@@ -1,135 +1,182 @@
 """The inverse of the quantile function: the last probability whose quantile is at most y."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from .combine import half_difference
 from .estimate import Estimate, weighted_ladder
+from .gap_sums import GapSums, finite_part
 from .ladder import EvenLadder, Ladder
 from .methods import Continuous, Inverse, Step
 from .position import Position, as_float, difference
-from .search import count_preceding
+from .search import count_leading, count_preceding
 from .slices import Problem
-from .space import Array, Space, along_last, at_least, at_most, clamp, is_static
+from .space import Array, Space, along_last, at_least, at_most, clamp, static_size
+from .weighted_ladder import WeightedLadder
 from .window import widest
 
 
-def estimate_cdf(problem: Problem, method: Continuous | Inverse | Step) -> Estimate:
-    """`problem.p` holds the points. Ranks and values share one space."""
+class Points(NamedTuple):
+    """The numbers ``base + rest``, which are compared with the data in its own type."""
+
+    base: Array
+    # For integer data. It is negative only below the dtype's range, and NaN for NaN.
+    rest: Array | None = None
+
+    def map(self, function: Callable[[Array], Array]) -> "Points":
+        return Points(function(self.base), None if self.rest is None else function(self.rest))
+
+    def half_above(self, space: Space, values: Array) -> Array:
+        """Half of each point minus the value."""
+        half = half_difference(space, self.base, values)
+        return half if self.rest is None else half + self.rest * 0.5
+
+
+def estimate_cdf(problem: Problem, method: Continuous | Inverse | Step, points: Points) -> Estimate:
+    """Ranks and values share one space."""
     space, xp, slices = problem.data, problem.data.xp, problem.slices
-    y = xp.broadcast_to(problem.p.values, (*slices.shape[:-1], problem.p.values.shape[-1]))
+    y = points.map(lambda array: xp.broadcast_to(array, (*slices.shape[:-1], array.shape[-1])))
     ladder: Ladder
     if problem.weights is None:
         count = slices.count(problem.omit)
         ladder, take = EvenLadder(space, problem.p, count, None), slices.take
-        has_nan, whole_weights = None if problem.omit else slices.has_nan(), True
+        has_nan = None if problem.omit else slices.has_nan()
     else:
         ladder, take, has_nan = weighted_ladder(problem, method, everything=True)
-        whole_weights = ladder.weights.dtype == space.index
-    ranks = along_last(space, space.arange(slices.shape[-1]), y.ndim)
-    values = space.adopt(take(ranks), space.real)
-    values = xp.where(ranks > ladder.last, xp.inf, values)  # weightless values are in no order
-    reached = count_preceding(space, [values], [y], lambda row, y: row[0] <= y[0])
+    ranks = along_last(space, space.arange(slices.shape[-1]), y.base.ndim)
+    values = space.sortable(take(at_most(space, ranks, ladder.last)))
+    values = space.settle(space.adopt(values, y.base.dtype))
+    reached = count_preceding(space, [values], [y.base], lambda row, y: row[0] <= y[0])
     reached = at_most(space, reached, ladder.last + 1)
-    height = ladder.heights(at_least(space, reached - 1, 0)[..., None]).map(lambda a: a[..., 0])
-    total = as_float(space, ladder.total)
+    largest = space.gather(values, ladder.last)
+    above_all, unknown = y.base > largest, y.base != y.base
+    if y.rest is not None:
+        reached = xp.where(y.rest < 0, 0, reached)
+        above_all, unknown = above_all | ((y.base == largest) & (y.rest > 0)), xp.isnan(y.rest)
+    height, total = _heights(ladder, at_least(space, reached - 1, 0)), as_float(space, ladder.total)
     if isinstance(method, Continuous):
-        near = _surroundings(ladder, values, y, height, whole_weights)
-        share = _continuous(ladder, method, height, near, whole_weights)
+        share = _continuous(ladder, method, values, y, reached, height)
     else:
         offset = 0.0 if isinstance(method, Inverse) else 0.5
         share = (as_float(space, height) + offset) / xp.where(total > 0, total, 1.0)
-    share = xp.where(y > space.gather(values, ladder.last), 1.0, clamp(space, share, 0.0, 1.0))
-    share = xp.where(xp.isnan(y), y, xp.where(reached == 0, 0.0, share))
-    return Estimate(share, total == 0, has_nan)
-
-
-class _Surroundings(NamedTuple):
-    """The values within one unit of cumulative weight of y's place, along a last axis."""
-
-    excess: Array  # half of each value minus y; 0 for infinities
-    places: Array  # the height of each gap between them, minus y's
-    earliest: Array  # bounds on the root, which infinite values set
-    latest: Array
-
-
-def _surroundings(
-    ladder: Ladder, values: Array, y: Array, height: Position, whole_weights: bool
-) -> _Surroundings:
-    space, xp = ladder.space, ladder.space.xp
-    start = ladder.passing(height.plus(-1))
-    stop = at_least(space, ladder.reaching(height.plus(1)), start)
-    width = 2 if whole_weights else widest(ladder, start, stop, values.shape[-1]) + 1
-    steps = along_last(space, space.arange(width), y.ndim + 1)
-    run = at_most(space, start[..., None] + steps, stop[..., None])
-    flat = xp.reshape(run, (*run.shape[:-2], run.shape[-2] * width))
-    near = xp.reshape(space.gather(values, flat), run.shape)
-    places = difference(space, ladder.heights(run[..., :-1]), height.map(lambda a: a[..., None]))
-    finite = xp.isfinite(near) & xp.isfinite(y[..., None])
-    excess = xp.where(finite, near, 0.0) * 0.5 - xp.where(finite, y[..., None], 0.0) * 0.5
-    is_gap, fixed = run[..., :-1] < stop[..., None], space.detach(places)
-    earliest = xp.where(is_gap & (near[..., :-1] == -xp.inf), fixed + 1, 0.0)
-    latest = xp.where(is_gap & (near[..., 1:] == xp.inf), fixed, 1.0)
-    earliest = at_most(space, xp.max(earliest, axis=-1), 1.0)
-    return _Surroundings(
-        excess, places, earliest, at_least(space, xp.min(latest, axis=-1), earliest)
+    share = xp.where(above_all, 1.0, clamp(space, share, 0.0, 1.0))
+    return Estimate(
+        xp.where(unknown, xp.nan, xp.where(reached == 0, 0.0, share)), total == 0, has_nan
     )
 
 
+def _heights(ladder: Ladder, indices: Array) -> Position:
+    return ladder.heights(indices[..., None]).map(lambda array: array[..., 0])
+
+
 def _continuous(
-    ladder: Ladder, method: Continuous, height: Position, near: _Surroundings, whole_weights: bool
+    ladder: Ladder, method: Continuous, values: Array, y: Points, reached: Array, height: Position
 ) -> Array:
+    """`height` is that of the last of the `reached` values, which are at most y."""
     space, xp = ladder.space, ladder.space.xp
-    beyond = space.settle(_root(space, _Surroundings(*map(space.settle, near)), whole_weights))
+    finite_y = y.map(lambda array: xp.where(xp.isfinite(array), array, xp.zeros_like(array)))
+    numbers = space.settle(finite_part(space, values, ladder.last))
+    if isinstance(ladder, WeightedLadder) and ladder.is_fractional:
+        beyond = _root_among_many(ladder, numbers, finite_y, reached, height)
+    else:
+        low, high = (clamp(space, index, 0, ladder.last) for index in (reached - 1, reached))
+        beyond = _root_of_line(space, numbers, finite_y, low, high)
+    beyond = space.settle(_short_of_infinities(ladder, values, height, beyond))
     room = difference(space, ladder.total, height)
     at_top = room <= 0
     rank = as_float(space, height) + xp.where(at_top, 0.0, beyond)
     span = as_float(space, ladder.total) + (1 - method.alphap - method.betap)
     share = (rank - method.alphap) / xp.where(span > 0, span, 1.0)
     # Ranks are held in [1, n], so the quantiles may all lie on one side of y.
-    all_below = xp.where(at_top, xp.min(near.excess, axis=-1) < 0, beyond > room)
+    top_window_start = space.gather(values, ladder.passing(ladder.total.plus(-1)))
+    all_below = xp.where(at_top, (top_window_start < y.base) & xp.isfinite(y.base), beyond > room)
     return xp.where(all_below | (span <= 0), 1.0, xp.where((rank < 1) & ~at_top, 0.0, share))
 
 
-def _root(space: Space, near: _Surroundings, whole_weights: bool) -> Array:
-    """How far past y's place the unit window ends when its mean is y.
+def _root_of_line(
+    space: Space, values: Array, y: Points, low: Array, high: Array, half_rise: Array | float = 0.0
+) -> Array:
+    """How far a window from one value to the other must move for its mean to be y."""
+    start = space.gather(values, low)
+    slope = half_difference(space, space.gather(values, high), start)
+    root = (y.half_above(space, start) - half_rise) / space.xp.where(slope > 0, slope, 1.0)
+    return space.adopt(root, space.real)
 
-    That mean is piecewise linear, so a Newton step from within the right piece finds
-    the root and its gradient. With whole weights there is only one piece.
+
+def _short_of_infinities(ladder: Ladder, values: Array, height: Position, root: Array) -> Array:
+    """Hold a root where the window has left -inf behind, and has not met +inf."""
+    space, xp = ladder.space, ladder.space.xp
+    root = clamp(space, root, 0.0, 1.0)
+    if not xp.isdtype(values.dtype, "real floating") or space.always(xp.isfinite(values)):
+        return root
+
+    def after(mask: Array) -> tuple[Array, Array]:
+        count = at_most(space, space.count(mask), ladder.last + 1)
+        end = _heights(ladder, at_least(space, count - 1, 0))
+        return count, space.detach(difference(space, end, height))
+
+    (low, earliest), (not_high, latest) = after(values == -xp.inf), after(values < xp.inf)
+    earliest = xp.where(low > 0, clamp(space, earliest + 1, 0.0, 1.0), 0.0)
+    return clamp(space, root, earliest, xp.where(not_high <= ladder.last, latest, 1.0))
+
+
+def _root_among_many(
+    ladder: WeightedLadder, values: Array, y: Points, reached: Array, height: Position
+) -> Array:
+    """How far past `height` the unit window ends when its mean is y.
+
+    That mean is piecewise linear. It bends where either end of the window meets a
+    rung, so a search among each kind of bend finds the piece.
     """
-    xp = space.xp
-    if whole_weights:
-        guess, excess = 0.0, near.excess[..., 0]
-        slope = near.excess[..., 1] - excess
-    else:
-        guess = _within_piece(space, _Surroundings(*map(space.detach, near)))
-        excess, slope = _mean_excess(space, near, guess)
-    root = guess - excess / xp.where(slope > 0, slope, 1.0)
-    return clamp(space, root, near.earliest, near.latest)
+    space, sums, last = ladder.space, GapSums(ladder, values), ladder.last
+
+    def mean(first: Array, final: Array, end: Position) -> Sequence[Array]:
+        parts = space.gather(values, first), sums.half_rise(first, final, end)
+        return [space.settle(space.detach(part)) for part in parts]
+
+    def ending_at(rungs: Array) -> Sequence[Array]:
+        end = _heights(ladder, rungs)
+        return mean(ladder.passing(end.plus(-1)), rungs, end)
+
+    def starting_at(rungs: Array) -> Sequence[Array]:
+        end, first = _heights(ladder, rungs).plus(1), at_most(space, rungs + 1, last)
+        return mean(first, at_least(space, ladder.reaching(end), first), end)
+
+    below = clamp(space, reached - 1, 0, last)
+    earliest, latest = ladder.passing(height.plus(-1)), ladder.reaching(height.plus(1))
+    low = clamp(space, _count_bends(ladder, starting_at, y, earliest, below), 0, below)
+    high = clamp(space, _count_bends(ladder, ending_at, y, below, latest), below + 1, last)
+    high = at_most(space, high, last)
+    inner = at_least(space, high - 1, below)
+    end = _heights(ladder, inner)
+    low = at_least(space, low, ladder.passing(end.plus(-1)))
+    root = _root_of_line(space, values, y, low, high, sums.half_rise(low, inner, end))
+    return difference(space, end, height) + root
 
 
-def _within_piece(space: Space, near: _Surroundings) -> Array:
-    """Bisect the places where a gap enters the window, and those where one leaves."""
-    xp, gaps = space.xp, near.places.shape[-1]
-    both = _Surroundings(*(array[None, ...] for array in near))
-    bends = xp.stack([near.places, near.places + 1])
-    bends = space.settle(clamp(space, bends, both.earliest[..., None], both.latest[..., None]))
+def _count_bends(
+    ladder: WeightedLadder,
+    mean_at: Callable[[Array], Sequence[Array]],
+    y: Points,
+    start: Array,
+    stop: Array,
+) -> Array:
+    """At how many rungs the mean is at most y. That is known to be from `start` to `stop`."""
+    space, xp, length = ladder.space, ladder.space.xp, ladder.weights.shape[-1]
+    y = y.map(space.detach)
 
-    def bend(index: Array) -> Array:
-        return space.gather(bends, clamp(space, index, 0, gaps - 1)[..., None])[..., 0]
+    def at_most_y(mean: Sequence[Array], point: Sequence[Array]) -> Array:
+        return mean[1] <= Points(*point).half_above(space, mean[0])
 
-    under = xp.zeros_like(bends[..., 0], dtype=space.index)
-    for bit in reversed(range(gaps.bit_length() if is_static(gaps) else 30)):
-        trial = at_most(space, under + 2**bit, gaps)
-        is_under = _mean_excess(space, both, bend(trial - 1))[0] <= 0
-        under = space.settle(xp.where(is_under, trial, under))
-    low = xp.max(xp.where(under > 0, bend(under - 1), both.earliest), axis=0)
-    high = xp.min(xp.where(under < gaps, bend(under), both.latest), axis=0)
-    return space.settle((low + high) * 0.5)
+    point = [array for array in y if array is not None]
+    width = widest(ladder, start, stop, length)
+    if not space.eager or (static_size(start) or 0) * width.bit_length() * 2 > length:
+        every = along_last(space, space.arange(length), start.ndim)
+        return count_preceding(space, mean_at(at_most(space, every, ladder.last)), point, at_most_y)
 
+    def holds(offsets: Array) -> Array:  # for few points, a table of all means costs more
+        rungs = at_most(space, start[..., None] + offsets, ladder.last[..., None])
+        means = mean_at(xp.reshape(rungs, (*rungs.shape[:-2], rungs.shape[-2] * rungs.shape[-1])))
+        return at_most_y([xp.reshape(a, rungs.shape) for a in means], [a[..., None] for a in point])
 
-def _mean_excess(space: Space, near: _Surroundings, end: Array) -> tuple[Array, Array]:
-    """The mean over the window ``(end - 1, end)``, and its slope."""
-    xp = space.xp
-    gaps = near.excess[..., 1:] - near.excess[..., :-1]
-    above = end[..., None] - near.places
-    mean = near.excess[..., 0] + xp.sum(gaps * clamp(space, above, 0.0, 1.0), axis=-1)
-    return mean, xp.sum(xp.where((above > 0) & (above < 1), gaps, 0.0), axis=-1)
+    return start + count_leading(space, holds, start, max(width, 1))

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .combine import interpolate
+from .combine import interpolate, interpolate_integers
 from .harrell_davis import beta_shares, beta_width, beta_window, reach_per_root
 from .ladder import EvenLadder, Ladder
 from .methods import Continuous, HarrellDavis, Inverse, Method, Step
@@ -12,9 +12,10 @@ from .probabilities import Probabilities
 from .ranks import Neighbours, continuous_neighbours, step_neighbours
 from .slices import Problem, Take, Weights
 from .space import Array, Space, along_last, either
+from .unit_window import unit_estimate_by_sums, unit_shares, unit_window
 from .weighted_ladder import WeightedLadder
 from .weights import rescale, tie_tolerance
-from .window import columns_at_once, unit_shares, unit_window, widest, window_estimate
+from .window import columns_at_once, widest, window_estimate
 
 
 class Estimate(NamedTuple):
@@ -75,6 +76,8 @@ _cached_neighbours: Callable[..., Neighbours] = functools.lru_cache(256, typed=T
 def _between(problem: Problem, start: Array, end: Array, fraction: Array | None) -> Array:
     data, dtype = problem.data, problem.dtype
     share = 0.5 if fraction is None else data.adopt(fraction, dtype)
+    if problem.integral:
+        return interpolate_integers(data, start, end, share)
     return interpolate(data, data.adopt(start, dtype), data.adopt(end, dtype), share)
 
 
@@ -83,7 +86,7 @@ def _harrell_davis(problem: Problem, count: int | Array) -> Array:
     ladder = EvenLadder(plan, problem.p, count, shape[-1])
     window = beta_window(ladder, problem.tracked)
     width = widest(ladder, window.start, window.stop, beta_width(plan, shape[-1]))
-    if columns_at_once(problem, width) is not None:
+    if columns_at_once(problem.data, shape, problem.p.values.shape[-1], width) is not None:
         take = _take_from_sorted(problem)
     return window_estimate(problem, ladder, take, window, width, beta_shares)
 
@@ -100,7 +103,7 @@ def _weighted(problem: Problem, method: Method) -> Estimate:
     if isinstance(method, Inverse | Step):
         values = _weighted_step(problem, ladder, take, method)
     else:
-        values = _weighted_mean(problem, ladder, take, method, ladder.weights)
+        values = _weighted_mean(problem, ladder, take, method)
     return Estimate(
         values, ~problem.plan.xp.any(ladder.weights > 0, axis=-1, keepdims=True), has_nan
     )
@@ -161,19 +164,17 @@ def _weighted_step(problem: Problem, ladder: Ladder, take: Take, method: Inverse
 
 
 def _weighted_mean(
-    problem: Problem,
-    ladder: Ladder,
-    take: Take,
-    method: Continuous | HarrellDavis,
-    weights: Array,
+    problem: Problem, ladder: WeightedLadder, take: Take, method: Continuous | HarrellDavis
 ) -> Array:
-    bound = weights.shape[-1]
+    bound = ladder.weights.shape[-1]
     if isinstance(method, HarrellDavis):
         window, shares = beta_window(ladder, problem.tracked), beta_shares
     else:
         window, shares = unit_window(ladder, method, problem.tracked), unit_shares
-        if weights.dtype == ladder.space.index:
+        if not ladder.is_fractional:
             bound = 3  # no more whole weights touch a window of length 1
+        elif not ladder.space.eager:  # a run may be as long as the slice
+            return unit_estimate_by_sums(problem, ladder, take, window)
     return window_estimate(
         problem, ladder, take, window, widest(ladder, window.start, window.stop, bound), shares
     )

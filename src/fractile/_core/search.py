@@ -1,11 +1,14 @@
 """Batched search in sorted rows. The standard's `searchsorted` is 1-D only."""
 
+import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
-from .space import Array, Space, at_most, is_static
+from .space import Array, Space, along_last, at_most, gather_runs, is_static
 
-# Up to this many targets, comparing with every entry is cheaper than bisecting.
-_FEW_TARGETS = 8
+_FEW_TARGETS = 8  # in a row of unknown length, so many are compared with every entry
+_SHORT_ROW = 64  # a compiled search of a longer row has as many steps for few targets as for more
+_SPARE_PROBES = 4096  # a step may make this many comparisons, or as many as the row is long
 
 
 def count_preceding(
@@ -16,12 +19,57 @@ def count_preceding(
 ) -> Array:
     """How many entries precede each target. Both may consist of several arrays."""
     length, wanted = rows[0].shape[-1], targets[0].shape[-1]
-    if not is_static(length, wanted) or min(length, wanted) <= _FEW_TARGETS:
-        before = precedes([a[..., None, :] for a in rows], [a[..., None] for a in targets])
-        return space.count(before)[..., 0]
-    found = space.xp.zeros_like(targets[0], dtype=space.index)
-    for bit in reversed(range(length.bit_length())):
-        trial = at_most(space, found + 2**bit, length)
-        entry = [space.gather(array, trial - 1) for array in rows]
-        found = space.settle(space.xp.where(precedes(entry, targets), trial, found))
-    return found
+    columns = [array[..., None] for array in targets]
+    are_few = not is_static(length) and is_static(wanted) and wanted <= _FEW_TARGETS
+    if are_few or _plan_search(space, length, wanted)[1] == 1:
+        return space.count(precedes([array[..., None, :] for array in rows], columns))[..., 0]
+    return count_leading(
+        space,
+        lambda indices: precedes([gather_runs(space, row, indices) for row in rows], columns),
+        targets[0],
+        length,
+    )
+
+
+def count_leading(space: Space, holds: Callable[[Array], Array], like: Array, length: int) -> Array:
+    """For each entry of `like`, how many of the indices below `length` pass a test.
+
+    Those that pass come first. `holds` gets indices along a new last axis.
+    """
+    xp, (ways, steps) = space.xp, _plan_search(space, length, like.shape[-1])
+    multiples = along_last(space, space.arange(ways - 1) + 1, like.ndim + 1)
+
+    def narrow(state: tuple[Array, Any]) -> tuple[Array, Any]:
+        found, stride = state
+        passes = holds(at_most(space, found[..., None] + multiples * stride, length) - 1)
+        count = xp.astype(passes, space.index) if ways == 2 else space.count(passes)
+        return space.settle(at_most(space, found + count[..., 0] * stride, length)), stride // ways
+
+    start = xp.zeros_like(like, dtype=space.index), ways ** (steps - 1)
+    return space.repeat(narrow, start, steps)[0]
+
+
+def _plan_search(space: Space, length: int, wanted: int) -> tuple[int, int]:
+    """How many ways each step splits a range, and the number of steps.
+
+    Few wide steps make a short program. Eager code prefers few comparisons.
+    """
+    if not is_static(length):
+        return (8, 13 if space.has_int64 else 10)
+    if not is_static(wanted):
+        return _fewest_steps(length, 8)
+    probes = _SPARE_PROBES if space.eager else max(length, _SPARE_PROBES)
+    ways = max(probes // max(wanted, 1), 2)
+    if length > _SHORT_ROW and not space.eager:
+        ways = min(ways, math.isqrt(length) + 1)
+    return _fewest_steps(length, ways)
+
+
+def _fewest_steps(length: int, most_ways: int) -> tuple[int, int]:
+    steps = 1
+    while most_ways**steps <= length:
+        steps += 1
+    ways = max(int(length ** (1 / steps)), 2)
+    while ways**steps <= length:
+        ways += 1
+    return ways, steps

@@ -66,6 +66,7 @@ class Problem(NamedTuple):
     weights: Weights | None
     omit: bool
     dtype: DType  # of the arithmetic on values
+    integral: bool = False  # results are integers, and only gaps pass through `dtype`
 
     @property
     def tracked(self) -> bool:

@@ -1,10 +1,12 @@
 """What the core is told about the place where it computes."""
 
 import math
-from typing import Any, Protocol, TypeAlias
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 Array: TypeAlias = Any
 DType: TypeAlias = Any
+State = TypeVar("State")
 
 
 class Space(Protocol):
@@ -48,6 +50,23 @@ class Space(Protocol):
     def precision(self, dtype: DType) -> int:
         """Significant bits of a float dtype."""
 
+    def sortable(self, array: Array) -> Array:
+        """Numbers in the same order and as far apart, that can be compared and gathered."""
+
+    def from_sortable(self, array: Array, dtype: DType) -> Array:
+        """The numbers of `dtype` that `sortable` turned into `array`."""
+
+    def repeat(self, step: Callable[[State], State], state: State, times: int) -> State:
+        """Apply `step` so many times. A compiler may keep this a loop."""
+
+    def map_columns(
+        self, function: Callable[..., Array], arrays: Sequence[Array], axis: int, step: int
+    ) -> Array:
+        """Apply `function` to `step` places along `axis` at a time, and join the results.
+
+        That axis is the last of each result. A compiler may keep this a loop.
+        """
+
 
 def is_static(*lengths: object) -> bool:
     """Whether lengths are plain numbers. Compilers hand out symbols too."""
@@ -57,6 +76,26 @@ def is_static(*lengths: object) -> bool:
 def static_size(array: Array) -> int | None:
     """The number of entries, unless it is symbolic."""
     return math.prod(array.shape) if is_static(*array.shape) else None
+
+
+def is_one(length: object) -> bool:
+    """Whether a length is 1 for good, and not just in a compiler's example."""
+    return type(length) is int and length == 1
+
+
+def broadcast_length(first: Any, second: Any) -> Any:
+    """Of two lengths that broadcast against each other, and may be symbolic."""
+    if is_one(first) or is_one(second):
+        return second if is_one(first) else first
+    stretched = first == 1
+    if hasattr(stretched, "ndim"):  # a recorded length, which a branch would pin
+        return first + (second - first) * stretched
+    return second if stretched else first
+
+
+def widest_float(space: Space, dtype: DType) -> DType:
+    """The float in which to sum values of `dtype`: the device's widest, or a long double."""
+    return dtype if getattr(dtype, "itemsize", 0) > 8 else space.real
 
 
 def count_bits(space: Space) -> int:
@@ -69,6 +108,13 @@ def count_bits(space: Space) -> int:
 def along_last(space: Space, vector: Array, ndim: int) -> Array:
     """Give a vector leading axes, for libraries that forbid implicit ones."""
     return space.xp.reshape(vector, (1,) * (ndim - 1) + tuple(vector.shape))
+
+
+def gather_runs(space: Space, array: Array, indices: Array) -> Array:
+    """As `Space.gather`, for `indices` of shape ``(*batch, k, m)``."""
+    *batch, columns, each = indices.shape
+    found = space.gather(array, space.xp.reshape(indices, (*batch, columns * each)))
+    return space.xp.reshape(found, (*found.shape[:-1], columns, each))
 
 
 # `where` in place of `clip` and `minimum`: those wait for the device in some

@@ -10,7 +10,7 @@ from .position import Position, as_float, whole_position
 from .product import product
 from .ranks import with_leeway
 from .slices import Problem
-from .space import Array, Space, clamp
+from .space import Array, Space, clamp, widest_float
 
 
 class Kept(NamedTuple):
@@ -55,17 +55,19 @@ def kept_range(problem: Problem) -> Kept:
 def trimmed_mean(problem: Problem, values: Array, present: Array | None) -> Estimate:
     """`values` are the slices themselves. Copies of the two end values count in part."""
     space, xp, kept = problem.data, problem.data.xp, kept_range(problem)
-    values = space.adopt(values, kept.low.dtype)
-    past_low = values > kept.low
-    inside, reached = past_low & (values < kept.high), values <= kept.low
+    ordered, wide = space.sortable(values), widest_float(space, kept.low.dtype)
+    bottom, top = (space.adopt(space.sortable(end), ordered.dtype) for end in kept[:2])
+    inside, reached = (ordered > bottom) & (ordered < top), ordered <= bottom
     if present is not None:
         inside, reached = inside & present, reached & present
     usable = ~space.adopt(kept.empty)
     weight = xp.where(usable, kept.weight, 1.0)
-    low, high = (xp.where(usable, space.adopt(a, space.real), 0.0) for a in kept[:2])
+    low, high = (xp.where(usable, space.adopt(a, wide), 0.0) for a in kept[:2])
     low_share = (_weight_of(space, reached, kept.weights) - kept.cut_low) / weight
     high_share = 1 - low_share - _weight_of(space, inside, kept.weights) / weight
-    mean = _inner_sum(space, values, inside, kept.weights, weight)
+    is_float = xp.isdtype(ordered.dtype, "real floating")
+    numbers = ordered if is_float or ordered.dtype == values.dtype else space.adopt(values, wide)
+    mean = _inner_sum(space, numbers, inside, kept.weights, weight)
     finite = xp.isfinite(low) & xp.isfinite(high)
     mean = mean + xp.where(finite, low, 0.0) * low_share + xp.where(finite, high, 0.0) * high_share
     mean = xp.where(
@@ -86,13 +88,11 @@ def _weight_of(space: Space, mask: Array, weights: Array | None) -> Array:
 def _inner_sum(
     space: Space, values: Array, inside: Array, weights: Array | None, divisor: Array
 ) -> Array:
-    xp = space.xp
+    xp, wide = space.xp, widest_float(space, values.dtype)
     if weights is None and space.eager:  # a product has no branch to mispredict
-        total = xp.sum(
-            values * xp.astype(inside, values.dtype), axis=-1, keepdims=True, dtype=space.real
-        )
+        total = xp.sum(values * xp.astype(inside, values.dtype), axis=-1, keepdims=True, dtype=wide)
         if space.always(xp.isfinite(total)):
             return total / divisor
     shares = (1.0 if weights is None else weights) / divisor  # first, against overflow
-    kept = xp.where(inside, space.adopt(values, space.real), 0.0)
+    kept = xp.where(inside, space.adopt(values, wide), 0.0)
     return xp.sum(kept * shares, axis=-1, keepdims=True)

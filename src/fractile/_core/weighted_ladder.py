@@ -5,7 +5,7 @@ from collections.abc import Callable
 from .position import Position
 from .probabilities import Probabilities
 from .search import count_preceding
-from .space import Array, Space, at_least, at_most
+from .space import Array, Space, at_least, at_most, gather_runs
 from .weights import running_total
 
 
@@ -24,6 +24,11 @@ class WeightedLadder:
         self.total = self.rungs.map(lambda array: array[..., -1:])
         self.last = at_least(space, space.count(weights > 0) - 1, 0)
 
+    @property
+    def is_fractional(self) -> bool:
+        """Whether a unit of weight may hold any number of values."""
+        return bool(self.weights.dtype != self.space.index)
+
     def reaching(self, height: Position) -> Array:
         return self._count(height, Position.below)
 
@@ -31,9 +36,7 @@ class WeightedLadder:
         return self._count(height, lambda rung, height: ~height.below(rung))
 
     def heights(self, indices: Array) -> Position:
-        space, shape = self.space, indices.shape
-        flat = space.xp.reshape(indices, (*shape[:-2], shape[-2] * shape[-1]))
-        return self.rungs.map(lambda a: space.xp.reshape(space.gather(a, flat), shape))
+        return self.rungs.map(lambda array: gather_runs(self.space, array, indices))
 
     def spread(self, array: Array) -> Array:
         return array

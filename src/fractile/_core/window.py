@@ -1,16 +1,15 @@
 """Estimators that draw on a run of sorted values, not just two."""
 
+import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from .combine import add_gaps
+from .combine import add_gaps, add_integer_gaps
 from .ladder import Ladder
-from .methods import Continuous
-from .position import Position, difference
-from .ranks import continuous_start
+from .position import Position
 from .slices import Problem, Take
-from .space import Array, along_last, at_least, at_most, is_static
+from .space import Array, Space, along_last, at_most, is_static
 
 # Values gathered at once, unless one p alone needs more. Eager code wants them
 # in cache; traced code wants few copies of its graph.
@@ -48,72 +47,59 @@ def window_estimate(
     problem: Problem, ladder: Ladder, take: Take, window: Window, width: int, shares: Shares
 ) -> Array:
     """Evaluate runs of at most `width` indices, a few probabilities at a time."""
-    window = window.map(ladder.space.settle)
-    results = [
-        _evaluate(problem, ladder, take, part, width, shares)
-        for part in _by_columns(problem, window, width)
-    ]
-    return results[0] if len(results) == 1 else problem.data.xp.concat(results, axis=-1)
+    plan, data, window = ladder.space, problem.data, window.map(ladder.space.settle)
+
+    def terms(part: Window) -> tuple[Array, Array]:
+        steps = along_last(plan, plan.arange(width), part.start.ndim + 1)
+        stop = part.stop[..., None]
+        run = at_most(plan, part.start[..., None] + steps, stop)
+        gap_shares = plan.xp.where(run[..., :-1] < stop, shares(ladder, part, run[..., :-1]), 0.0)
+        return ladder.spread(with_landmarks(plan, part, run)), ladder.spread(gap_shares)
+
+    def evaluate(*part: Array) -> Array:
+        start, stop, anchor, low, high, *centre = part
+        return sum_run(
+            problem, take, *terms(Window(start, stop, anchor, low, high, Position(*centre)))
+        )
+
+    step = columns_at_once(data, problem.slices.shape, window.start.shape[-1], width)
+    if step is None:
+        return sum_run(problem, take, *terms(window))
+    if plan is data or data.eager:
+        return data.map_columns(
+            evaluate, [*window[:-1], *window.centre], window.start.ndim - 1, step
+        )
+    indices, gap_shares = terms(window)  # a compiled loop can't call back into the plan
+    planned = [data.adopt(indices, data.index), data.adopt(gap_shares, problem.dtype)]
+    on_device = functools.partial(sum_run, problem._replace(plan=data), take)
+    return data.map_columns(on_device, planned, indices.ndim - 2, step)
 
 
-def columns_at_once(problem: Problem, width: int) -> int | None:
-    """How many probabilities to evaluate together, or None for all of them."""
-    *batch, length = problem.slices.shape
-    wanted = problem.p.values.shape[-1]
+def columns_at_once(space: Space, shape: tuple[int, ...], wanted: int, width: int) -> int | None:
+    """How many runs to evaluate together in slices of `shape`, or None for all `wanted`."""
+    *batch, length = shape
     if not is_static(*batch, length, wanted, width):
         return None
-    budget = _EAGER_BUDGET if problem.data.eager else _TRACED_BUDGET
-    columns = max(length, budget // max(math.prod(batch), 1)) // width
+    budget = _EAGER_BUDGET if space.eager else _TRACED_BUDGET
+    columns = max(length, budget // max(math.prod(batch), 1)) // max(width, 1)
     return max(columns, 1) if columns < wanted else None
 
 
-def _by_columns(problem: Problem, window: Window, width: int) -> Iterator[Window]:
-    step, wanted = columns_at_once(problem, width), window.start.shape[-1]
-    if step is None:
-        yield window
-        return
-    for start in range(0, wanted, step):
-        columns = slice(start, min(start + step, wanted))
-        yield window.map(lambda array: array[..., columns])  # noqa: B023
+def with_landmarks(space: Space, window: Window, run: Array) -> Array:
+    """The indices of the values that `add_gaps` takes."""
+    landmarks = space.xp.stack([window.anchor, window.low, window.high], axis=-1)
+    return space.xp.concat([landmarks, run], axis=-1)
 
 
-def _evaluate(
-    problem: Problem, ladder: Ladder, take: Take, window: Window, width: int, shares: Shares
+def sum_run(
+    problem: Problem, take: Take, indices: Array, shares: Array, half_extra: Array | None = None
 ) -> Array:
-    plan, data, xp = ladder.space, problem.data, ladder.space.xp
-    steps = along_last(plan, plan.arange(width), window.start.ndim + 1)
-    stop = window.stop[..., None]
-    run = at_most(plan, window.start[..., None] + steps, stop)
-    below_gap = run[..., :-1]
-    gap_shares = xp.where(below_gap < stop, shares(ladder, window, below_gap), 0.0)
-    landmarks = xp.stack([window.anchor, window.low, window.high], axis=-1)
-    indices = ladder.spread(xp.concat([landmarks, run], axis=-1))
-    *batch, columns, each = indices.shape
-    values = take(xp.reshape(indices, (*batch, columns * each)))
+    """Fetch the values at indices `with_landmarks`, and add up the shares of their gaps."""
+    data, (*batch, columns, each) = problem.data, indices.shape
+    values = take(problem.plan.xp.reshape(indices, (*batch, columns * each)))
     values = data.xp.reshape(values, (*values.shape[:-1], columns, each))
-    values = data.adopt(values, problem.dtype)
-    gap_shares = data.adopt(ladder.spread(gap_shares), problem.dtype)
-    anchor, low, high = values[..., 0], values[..., 1], values[..., 2]
-    return add_gaps(data, anchor, values[..., 3:], gap_shares, low, high)
-
-
-def unit_window(ladder: Ladder, method: Continuous, tracked: bool) -> Window:
-    """The values between cumulative weight ``h - 1`` and ``h``."""
-    space = ladder.space
-    begin, at_top = continuous_start(ladder, method, tracked)
-    end = begin.plus(1)
-    start = low = ladder.passing(begin)
-    stop = high = at_least(space, ladder.reaching(end), low)
-    if tracked:  # a gap at the very edge has no share, but it sets the slope
-        start = space.xp.where(at_top, ladder.reaching(begin), low)
-        stop = ladder.passing(end)
-    return Window(start, stop, low, low, high, end)
-
-
-def unit_shares(ladder: Ladder, window: Window, below_gap: Array) -> Array:
-    """The part of the unit window that lies above each gap."""
-    space, heights = ladder.space, ladder.heights(below_gap)
-    before_anchor = below_gap < window.anchor[..., None]
-    wholes = space.xp.where(before_anchor, heights.whole + 1, heights.whole)
-    end = window.centre.map(lambda array: array[..., None])
-    return difference(space, end, Position(wholes, heights.fraction))
+    shares = data.adopt(shares, problem.dtype)
+    if problem.integral:
+        return add_integer_gaps(data, values, shares, half_extra)
+    half_extra = None if half_extra is None else data.adopt(half_extra, problem.dtype)
+    return add_gaps(data, data.adopt(values, problem.dtype), shares, half_extra)

@@ -14,7 +14,7 @@ from .._backends.numpy import HOST
 from .._core.errors import AxisError
 from .._core.estimate import Estimate, neighbours
 from .._core.layout import Names
-from .._core.methods import METHODS, HarrellDavis, Method, picks_a_value, resolve_method
+from .._core.methods import METHODS, Continuous, HarrellDavis, Method, picks_a_value, resolve_method
 from .._core.space import DType
 
 _NAMES = Names("a", "q")
@@ -159,7 +159,11 @@ def _of_times(
         slices, count = call.problem.slices, call.problem.slices.count(True)
         first, second, fraction = neighbours(call.problem, method, count)
         start, end = slices.take_pair(first, first if second is None else second)
-        found = times.between(start, end, 0.5 if fraction is None else fraction)
+        rank = None
+        if isinstance(method, Continuous):
+            rank = times.Rank(method, call.problem.p.values, count, first)
+        share = 0.0 if second is None else 0.5 if fraction is None else fraction
+        found = times.between(start, end, share, rank)
         ticks = call.deliver(Estimate(found, HOST.adopt(count == 0), None))
     spoiled = False
     if nats is not None and nats.array.any():

@@ -7,8 +7,9 @@ from .._api.probabilities import take_p
 from .._api.types import Axis, Values
 from .._backends.entry import entry_point
 from .._core.methods import METHODS
+from ._beta_moments import beta_variance
 from ._sample import Sample, take_masked
-from ._uncertainty import beta_variance, take_prob
+from ._uncertainty import take_prob
 
 
 @entry_point

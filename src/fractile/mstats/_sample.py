@@ -9,12 +9,13 @@ from .._api.probabilities import GivenP, from_host, planned_p
 from .._backends.choice import make_slices
 from .._backends.intake import Operand, as_masked_array, take_in
 from .._backends.numpy import HOST
+from .._core.integers import integer_difference
 from .._core.layout import Names, Placement, Rearrangement, as_axes, plan_layout
 from .._core.methods import Method
 from .._core.position import Position, whole_position
 from .._core.probabilities import Probabilities
 from .._core.product import FLOAT64_BITS, product
-from .._core.space import Array, along_last, at_least, clamp
+from .._core.space import Array, along_last, at_least, clamp, widest_float
 
 
 def take_masked(a: Any, name: str) -> Operand:
@@ -26,7 +27,10 @@ def take_masked(a: Any, name: str) -> Operand:
 
 
 class Sample:
-    """Arrays here have the shape ``(*batch, n)``, or ``(*batch, k)`` once reduced."""
+    """Arrays here have the shape ``(*batch, n)``, or ``(*batch, k)`` once reduced.
+
+    The data's values are in the form that `Space.sortable` gives.
+    """
 
     def __init__(self, data: Operand, axis: Any, name: str = "a") -> None:
         refuse_chunks(data.space)
@@ -34,6 +38,7 @@ class Sample:
         self._axes, self._names = as_axes(axis), Names(name, "prob")
         self._layout = plan_layout(tuple(data.array.shape), (), None, self._axes, None, self._names)
         self.values = self._layout.slices(self.xp, self.space.sortable(data.array))
+        self.real = widest_float(self.space, data.array.dtype)
         self.valid = self.values == self.values
         if data.present is not None:
             self.valid = self.valid & self._layout.slices(self.xp, data.present)
@@ -52,10 +57,27 @@ class Sample:
         return along_last(self.space, self.space.arange(self.values.shape[-1]), self.values.ndim)
 
     def floats(self, values: Array) -> Array:
+        """Counts or ranks, as floats."""
         return self.space.adopt(values, self.space.real)
 
-    def _as_operand(self) -> Operand:
-        return Operand(self.values, self.space, self.data.kind, self.valid)
+    def given(self, values: Array) -> Array:
+        """Values of the data, in its own dtype."""
+        dtype = self.data.array.dtype
+        return self.space.adopt(self.space.from_sortable(values, dtype), dtype)
+
+    def numbers(self, values: Array) -> Array:
+        """Values of the data, as floats."""
+        return self.space.adopt(self.space.from_sortable(values, self.data.array.dtype), self.real)
+
+    def spread(self, values: Array) -> Array:
+        """Values of the data as floats, from an origin at which integers keep their digits."""
+        if self.data.kind == "float" or self.values.shape[-1] == 0:
+            return self.numbers(values)
+        middle = self.space.adopt(self.take(self.count // 2), values.dtype)
+        return integer_difference(self.space, values, middle)
+
+    def _as_operand(self, values: Array) -> Operand:
+        return Operand(values, self.space, self.data.kind, self.valid)
 
     def take(self, ranks: Array) -> Array:
         """The valid values at 0-based `ranks`, which are held in range."""
@@ -63,9 +85,8 @@ class Sample:
         if self.values.shape[-1] == 0:
             return xp.zeros_like(ranks + self.count, dtype=self.values.dtype)
         ranks = clamp(space, ranks, 0, self.count - 1)
-        return make_slices(
-            self._as_operand(), self._layout.of_slices(self.values.shape), space
-        ).take(ranks)
+        layout = self._layout.of_slices(self.values.shape)
+        return make_slices(self._as_operand(self.values), layout, space).take(ranks)
 
     def ordinal_ranks(self) -> Array:
         """From 0, with ties in their order of appearance and invalid values last."""
@@ -89,19 +110,18 @@ class Sample:
         return found if bad is None else self.xp.where(bad, self.xp.nan, found)
 
     def quantiles(self, p: GivenP, method: Method) -> Array:
-        request = Request((-1,), "omit", names=self._names, placement="kept", dtype=self.space.real)
-        return quantiles(self._as_operand(), p, method, request)
+        request = Request((-1,), "omit", names=self._names, placement="kept", dtype=self.real)
+        values = self.space.from_sortable(self.values, self.data.array.dtype)
+        return quantiles(self._as_operand(values), p, method, request)
 
-    def mean(self, values: Array) -> Array:
-        """Of the valid entries of `values`; 0 where there is none."""
-        shares = self.xp.where(self.valid, self.floats(values), 0.0) / at_least(
-            self.space, self.size, 1.0
-        )
+    def mean(self, numbers: Array) -> Array:
+        """Of the valid entries; 0 where there is none."""
+        shares = self.xp.where(self.valid, numbers, 0.0) / at_least(self.space, self.size, 1.0)
         return self.xp.sum(shares, axis=-1, keepdims=True)
 
     def variance(self, values: Array, ddof: float) -> Array:
-        xp, room = self.xp, self.size - ddof
-        centred = xp.where(self.valid, self.floats(values) - self.mean(values), 0.0)
+        xp, room, numbers = self.xp, self.size - ddof, self.spread(values)
+        centred = xp.where(self.valid, numbers - self.mean(numbers), 0.0)
         squares = xp.sum(centred * centred, axis=-1, keepdims=True)
         return xp.where(
             (room > 0) & (self.count > 0), squares / xp.where(room > 0, room, 1.0), xp.nan
@@ -127,8 +147,8 @@ class Sample:
         """As `reduced`, for one of the data's values. Integers stay, if there are masks."""
         empty = self.count == 0
         if self.data.kind == "float" or self.data.with_mask is None:
-            return self.reduced(self.xp.where(empty, self.xp.nan, self.floats(values)))
-        parts = (self._layout.result(self.xp, array) for array in (values, empty))
+            return self.reduced(self.xp.where(empty, self.xp.nan, self.numbers(values)))
+        parts = (self._layout.result(self.xp, array) for array in (self.given(values), empty))
         return self.space.deliver(self.data.with_mask(*parts))
 
     def unsliced(self, values: Array) -> Array:
@@ -138,9 +158,10 @@ class Sample:
         """The result of a function that gives a value for each of the data's."""
         data, space, xp = self.data, self.space, self.xp
         if data.kind == "float" or data.with_mask is None:
+            values = space.from_sortable(values, data.array.dtype)
             values = space.adopt(values, result_dtype(data, data))
             values = xp.where(valid, values, xp.full_like(values, xp.nan))
         else:
-            values = xp.astype(values, data.array.dtype)
+            values = xp.astype(self.given(values), data.array.dtype)
         values = self.unsliced(values)
         return values if data.with_mask is None else data.with_mask(values, self.unsliced(~valid))

@@ -37,7 +37,9 @@ def trimmed_mean(
     """
     sample = trimmed(a, _paired(limits), inclusive, relative, axis)
     xp = sample.xp
-    return sample.reduced(xp.where(sample.count > 0, sample.mean(sample.values), xp.nan))
+    return sample.reduced(
+        xp.where(sample.count > 0, sample.mean(sample.numbers(sample.values)), xp.nan)
+    )
 
 
 @entry_point

@@ -229,9 +229,9 @@ def winsorize(
         if isinstance(a, list | tuple | range):
             raise TypeError(f"`inplace` needs an array, but `a` is a {type(a).__name__}.")
         kept = sample.unsliced(sample.xp.where(sample.valid, values, sample.values))
-        write_into(sample.data.array, sample.space.adopt(kept, sample.data.array.dtype), "inplace")
+        write_into(sample.data.array, sample.given(kept), "inplace")
     if sample.data.kind == "int" and sample.data.with_mask is None:
-        return sample.space.adopt(sample.unsliced(values), sample.data.array.dtype)
+        return sample.given(sample.unsliced(values))
     return sample.elementwise(values, sample.valid)
 
 

@@ -6,12 +6,12 @@ from typing import Any
 from .._api.probabilities import GivenP, take_p
 from .._api.types import Axis, Values
 from .._backends.entry import entry_point
-from .._core.beta import beta_cdf
 from .._core.methods import METHODS
 from .._core.position import shifted, whole_position
 from .._core.probabilities import Probabilities
 from .._core.product import product
 from .._core.space import Array, at_least
+from ._beta_moments import beta_variance, jackknife_error
 from ._sample import Sample, take_masked
 
 
@@ -41,21 +41,10 @@ def hdquantiles_sd(data: Values, prob: Values = (0.25, 0.5, 0.75), axis: Axis = 
     [2.638]
     """
     sample = Sample(take_masked(data, "data"), axis, "data")
-    found = sample.at_probabilities(take_prob(sample, prob), lambda p: _jackknife(sample, p.values))
-    return sample.masked(sample.xp.reshape(sample.arrange(found), (-1,)))
-
-
-def _jackknife(sample: Sample, p: Array) -> Array:
-    xp, n = sample.xp, sample.size
-    ordered, usable, cells = _beta_cells(sample, p * n, (1 - p) * n, n - 1)
-    # Leaving out the next value in place of this one moves the estimate by one weighted gap.
-    moves = (ordered[..., 1:] - ordered[..., :-1]) * cells[..., :-1]
-    estimates = xp.concat(
-        [xp.zeros_like(cells[..., :1]), xp.cumulative_sum(moves, axis=-1)], axis=-1
+    found = sample.at_probabilities(
+        take_prob(sample, prob), lambda p: jackknife_error(sample, p.values)
     )
-    shares = sample.floats(sample.places() < sample.count) / at_least(sample.space, n, 1.0)
-    variance = _variance(xp, estimates, shares[..., None, :]) * (n - 1)
-    return xp.where(usable, xp.sqrt(variance), xp.nan)
+    return sample.masked(sample.xp.reshape(sample.arrange(found), (-1,)))
 
 
 @entry_point
@@ -149,7 +138,7 @@ def stde_median(data: Values, axis: Axis = None) -> Any:
     sample, z = Sample(take_masked(data, "data"), axis, "data"), NormalDist().inv_cdf(0.995)
     space, xp, n = sample.space, sample.xp, sample.size
     depth = at_least(space, xp.astype(xp.round((n + 1 - z * xp.sqrt(n)) / 2), space.index), 1)
-    ends = sample.floats(sample.take(xp.concat([depth - 1, sample.count - depth], axis=-1)))
+    ends = sample.spread(sample.take(xp.concat([depth - 1, sample.count - depth], axis=-1)))
     return sample.reduced(xp.where(n > 0, (ends[..., 1:] - ends[..., :1]) / (2 * z), xp.nan))
 
 
@@ -169,29 +158,3 @@ def _maritz_jarrett(sample: Sample, p: GivenP) -> Array:
         return sample.xp.sqrt(beta_variance(sample, rank - 1, sample.size - rank))
 
     return sample.at_probabilities(p, standard_error)
-
-
-def beta_variance(sample: Sample, a: Array, b: Array) -> Array:
-    """The variance of the sorted values, weighted by equal cells of Beta(a, b)."""
-    ordered, usable, cells = _beta_cells(sample, a, b, sample.size)
-    return sample.xp.where(usable, _variance(sample.xp, ordered, cells), sample.xp.nan)
-
-
-def _beta_cells(sample: Sample, a: Array, b: Array, cells: Array) -> tuple[Array, Array, Array]:
-    """The sorted values, where the beta exists, and its mass in each of `cells` cells.
-
-    The first and the last have an axis for the values after that for the betas.
-    """
-    space, xp = sample.space, sample.xp
-    usable = (a > 0) & (b > 0) & (cells > 0)
-    a, b = (xp.where(usable, each, 1.0)[..., None] for each in (a, b))
-    ordered = xp.where(cells > 0, sample.floats(sample.take(sample.places())), 0.0)
-    ends = sample.floats(sample.places() + 1) / at_least(space, cells, 1.0)
-    below = beta_cdf(space, a, b, ends[..., None, :])
-    before = xp.concat([xp.zeros_like(below[..., :1]), below[..., :-1]], axis=-1)
-    return ordered[..., None, :], usable, at_least(space, below - before, 0.0)
-
-
-def _variance(xp: Any, values: Array, shares: Array) -> Array:
-    centred = values - xp.sum(values * shares, axis=-1, keepdims=True)
-    return xp.sum(centred * centred * shares, axis=-1)

@@ -1,5 +1,7 @@
 """JAX, eager or traced, on one device or several."""
 
+import contextlib
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -9,7 +11,7 @@ from jax.extend.core import get_opaque_trace_state
 
 from ..._core.layout import Layout
 from ..._core.slices import Slices
-from ..._core.space import Array, DType, Space
+from ..._core.space import Array, DType, Space, State
 from ..host.dtypes import BFLOAT16
 from ..settings import SETTINGS
 from ..sorted_slices import SortedSlices
@@ -65,6 +67,33 @@ class JaxBackend(Backend):
             return None
         host = np.asarray(array)
         return host.view(BFLOAT16) if host.dtype == jnp.bfloat16 else host
+
+    def scope(self) -> contextlib.AbstractContextManager[Any]:
+        # Ranks and constants go to the device on purpose. The data never moves.
+        return jax.transfer_guard_host_to_device("allow")  # type: ignore[no-any-return]
+
+    def repeat(self, step: Callable[[State], State], state: State, times: int) -> State:
+        if not self._traced or times < 3:
+            return super().repeat(step, state, times)
+        # A loop's state must keep its sharding, which it has only after one step.
+        looped: State = jax.lax.fori_loop(1, times, lambda _, each: step(each), step(state))
+        return looped
+
+    def map_columns(
+        self, function: Callable[..., Array], arrays: Sequence[Array], axis: int, step: int
+    ) -> Array:
+        if not self._traced:
+            return super().map_columns(function, arrays, axis, step)
+        length = arrays[0].shape[axis]
+        blocks = -(-length // step)
+        padding = [(0, 0)] * axis + [(0, blocks * step - length)]
+        padded = [jnp.pad(a, padding + [(0, 0)] * (a.ndim - axis - 1), "edge") for a in arrays]
+
+        def block(start: Array) -> Array:
+            return function(*(jax.lax.dynamic_slice_in_dim(a, start, step, axis) for a in padded))
+
+        results = jnp.moveaxis(jax.lax.map(block, jnp.arange(blocks) * step), 0, -2)
+        return results.reshape(*results.shape[:-2], blocks * step)[..., :length]
 
     def slices(self, array: Array, present: Array | None, layout: Layout, plan: Space) -> Slices:
         if self.sharded and SETTINGS.get().accelerate:

@@ -15,6 +15,7 @@ from ..sorted_slices import SortedSlices
 from ..standard import Backend, Kind
 
 _WIDER = {torch.uint16: torch.int32, torch.uint32: torch.int64}
+_SIGN_BIT = -(2**63)
 _WORTH_AN_OPERATOR = 2048  # values; fewer are sorted before a call into Python returns
 _PLAIN = (torch.Tensor, torch.nn.Parameter)
 
@@ -90,9 +91,12 @@ class TorchBackend(Backend):
         return out.resize_(shape) if out.numel() == 0 else out
 
     def sortable(self, array: Array) -> Array:
-        if array.dtype == torch.uint64:  # rounding keeps the order, and results are floats
-            return array.to(self.real)
+        if array.dtype == torch.uint64:  # no integer is wider, so all move down by 2**63
+            return array.to(torch.int64) ^ _SIGN_BIT
         return array.to(_WIDER.get(array.dtype, array.dtype))
+
+    def from_sortable(self, array: Array, dtype: DType) -> Array:
+        return (array ^ _SIGN_BIT).to(dtype) if dtype == torch.uint64 else array
 
     def selector(self, values: Array) -> type[SortedSlices]:
         # An exported program must run without this package, so it sorts.

@@ -15,7 +15,7 @@ class OperatorSlices(SortedSlices):
         space, values = self._space, self._topped(self._absent)
         tracked = space.tracks(values)
         found = _select(values.detach(), self._indices(ranks), tracked)
-        return space.gather(values, found) if tracked else found
+        return self._given(space.gather(values, found) if tracked else found)
 
     def take_pair(self, first: Array, second: Array) -> tuple[Array, Array]:
         both = self.take(torch.cat([self._indices(first), self._indices(second)], -1))
