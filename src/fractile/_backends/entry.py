@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from .intake import moved_beside
 from .numpy import HOST
 from .registry import backend_of
 
@@ -27,6 +28,12 @@ _SYNONYMS = {
 FUNCTIONS: dict[str, Callable[..., Any]] = {}
 
 
+def _is_dynamo_compiling() -> bool:
+    """A torch too old to tell must not get in the way of other libraries' arrays."""
+    compiler = getattr(sys.modules["torch"], "compiler", None)
+    return hasattr(compiler, "is_dynamo_compiling") and bool(compiler.is_dynamo_compiling())  # type: ignore[union-attr]
+
+
 def entry_point(function: Function) -> Function:
     """Run on the data's device, with NumPy silent about infinities.
 
@@ -35,22 +42,33 @@ def entry_point(function: Function) -> Function:
     key = f"{function.__module__}.{function.__name__}"
     first = function.__code__.co_varnames[0]
 
-    @np.errstate(all="ignore")
     def quiet(*args: Any, **kwargs: Any) -> Any:
         space = backend_of(args[0] if args else kwargs.get(first))
-        if space is None or space is HOST:
-            return function(*args, **kwargs)
-        with space.scope():
-            return function(*args, **kwargs)
+        with np.errstate(all="ignore"):
+            if space is None or space is HOST:
+                return function(*args, **kwargs)
+            with space.scope():
+                return function(*args, **kwargs)
 
     FUNCTIONS[key] = quiet
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
-        if "torch" in sys.modules and sys.modules["torch"].compiler.is_dynamo_compiling():
+        if "torch" in sys.modules and _is_dynamo_compiling():
             from .torch import dynamo
 
-            return dynamo.call(key, args, kwargs)
+            return dynamo.call(key, first, args, kwargs)
+        for value in (*args, *kwargs.values()):
+            cls: type = type(value)
+            tracer = _tracer_of(cls)
+            if tracer == "fx":
+                from .torch import fx
+
+                return fx.record(value, call, args, kwargs)
+            if tracer == "jax" and args:
+                args = (moved_beside(value, args[0]), *args[1:])
+            elif tracer == "jax" and first in kwargs:
+                kwargs = {**kwargs, first: moved_beside(value, kwargs[first])}
         try:
             return quiet(*args, **kwargs)
         except TypeError:
@@ -58,6 +76,15 @@ def entry_point(function: Function) -> Function:
             raise
 
     return cast(Function, call)
+
+
+@functools.lru_cache(maxsize=128)
+def _tracer_of(cls: type) -> str | None:
+    """Which tracer hands out objects of this class in place of arrays."""
+    for name, module, stand_in in (("fx", "torch.fx", "Proxy"), ("jax", "jax.core", "Tracer")):
+        if issubclass(cls, getattr(sys.modules.get(module), stand_in, ())):
+            return name
+    return None
 
 
 def _explain_signature(

@@ -35,8 +35,6 @@ class Operand(NamedTuple):
 
 
 def take_in(value: Any, name: str, *, allow_bool: bool = False) -> Operand:
-    if type(value) is Operand:  # taken in on the way into a compiled function
-        return value
     promotes, present, labelled = True, None, None
     with_mask: WithMask | None = None
     if type(value).__module__.partition(".")[0] == "marray":
@@ -80,6 +78,20 @@ def take_beside(data: Operand, value: Any, name: str, *, allow_bool: bool = Fals
             f"on the same mesh, or `{name}` on the data's device."
         )
     return other
+
+
+def moved_beside(traced: Array, data: Any) -> Any:
+    """NumPy data as an array of JAX, whose `traced` argument can't come to NumPy."""
+    if backend_of(data) not in (None, HOST):
+        return data
+    given, space = take_in(data, "x", allow_bool=True), backend_of(traced)
+    if given.space is not HOST or given.present is not None or space is None:
+        return data
+    array = given.array
+    if given.kind == "int" and array.itemsize == 8 and not space.has_int64:
+        fits = np.array_equal(array.astype(np.int32), array)
+        array = array.astype(np.int32 if fits else np.float32)
+    return space.adopt(array)
 
 
 def as_masked_array(values: Array, missing: Array) -> Any:

@@ -1,5 +1,6 @@
 """NumPy: a backend, and the place where ranks are planned whenever they can be."""
 
+import importlib
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,15 @@ import numpy as np
 from .._core.space import Array, DType
 from .host.dtypes import BFLOAT16, widened
 from .standard import Backend, Kind
+from .versions import release, require_supported
 
+require_supported("numpy")
+# NumPy has all of the standard's names from 2.1 on.
+_NAMESPACE = (
+    np if release(np.__version__) >= (2, 1) else importlib.import_module("array_api_compat.numpy")
+)
+
+NumPyAxisError = np.exceptions.AxisError
 _KINDS: dict[str, Kind] = {"f": "float", "i": "int", "u": "int", "b": "bool"}
 _PRECISIONS = {2: 11, 4: 24, 8: 53}
 
@@ -15,7 +24,7 @@ _PRECISIONS = {2: 11, 4: 24, 8: 53}
 class NumPyBackend(Backend):
     def __init__(self) -> None:
         real = np.dtype(np.float64)
-        super().__init__(np, "cpu", real, np.dtype(np.int64), real)
+        super().__init__(_NAMESPACE, "cpu", real, np.dtype(np.int64), real)
         self.eager = True
 
     def adopt(self, values: Any, dtype: DType = None) -> Array:

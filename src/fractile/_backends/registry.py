@@ -10,6 +10,7 @@ import numpy as np
 
 from .numpy import HOST
 from .standard import Backend, standard_backend
+from .versions import require_supported
 
 # The module, its array type, and our module for it.
 _LIBRARIES = (
@@ -36,6 +37,7 @@ def _maker(cls: type) -> Callable[[Any], Backend] | None:
         return lambda _: HOST
     for library, array_type, ours in _LIBRARIES:
         if issubclass(cls, getattr(sys.modules.get(library), array_type, ())):
+            require_supported(ours)
             module = importlib.import_module(f"{__package__}.{ours}")
             return cast(Callable[[Any], Backend], module.backend_of)
     if hasattr(cls, "__array_namespace__"):

@@ -9,7 +9,7 @@ import operator
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from .errors import ArgumentTypeError, AxisError
-from .space import Array, is_static
+from .space import Array, broadcast_length, is_one, is_static
 
 Shape: TypeAlias = tuple[int, ...]
 # Where the quantiles go: along the reduced axis, which is dropped if there is one a
@@ -50,7 +50,7 @@ class Layout(NamedTuple):
     def _broadcast(self, xp: Any, array: Array) -> Array:
         if array.ndim != len(self.shape):
             array = xp.reshape(array, _padded(array.shape, len(self.shape)))
-        return array if tuple(array.shape) == self.shape else xp.broadcast_to(array, self.shape)
+        return array if _has_shape(array, self.shape) else xp.broadcast_to(array, self.shape)
 
     def of_slices(self, shape: Shape) -> "Layout":
         """For data of `shape` that is laid out already."""
@@ -210,7 +210,7 @@ def _with_weights(x: Shape, weights: Shape, names: Names) -> Shape:
             f"{x}. Give one weight for each value. Shapes align at their last axis, so "
             "weights along axis 0 of a matrix are written `weights[:, None]`."
         )
-    return tuple(b if a == 1 else a for a, b in pairs)
+    return tuple(broadcast_length(a, b) for a, b in pairs)
 
 
 def _check_broadcast(
@@ -235,7 +235,7 @@ def _check_flat(p: Shape, axis: Shape, names: Names) -> None:
 
 
 def _rearrangement(before: Shape, order: Shape, after: Shape) -> Rearrangement:
-    moved = [i for i in order if before[i] != 1]
+    moved = [i for i in order if not is_one(before[i])]
     return Rearrangement(before, None if moved == sorted(moved) else order, after)
 
 
@@ -248,5 +248,9 @@ def _inverse(order: Shape) -> Shape:
 
 
 def _reshape(xp: Any, array: Array, shape: Shape) -> Array:
-    same = array.ndim == len(shape) and array.shape == shape
-    return array if same else xp.reshape(array, shape)
+    return array if _has_shape(array, shape) else xp.reshape(array, shape)
+
+
+def _has_shape(array: Array, shape: Shape) -> bool:
+    """False for symbolic lengths, which may be equal only in a compiler's example."""
+    return is_static(*array.shape, *shape) and tuple(array.shape) == shape

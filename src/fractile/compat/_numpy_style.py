@@ -10,7 +10,7 @@ from .._api.probabilities import GivenP, take_p
 from .._backends import times
 from .._backends.destination import write_into
 from .._backends.intake import Operand, objects_as_floats, take_beside, take_in
-from .._backends.numpy import HOST
+from .._backends.numpy import HOST, NumPyAxisError
 from .._core.errors import AxisError
 from .._core.estimate import Estimate, neighbours
 from .._core.layout import Names
@@ -66,16 +66,16 @@ def _axes(axis: Any, ndim: int) -> tuple[int, ...] | None:
     axes = tuple(map(operator.index, axis if isinstance(axis, tuple | list) else [axis]))
     for each in axes:
         if not -ndim <= each < ndim:
-            raise _NumPyAxisError(each, ndim)
+            raise _AxisError(each, ndim)
     return tuple(each % ndim for each in axes)
 
 
-class _NumPyAxisError(HOST.xp.exceptions.AxisError, AxisError):  # type: ignore[name-defined,misc]
+class _AxisError(NumPyAxisError, AxisError):
     """Caught as either library's."""
 
 
 def _probabilities(data: Operand, q: Any, percent: bool) -> GivenP:
-    if data.space.xp is HOST.xp and isinstance(q, list | tuple | range):
+    if data.space is HOST and isinstance(q, list | tuple | range):
         q = take_in(q, "q").array  # NumPy's lists promote as float64 arrays do
     given, scale = take_beside(data, q, "q"), 100 if percent else 1
     host = given.on_host()
@@ -93,6 +93,8 @@ def _probabilities(data: Operand, q: Any, percent: bool) -> GivenP:
         else:
             space = given.space
             q = space.adopt(given.array, space.default_float if given.kind == "int" else None) / 100
+            p = take_p(data, q, "q")
+            return p._replace(operand=p.operand._replace(promotes=given.promotes))
     return take_p(data, q, "q")
 
 

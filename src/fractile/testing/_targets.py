@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._backends.numpy import HOST
 from ._case import Data
 
 
@@ -19,7 +20,8 @@ class Target:
     """Any Array API module."""
 
     def __init__(self, name: str, module: Any, device: str | None) -> None:
-        self.name, self.module, self.xp = name, module, module
+        self.name, self.module = name, module
+        self.xp = HOST.xp if module is np else module  # older releases lack some standard names
         package = sys.modules.get(name.partition(".")[0], module)
         self.version = str(getattr(package, "__version__", "unknown"))
         self.device_name = device
@@ -68,10 +70,10 @@ class Target:
             return np.asarray(array.unwrap_numpy())
         if hasattr(array, "mask"):  # marray
             return np.where(array.mask, np.nan, array.data)
-        try:
-            return np.from_dlpack(array, device="cpu")
-        except (AttributeError, BufferError, RuntimeError, TypeError):
-            return np.asarray(array)
+        for keywords in ({"device": "cpu"}, {}):  # older releases of NumPy take no device
+            with contextlib.suppress(AttributeError, BufferError, RuntimeError, TypeError):
+                return np.from_dlpack(array, **keywords)  # type: ignore[arg-type]
+        return np.asarray(array)
 
     def reads_values(self) -> bool:
         """Whether bad input in an array must raise, and not just give NaN."""
@@ -88,7 +90,7 @@ class Target:
         return f"xp.asarray({given.as_source()}, dtype=xp.{given.dtype}{self._device_source()})"
 
     def imports(self) -> str:
-        return f"import numpy as np, {self.xp.__name__} as xp"
+        return f"import numpy as np, {self.module.__name__} as xp"
 
     def _device_source(self) -> str:
         if self.device_name is None:

@@ -165,7 +165,7 @@ class HostSlices:
 
     def _select_long(self, ranks: np.ndarray) -> np.ndarray:
         rows, shape = self._rows, (*self.shape[:-1], ranks.shape[-1])
-        shared = np.unique_inverse(ranks.ravel()) if ranks.size == shape[-1] else None
+        shared = _distinct(ranks) if ranks.size == shape[-1] else None
         ranks = np.broadcast_to(ranks, shape)
         counts = self._valid if self._unmasked is None else self._unmasked
         if self._unmasked is not None and self._is_float:
@@ -174,7 +174,7 @@ class HostSlices:
         slices, outer, inner = self._share_threads()
 
         def work(index: Index) -> None:
-            distinct, inverse = shared or np.unique_inverse(ranks[index])
+            distinct, inverse = shared or _distinct(ranks[index])
             count = rows.length if counts is None else int(counts[index][0])
             found = np.full(len(distinct), largest(rows.dtype))
             held = distinct[: distinct.searchsorted(count)]  # later ranks hold no value
@@ -219,6 +219,10 @@ class HostSlices:
             whole.places[index][: len(part.places)] = part.places
             whole.weights[index][: len(part.places)] = part.weights
         return whole
+
+
+def _distinct(ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.unique(ranks.ravel(), return_inverse=True)
 
 
 def _valid_in(rows: Rows) -> np.ndarray | int:

@@ -6,6 +6,8 @@ import os
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
+
 from ..settings import SETTINGS
 
 if TYPE_CHECKING:
@@ -59,8 +61,9 @@ def run_all(work: Callable[[Task], Result], tasks: Sequence[Task], threads: int)
 
     def drain() -> None:
         try:
-            while (number := _next(waiting)) is not None:
-                results[number] = work(tasks[number])
+            with np.errstate(all="ignore"):  # before NumPy 2, a thread does not inherit it
+                while (number := _next(waiting)) is not None:
+                    results[number] = work(tasks[number])
         finally:
             waiting.clear()  # after an error or Ctrl-C, the others stop too
 

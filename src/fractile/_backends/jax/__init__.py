@@ -7,7 +7,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import get_opaque_trace_state
 
 from ..._core.layout import Layout
 from ..._core.slices import Slices
@@ -16,12 +15,10 @@ from ..host.dtypes import BFLOAT16
 from ..settings import SETTINGS
 from ..sorted_slices import SortedSlices
 from ..standard import Backend
+from .internals import is_tracing
 from .keyed import KeyedSlices
 from .mesh import MESH_NAMESPACE, with_whole_slices
 from .sharded import ShardedSlices
-
-with jax.core.eval_context():
-    _UNTRACED = get_opaque_trace_state()
 
 
 class JaxBackend(Backend):
@@ -36,7 +33,7 @@ class JaxBackend(Backend):
         ) > 1
         if self.sharded:
             self.xp = MESH_NAMESPACE
-        self._traced = not concrete or _is_tracing()
+        self._traced = not concrete or is_tracing()
         self.eager = not self._traced and _on_one_cpu(array)
         # Results follow a committed input, even when they are made from host values.
         self._home = array.sharding if self.eager and array.committed else None
@@ -116,10 +113,6 @@ class JaxBackend(Backend):
 def _on_one_cpu(array: jax.Array) -> bool:
     devices = array.sharding.device_set
     return len(devices) == 1 and next(iter(devices)).platform == "cpu"
-
-
-def _is_tracing() -> bool:
-    return bool(get_opaque_trace_state() != _UNTRACED)
 
 
 backend_of = JaxBackend

@@ -80,7 +80,9 @@ def bisect(count_below: Callable[[Array], Array], ranks: Array, dtype: DType) ->
         trial = found + (jnp.ones_like(found) << (limits.bits - 1 - step).astype(dtype))
         return jnp.where(count_below(trial) <= ranks, trial, found)
 
-    return lax.fori_loop(0, limits.bits, refine, jnp.full_like(ranks, limits.min, dtype=dtype))
+    # Under `shard_map` a loop's state must vary among devices from the start, as the data does.
+    start = refine(jnp.int32(0), jnp.full_like(ranks, limits.min, dtype=dtype))
+    return lax.fori_loop(1, limits.bits, refine, start)
 
 
 def by_counting(pair: type[Pairing], keys: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax.sharding import PartitionSpec
 
 from ..._core.space import Array
+from .internals import reshard
 
 
 def with_whole_slices(array: Array) -> Array:
@@ -19,14 +20,14 @@ def with_batch_of(model: Array, array: Array, shape: tuple[int, ...]) -> Array:
     """Broadcast to `shape`, with all axes but the last sharded as in `model`."""
     array, sharding = jnp.broadcast_to(array, shape), jax.typeof(model).sharding
     batch = sharding.spec[: len(shape) - 1]
-    return jax.reshard(array, sharding.update(spec=PartitionSpec(*batch))) if any(batch) else array
+    return reshard(array, sharding.update(spec=PartitionSpec(*batch))) if any(batch) else array
 
 
 def _replicated_from(array: Array, axis: int) -> Array:
     sharding = jax.typeof(array).sharding
     if not any(sharding.spec[axis:]):
         return array
-    return jax.reshard(array, sharding.update(spec=PartitionSpec(*sharding.spec[:axis])))
+    return reshard(array, sharding.update(spec=PartitionSpec(*sharding.spec[:axis])))
 
 
 def _sharded_alike(arrays: Sequence[Any]) -> list[Any]:
@@ -34,7 +35,7 @@ def _sharded_alike(arrays: Sequence[Any]) -> list[Any]:
     types = [jax.typeof(array) for array in arrays]
     models = {each.shape: each.sharding for each in types if any(each.sharding.spec)}
     return [
-        jax.reshard(array, models[each.shape])
+        reshard(array, models[each.shape])
         if each.shape in models and not any(each.sharding.spec)
         else array
         for array, each in zip(arrays, types, strict=True)

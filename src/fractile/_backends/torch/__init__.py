@@ -13,11 +13,14 @@ from ..host.dtypes import BFLOAT16
 from ..settings import SETTINGS
 from ..sorted_slices import SortedSlices
 from ..standard import Backend, Kind
+from .internals import is_compiling, is_func_wrapper, is_recording
 
 _WIDER = {torch.uint16: torch.int32, torch.uint32: torch.int64}
 _SIGN_BIT = -(2**63)
 _WORTH_AN_OPERATOR = 2048  # values; fewer are sorted before a call into Python returns
 _PLAIN = (torch.Tensor, torch.nn.Parameter)
+# `torch.compile` turns NumPy arrays into tensors. These attributes tell what they were.
+NUMPY_DATA, LIST_OF_NUMBERS = "_fractile_numpy_data", "_fractile_list_of_numbers"
 
 
 class TorchBackend(Backend):
@@ -53,7 +56,7 @@ class TorchBackend(Backend):
         return array.detach()
 
     def settle(self, array: Array) -> Array:
-        if not (self._traced and _is_compiling()):
+        if not (self._traced and is_compiling()):
             return array
         # Inductor inlines shared expressions, in exponential time; strides stop it.
         array = array.contiguous()
@@ -69,9 +72,12 @@ class TorchBackend(Backend):
             return False
         if array.requires_grad and torch.is_grad_enabled():
             return True
-        if torch._C._functorch.is_functorch_wrapped_tensor(array):
+        if is_func_wrapper(array):
             return True
         return forward_ad.unpack_dual(array).tangent is not None
+
+    def promotes(self, array: Array) -> bool:
+        return not hasattr(array, LIST_OF_NUMBERS)
 
     def to_host(self, array: Array) -> np.ndarray | None:
         if self._traced or array.device.type != "cpu" or type(array) not in _PLAIN:
@@ -103,7 +109,7 @@ class TorchBackend(Backend):
         is_stand_in = type(values).__name__ in ("FakeTensor", "FunctionalTensor")
         may_select = self.device.type == "cpu" and is_stand_in and SETTINGS.get().accelerate
         is_small = is_static(*values.shape) and values.numel() < _WORTH_AN_OPERATOR
-        if may_select and not is_small and _is_compiling():
+        if may_select and not is_small and is_compiling():
             from .selection import OperatorSlices
 
             return OperatorSlices
@@ -127,14 +133,6 @@ def host_view(tensor: torch.Tensor) -> np.ndarray:
     return np.asarray(tensor.numpy())
 
 
-def _is_compiling() -> bool:
-    return (
-        torch._guards.TracingContext.try_get() is not None
-        and not torch.compiler.is_exporting()
-        and not torch._C._are_functorch_transforms_active()
-    )
-
-
 def _has_float64(device: torch.device) -> bool:
     if device.type == "xpu":
         return bool(torch.xpu.get_device_properties(device).has_fp64)
@@ -142,10 +140,7 @@ def _has_float64(device: torch.device) -> bool:
 
 
 def backend_of(tensor: torch.Tensor) -> TorchBackend:
-    traced = (
-        type(tensor) not in _PLAIN
-        or torch._C._are_functorch_transforms_active()
-        or torch._C._len_torch_dispatch_stack() > 0
-        or torch._C._get_tracing_state() is not None
-    )
-    return TorchBackend(tensor.device, traced)
+    backend = TorchBackend(tensor.device, type(tensor) not in _PLAIN or is_recording())
+    if hasattr(tensor, NUMPY_DATA):
+        backend.default_float = torch.float64
+    return backend

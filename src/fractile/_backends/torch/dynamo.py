@@ -4,26 +4,47 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch.fx.experimental.symbolic_shapes import guard_scalar
 
 from ..entry import FUNCTIONS
-from . import selection  # noqa: F401 (its operator must exist before a graph uses it)
+from . import (
+    LIST_OF_NUMBERS,
+    NUMPY_DATA,
+    selection,  # noqa: F401 (its operator must exist before a graph uses it)
+)
+from .internals import constant_maker
+
+_as_constant = constant_maker()
 
 
-def call(key: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+def call(key: str, first: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """`first` names the data."""
+    given = [*enumerate(args), *kwargs.items()]
+    from_numpy = tuple([place for place, value in given if isinstance(value, np.ndarray)])
     pinned = {name: _pinned(value) for name, value in kwargs.items()}
-    return _call_in_graph(key, *[_pinned(value) for value in args], **pinned)
+    result = _call_in_graph(key, first, from_numpy, *[_pinned(value) for value in args], **pinned)
+    if isinstance(result, torch.Tensor) and (0 in from_numpy or first in from_numpy):
+        return result.numpy()
+    return result
 
 
 def _pinned(value: Any) -> Any:
     """Python numbers as constants, since ranks are planned from them while tracing."""
     if isinstance(value, (int, float)):
-        return guard_scalar(value)
+        return _as_constant(value)
     if isinstance(value, (list, tuple)):
         return tuple([_pinned(item) for item in value])
     return torch.from_numpy(value) if isinstance(value, np.ndarray) else value
 
 
 @torch.compiler.allow_in_graph  # type: ignore[untyped-decorator]
-def _call_in_graph(key: str, *args: Any, **kwargs: Any) -> Any:
-    return FUNCTIONS[key](*args, **kwargs)
+def _call_in_graph(
+    key: str, first: str, from_numpy: tuple[int | str, ...], /, *args: Any, **kwargs: Any
+) -> Any:
+    """The tensors at the places `from_numpy` were NumPy arrays, and keep their dtype rules."""
+    given: dict[Any, Any] = {**dict(enumerate(args)), **kwargs}
+    role = NUMPY_DATA if 0 in from_numpy or first in from_numpy else LIST_OF_NUMBERS
+    for place in from_numpy:
+        given[place] = given[place].view_as(given[place])
+        setattr(given[place], role, True)
+    positional = [given.pop(place) for place in range(len(args))]
+    return FUNCTIONS[key](*positional, **given)

@@ -1,5 +1,6 @@
 """The host path as an operator, so that `torch.compile` on a CPU need not sort."""
 
+import numpy as np
 import torch
 
 from ..._core.space import Array
@@ -26,7 +27,7 @@ def _on_host(values: torch.Tensor, ranks: torch.Tensor, places: bool) -> torch.T
     """The order statistics of values without NaN, or the `places` they come from."""
     space = TorchBackend(values.device, traced=False)
     rows = Rows(host_view(values))
-    with HOST.xp.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         found = HostSlices(space, rows, HOST, None).fetch(ranks.numpy(), places)
     return torch.from_numpy(found).to(torch.int64 if places else values.dtype).contiguous()
 

@@ -1,0 +1,51 @@
+"""The names that PyTorch keeps private, each with a fallback that is right but slower."""
+
+import functools
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import torch
+
+
+def _private(path: str, fallback: Any) -> Callable[..., Any]:
+    """The function at `path`, or one that always gives `fallback`."""
+    try:
+        found: Callable[..., Any] = functools.reduce(getattr, path.split("."), torch)
+    except AttributeError:
+        return lambda *_: fallback
+    return found
+
+
+under_func_transform = _private("_C._are_functorch_transforms_active", True)
+is_func_wrapper = _private("_C._functorch.is_functorch_wrapped_tensor", True)
+_dispatch_modes = _private("_C._len_torch_dispatch_stack", 1)
+_compiler_context = _private("_guards.TracingContext.try_get", None)
+
+
+def is_recording() -> bool:
+    """Whether something watches or transforms operators, and would miss work done in NumPy."""
+    if under_func_transform() or _dispatch_modes() or torch.jit.is_tracing():
+        return True
+    tracing = sys.modules.get("torch.fx.experimental.proxy_tensor")
+    if tracing is None:
+        return False
+    return not hasattr(tracing, "get_proxy_mode") or tracing.get_proxy_mode() is not None
+
+
+def is_compiling() -> bool:
+    """Whether `torch.compile` is building a graph, which may then call back into Python."""
+    return (
+        _compiler_context() is not None
+        and not torch.compiler.is_exporting()
+        and not under_func_transform()
+    )
+
+
+def constant_maker() -> Callable[[Any], Any]:
+    """The function that makes a constant of a number which the compiler holds as a symbol."""
+    try:
+        from torch.fx.experimental.symbolic_shapes import guard_scalar
+    except ImportError:
+        return lambda number: number  # such numbers then end the graph
+    return guard_scalar  # type: ignore[no-any-return]
