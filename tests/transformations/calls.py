@@ -3,6 +3,9 @@
 import numpy as np
 
 import fractile
+from fractile import mstats
+from fractile.compat import numpy as like_numpy
+from fractile.compat import torch as like_torch
 from tests.support import KINDS, METHODS
 
 VARIANTS = ("plain", "omit", "weighted", "whole", "relative", "masked")
@@ -50,3 +53,26 @@ EVERY = [
     *((name, variant) for name in (*KINDS, *FUNCTIONS) for variant in VARIANTS[3:]),
     *((name, variant) for name in METHODS if name not in KINDS for variant in VARIANTS[:3]),
 ]
+
+# The other public modules, as functions of a matrix whose slices are its rows.
+ROW_CALLS = {
+    "numpy.percentile": lambda x: like_numpy.nanpercentile(x, [20, 70], axis=1, keepdims=True),
+    "torch.quantile": lambda x: like_torch.quantile(x.T, [0.2, 0.7], dim=0),
+    "all axes": lambda x: fractile.quantile(x, [0.2, 0.7], axis=(0, 1)),
+    "shared weights": lambda x: fractile.median(x, axis=1, weights=abs(x[0]) + 2),
+    "rankdata": lambda x: mstats.rankdata(x, axis=1),
+    "mjci": lambda x: mstats.mjci(x, axis=1),
+    "trimmed_var": lambda x: mstats.trimmed_var(x, axis=1),
+}
+
+
+def of_rows(name, variant=None):
+    """Any of these calls as a function of the data and its weights."""
+    if variant is None:
+        return lambda x, _: ROW_CALLS[name](x)
+    return lambda x, weights: make(name, variant)(x, [0.2, 0.7], weights)
+
+
+_FEW = ("linear", "averaged_inverted_cdf", "harrell-davis", *FUNCTIONS[1:], "mquantiles")
+CAPTURED = [*(c for c in TYPICAL if c[0] in _FEW and c[1] != "plain"), ("linear", "plain")]
+CAPTURED += [(name, None) for name in ROW_CALLS]

@@ -1,7 +1,7 @@
 """JAX, eager or traced, on one device or several."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -15,9 +15,9 @@ from ..host.dtypes import BFLOAT16
 from ..settings import SETTINGS
 from ..sorted_slices import SortedSlices
 from ..standard import Backend
-from .internals import is_tracing
+from .internals import current_mesh, is_tracing
 from .keyed import KeyedSlices
-from .mesh import MESH_NAMESPACE, with_whole_slices
+from .mesh import MESH_NAMESPACE, mesh_size, with_whole_slices
 from .sharded import ShardedSlices
 
 
@@ -28,9 +28,8 @@ class JaxBackend(Backend):
         real, index = map(jax.dtypes.canonicalize_dtype, (np.float64, np.int64))
         super().__init__(jnp, None, real, index, real)
         concrete = not isinstance(array, jax.core.Tracer)
-        self.sharded = (
-            len(array.sharding.device_set) if concrete else jax.typeof(array).sharding.mesh.size
-        ) > 1
+        self._mesh = None if concrete else jax.typeof(array).sharding.mesh
+        self.sharded = (len(array.sharding.device_set) if concrete else mesh_size(self._mesh)) > 1
         if self.sharded:
             self.xp = MESH_NAMESPACE
         self._traced = not concrete or is_tracing()
@@ -65,9 +64,11 @@ class JaxBackend(Backend):
         host = np.asarray(array)
         return host.view(BFLOAT16) if host.dtype == jnp.bfloat16 else host
 
-    def scope(self) -> contextlib.AbstractContextManager[Any]:
-        # Ranks and constants go to the device on purpose. The data never moves.
-        return jax.transfer_guard_host_to_device("allow")  # type: ignore[no-any-return]
+    @contextlib.contextmanager
+    def scope(self) -> Iterator[None]:
+        # Ranks and constants go to the devices on purpose, so a user's guard lets them pass.
+        with jax.transfer_guard("allow"), current_mesh(self._mesh):
+            yield
 
     def repeat(self, step: Callable[[State], State], state: State, times: int) -> State:
         if not self._traced or times < 3:
@@ -83,14 +84,15 @@ class JaxBackend(Backend):
             return super().map_columns(function, arrays, axis, step)
         length = arrays[0].shape[axis]
         blocks = -(-length // step)
-        padding = [(0, 0)] * axis + [(0, blocks * step - length)]
-        padded = [jnp.pad(a, padding + [(0, 0)] * (a.ndim - axis - 1), "edge") for a in arrays]
 
-        def block(start: Array) -> Array:
-            return function(*(jax.lax.dynamic_slice_in_dim(a, start, step, axis) for a in padded))
+        def block(start: Array) -> Array:  # the last one overlaps the one before it
+            return function(*(jax.lax.dynamic_slice_in_dim(a, start, step, axis) for a in arrays))
 
-        results = jnp.moveaxis(jax.lax.map(block, jnp.arange(blocks) * step), 0, -2)
-        return results.reshape(*results.shape[:-2], blocks * step)[..., :length]
+        starts = np.minimum(np.arange(blocks) * step, length - step).astype(self.index)
+        results = jnp.moveaxis(jax.lax.map(block, starts), 0, -2)
+        results = results.reshape(*results.shape[:-2], blocks * step)
+        whole = (blocks - 1) * step
+        return jnp.concat([results[..., :whole], results[..., whole - length :]], axis=-1)
 
     def slices(self, array: Array, present: Array | None, layout: Layout, plan: Space) -> Slices:
         if self.sharded and SETTINGS.get().accelerate:

@@ -1,5 +1,6 @@
 """The names that JAX keeps private or has moved, each with a fallback."""
 
+import contextlib
 import importlib
 from collections.abc import Callable
 from typing import Any
@@ -41,3 +42,12 @@ is_tracing = _tracing_test()
 reshard: Callable[[Array, Any], Array] = (
     _first_found("jax.sharding.reshard", "jax.experimental.shard.reshard") or jax.device_put
 )
+
+_mesh_in_use = _first_found("jax.sharding.get_abstract_mesh", "jax._src.mesh.get_abstract_mesh")
+_use_mesh = _first_found("jax.sharding.use_abstract_mesh", "jax._src.mesh.use_abstract_mesh")
+
+
+def current_mesh(mesh: Any) -> contextlib.AbstractContextManager[Any]:
+    """Make a tracer's mesh the current one, if none is. `vmap` of a loop needs that."""
+    is_needed = mesh is not None and not mesh.empty and _mesh_in_use and _mesh_in_use().empty
+    return _use_mesh(mesh) if is_needed and _use_mesh else contextlib.nullcontext()

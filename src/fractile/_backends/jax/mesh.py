@@ -1,5 +1,7 @@
 """Explicit meshes, where JAX refuses an operation that it would have to move data for."""
 
+import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +11,12 @@ from jax.sharding import PartitionSpec
 
 from ..._core.space import Array
 from .internals import reshard
+
+
+def mesh_size(mesh: Any) -> int:
+    """Over how many devices an array may lie. Along a `shard_map` axis it is one shard."""
+    manual = math.prod(mesh.shape[name] for name in mesh.manual_axes)
+    return int(mesh.size // manual)
 
 
 def with_whole_slices(array: Array) -> Array:
@@ -42,6 +50,10 @@ def _sharded_alike(arrays: Sequence[Any]) -> list[Any]:
     ]
 
 
+def _depending_on(never: Array, array: Array) -> Array:
+    return array | never if array.dtype == bool else array + never.astype(array.dtype)
+
+
 class _MeshNamespace:
     """`jax.numpy`, with the resharding spelled out."""
 
@@ -50,6 +62,21 @@ class _MeshNamespace:
 
     def where(self, *arrays: Any) -> Array:
         return jnp.where(*_sharded_alike(arrays))
+
+    def stack(self, arrays: Sequence[Array], axis: int = 0) -> Array:
+        return self.concat([jnp.expand_dims(array, axis) for array in arrays], axis)
+
+    def concat(self, arrays: Sequence[Array], axis: int = 0) -> Array:
+        """Each part first depends on all, so that even under `vmap` they are sharded alike."""
+        if any(jax.typeof(array).sharding.mesh.explicit_axes for array in arrays):
+            axis %= arrays[0].ndim
+            arrays = [_replicated_from(array, axis) for array in arrays]
+            nothing = (jax.lax.slice_in_dim(array, 0, 0, axis=axis) for array in arrays)
+            never = functools.reduce(
+                jnp.logical_or, (jnp.any(each, axis, keepdims=True) for each in nothing)
+            )
+            arrays = [_depending_on(never, array) for array in arrays]
+        return jnp.concat(arrays, axis=axis)
 
     def reshape(self, array: Array, shape: tuple[int, ...]) -> Array:
         """Axes that are merged or split are gathered first."""
