@@ -103,6 +103,42 @@ def test_mquantiles_with_limits_and_masks(chunks, rng):
     assert_same(actual.filled(7), expected.filled(7))
 
 
+@pytest.mark.parametrize("dtype", ["f2", "f4", "f8"])
+@pytest.mark.parametrize("method", ["averaged_inverted_cdf", "round_outward", "higher"])
+def test_decimal_weights_tie_as_in_memory(dtype, method, rng):
+    p = np.arange(21) / 20
+    for n in rng.integers(20, 60, 12):
+        x = rng.integers(0, 6, n).astype(np.float32)
+        keywords = {"weights": rng.choice([0.1, 0.2, 0.3], n).astype(dtype), "method": method}
+        actual = lazily(fractile.quantile, x, p, chunks=7, **keywords)
+        np.testing.assert_array_equal(actual, fractile.quantile(x, p, **keywords), strict=True)
+
+
+@pytest.mark.parametrize(
+    ("shape", "chunks"),
+    [
+        ((365, 180, 360), (1, -1, -1)),
+        ((3650, 180, 360), (1, -1, -1)),
+        ((1000, 4000, 8000), (1, -1, -1)),
+        ((200_000, 200), (1000, 200)),
+        ((10**8, 4), (10**5, 4)),
+    ],
+)
+def test_few_tasks_for_each_chunk(shape, chunks):
+    x = da.zeros(shape, chunks=chunks)
+    assert len(fractile.quantile(x, 0.9).dask) < 10 * x.npartitions
+
+
+@pytest.mark.parametrize("chunks", [(1, -1, -1), (2, 3, 5), ((0, 30, 7), 1, 4)])
+@pytest.mark.parametrize("axis", [(0,), (0, 2)])
+def test_slices_are_regrouped_in_stages(chunks, axis, rng):
+    x = np.ma.masked_greater(rng.normal(size=(37, 9, 6)), 1.5)
+    keywords = {"axis": axis, "weights": rng.integers(0, 3, x.shape)}
+    with dask.config.set({"array.chunk-size": "2KiB"}):
+        actual = lazily(fractile.quantile, x, P, chunks=chunks, **keywords)
+    assert_same(actual, fractile.quantile(x, P, **keywords))
+
+
 def test_nothing_left():
     assert np.isnan(lazily(fractile.median, np.zeros(0), chunks=-1))
     assert np.isnan(lazily(fractile.median, np.full(9, np.nan), chunks=2, nan_policy="omit"))
@@ -116,6 +152,9 @@ def test_many_probabilities(rng):
 def test_unknown_chunk_sizes():
     x = da.arange(20, chunks=3)
     assert fractile.median(x[x > 10]).compute() == 15
+    for limit in ((10, 15), np.array([10.5, 14.5])):
+        for unknown in (x[x > 2], x[x > 2] * 1.0):
+            assert fractile.mquantiles(unknown, 0.5, limit=limit).compute() == 12.5
     rows = da.ones((6, 4), chunks=2)
     with pytest.raises(ValueError, match="compute_chunk_sizes"):
         fractile.median(rows[rows[:, 0] > 0], axis=1)

@@ -8,7 +8,7 @@ from .._backends.standard import Backend
 from .._core.estimate import Estimate, estimate, finish, without_nans
 from .._core.layout import Layout, Names, Placement, Rearrangement, plan_layout
 from .._core.methods import Inverse, Method
-from .._core.slices import Problem, Weights
+from .._core.slices import Problem, Summands, Weights
 from .._core.space import Array, DType, either
 from .checks import check_policies, refuse_chunks, refuse_nans
 from .probabilities import GivenP, planned_p
@@ -25,7 +25,8 @@ class Request(NamedTuple):
     weight_kind: object = "frequency"
     names: Names = Names()
     placement: Placement = "dropped"
-    dtype: DType = None  # of the result, if not the usual one. Integers only for picks
+    dtype: DType = None  # of the result, if not the usual one. Integers are rounded
+    summands: Summands | None = None  # of weights that are sums
 
 
 class Call(NamedTuple):
@@ -135,6 +136,7 @@ def prepare(data: Operand, p: GivenP, method: Method, request: Request) -> Call:
         relative, counted = request.weight_kind == "relative", not isinstance(method, Inverse)
         weights, bad = planned_weights(given, plan, layout, relative, counted)
         weights, invalid = _without_masked(weights, data, plan, layout), either(invalid, bad)
+        weights = weights._replace(summands=request.summands)
     slices = make_slices(kept, kept_layout, plan)
     problem = Problem(space, plan, slices, probabilities, weights, omit, working, bool(integral))
     if request.nan_policy == "raise":

@@ -10,6 +10,7 @@ from .._backends.numpy import HOST
 from .._core.estimate import wanted_spans
 from .._core.layout import plan_layout
 from .._core.methods import Inverse, Method
+from .._core.slices import Summands
 from .._core.space import Array
 from .call import Request, quantiles, result_dtype
 from .checks import check_policies
@@ -23,10 +24,12 @@ class _InMemory(NamedTuple):
     request: Request
     given_p: Operand  # tells the precision of p
 
-    def run(self, values: Any, p: Array, weights: Array | None) -> Any:
+    def run(
+        self, values: Any, p: Array, weights: Array | None, summands: Summands | None = None
+    ) -> Any:
         given = GivenP(self.given_p._replace(array=p.astype(self.given_p.array.dtype)), p, False)
         with options(threads=1):  # the scheduler shares out the cores
-            request = self.request._replace(weights=weights)
+            request = self.request._replace(weights=weights, summands=summands)
             return quantiles(take_in(values, "x"), given, self.method, request)
 
 
@@ -34,7 +37,8 @@ def chunked_quantiles(data: Operand, p: GivenP, method: Method, request: Request
     check_policies(request.nan_policy, request.weight_kind)
     if p.host is None:
         raise TypeError(f"`{request.names.p}` is a Dask array; compute it first.")
-    weights = None if request.weights is None else take_weights(data, request.weights).operand.array
+    given = None if request.weights is None else take_weights(data, request.weights)
+    weights = None if given is None else given.operand.array
     layout = plan_layout(
         planning_shape(data.array, request.axis),
         p.host.shape,
@@ -50,11 +54,13 @@ def chunked_quantiles(data: Operand, p: GivenP, method: Method, request: Request
     )
     given_p = Operand(p.operand.on_host(), HOST, p.operand.kind, promotes=p.operand.promotes)
     solve = _InMemory(method, along_last, given_p)
+    weight_precision = None if given is None else given.precision
     question = Question(
-        functools.partial(wanted_spans, HOST, method, p.precision),
+        functools.partial(wanted_spans, HOST, method, min(p.precision, weight_precision or 53)),
         relative=request.weight_kind == "relative",
         scale_free=isinstance(method, Inverse),
         omit=request.nan_policy == "omit",
+        weight_precision=weight_precision,
     )
     as_frequencies = solve._replace(request=along_last._replace(weight_kind="frequency"))
     job = Job(solve.run, as_frequencies.run, _checked_weights, question, dtype)

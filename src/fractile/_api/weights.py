@@ -18,6 +18,12 @@ class GivenWeights(NamedTuple):
     host: Array | None  # its values, if they may be read
     tracked: bool
 
+    @property
+    def precision(self) -> int | None:
+        """See `Weights.precision`."""
+        array, space, kind = self.operand[:3]
+        return min(space.precision(array.dtype), FLOAT64_BITS) if kind == "float" else None
+
 
 def take_weights(data: Operand, weights: Any) -> GivenWeights:
     """Check `weights` if they can be read. Masked weights are zero."""
@@ -40,8 +46,7 @@ def planned_weights(
 
     `counted` tells whether the method depends on the total weight.
     """
-    xp, (array, space, kind, *_) = plan.xp, given.operand
-    precision = min(space.precision(array.dtype), FLOAT64_BITS) if kind == "float" else None
+    xp, array, precision = plan.xp, given.operand.array, given.precision
     bad = None
     if given.host is not None and not given.tracked:
         host, precision = _fit(given.host, precision, plan, counted and not relative)

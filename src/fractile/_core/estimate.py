@@ -120,12 +120,11 @@ def weighted_ladder(
     assert problem.weights is not None
     weights, has_nan = without_nans(problem, problem.weights)
     scaled = plan.settle(rescale(plan, weights, scale_free=isinstance(method, Inverse)))
-    wanted = None if everything else lambda: _wanted(problem, method, scaled)
+    wanted = None if everything else lambda: _wanted(problem, method, scaled, weights.precision)
     ordered, take = problem.slices.order(scaled, wanted)
     ladder = WeightedLadder(plan, problem.p, ordered, scaled, weights.tracked)
     if isinstance(method, Inverse | Step) and scaled.dtype != plan.index:
-        bits = min(weights.precision or 53, problem.p.precision, plan.precision(plan.real))
-        ladder.tolerance = tie_tolerance(plan, scaled, ladder.total, bits)
+        ladder.tolerance = tie_tolerance(plan, weights, scaled, ladder.total, problem.p.precision)
     return ladder, take, has_nan
 
 
@@ -138,16 +137,21 @@ def without_nans(problem: Problem, weights: Weights) -> tuple[Weights, Array | N
     return weights._replace(values=xp.where(nans, 0, values)), has_nan
 
 
-def _wanted(problem: Problem, method: Method, weights: Array) -> tuple[Array, Array]:
+def _wanted(
+    problem: Problem, method: Method, weights: Array, precision: int | None
+) -> tuple[Array, Array]:
     plan, p = problem.plan, problem.p
     total = plan.xp.sum(weights, axis=-1, keepdims=True, dtype=plan.real)
-    return wanted_spans(plan, method, p.precision, p.values, total)
+    return wanted_spans(plan, method, min(p.precision, precision or 53), p.values, total)
 
 
 def wanted_spans(
     space: Space, method: Method, precision: int, p: Array, total: Array
 ) -> tuple[Array, Array]:
-    """Spans of cumulative weight that hold every value the method looks at."""
+    """Spans of cumulative weight that hold every value the method looks at.
+
+    `precision` is the lower of that of p and that of the weights.
+    """
     xp = space.xp
     margin = total * max(2.0**-30, 2.0 ** (3 - precision)) + 4
     if isinstance(method, Continuous):

@@ -47,6 +47,14 @@ class Slices(Protocol):
         """
 
 
+class Summands(NamedTuple):
+    """What decides ties, of the weights that were added up to fewer ones."""
+
+    precision: int | None
+    smallest: float
+    grain: float  # a power of two that divides them all
+
+
 class Weights(NamedTuple):
     """Non-negative, finite weights of the slices' shape, in the planning space."""
 
@@ -54,6 +62,7 @@ class Weights(NamedTuple):
     precision: int | None  # significant bits as given; None for integers
     relative: bool = False
     tracked: bool = False
+    summands: Summands | None = None
 
 
 class Problem(NamedTuple):

@@ -90,18 +90,26 @@ def _to_effective_size(space: Space, weights: Array, largest: Array, tracked: bo
     return shares * (1 + (at_least(space, total, 1.0) - squares) / squares)
 
 
-def tie_tolerance(space: Space, weights: Array, total: Position, bits: int) -> Array:
+def tie_tolerance(
+    space: Space, given: Weights, scaled: Array, total: Position, p_bits: int
+) -> Array:
     """The share of a cumulative weight within which it ties with a rank.
 
     Weights of .1 and .2 are meant to reach p = .3, though their floats miss it.
-    So fractional weights get a few roundings of `bits` bits as leeway, but never
+    So fractional weights get a few roundings, of their own or of p, as leeway, but never
     a noticeable part of any one weight. Whole weights get none.
     """
-    xp, weights = space.xp, space.detach(weights)
-    smallest = smallest_positive(space, weights)
-    fractional = xp.floor(smallest) != smallest
-    if not space.always(fractional):
-        fractional = xp.any(xp.floor(weights) != weights, axis=-1, keepdims=True)
+    xp, weights, summands = space.xp, space.detach(scaled), given.summands
+    bits = min((summands or given).precision or 53, p_bits, space.precision(space.real))
+    if summands is None:
+        smallest = smallest_positive(space, weights)
+        fractional = xp.floor(smallest) != smallest
+        if not space.always(fractional):
+            fractional = xp.any(xp.floor(weights) != weights, axis=-1, keepdims=True)
+    else:
+        after, before = (xp.max(a, axis=-1, keepdims=True) for a in (weights, given.values))
+        smallest = summands.smallest / before * after
+        fractional = summands.grain / before * after < 0.75  # it is a power of two, to rounding
     height = xp.astype(total.whole, space.real) + 1
     share = smallest * 2.0**-14 / height
     return xp.where(fractional, at_most(space, share, 2.0 ** (2 - bits)), 0.0)

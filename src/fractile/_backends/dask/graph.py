@@ -11,16 +11,20 @@ import numpy as np
 from dask.graph_manipulation import bind
 
 from ..._core.layout import Layout
+from ..._core.slices import Summands
 from ..._core.space import Array
+from ..._core.weights import split_ticks, tick_bits
 from ..host.dtypes import working_dtype
 from ..host.rows import Rows
 from ..intake import take_in
 from ..numpy import HOST
 from .keys import shifts
 from .narrowing import Question, condensed, narrow
+from .regroup import Stage, plan_stages, regrouped, regrouping_pays
 from .summary import merge, summarise
 
 _Objects: TypeAlias = Any  # a NumPy array with one Python object for each slice
+_MERGED_AT_ONCE = 8
 _RESHAPING = SimpleNamespace(reshape=da.reshape, permute_dims=da.transpose)
 
 
@@ -28,7 +32,7 @@ class Job(NamedTuple):
     """The in-memory steps, for NumPy slices along the last axis."""
 
     solve: Callable[[Any, np.ndarray, np.ndarray | None], Any]  # values, p, weights
-    solve_condensed: Callable[[Any, np.ndarray, np.ndarray], Any]  # weights are frequencies
+    solve_condensed: Callable[[Any, np.ndarray, np.ndarray, Summands | None], Any]
     checked: Callable[[Any], np.ndarray]  # weights
     question: Question
     dtype: np.dtype  # of the result
@@ -64,14 +68,18 @@ def lazy_quantiles(
     if 0 in layout.result.after:
         return da.zeros(layout.result.after, dtype=job.dtype, chunks=-1)
     kept = len(layout.kept)
-    x = _arranged(x, layout)
-    others = [a if a is None else _arranged(a, layout) for a in (present, weights)]
+    order = (*layout.kept, *(i for i in range(len(layout.shape)) if i not in layout.kept))
+    given = [a if a is None else _broadcast(a, layout) for a in (x, present, weights)]
+    x = _transposed(given[0], order)
+    others = [a if a is None else _transposed(a, order) for a in given[1:]]
     in_one_chunk = all(count == 1 for count in x.numblocks[kept:])
-    if not in_one_chunk and is_known and math.prod(x.shape[kept:]) <= math.prod(x.chunksize):
-        # Whole slices fit in chunks no larger than those there are.
-        limit = max(math.prod(x.chunksize), 1) * x.itemsize
-        chunks = {i: "auto" if i < kept and x.size else -1 for i in range(x.ndim)}
-        x, in_one_chunk = x.rechunk(chunks, block_size_limit=limit), True
+    if not in_one_chunk and is_known and regrouping_pays(x, kept):
+        stages, in_one_chunk = plan_stages(x, kept), True
+        others = [
+            a if a is None or a.npartitions == 1 else regrouped(a.rechunk(x.chunks), stages)
+            for a in others
+        ]
+        x = regrouped(x, stages)
     if is_known:
         others = [a if a is None else a.rechunk(x.chunks) for a in others]
     each_p = p.reshape((*p.shape[:-1], *(1,) * (x.ndim - kept - 1), p.shape[-1]))
@@ -84,7 +92,7 @@ def lazy_quantiles(
     if in_one_chunk:
         found = _map(functools.partial(_solve_block, job, kept), x, *others, lazy_p, **result)
     else:
-        summaries = _passes([x, *others], lazy_p, kept, job)
+        summaries = _passes(given, order, lazy_p, kept, job)
         conclude = functools.partial(
             _conclude, job, working_dtype(x.dtype), isinstance(x._meta, np.ma.MaskedArray)
         )
@@ -92,13 +100,17 @@ def lazy_quantiles(
     return layout.result(_RESHAPING, found[(..., *(0,) * (x.ndim - kept - 1), slice(None))])
 
 
-def _arranged(array: Array, layout: Layout) -> Array:
-    """With the batch axes first. The reduced ones are not joined, which would move data."""
+def _broadcast(array: Array, layout: Layout) -> Array:
     array = da.asanyarray(array)
     array = array[(None,) * (len(layout.shape) - array.ndim)]
     if not math.isnan(array.size) and array.shape != layout.shape:
         array = da.broadcast_to(array, layout.shape)
-    return array.transpose([*layout.kept, *(i for i in range(array.ndim) if i not in layout.kept)])
+    return array
+
+
+def _transposed(array: Array, order: tuple[int, ...]) -> Array:
+    """With the batch axes first. The reduced ones are not joined, which would move data."""
+    return array if list(order) == sorted(order) else array.transpose(order)
 
 
 def _map(function: Callable[..., Any], *arrays: Array | None, **result: Any) -> Array:
@@ -110,7 +122,9 @@ def _quietly(function: Callable[..., Any], *blocks: Any) -> Any:
         return function(*blocks)
 
 
-def _passes(inputs: list[Array | None], p: Array, kept: int, job: Job) -> Array:
+def _passes(
+    inputs: list[Array | None], order: tuple[int, ...], p: Array, kept: int, job: Job
+) -> Array:
     """The last pass's summary of each slice, in an array of objects."""
     x = inputs[0]
     assert x is not None
@@ -118,17 +132,38 @@ def _passes(inputs: list[Array | None], p: Array, kept: int, job: Job) -> Array:
     if dtype.itemsize > 8:
         raise TypeError(f"A long slice in chunks can't have dtype {dtype}; cast it to float64.")
     meta = np.empty((0,) * x.ndim, object)
-    one_for_each_chunk = (*x.chunks[:kept], *((1,) * count for count in x.numblocks[kept:]))
+    if not math.isnan(x.size):
+        inputs = [a if a is None else a.rechunk(x.chunks) for a in inputs]
     for shift in shifts(dtype):
         # Each pass loads the chunks anew, once its ranges are known. Shared chunks
         # would all be held in memory from one pass to the next.
         given = [a if a is None or ranges is None else bind(a, ranges) for a in inputs]
-        work = functools.partial(_summarise_block, job, kept, shift)
-        pieces = _map(work, *given, ranges, chunks=one_for_each_chunk, meta=meta)
-        axes = tuple(range(kept, x.ndim))
-        summaries = da.reduction(pieces, _merge, _merge, axes, True, object, 8, meta=meta)
+        # The tasks transpose their chunks themselves, which saves one for each chunk and pass.
+        work = functools.partial(_quietly, _summarise_block, job, order, kept, shift)
+        indexed = [*((a, range(x.ndim)) for a in given), (ranges, order)]
+        pieces = da.blockwise(
+            work,
+            order,
+            *(item for a, axes in indexed for item in (a, None if a is None else tuple(axes))),
+            token="fractile",
+            adjust_chunks=dict.fromkeys(order[kept:], 1),
+            align_arrays=False,
+            meta=meta,
+        )
+        summaries = _merged(pieces, kept)
         work = functools.partial(_narrow_block, job, dtype, shift)
         ranges = _map(work, summaries, p, chunks=summaries.chunks, meta=meta)
+    return summaries
+
+
+def _merged(summaries: Array, kept: int) -> Array:
+    """In a tree. Dask's own reduction would start with one more task for each chunk."""
+    for axis in range(kept, summaries.ndim):
+        while summaries.numblocks[axis] > 1:
+            groups = regrouped(summaries, [Stage(axis, _MERGED_AT_ONCE, (1,) * kept)])
+            chunks = (*groups.chunks[:kept], *((1,) * count for count in groups.numblocks[kept:]))
+            merge_block = functools.partial(_merge, kept)
+            summaries = _map(merge_block, groups, chunks=chunks, meta=groups._meta)
     return summaries
 
 
@@ -150,8 +185,10 @@ def _solve_block(job: Job, kept: int, x: Any, present: Any, weights: Any, p: np.
 
 
 def _summarise_block(
-    job: Job, kept: int, shift: int, x: Any, present: Any, weights: Any, ranges: Any
+    job: Job, order: tuple[int, ...], kept: int, shift: int, x: Any, *blocks: Any
 ) -> np.ndarray:
+    present, weights = (a if a is None else a.transpose(order) for a in blocks[:2])
+    x, ranges = x.transpose(order), blocks[2]
     data = take_in(_rows(x, kept), "x")
     mask = data.present
     if present is not None:
@@ -159,6 +196,9 @@ def _summarise_block(
         mask = present if mask is None else mask & present
     rows = Rows(HOST.to_host(data.array), mask)
     weights = None if weights is None else job.checked(_rows(weights, kept))
+    if weights is not None and weights.dtype.kind == "f" and job.question.counts_ticks:
+        whole, ticks = split_ticks(HOST, weights.astype(np.float64))
+        weights = whole + ticks * 2.0 ** -tick_bits(HOST)
     summaries = np.empty((*x.shape[:kept], *(1,) * (x.ndim - kept)), object)
     for place in np.ndindex(summaries.shape):
         index = place[:kept]
@@ -171,9 +211,8 @@ def _summarise_block(
     return summaries
 
 
-def _merge(parts: np.ndarray, axis: tuple[int, ...], keepdims: bool) -> np.ndarray:
-    kept = parts.ndim - len(axis)
-    merged = np.empty((*parts.shape[:kept], *(1,) * len(axis)), object)
+def _merge(kept: int, parts: np.ndarray) -> np.ndarray:
+    merged = np.empty((*parts.shape[:kept], *(1,) * (parts.ndim - kept)), object)
     for place in np.ndindex(merged.shape):
         pieces = parts[place[:kept]].ravel().tolist()
         merged[place] = pieces[0] if len(pieces) == 1 else merge(pieces)
@@ -195,7 +234,7 @@ def _conclude(job: Job, dtype: np.dtype, masked: bool, summaries: _Objects, p: n
     found = np.empty(p.shape, job.dtype)
     found = np.ma.asarray(found) if masked else found
     for place in np.ndindex(summaries.shape):
-        values, weights = condensed(summaries[place], dtype, job.question)
+        values, weights, summands = condensed(summaries[place], dtype, job.question)
         values = np.ma.asarray(values) if masked else values
-        found[place[:-1]] = job.solve_condensed(values, p[place[:-1]], weights)
+        found[place[:-1]] = job.solve_condensed(values, p[place[:-1]], weights, summands)
     return found

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.slices import Summands
 from .keys import from_keys
-from .summary import Ranges, Summary
+from .summary import Ranges, Summary, flattened
 
 
 class Question(NamedTuple):
@@ -17,31 +18,43 @@ class Question(NamedTuple):
     relative: bool
     scale_free: bool
     omit: bool
+    weight_precision: int | None  # see `Weights.precision`
+
+    @property
+    def counts_ticks(self) -> bool:
+        """Whether weights are counted at the scale that they were given in."""
+        return not (self.relative or self.scale_free)
 
 
 class _Steps(NamedTuple):
     keys: np.ndarray
     weights: np.ndarray  # as frequencies
+    summands: Summands | None  # None: values that count once each
 
 
 def _steps(summary: Summary, dtype: np.dtype, question: Question) -> _Steps:
     """The keys in order. The weight between two ranges joins the key before it."""
-    keys, weights = summary.keys, summary.weights
+    keys, weights = flattened(summary.keys, summary.weights)
     if summary.ranges is not None and len(keys):
         places = np.concatenate(
             [[0], from_keys(keys, dtype).searchsorted(summary.ranges.highs, "right")]
         )
+        places, between = flattened(places, summary.between)
         keys = np.insert(keys, places, keys[np.maximum(places - 1, 0)])
-        weights = np.insert(
-            weights.astype(np.result_type(weights, summary.between)), places, summary.between
-        )
-    moments = summary.moments
-    if moments is not None and moments.largest > 0 and (question.relative or question.scale_free):
-        if moments.largest == moments.smallest:
-            weights = np.round(weights / moments.largest)
-        elif not question.scale_free:
-            weights = weights / moments.largest * (moments.total / moments.squares)
-    return _Steps(keys[weights > 0], weights[weights > 0])
+        weights = np.insert(weights.astype(np.result_type(weights, between)), places, between)
+    moments, summands = summary.moments, None
+    if moments is not None and moments.largest > 0:
+        summands = Summands(question.weight_precision, moments.smallest, moments.grain)
+        if moments.largest == moments.smallest and not question.counts_ticks:
+            # The parts of a sum are counts only once they are added up.
+            counts = np.round((weights / moments.largest).cumsum()).astype(np.int64)
+            weights, summands = np.diff(counts, prepend=0), None
+        elif question.relative and not question.scale_free:
+            effective = moments.total / moments.squares
+            weights = weights / moments.largest * effective
+            smallest = moments.smallest / moments.largest * effective
+            summands = summands._replace(smallest=smallest, grain=0.0)
+    return _Steps(keys[weights > 0], weights[weights > 0], summands)
 
 
 def _wanted(steps: _Steps, p: np.ndarray, question: Question) -> tuple[np.ndarray, np.ndarray]:
@@ -74,13 +87,14 @@ def narrow(
 
 def condensed(
     summary: Summary, dtype: np.dtype, question: Question
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, Summands | None]:
     """A few values and frequencies that have the slice's quantiles."""
-    keys, weights = _steps(summary, dtype, question)
+    keys, weights, summands = _steps(summary, dtype, question)
     values = from_keys(keys, dtype)
     if summary.has_nan and not question.omit:
-        return np.full(1, np.nan, dtype), np.ones(1, np.int64)
+        return np.full(1, np.nan, dtype), np.ones(1, np.int64), None
     if len(weights) > 1 and weights[0] > 1 and (weights == weights[0]).all():
         # Equal weights would count as one value each, which these are not.
-        return np.append(values[0], values), np.concatenate([[1, weights[0] - 1], weights[1:]])
-    return values, weights
+        values = np.append(values[0], values)
+        weights = np.concatenate([[1, weights[0] - 1], weights[1:]])
+    return values, weights, summands

@@ -19,6 +19,7 @@ _MOST_RANGES_COMPARED = 100
 # Values at a time. Dask's workers hand larger temporary arrays back to the system at
 # once, and fetching their pages again costs more than the work.
 _BLOCK = 2**16
+_TALLIED = 2**12  # fewer values are sorted sooner than a tally of all digits is cleared
 
 
 class Ranges(NamedTuple):
@@ -35,11 +36,12 @@ class Moments(NamedTuple):
     smallest: float = np.inf
     total: float = 0.0
     squares: float = 0.0
+    grain: float = np.inf  # the largest power of two that divides them all
 
 
 class Summary(NamedTuple):
     keys: np.ndarray  # distinct and ascending, with the ignored bits cleared
-    weights: np.ndarray  # of each key
+    weights: np.ndarray  # of each key. Here and in `between`, a row of parts that add up to it
     ranges: Ranges | None  # None: everything
     between: np.ndarray  # the weight below the first range, between two, and above the last
     has_nan: bool
@@ -60,7 +62,7 @@ def summarise(row: Rows, weights: np.ndarray | None, ranges: Ranges | None, shif
             yield values, weight
 
     unweighted = (values for values, _ in blocks(_BLOCK))
-    if weights is None and ranges is None and row.dtype.itemsize > 1:
+    if weights is None and ranges is None and row.dtype.itemsize > 1 and row.length >= _TALLIED:
         found = _histogram(unweighted, row.dtype)
     elif weights is None and ranges is not None and len(ranges.lows) <= _MOST_RANGES_COMPARED:
         found = _sift(unweighted, ranges, shift)
@@ -91,7 +93,7 @@ def _histogram(blocks: Iterable[np.ndarray], dtype: np.dtype) -> Summary:
         np.add.at(tally, places[: len(values)], 1)
     digits = tally.nonzero()[0]
     keys, counts = _add_up(key_codes.keys_of_digits(digits, dtype), tally[digits])
-    return Summary(keys, counts, None, np.zeros(1, np.int64), False, None)
+    return Summary(keys, counts, None, np.zeros((1, 1), np.int64), False, None)
 
 
 def _sift(blocks: Iterable[np.ndarray], ranges: Ranges, shift: int) -> Summary:
@@ -105,7 +107,7 @@ def _sift(blocks: Iterable[np.ndarray], ranges: Ranges, shift: int) -> Summary:
     found = key_codes.to_keys(np.concatenate(pieces)) >> shift << shift
     keys, counts = np.unique(found, return_counts=True)
     between = np.diff(np.sum(edges, axis=0, dtype=np.int64))[::2]
-    return Summary(keys, counts, ranges, between, False, None)
+    return Summary(keys, counts[:, None], ranges, between[:, None], False, None)
 
 
 def _weigh(
@@ -115,7 +117,7 @@ def _weigh(
     weights = np.ones(len(values), np.int64) if weights is None else weights
     is_small_int = weights.dtype.kind != "f" and weights.max(initial=0) < 2**31
     weights = weights.astype(np.int64 if is_small_int else np.float64)
-    between = np.zeros(1, weights.dtype)
+    between = np.zeros((1, 1), weights.dtype)
     if ranges is not None:
         passed = ranges.highs.searchsorted(values)
         inside = ranges.lows.searchsorted(values, "right") > passed
@@ -129,23 +131,28 @@ def _moments(weights: np.ndarray) -> Moments:
     if not len(weights):
         return Moments()
     shares = weights / np.float64(weights.max())
-    return Moments(
-        float(weights.max()), float(weights.min()), shares.sum(), (shares * shares).sum()
-    )
+    fractions, exponents = np.frexp(weights.astype(np.float64))
+    digits = np.ldexp(fractions, 53).astype(np.int64)
+    grain = np.ldexp((digits & -digits).astype(np.float64), exponents - 53).min()
+    ends = float(weights.max()), float(weights.min())
+    return Moments(*ends, shares.sum(), (shares * shares).sum(), float(grain))
 
 
 def _sum_by(groups: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
-    """Exact for integers; for floats, hardly worse than one rounding."""
+    """A row of parts for each group. Floats get two, which hold some 80 bits of their sum."""
     if weights.dtype.kind != "f":
         sums = np.zeros(size, np.int64)
         np.add.at(sums, groups, weights)
-        return sums
+        return sums[:, None]
     exponent = np.frexp(weights.max(initial=0))[1] - 26
     coarse = np.ldexp(np.floor(np.ldexp(weights, -exponent)), exponent)
-    total: np.ndarray = np.bincount(groups, coarse, size) + np.bincount(
-        groups, weights - coarse, size
-    )
-    return total.astype(np.float64)
+    parts = [np.bincount(groups, part, size) for part in (coarse, weights - coarse)]
+    return np.stack(parts, axis=-1).astype(np.float64)
+
+
+def flattened(labels: np.ndarray, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each part of each row, beside that row's label."""
+    return labels.repeat(parts.shape[1]), parts.ravel()
 
 
 def _add_up(keys: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -154,12 +161,13 @@ def _add_up(keys: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def merge(parts: Sequence[Summary]) -> Summary:
-    keys, weights = _add_up(
-        np.concatenate([part.keys for part in parts]), np.concatenate([p.weights for p in parts])
-    )
-    gaps = len(parts[0].between)
-    between = np.concatenate([part.between for part in parts])
-    between = _sum_by(np.arange(len(between)) % gaps, between, gaps)
+    def joined(pairs: Iterable[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
+        return [np.concatenate(each) for each in zip(*pairs, strict=True)]
+
+    keys, weights = _add_up(*joined(flattened(part.keys, part.weights) for part in parts))
+    gaps = np.arange(len(parts[0].between))
+    groups, between = joined(flattened(gaps, part.between) for part in parts)
+    between = _sum_by(groups, between, len(gaps))
     known = [part.moments for part in parts if part.moments is not None]
     moments = functools.reduce(_join, known) if known else None
     return Summary(keys, weights, parts[0].ranges, between, any(p.has_nan for p in parts), moments)
@@ -173,4 +181,5 @@ def _join(first: Moments, second: Moments) -> Moments:
         min(small.smallest, large.smallest),
         large.total + small.total * ratio,
         large.squares + small.squares * ratio**2,
+        min(small.grain, large.grain),
     )
