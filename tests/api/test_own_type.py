@@ -121,3 +121,11 @@ def test_long_doubles_keep_their_digits():
     x = 1 + np.arange(4) * np.finfo(np.longdouble).eps
     assert_same(fractile.estimated_cdf(x, x, method="inverted_cdf"), [0.25, 0.5, 0.75, 1])
     assert mstats.tmin(x, x[1], inclusive=False) == x[2]
+
+
+def test_huge_integers_cost_small_ones_no_digits():
+    x, weights = np.append(STEPS, [2**62 + 5] * 400), np.resize([0.125, 0.375, 0.25], 411)
+    near = np.append(STEPS, [1000] * 400)
+    assert_same(*(fractile.estimated_cdf(a, [5, 12], weights=weights) for a in (x, near)), 1e-15)
+    x = np.append(np.arange(3000), [2**62] * 5000)
+    assert_same(*(mstats.mjci(a, 0.1) for a in (x, x.clip(0, 3000))), 1e-9)

@@ -134,6 +134,8 @@ def prepare(data: Operand, p: GivenP, method: Method, request: Request) -> Call:
     weights = None
     if given is not None:
         relative, counted = request.weight_kind == "relative", not isinstance(method, Inverse)
+        if request.summands is not None:  # light weights are warned of as they were given
+            counted = counted and request.summands.total < 2 and request.summands.grain > 0
         weights, bad = planned_weights(given, plan, layout, relative, counted)
         weights, invalid = _without_masked(weights, data, plan, layout), either(invalid, bad)
         weights = weights._replace(summands=request.summands)

@@ -65,8 +65,7 @@ def take_beside(data: Operand, value: Any, name: str, *, allow_bool: bool = Fals
     """Take in an argument that accompanies the data."""
     other = take_in(in_order_of(data.labelled, value), name, allow_bool=allow_bool)
     if other.space is HOST:
-        is_numpy = data.space is HOST or data.space.chunked
-        return other if is_numpy else other._replace(promotes=False)
+        return other if data.space.holds_numpy else other._replace(promotes=False)
     if other.space.name != data.space.name:
         raise TypeError(
             f"`{name}` is a {other.space.name} array, but the data is from "

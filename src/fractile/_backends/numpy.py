@@ -22,6 +22,8 @@ _PRECISIONS = {2: 11, 4: 24, 8: 53}
 
 
 class NumPyBackend(Backend):
+    holds_numpy = True
+
     def __init__(self) -> None:
         real = np.dtype(np.float64)
         super().__init__(_NAMESPACE, "cpu", real, np.dtype(np.int64), real)

@@ -32,7 +32,7 @@ class SortedSlices:
 
     def count(self, omit: bool) -> int | Array:
         absent = self._absent if omit else self._masked
-        if absent is None:
+        if absent is None or self._space.never(absent):
             return self.shape[-1]
         return self._plan.adopt(self._planned(self._space.count(~absent)), self._plan.index)
 

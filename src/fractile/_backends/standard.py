@@ -21,6 +21,7 @@ class Backend:
 
     sharded = False
     chunked = False  # the work is a task graph, not array operations
+    holds_numpy = False  # the values are in NumPy arrays, and follow its dtype rules
     plans_on_host = False  # NumPy arrays are cheap to bring here
 
     def __init__(

@@ -95,7 +95,13 @@ def _take_from_sorted(problem: Problem) -> Take:
     """Fetch every rank once, for callers that would come back many times."""
     plan, data, shape = problem.plan, problem.data, problem.slices.shape
     ordered = problem.slices.take(along_last(plan, plan.arange(shape[-1]), len(shape)))
-    return lambda ranks: data.gather(ordered, data.adopt(ranks, data.index))
+    sortable = data.sortable(ordered)
+
+    def take(ranks: Array) -> Array:
+        found = data.gather(sortable, data.adopt(ranks, data.index))
+        return data.from_sortable(found, ordered.dtype)
+
+    return take
 
 
 def _weighted(problem: Problem, method: Method) -> Estimate:

@@ -2,7 +2,7 @@
 
 from .combine import half_difference
 from .position import Position, whole_position
-from .space import Array, Space, along_last, clamp, widest_float
+from .space import Array, Space, along_last, clamp
 from .weighted_ladder import WeightedLadder
 
 
@@ -25,29 +25,32 @@ def finite_part(space: Space, values: Array, last: Array) -> Array:
 class GapSums:
     """Running sums of the gaps between finite sorted values, each times its height's fraction.
 
-    Whole parts of heights stay out, and the sums run outward from zero. So a sum is
-    never larger than the value beside it, and an outlier costs no digits elsewhere.
+    Whole parts of heights stay out, so no sum exceeds the range of the values. An outlier
+    must cost no digits elsewhere: floats are summed outward from zero, and integers exactly.
     """
 
     def __init__(self, ladder: WeightedLadder, values: Array) -> None:
         space, xp = ladder.space, ladder.space.xp
         self._ladder, self._values = ladder, values
-        if xp.isdtype(values.dtype, "real floating"):
-            halves = space.adopt(values, widest_float(space, values.dtype)) * 0.5
-        else:
-            halves = half_difference(space, values, space.gather(values, ladder.last // 2))
-        fractions, negative = ladder.rungs.fraction[..., :-1], halves < 0
 
         def terms(part: Array) -> Array:
-            return (part[..., 1:] - part[..., :-1]) * fractions
+            gaps = half_difference(space, part[..., 1:], part[..., :-1])
+            return gaps * ladder.rungs.fraction[..., :-1]
 
         def running(each: Array) -> Array:
-            zero = xp.zeros_like(halves[..., :1])
+            zero = xp.zeros_like(values[..., :1], dtype=each.dtype)
             return xp.cumulative_sum(xp.concat([zero, each], axis=-1), axis=-1)
 
-        downward = running(xp.flip(terms(xp.where(negative, halves, 0.0)), axis=-1))
-        upward = running(terms(xp.where(negative, 0.0, halves)))
-        self._sums = space.settle(upward - xp.flip(downward, axis=-1))
+        self._whole_sums: Array | None = None
+        if xp.isdtype(values.dtype, "real floating"):
+            downward = running(xp.flip(terms(xp.where(values < 0, values, 0.0)), axis=-1))
+            sums = running(terms(xp.where(values < 0, 0.0, values))) - xp.flip(downward, axis=-1)
+        else:
+            each = terms(values)
+            whole = xp.floor(space.detach(each))
+            self._whole_sums = space.settle(running(xp.astype(whole, space.index)))
+            sums = running(each - whole)
+        self._sums = space.settle(sums)
 
     def half_rise(self, first: Array, last: Array, end: Position) -> Array:
         """Half the sum of the gaps from `first` to `last`, each times its distance below `end`.
@@ -59,7 +62,10 @@ class GapSums:
         low = space.gather(self._values, first)
         span = half_difference(space, space.gather(self._values, last), low)
         rise = half_difference(space, space.gather(self._values, middle), low) + span * end.fraction
-        rise = rise - (space.gather(self._sums, last) - space.gather(self._sums, first))
+        for sums in (self._whole_sums, self._sums):
+            if sums is not None:
+                between = space.gather(sums, last) - space.gather(sums, first)
+                rise = rise - space.adopt(between, rise.dtype)
         # A parallel running sum may drift across ties, where the rise is exactly 0.
         held = clamp(space, space.detach(rise), 0.0, space.detach(span))
         return held + (rise - space.detach(rise))

@@ -48,11 +48,12 @@ class Slices(Protocol):
 
 
 class Summands(NamedTuple):
-    """What decides ties, of the weights that were added up to fewer ones."""
+    """What still counts of the weights that were added up to fewer ones."""
 
     precision: int | None
     smallest: float
     grain: float  # a power of two that divides them all
+    total: float  # with the weights of missing values
 
 
 class Weights(NamedTuple):

@@ -75,7 +75,7 @@ class _AxisError(NumPyAxisError, AxisError):
 
 
 def _probabilities(data: Operand, q: Any, percent: bool) -> GivenP:
-    if data.space is HOST and isinstance(q, list | tuple | range):
+    if data.space.holds_numpy and isinstance(q, list | tuple | range):
         q = take_in(q, "q").array  # NumPy's lists promote as float64 arrays do
     given, scale = take_beside(data, q, "q"), 100 if percent else 1
     host = given.on_host()
@@ -129,7 +129,7 @@ def _dtype(data: Operand, p: GivenP, picks: bool) -> DType:
     dtype, given = data.array.dtype, p.operand
     if picks:
         return result_dtype(data, data) if data.kind == "float" else _native(dtype)
-    if data.space is HOST and given.promotes and dtype.kind != "V":
+    if data.space.holds_numpy and given.promotes and dtype.kind != "V":
         promoted = HOST.xp.result_type(dtype, given.array.dtype)
         return promoted if promoted.kind == "f" else HOST.real
     return result_dtype(data, given)

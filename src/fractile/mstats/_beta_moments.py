@@ -57,19 +57,22 @@ def _over_runs(
     a, b = (xp.where(usable, each, 1.0) for each in (a, b))
     if length == 0:
         return a * xp.nan
-    ordered = xp.where(cells > 0, sample.spread(sample.take(sample.places())), 0.0)
+    ordered = sample.take(sample.places())
+    ordered = xp.where(cells > 0, ordered, xp.zeros_like(ordered))
     width = length
     if is_static(length):
         width = min(length, 2 * math.ceil(_REACH * reach_per_root(space) * math.sqrt(length)) + 64)
 
     def evaluate(a: Array, b: Array) -> Array:
-        centre = xp.astype(space.detach(a / (a + b)) * cells, space.index)
+        centre = xp.astype(space.detach(a / (a + b)) * at_least(space, cells, 0.0), space.index)
         start = at_least(space, at_most(space, centre - width // 2, sample.count - width), 0)
         edges = start[..., None] + along_last(space, space.arange(width + 1), start.ndim + 1)
         ends = sample.floats(edges) / at_least(space, cells, 1.0)[..., None]
         below = beta_cdf(space, a[..., None], b[..., None], ends)
         masses = at_least(space, below[..., 1:] - below[..., :-1], 0.0)
-        return statistic(gather_runs(space, ordered, edges[..., :-1]), masses, edges[..., :-1])
+        origin = space.gather(ordered, at_most(space, centre, length - 1))[..., None]
+        values = sample.shifted(gather_runs(space, ordered, edges[..., :-1]), origin)
+        return statistic(values, masses, edges[..., :-1])
 
     step = columns_at_once(space, tuple(sample.values.shape), a.shape[-1], width * _TABLES)
     found = (

@@ -69,12 +69,11 @@ class Sample:
         """Values of the data, as floats."""
         return self.space.adopt(self.space.from_sortable(values, self.data.array.dtype), self.real)
 
-    def spread(self, values: Array) -> Array:
-        """Values of the data as floats, from an origin at which integers keep their digits."""
-        if self.data.kind == "float" or self.values.shape[-1] == 0:
+    def shifted(self, values: Array, origin: Array) -> Array:
+        """Values of the data as floats that are as far apart. Integers count from `origin`."""
+        if self.data.kind == "float":
             return self.numbers(values)
-        middle = self.space.adopt(self.take(self.count // 2), values.dtype)
-        return integer_difference(self.space, values, middle)
+        return integer_difference(self.space, values, self.space.adopt(origin, values.dtype))
 
     def _as_operand(self, values: Array) -> Operand:
         return Operand(values, self.space, self.data.kind, self.valid)
@@ -120,7 +119,9 @@ class Sample:
         return self.xp.sum(shares, axis=-1, keepdims=True)
 
     def variance(self, values: Array, ddof: float) -> Array:
-        xp, room, numbers = self.xp, self.size - ddof, self.spread(values)
+        xp, room = self.xp, self.size - ddof
+        middle = values if self.data.kind == "float" else self.take(self.count // 2)
+        numbers = self.shifted(values, middle)
         centred = xp.where(self.valid, numbers - self.mean(numbers), 0.0)
         squares = xp.sum(centred * centred, axis=-1, keepdims=True)
         return xp.where(

@@ -138,7 +138,8 @@ def stde_median(data: Values, axis: Axis = None) -> Any:
     sample, z = Sample(take_masked(data, "data"), axis, "data"), NormalDist().inv_cdf(0.995)
     space, xp, n = sample.space, sample.xp, sample.size
     depth = at_least(space, xp.astype(xp.round((n + 1 - z * xp.sqrt(n)) / 2), space.index), 1)
-    ends = sample.spread(sample.take(xp.concat([depth - 1, sample.count - depth], axis=-1)))
+    ends = sample.take(xp.concat([depth - 1, sample.count - depth], axis=-1))
+    ends = sample.shifted(ends, ends[..., :1])
     return sample.reduced(xp.where(n > 0, (ends[..., 1:] - ends[..., :1]) / (2 * z), xp.nan))
 
 

@@ -11,7 +11,7 @@ from ..standard import Backend, Kind
 
 
 class DaskBackend(Backend):
-    chunked = True
+    chunked = holds_numpy = True
 
     def __init__(self, _: Array) -> None:
         super().__init__(xp, "cpu", HOST.real, HOST.index, HOST.real)

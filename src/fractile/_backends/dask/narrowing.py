@@ -44,7 +44,9 @@ def _steps(summary: Summary, dtype: np.dtype, question: Question) -> _Steps:
         weights = np.insert(weights.astype(np.result_type(weights, between)), places, between)
     moments, summands = summary.moments, None
     if moments is not None and moments.largest > 0:
-        summands = Summands(question.weight_precision, moments.smallest, moments.grain)
+        summands = Summands(
+            question.weight_precision, moments.smallest, moments.grain, summary.given_weight
+        )
         if moments.largest == moments.smallest and not question.counts_ticks:
             # The parts of a sum are counts only once they are added up.
             counts = np.round((weights / moments.largest).cumsum()).astype(np.int64)

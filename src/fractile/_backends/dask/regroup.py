@@ -55,7 +55,7 @@ def plan_stages(x: Array, kept: int) -> list[Stage]:
     for axis in reversed(range(kept, x.ndim)):
         while len(chunks[axis]) > 1:
             joined = min(max(largest // _size(chunks), fewest), len(chunks[axis]))
-            parts, ways = math.ceil(_size(chunks) * joined / largest), []
+            parts, ways = round(_size(chunks) * joined / largest), []
             for lengths in chunks[:kept]:
                 ways.append(max(min(parts, max(lengths)), 1))
                 parts = math.ceil(parts / ways[-1])

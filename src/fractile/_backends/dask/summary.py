@@ -46,6 +46,7 @@ class Summary(NamedTuple):
     between: np.ndarray  # the weight below the first range, between two, and above the last
     has_nan: bool
     moments: Moments | None  # None: each value counts once
+    given_weight: float = 0.0  # with that of missing values
 
 
 def summarise(row: Rows, weights: np.ndarray | None, ranges: Ranges | None, shift: int) -> Summary:
@@ -68,7 +69,8 @@ def summarise(row: Rows, weights: np.ndarray | None, ranges: Ranges | None, shif
         found = _sift(unweighted, ranges, shift)
     else:
         found = merge([_weigh(*block, ranges, shift) for block in blocks(_BLOCK * 4)])
-    return found._replace(has_nan=any(nans))
+    given = 0.0 if weights is None else float(weights.sum(dtype=np.float64))
+    return found._replace(has_nan=any(nans), given_weight=given)
 
 
 def _counted(row: Rows, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None, bool]:
@@ -170,7 +172,8 @@ def merge(parts: Sequence[Summary]) -> Summary:
     between = _sum_by(groups, between, len(gaps))
     known = [part.moments for part in parts if part.moments is not None]
     moments = functools.reduce(_join, known) if known else None
-    return Summary(keys, weights, parts[0].ranges, between, any(p.has_nan for p in parts), moments)
+    has_nan, given = any(p.has_nan for p in parts), sum(p.given_weight for p in parts)
+    return Summary(keys, weights, parts[0].ranges, between, has_nan, moments, given)
 
 
 def _join(first: Moments, second: Moments) -> Moments:

@@ -6,8 +6,6 @@ from . import costs
 from .rows import Rows
 from .threads import run_all
 
-_BINS = 2**15
-
 
 def keep_by_bins(
     row: Rows, ranks: np.ndarray, count: int, sample: np.ndarray, threads: int
@@ -16,12 +14,12 @@ def keep_by_bins(
 
     None if equal bins suit the data too badly, or if it has an uncounted NaN.
     """
-    if row.length < _BINS * 8 or len(ranks) > _BINS // 4:
+    if row.length < costs.BINNED_SLICE or len(ranks) > costs.BINS // 4:
         return None
     real = np.result_type(row.dtype, np.float32).type
     tail = len(sample) // 500
     low, high = real(sample[tail]), real(sample[-1 - tail])
-    scale = real(_BINS - 3) / (high - low)
+    scale = real(costs.BINS - 3) / (high - low)
     if not (np.isfinite(scale) and scale > 0):
         return None
 
@@ -29,23 +27,23 @@ def keep_by_bins(
         """Never decreasing in the value, which is all that exactness needs."""
         place = np.subtract(block, low, dtype=real)
         place *= scale
-        np.fmin(place, real(_BINS - 1), out=place)  # NaN goes last
+        np.fmin(place, real(costs.BINS - 1), out=place)  # NaN goes last
         return np.maximum(place, real(0), out=place).astype(np.uint16)  # type: ignore[no-any-return]
 
     sampled = bins_of(sample)
-    wanted = np.zeros(_BINS, bool)
+    wanted = np.zeros(costs.BINS, bool)
     wanted[sampled[::2][ranks * (len(sample) // 2) // count]] = True
     if not costs.bins_pay(float(wanted[sampled[1::2]].mean())):
         return None
     may_hide_nan = row.dtype.kind == "f" and count == row.length
 
     def tally(spans: list[slice]) -> tuple[list[np.ndarray], np.ndarray, bool]:
-        pieces, sizes, has_nan = [], np.zeros(_BINS, np.intp), False
+        pieces, sizes, has_nan = [], np.zeros(costs.BINS, np.intp), False
         for span in spans:
             block = row.part(span).read()
             has_nan = has_nan or (may_hide_nan and bool(np.isnan(block.max())))
             pieces.append(bins_of(block))
-            sizes += np.bincount(pieces[-1], minlength=_BINS)
+            sizes += np.bincount(pieces[-1], minlength=costs.BINS)
         return pieces, sizes, has_nan
 
     spans = row.spans()

@@ -1,4 +1,7 @@
-"""The rule that picks a strategy. Costs are nanoseconds a value, on one core."""
+"""The rules that pick a strategy. Costs are nanoseconds a value, on one core.
+
+Others read these names through the module at each call, so that a test can force any strategy.
+"""
 
 import functools
 import time
@@ -12,6 +15,15 @@ _SORT = 7.0
 
 TINY = 512  # fewer values are sorted sooner than a strategy is chosen
 SHARED_SLICE = 2**19  # on shorter slices, sampling threads would only wait for the GIL
+SAMPLED_SLICE = 2**15  # shorter ones are partitioned, however slow that is
+WEIGHTED_SLICE = 2**16  # shorter ones are put in order whole
+PARTITIONED_SLICE = 1024  # shorter ones are sorted
+BINS, BINNED_SLICE = 2**15, 2**18
+SMALLEST_SAMPLE = 64
+MOST_RUNS = 4096  # of neighbouring ranks; with more, nothing beats a sort
+REACH = (3.5, 8.0)  # how many standard deviations a bracket reaches, at each attempt
+BLOCK_BYTES = 2**20  # what is worked on at once stays in cache
+VALUES_PER_THREAD = 2**17  # less work than this does not pay for waking a thread
 SHARE_WORTH_A_CUT = _COMPARE / _KEEP  # a shorter tail is kept whole
 
 
@@ -20,7 +32,7 @@ def is_long(length: int, runs: int) -> bool:
     if length >= SHARED_SLICE:
         return True
     is_narrow = runs * 10 <= sample_size(length) ** 0.5  # the brackets keep a third or less
-    return length >= 2**15 and is_narrow and _partition_is_slow()
+    return length >= SAMPLED_SLICE and is_narrow and _partition_is_slow()
 
 
 @functools.cache

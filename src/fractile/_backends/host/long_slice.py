@@ -12,10 +12,6 @@ from .rows import Rows
 from .short_slices import put_in_place, runs
 from .threads import run_all
 
-# How many standard deviations a bracket reaches, at each attempt.
-_REACH = (3.5, 8.0)
-_MOST_RUNS = 4096  # of neighbouring ranks; with more, nothing beats a sort
-
 
 class Found(NamedTuple):
     values: np.ndarray
@@ -26,14 +22,14 @@ def select_long(row: Rows, ranks: np.ndarray, count: int, threads: int) -> Found
     """The values at ascending, distinct `ranks`, among `count` values of the row."""
     is_small_int = row.dtype.itemsize <= 2
     groups = 1 + int(np.count_nonzero(ranks[1:] - ranks[:-1] > 1))
-    may_narrow = groups <= _MOST_RUNS and len(ranks) <= row.length // 4
+    may_narrow = groups <= costs.MOST_RUNS and len(ranks) <= row.length // 4
     for attempt, reach in enumerate(
-        _REACH if may_narrow and costs.is_long(row.length, groups) else ()
+        costs.REACH if may_narrow and costs.is_long(row.length, groups) else ()
     ):
         sample = sorted_sample(
             row, sample_places(row.length, costs.sample_size(row.length), attempt)
         )
-        if len(sample) < 64:
+        if len(sample) < costs.SMALLEST_SAMPLE:
             break
         brackets = _guess(sample, ranks, count, reach, count == row.length)
         if not costs.brackets_pay(len(brackets.cuts), brackets.share * count / row.length):

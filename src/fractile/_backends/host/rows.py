@@ -6,11 +6,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from . import costs
 from .dtypes import blank_out, copy_into, working_dtype
 
 Index: TypeAlias = tuple[Any, ...]
-
-BLOCK_BYTES = 2**20
 
 
 class Rows(NamedTuple):
@@ -46,7 +45,7 @@ class Rows(NamedTuple):
 
     def spans(self, threads: int = 1) -> list[slice]:
         """Pieces of the last axis. Threads take larger ones, to ask for the GIL less often."""
-        step = BLOCK_BYTES // max(self.dtype.itemsize, 2)
+        step = costs.BLOCK_BYTES // max(self.dtype.itemsize, 2)
         if threads > 1:
             rounds = math.ceil(self.length / (step * 2 * threads))
             step = math.ceil(self.length / (max(rounds, 1) * threads * 64)) * 64 or step
@@ -55,7 +54,7 @@ class Rows(NamedTuple):
     def blocks(self, threads: int) -> list[Index]:
         """Indices of groups of whole slices, which together cover the batch."""
         batch = self.values.shape[:-1]
-        rows = BLOCK_BYTES // (self.dtype.itemsize * self.length)
+        rows = costs.BLOCK_BYTES // (self.dtype.itemsize * self.length)
         rows = max(min(rows, math.ceil(math.prod(batch) / threads)), 1)
         for axis in reversed(range(len(batch))):
             if batch[axis] > rows:

@@ -11,7 +11,7 @@ from .threads import run_all
 def put_in_place(block: np.ndarray, ranks: np.ndarray | None, threads: int = 1) -> None:
     """Rearrange each row so that the ascending `ranks`, or all, hold sorted values."""
     length = block.shape[-1]
-    spans = [] if ranks is None or length < 1024 else runs(ranks)
+    spans = [] if ranks is None or length < costs.PARTITIONED_SLICE else runs(ranks)
     few_ranks = ranks is not None and costs.partition_pays(length, len(spans), len(ranks))
     if spans and few_ranks and not _has_common_value(block):
         _partition(block, spans, 0, length)

@@ -66,7 +66,7 @@ class HostSlices:
 
     def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
         on_host = np.broadcast_to(self._on_host(weights), self.shape)
-        is_long = self.shape[-1] >= 2**16 and on_host.size > 0
+        is_long = self.shape[-1] >= costs.WEIGHTED_SLICE and on_host.size > 0
         if is_long and self._plan is HOST and wanted is not None:
             places, ordered = self._order_long(on_host, *wanted())
         else:
@@ -125,6 +125,8 @@ class HostSlices:
 
         def work(index: Index) -> None:
             block = rows.part(index).read()
+            if self._is_float and (values is None or np.isposinf(values[index]).any()):
+                block = np.fmin(block, np.inf)  # in the sort path, missing values tie with inf
             if values is None:
                 places[index] = locate.by_sorting(block, ranks[index])
             else:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from ..settings import SETTINGS
+from . import costs
 
 if TYPE_CHECKING:
     from concurrent.futures import ThreadPoolExecutor
@@ -16,12 +17,10 @@ if TYPE_CHECKING:
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-_VALUES_PER_THREAD = 2**17  # less work than this does not pay for waking a thread
-
 
 def thread_count(values: int, library_limit: int | None) -> int:
     """How many threads to use on this many values."""
-    useful = values // _VALUES_PER_THREAD
+    useful = values // costs.VALUES_PER_THREAD
     if useful < 2:
         return 1
     asked = SETTINGS.get().threads

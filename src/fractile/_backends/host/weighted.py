@@ -55,7 +55,7 @@ def order_long(
 def _guess(row: Rows, weights: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> Brackets | None:
     places = sample_places(row.length, costs.sample_size(row.length) * 5, 0)
     places = places[weights[places] > 0]
-    if len(places) < 64:
+    if len(places) < costs.SMALLEST_SAMPLE:
         return None
     sample = row.part(places).read()
     ascending = sample.argsort()

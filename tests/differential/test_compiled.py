@@ -1,0 +1,92 @@
+"""JAX's keys and shards, and the operator of `torch.compile`, give what the sort path gives."""
+
+import jax
+import numpy as np
+import pytest
+import torch
+from jax.sharding import AxisType, NamedSharding, PartitionSpec
+
+from fractile._backends import torch as torch_backend
+from fractile._backends.jax import keyed, sharded
+from fractile._backends.torch import selection
+from tests.differential.draws import EVERY_FUNCTION, draws
+from tests.differential.judge import assert_equal, sorted_result
+
+DTYPES = ["f2", "f4", "f4", "f4", "i1", "u1", "u2", "i4", "u4"]
+# For each strategy: the thresholds that force it, the sharding, and where it starts.
+FORCED = {
+    "counting": ((keyed, "_PASSES_PER_LEVEL", 2**20), None, (keyed, "by_counting")),
+    "sorting keys": ((keyed, "_PASSES_PER_LEVEL", 0), None, (keyed, "_by_sorting")),
+    "counting shards": ((sharded, "_MOST_RANKS", 2**20), (None, "d"), (sharded, "by_counting")),
+    "gathering shards": ((sharded, "_MOST_RANKS", 0), (None, "d"), (sharded, "KeyedSlices")),
+    "a sharded batch": ((sharded, "_MOST_RANKS", 8), ("d",), (sharded, "by_counting")),
+}
+
+
+def spy(monkeypatch, module, name):
+    calls, original = [], getattr(module, name)
+    monkeypatch.setattr(module, name, lambda *args: calls.append(name) or original(*args))
+    return calls
+
+
+@pytest.fixture
+def _fresh_selections():
+    """JAX would keep the programs that it compiled under other thresholds."""
+    for module in (keyed, sharded):
+        module._differentiable_select.clear_cache()
+    yield
+    for module in (keyed, sharded):
+        module._differentiable_select.clear_cache()
+
+
+def check_jax(draw, spec=None, kind=AxisType.Auto):
+    arrays = draw.x, draw.weights
+    expected = sorted_result(jax.jit(lambda x, w: draw.call(x, w)), *arrays)
+    if spec is not None:
+        mesh = jax.make_mesh((4,), ("d",), (kind,), devices=jax.devices("cpu"))
+        arrays = jax.device_put(arrays, NamedSharding(mesh, PartitionSpec(*spec)))
+    found = jax.jit(lambda x, w: draw.call(x, w))(*arrays)
+    # Shards add their parts of a sum up one by one.
+    sums = draw.function in ("trim_mean", "trimmed_stde") or draw.weight_kind == "relative"
+    assert_equal(np.asarray(found), np.asarray(expected), draw, not (spec and sums))
+
+
+@pytest.mark.usefixtures("_fresh_selections")
+@pytest.mark.parametrize("strategy", FORCED)
+def test_each_strategy_of_jax(strategy, monkeypatch):
+    change, spec, start = FORCED[strategy]
+    monkeypatch.setattr(*change)
+    calls, seed = spy(monkeypatch, *start), list(FORCED).index(strategy)
+    for number, draw in enumerate(draws(seed, 16, [(4, 40)], dtypes=DTYPES)):
+        few = draw._replace(p=draw.p[:: 1 + len(draw.p) // 4])
+        check_jax(few, spec, (AxisType.Auto, AxisType.Explicit)[number % 2])
+    assert calls
+
+
+@pytest.mark.parametrize(("length", "count"), [(31, 1), (32, 4), (32, 5)])
+def test_either_side_of_counting(length, count):
+    for draw in draws(length + count, 2, [(4, length)], ["quantile"], ["f4"], "none"):
+        check_jax(draw._replace(p=np.linspace(0.1, 1, count).tolist()))
+
+
+@pytest.mark.parametrize("extra", [0, 1])
+def test_either_side_of_gathering(extra):
+    (draw,) = draws(0, 1, [(4, 40)], ["quantile"], ["f4"], "none")
+    p = np.linspace(0, 1, sharded._MOST_RANKS + extra).tolist()
+    check_jax(draw._replace(p=p, method="linear"), (None, "d"))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
+@pytest.mark.parametrize("smallest", [0, 161], ids=["selecting", "sorting"])
+def test_the_operator_of_torch_compile(smallest, monkeypatch):
+    monkeypatch.setattr(torch_backend, "_WORTH_AN_OPERATOR", smallest)
+    calls = spy(monkeypatch, selection, "HostSlices")
+    dtypes = [*DTYPES, "f8", "i8", "u8"]
+    for draw in draws(1, 3 if smallest else 20, [(4, 40)], EVERY_FUNCTION, dtypes, "none"):
+        x = torch.from_numpy(draw.x)
+        torch._dynamo.reset()
+        found = torch.compile(draw.call, backend="aot_eager", fullgraph=True)(x, None)
+        expected = sorted_result(draw.call, x, None)
+        assert_equal(found.numpy(), expected.numpy(), draw, exact=False)
+    torch._dynamo.reset()
+    assert bool(calls) == (not smallest)

@@ -1,0 +1,69 @@
+"""Each way through a Dask array, forced on small data, gives what the sort path gives."""
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+
+from fractile._backends.dask import graph, keys, narrowing, regroup, summary
+from tests.differential.draws import NUMPY_DTYPES, TAKE_DASK, draws
+from tests.differential.judge import Reach, assert_equal, sorted_result
+
+FORCED = {
+    "regrouping": [],
+    "passes": [(regroup, "_LONG_PIECE", 0), (summary, "_TALLIED", 0), (summary, "_BLOCK", 64)],
+    "passes that sort": [(regroup, "_LONG_PIECE", 0), (summary, "_MOST_RANGES_COMPARED", 0)],
+}
+DTYPES = [dtype for dtype in NUMPY_DTYPES if dtype != "g"]
+
+
+@pytest.fixture(autouse=True)
+def _one_thread():
+    with dask.config.set(scheduler="synchronous"):
+        yield
+
+
+def check(draw, chunks, masked=False):
+    x = np.ma.masked_equal(draw.x, 1) if masked else draw.x
+    weights = draw.weights
+    if weights is not None and len(draw.p) % 2:
+        weights = da.from_array(weights, chunks)
+    lazy = draw.call(da.from_array(x, chunks), weights)
+    found = lazy.compute()
+    assert (found.shape, found.dtype) == (lazy.shape, lazy.dtype) or found is np.ma.masked
+    # Ties are merged, which groups the terms of Harrell-Davis's sum in another way.
+    exact = draw.is_exact and draw.method != "harrell-davis"
+    assert_equal(found, sorted_result(draw.call, x, draw.weights), draw, exact)
+
+
+def test_every_strategy():
+    with Reach(keys, narrowing, regroup, summary) as reach:
+        for seed, changes in enumerate(FORCED.values()):
+            with (
+                pytest.MonkeyPatch.context() as patch,
+                dask.config.set({"array.chunk-size": "4KiB"}),
+            ):
+                for change in changes:
+                    patch.setattr(*change)
+                shapes = [(400,), (2, 300)] if changes else [(9, 60), (5, 2, 40)]
+                for number, draw in enumerate(draws(seed, 150, shapes, TAKE_DASK, DTYPES)):
+                    along = 140 if changes else 7
+                    check(draw, (*(4,) * (draw.x.ndim - 1), along), masked=number % 7 == 0)
+    assert reach.missed() == []
+
+
+@pytest.mark.parametrize(
+    ("shape", "chunks", "regroups"),
+    [
+        ((regroup._MANY_SLICES - 1, 600), (1, 200), False),
+        ((regroup._MANY_SLICES, 600), (1, 200), True),
+        ((8, 2**18), (1, regroup._LONG_PIECE - 1), True),
+        ((8, 2**18), (1, regroup._LONG_PIECE), False),
+        ((3 * summary._TALLIED,), (summary._TALLIED - 1,), False),
+        ((3 * summary._TALLIED,), (summary._TALLIED,), False),
+    ],
+)
+def test_either_side_of_each_real_threshold(shape, chunks, regroups):
+    assert graph.regrouping_pays(da.zeros(shape, chunks=chunks), len(shape) - 1) == regroups
+    for draw in draws(sum(chunks), 3, [shape], ["quantile"], ["f4"], "none"):
+        check(draw, chunks)
