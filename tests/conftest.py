@@ -1,7 +1,6 @@
 """The `xp` fixture: every library, device and mode that is present."""
 
 import contextlib
-import importlib
 import os
 
 import hypothesis
@@ -11,7 +10,7 @@ import pytest
 from fractile.testing import UnavailableError, check
 from fractile.testing._case import data
 from fractile.testing._targets import load_target
-from tests.xla import QUICK_FLAGS
+from tests.xla import QUICK_FLAGS, enable_x64
 
 os.environ.setdefault("XLA_FLAGS", QUICK_FLAGS)
 
@@ -102,8 +101,7 @@ def pytest_itemcollected(item):
 
 @pytest.fixture
 def xp(request):
-    is_x64 = request.param == "jax-x64"
-    with importlib.import_module("jax").enable_x64(True) if is_x64 else contextlib.nullcontext():
+    with enable_x64() if request.param == "jax-x64" else contextlib.nullcontext():
         try:
             library = Library(request.param)
         except UnavailableError as error:

@@ -12,3 +12,15 @@ USUAL_OPTIONS = {_LEVEL: 3}  # for the tests of what an optimiser might break
 if metadata.version("jaxlib").startswith("0.10."):  # later versions refuse the flag
     QUICK_FLAGS += f" --{_EMITTERS}=false"
     USUAL_OPTIONS[_EMITTERS] = True
+
+
+def enable_x64(enabled=True):
+    import jax.experimental  # only now, since JAX reads its flags when it starts
+
+    return (getattr(jax, "enable_x64", None) or jax.experimental.enable_x64)(enabled)
+
+
+def use_mesh(mesh):
+    import jax
+
+    return (getattr(jax, "set_mesh", None) or jax.sharding.use_mesh)(mesh)

@@ -9,6 +9,7 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 import fractile
 from tests.support import HYNDMAN_FAN, assert_same
 from tests.transformations.calls import FUNCTIONS, inputs, make
+from tests.xla import use_mesh
 
 COLLECTIVES = ("all-gather", "all-reduce", "all-to-all", "collective-permute", "reduce-scatter")
 SHAPE = (8, 64)
@@ -31,7 +32,7 @@ def place(request):
             kinds, names = (request.param,) * len(sizes), ("d", "e")[: len(sizes)]
             mesh = jax.make_mesh(sizes, names, kinds, devices=jax.devices("cpu"))
             if request.param == AxisType.Explicit:
-                stack.enter_context(jax.set_mesh(mesh))
+                stack.enter_context(use_mesh(mesh))
             return jax.device_put(array, NamedSharding(mesh, PartitionSpec(*spec)))
 
         yield put

@@ -49,6 +49,9 @@ def test_every_strategy():
                 for number, draw in enumerate(draws(seed, 150, shapes, TAKE_DASK, DTYPES)):
                     along = 140 if changes else 7
                     check(draw, (*(4,) * (draw.x.ndim - 1), along), masked=number % 7 == 0)
+                for draw in draws(seed, 6, [(400,)], ["quantile"], ["f4"], "none"):
+                    for values in ([np.nan], [1, 2, 3, 4]):  # nothing, and equal counts
+                        check(draw._replace(x=np.resize(np.float32(values), 400)), 140)
     assert reach.missed() == []
 
 

@@ -6,7 +6,7 @@ import pytest
 import fractile
 from tests.support import KINDS, assert_same
 from tests.transformations.calls import EVERY, TYPICAL, inputs, make
-from tests.xla import USUAL_OPTIONS
+from tests.xla import USUAL_OPTIONS, enable_x64
 
 
 @pytest.fixture(autouse=True)
@@ -17,7 +17,7 @@ def _strict_promotion():
 
 @pytest.fixture(params=[False, True], ids=["x32", "x64"])
 def dtype(request):
-    with jax.enable_x64(request.param):
+    with enable_x64(request.param):
         yield np.float64 if request.param else np.float32
 
 
@@ -69,7 +69,7 @@ def test_derivatives_match_finite_differences(name, variant):
     def moved(step):
         return np.nansum(call(*(a + step * d for a, d in zip(arrays, along, strict=True))))
 
-    with jax.enable_x64(True):
+    with enable_x64(True):
         both = jax.jit(lambda *a: (jax.grad(loss, (0, 1, 2))(*a), jax.jvp(loss, a, along)[1]))
         gradients, forward = jax.device_get(both(*arrays))
     expected = (moved(1e-6) - moved(-1e-6)) / 2e-6

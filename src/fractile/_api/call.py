@@ -48,6 +48,8 @@ class Call(NamedTuple):
         if self.data.with_mask is None:
             return space.deliver(layout.result(space.xp, values))
         missing = _spread(space, found.empty, values)
+        if found.has_nan is not None:  # a slice of nothing but NaN has no weight, yet is not empty
+            missing = missing & ~space.adopt(found.has_nan)
         return self._masked(layout.result(space.xp, values), layout.result(space.xp, missing))
 
     def _picked_integers(self, found: Estimate) -> Array:

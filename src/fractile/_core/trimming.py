@@ -73,9 +73,7 @@ def trimmed_mean(problem: Problem, values: Array, present: Array | None) -> Esti
     mean = xp.where(
         finite & (low < high), clamp(space, mean, low, high), interpolate(space, low, high, 0.5)
     )
-    if kept.has_nan is None:
-        return Estimate(mean, kept.empty, None)
-    return Estimate(xp.where(space.adopt(kept.has_nan), xp.nan, mean), kept.empty, None)
+    return Estimate(mean, kept.empty, kept.has_nan)
 
 
 def _weight_of(space: Space, mask: Array, weights: Array | None) -> Array:

@@ -13,7 +13,7 @@ from .space import Array, Space, along_last, at_most, is_static
 
 # Values gathered at once, unless one p alone needs more. Eager code wants them
 # in cache; traced code wants few copies of its graph.
-_EAGER_BUDGET = 2**18
+_EAGER_BUDGET = 2**16
 _TRACED_BUDGET = 2**24
 
 
