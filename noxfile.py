@@ -15,10 +15,26 @@ PROJECT = nox.project.load_toml("pyproject.toml")
 TORCH, NEWEST_TORCH = "torch==2.13.0", "torch==2.14.1"
 ROOT = Path(__file__).parent
 USUAL_XLA = {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}  # see tests/xla.py
+# The test group asks for a SciPy and a CuPy that need NumPy 2.
+TEST_TOOLS = ["pytest", "pytest-xdist", "hypothesis", "mpmath", "scipy", "pandas", "xarray"]
+TEST_TOOLS += ["array-api-strict", "marray"]
+QUICK_TESTS = [
+    "tests/api/test_conformance.py::test_area",
+    "tests/api/test_own_type.py",
+    "tests/compat/test_numpy.py",
+    "tests/differential/test_dask.py",
+    "tests/transformations/test_jax_capture.py",
+]
 
 
 def install(session, *groups, extra=()):
     session.install("-e", ".", *nox.project.dependency_groups(PROJECT, *groups), *extra)
+
+
+def lowest(*extras, required=True):
+    project = PROJECT["project"]
+    floors = [each for extra in extras for each in project["optional-dependencies"][extra]]
+    return [each.replace(">=", "==") for each in floors + project["dependencies"] * required]
 
 
 def pytest(session, *arguments, **keywords):
@@ -119,12 +135,18 @@ def newest(session):
 
 
 @nox.session
+def floors(session):
+    """Run the kit and some quick tests on the oldest NumPy, JAX and Dask, and scan CuPy's names."""
+    session.install("-e", ".", *lowest("jax", "dask"), *TEST_TOOLS)
+    session.run("python", "-m", "fractile.testing", "numpy", silent=True)
+    session.run("pytest", "-q", "--backends", "numpy,jax", *QUICK_TESTS)
+    session.install(*lowest("cupy-cuda13x", required=False))  # which brings NumPy 2
+    session.run("pytest", "-q", "--backends", "numpy", "tests/backends/test_cupy.py")
+
+
+@nox.session
 def oldest(session):
     """Run the tests on the lowest versions that pyproject.toml allows."""
-    project = PROJECT["project"]
-    floors = [
-        *project["dependencies"],
-        *(r for x in ("jax", "dask") for r in project["optional-dependencies"][x]),
-    ]
-    install(session, "test", extra=[TORCH, *(floor.replace(">=", "==") for floor in floors)])
-    pytest(session, env=USUAL_XLA)
+    session.install("-e", ".", *lowest("jax", "dask", "torch"), *TEST_TOOLS)
+    session.install("distributed", "onnx", "onnxruntime", "onnxscript", *lowest("dask"))
+    pytest(session, "--ignore=tests/test_docs.py", env=USUAL_XLA)

@@ -3,11 +3,14 @@
 import subprocess
 import sys
 
+import array_api_compat.numpy
+import marray
 import numpy as np
 import pandas as pd
 import pytest
 import torch
 import xarray
+from array_api_compat import device
 
 import fractile
 from fractile import mquantiles, quantile
@@ -79,7 +82,7 @@ def test_numbers():
 def test_result_dtype(xp, x, p, expected):
     result = quantile(xp(VALUES, x), [1.0] if p is None else xp([1], p), weights=xp([1, 2, 1, 1]))
     assert xp.dtype(result) == (expected or xp.target.default_float())
-    assert result.device == xp(VALUES).device
+    assert device(result) == device(xp(VALUES))
     assert xp.read(result) == 4
 
 
@@ -148,8 +151,7 @@ def test_a_masked_nan_spoils_nothing():
 
 
 def test_marray_masks_are_kept():
-    from marray import numpy as mxp
-
+    mxp = marray.masked_namespace(array_api_compat.numpy)
     result = quantile(mxp.asarray([[1.0, 9, np.inf]] * 2, mask=[[0, 1, 0], [1, 1, 1]]), 1, axis=1)
     assert (result.data[0], result.mask.tolist()) == (np.inf, [False, True])
 

@@ -6,13 +6,14 @@ import xarray
 from scipy import stats
 
 import fractile
-from tests.support import HYNDMAN_FAN, METHODS, P, assert_same
+from tests.support import HYNDMAN_FAN, METHODS, P, assert_same, needs
 
 NUMPY_ONLY = ("lower", "higher", "nearest", "midpoint")
 
 
 @pytest.mark.parametrize("method", [m for m in METHODS if m not in NUMPY_ONLY])
 @pytest.mark.parametrize("n", [2, 7, 100, 1000])
+@needs("scipy", 1, 17)
 def test_scipy_quantile(method, n, rng):
     x, p = rng.normal(size=(3, n)), P[1:-1] if method == "round_inward" else P
     keywords = {"method": method, "axis": -1}

@@ -3,8 +3,8 @@
 import contextlib
 
 import array_api_strict
-import numpy as np
 import pytest
+from array_api_compat import numpy as np
 
 
 @contextlib.contextmanager

@@ -30,7 +30,7 @@ def place(request):
 
         def put(array, *spec, sizes=(4,)):
             kinds, names = (request.param,) * len(sizes), ("d", "e")[: len(sizes)]
-            mesh = jax.make_mesh(sizes, names, kinds, devices=jax.devices("cpu"))
+            mesh = jax.make_mesh(sizes, names, axis_types=kinds, devices=jax.devices("cpu"))
             if request.param == AxisType.Explicit:
                 stack.enter_context(use_mesh(mesh))
             return jax.device_put(array, NamedSharding(mesh, PartitionSpec(*spec)))
@@ -115,7 +115,7 @@ def test_what_cannot_be_counted_is_gathered(place, call):
 def test_p_and_weights_need_not_be_sharded(kind):
     x, p, weights = inputs("plain", SHAPE, np.float32)
     arguments = jax.numpy.asarray(p), jax.numpy.asarray(weights[0] > 1)
-    mesh = jax.make_mesh((4,), ("d",), (kind,), devices=jax.devices("cpu"))
+    mesh = jax.make_mesh((4,), ("d",), axis_types=(kind,), devices=jax.devices("cpu"))
     sharded = jax.device_put(x, NamedSharding(mesh, PartitionSpec("d")))
     call = make("linear", "masked")
     expected = np.quantile(x[:, weights[0] > 1], p, axis=1).T
@@ -133,7 +133,9 @@ def test_vmap_over_sharded_slices(place):
 
 def test_an_explicit_mesh_need_not_be_the_current_one():
     x = inputs("omit", SHAPE, np.float32)[0]
-    mesh = jax.make_mesh((2, 2), ("d", "e"), (AxisType.Explicit,) * 2, devices=jax.devices("cpu"))
+    mesh = jax.make_mesh(
+        (2, 2), ("d", "e"), axis_types=(AxisType.Explicit,) * 2, devices=jax.devices("cpu")
+    )
     sharded = jax.device_put(x, NamedSharding(mesh, PartitionSpec("d", "e")))
     call = functools.partial(fractile.median, axis=1, nan_policy="omit")
     assert_same(jax.jit(call)(sharded), call(x), atol=1e-6)

@@ -8,7 +8,7 @@ import pytest
 
 from fractile.compat import numpy as ours
 from fractile.testing import _exact
-from tests.support import HYNDMAN_FAN, assert_same
+from tests.support import HYNDMAN_FAN, assert_same, needs
 
 METHODS = [*HYNDMAN_FAN, "lower", "higher", "nearest", "midpoint"]
 
@@ -18,6 +18,7 @@ def arguments(name, q):
 
 
 @pytest.mark.parametrize("name", ours.__all__)
+@needs("numpy", 2, 0)
 def test_signature(name):
     assert list(inspect.signature(getattr(ours, name)).parameters) == [
         each for each in inspect.signature(getattr(np, name)).parameters if each != "interpolation"
@@ -46,6 +47,7 @@ def test_shapes_and_values(xp, name, axis, keepdims, rng):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("dtype", ["i1", "u8", "f2", "f4", "f8", "m8[s]", "M8[D]"])
 @pytest.mark.parametrize("q", [0.25, [0.25, 0.75], np.float32(0.5)])
+@needs("numpy", 2, 0)
 def test_dtypes(method, dtype, q):
     a = np.array([96, 0, 48, 0, 96, 48, 0, 96]).astype(dtype)
     actual, expected = (module.quantile(a, q, method=method) for module in (ours, np))
@@ -72,6 +74,7 @@ def test_dates_are_exact_and_nat_is_missing():
 
 
 @pytest.mark.parametrize(("axis", "shape"), [(None, (3, 4, 5)), (1, (4,)), ((2, 0), (5, 3))])
+@needs("numpy", 2, 0)
 def test_weights(axis, shape, rng):
     a, weights, q = rng.normal(size=(3, 4, 5)), rng.random(shape), [0.2, 0.6]
     actual = ours.quantile(a, q, axis, method="inverted_cdf", weights=weights)
@@ -100,6 +103,7 @@ def test_out():
         {"a": [1j]},
     ],
 )
+@needs("numpy", 2, 0)
 def test_exception_types(keywords):
     keywords = {"a": np.ones((2, 3)), "q": 0.5} | keywords
     with pytest.raises((TypeError, ValueError)) as theirs:

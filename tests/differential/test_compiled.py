@@ -43,7 +43,7 @@ def check_jax(draw, spec=None, kind=AxisType.Auto):
     arrays = draw.x, draw.weights
     expected = sorted_result(jax.jit(lambda x, w: draw.call(x, w)), *arrays)
     if spec is not None:
-        mesh = jax.make_mesh((4,), ("d",), (kind,), devices=jax.devices("cpu"))
+        mesh = jax.make_mesh((4,), ("d",), axis_types=(kind,), devices=jax.devices("cpu"))
         arrays = jax.device_put(arrays, NamedSharding(mesh, PartitionSpec(*spec)))
     found = jax.jit(lambda x, w: draw.call(x, w))(*arrays)
     # Shards add their parts of a sum up one by one.

@@ -18,7 +18,7 @@ BY_ROW = [c for c in CAPTURED if c[0] not in ("all axes", "shared weights") and 
 
 
 def mesh_of(kind):
-    return jax.make_mesh((4,), ("rows",), (kind,), devices=jax.devices("cpu"))
+    return jax.make_mesh((4,), ("rows",), axis_types=(kind,), devices=jax.devices("cpu"))
 
 
 def arrays_for(variant, shape=(8, 100)):

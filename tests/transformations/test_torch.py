@@ -194,7 +194,7 @@ def test_onnx(name, variant):
     call = make(name, variant)
     module = Wrapped(lambda x, _, __: call(x, [0.2, 0.5], None)).eval()
     example, other = (tensors(variant, dtype=np.float32, seed=s)[0] for s in (0, 5))
-    model = torch.onnx.export(module, (example, None, None), verbose=False).model_proto
+    model = torch.onnx.export(module, (example, None, None), dynamo=True, verbose=False).model_proto
     session = onnxruntime.InferenceSession(model.SerializeToString())
     assert_same(session.run(None, {"x": other.numpy()})[0], module(other, None, None))
 

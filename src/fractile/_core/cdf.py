@@ -11,7 +11,7 @@ from .methods import Continuous, Inverse, Step
 from .position import Position, as_float, difference
 from .search import count_leading, count_preceding
 from .slices import Problem
-from .space import Array, Space, along_last, at_least, at_most, clamp, static_size
+from .space import Array, Space, along_last, at_least, at_most, clamp
 from .weighted_ladder import WeightedLadder
 from .window import widest
 
@@ -170,7 +170,7 @@ def _count_bends(
 
     point = [array for array in y if array is not None]
     width = widest(ladder, start, stop, length)
-    if not space.eager or (static_size(start) or 0) * width.bit_length() * 2 > length:
+    if not space.eager or start.shape[-1] * width.bit_length() * 2 > length:
         every = along_last(space, space.arange(length), start.ndim)
         return count_preceding(space, mean_at(at_most(space, every, ladder.last)), point, at_most_y)
 

@@ -73,7 +73,9 @@ def trimmed_mean(problem: Problem, values: Array, present: Array | None) -> Esti
     mean = xp.where(
         finite & (low < high), clamp(space, mean, low, high), interpolate(space, low, high, 0.5)
     )
-    return Estimate(mean, kept.empty, kept.has_nan)
+    if kept.has_nan is None:
+        return Estimate(mean, kept.empty, None)
+    return Estimate(xp.where(space.adopt(kept.has_nan), xp.nan, mean), kept.empty, None)
 
 
 def _weight_of(space: Space, mask: Array, weights: Array | None) -> Array:

@@ -114,10 +114,11 @@ def _transposed(array: Array, order: tuple[int, ...]) -> Array:
 
 
 def _map(function: Callable[..., Any], *arrays: Array | None, **result: Any) -> Array:
-    return da.map_blocks(functools.partial(_quietly, function), *arrays, token="fractile", **result)
+    return da.map_blocks(functools.partial(_fractile, function), *arrays, **result)
 
 
-def _quietly(function: Callable[..., Any], *blocks: Any) -> Any:
+def _fractile(function: Callable[..., Any], *blocks: Any) -> Any:
+    """Dask names tasks after this function. Its keyword for a name differs among versions."""
     with np.errstate(all="ignore"):
         return function(*blocks)
 
@@ -139,13 +140,12 @@ def _passes(
         # would all be held in memory from one pass to the next.
         given = [a if a is None or ranges is None else bind(a, ranges) for a in inputs]
         # The tasks transpose their chunks themselves, which saves one for each chunk and pass.
-        work = functools.partial(_quietly, _summarise_block, job, order, kept, shift)
+        work = functools.partial(_fractile, _summarise_block, job, order, kept, shift)
         indexed = [*((a, range(x.ndim)) for a in given), (ranges, order)]
         pieces = da.blockwise(
             work,
             order,
             *(item for a, axes in indexed for item in (a, None if a is None else tuple(axes))),
-            token="fractile",
             adjust_chunks=dict.fromkeys(order[kept:], 1),
             align_arrays=False,
             meta=meta,

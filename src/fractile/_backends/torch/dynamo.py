@@ -1,5 +1,7 @@
 """`torch.compile` records the tensor operations of a call, not its Python code."""
 
+import math
+import operator
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,6 @@ from . import (
     NUMPY_DATA,
     selection,  # noqa: F401 (its operator must exist before a graph uses it)
 )
-from .internals import constant_maker
-
-_as_constant = constant_maker()
 
 
 def call(key: str, first: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
@@ -29,8 +28,10 @@ def call(key: str, first: str, args: tuple[Any, ...], kwargs: dict[str, Any]) ->
 
 def _pinned(value: Any) -> Any:
     """Python numbers as constants, since ranks are planned from them while tracing."""
-    if isinstance(value, (int, float)):
-        return _as_constant(value)
+    if isinstance(value, float):
+        return math.copysign(value, value)  # the compiler has no symbolic form of these two
+    if isinstance(value, int) and not isinstance(value, bool):
+        return operator.index(value)
     if isinstance(value, (list, tuple)):
         return tuple([_pinned(item) for item in value])
     return torch.from_numpy(value) if isinstance(value, np.ndarray) else value

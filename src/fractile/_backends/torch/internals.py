@@ -40,12 +40,3 @@ def is_compiling() -> bool:
         and not torch.compiler.is_exporting()
         and not under_func_transform()
     )
-
-
-def constant_maker() -> Callable[[Any], Any]:
-    """The function that makes a constant of a number which the compiler holds as a symbol."""
-    try:
-        from torch.fx.experimental.symbolic_shapes import guard_scalar
-    except ImportError:
-        return lambda number: number  # such numbers then end the graph
-    return guard_scalar  # type: ignore[no-any-return]
