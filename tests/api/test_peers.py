@@ -22,6 +22,7 @@ def test_scipy_quantile(method, n, rng):
 
 @pytest.mark.parametrize("method", [*HYNDMAN_FAN, *NUMPY_ONLY])
 @pytest.mark.parametrize("n", [1, 2, 7, 100, 1000])
+@needs("numpy", 2, 1)  # which corrected "closest_observation"
 def test_numpy_quantile(method, n, rng):
     x = rng.normal(size=n)
     assert_same(fractile.quantile(x, P, method=method), np.quantile(x, P, method=method), 1e-12)

@@ -14,6 +14,8 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::DeprecationWarning:torch"),
     pytest.mark.filterwarnings("ignore:.*LeafSpec.*:FutureWarning"),
     pytest.mark.filterwarnings("ignore:`torch.jit.script` is deprecated:FutureWarning"),
+    pytest.mark.filterwarnings("ignore:.*get_attr:UserWarning"),
+    pytest.mark.filterwarnings("ignore:Node .* does not reference an nn.Module:UserWarning"),
 ]
 
 

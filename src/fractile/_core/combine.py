@@ -67,7 +67,7 @@ def add_gaps(space: Space, values: Array, shares: Array, half_extra: Array | Non
     anchor = xp.where(finite, anchor, 0.0)
     usable = finite[..., None] & xp.isfinite(values)
     values = xp.where(usable, values, anchor[..., None])
-    scale = _safe_scale(space, values[..., 0], values[..., -1])
+    scale = _safe_scale(space, values[..., :1], values[..., -1:])[..., 0]
     total = _sum_gaps(space, anchor * scale, values * scale[..., None], shares)
     if half_extra is not None:
         total = total + half_extra * (scale * 2)

@@ -132,7 +132,7 @@ def _weigh(
 def _moments(weights: np.ndarray) -> Moments:
     if not len(weights):
         return Moments()
-    shares = weights / np.float64(weights.max())
+    shares = weights.astype(np.float64) / float(weights.max())
     fractions, exponents = np.frexp(weights.astype(np.float64))
     digits = np.ldexp(fractions, 53).astype(np.int64)
     grain = np.ldexp((digits & -digits).astype(np.float64), exponents - 53).min()

@@ -15,7 +15,7 @@ from ..host.dtypes import BFLOAT16
 from ..settings import SETTINGS
 from ..sorted_slices import SortedSlices
 from ..standard import Backend
-from .internals import current_mesh, is_tracing
+from .internals import current_mesh, is_tracing, take_along_last
 from .keyed import KeyedSlices
 from .mesh import MESH_NAMESPACE, mesh_size, with_whole_slices
 from .sharded import ShardedSlices
@@ -103,7 +103,7 @@ class JaxBackend(Backend):
         return KeyedSlices if SETTINGS.get().accelerate else SortedSlices
 
     def gather(self, array: Array, indices: Array) -> Array:
-        return super().gather(with_whole_slices(array), with_whole_slices(indices))
+        return take_along_last(*self._same_batch(*map(with_whole_slices, (array, indices))))
 
     def sort(self, array: Array) -> Array:
         return jnp.sort(with_whole_slices(array), axis=-1, stable=True)

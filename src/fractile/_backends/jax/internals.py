@@ -1,6 +1,7 @@
 """The names that JAX keeps private or has moved, each with a fallback."""
 
 import contextlib
+import functools
 import importlib
 from collections.abc import Callable
 from typing import Any
@@ -51,3 +52,24 @@ def current_mesh(mesh: Any) -> contextlib.AbstractContextManager[Any]:
     """Make a tracer's mesh the current one, if none is. `vmap` of a loop needs that."""
     is_needed = mesh is not None and not mesh.empty and _mesh_in_use and _mesh_in_use().empty
     return _use_mesh(mesh) if is_needed and _use_mesh else contextlib.nullcontext()
+
+
+_auto_axes = _first_found("jax.sharding.auto_axes", "jax.experimental.shard.auto_axes")
+_ShardingError = _first_found("jax._src.core.ShardingTypeError") or ()
+
+
+def take_along_last(array: Array, indices: Array) -> Array:
+    """Older releases can't tell how a gather on an explicit mesh is sharded, and must be told."""
+    take = functools.partial(jnp.take_along_axis, axis=-1)
+    try:
+        return take(array, indices)
+    except _ShardingError:
+        shardings = [jax.typeof(each).sharding for each in (array, indices)]
+        sharding = max(shardings, key=lambda each: any(each.spec))
+        return _auto_axes(take, out_sharding=sharding.spec)(array, indices)
+
+
+def may_reduce_together(array: Array) -> bool:
+    """XLA's older partitioner crashes on a reduction with several results inside `shard_map`."""
+    has_newer = getattr(jax.config, "jax_use_shardy_partitioner", True)
+    return bool(has_newer or not jax.typeof(array).sharding.mesh.manual_axes)

@@ -8,6 +8,7 @@ from jax import lax
 from ..._core.space import Array, is_static
 from ..sorted_slices import SortedSlices
 from .derivative import Arrays, differentiable
+from .internals import take_along_last
 from .keys import LocalPairing, by_counting, from_keys, to_keys
 from .mesh import with_batch_of, with_whole_slices
 
@@ -55,8 +56,8 @@ def _tangents(values: Array, ranks: Arrays, found: Arrays, tangent: Array) -> Ar
         places = [_locate(keys, to_keys(f), r) for f, r in zip(found, ranks, strict=True)]
     else:
         order = jnp.argsort(keys, axis=-1, stable=True)
-        places = [jnp.take_along_axis(order, each, axis=-1) for each in ranks]
-    return tuple(jnp.take_along_axis(tangent, each, axis=-1) for each in places)
+        places = [take_along_last(order, each) for each in ranks]
+    return tuple(take_along_last(tangent, each) for each in places)
 
 
 _differentiable_select = differentiable(_select, _tangents)
@@ -72,7 +73,7 @@ def _counting_pays(keys: Array, ranks: Array) -> bool:
 
 def _by_sorting(keys: Array, ranks: Arrays) -> Arrays:
     ordered = lax.sort(keys, dimension=keys.ndim - 1, is_stable=False)
-    return tuple(jnp.take_along_axis(ordered, each, axis=-1) for each in ranks)
+    return tuple(take_along_last(ordered, each) for each in ranks)
 
 
 def _locate(keys: Array, found: Array, ranks: Array) -> Array:

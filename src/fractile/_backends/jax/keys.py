@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from ..._core.space import Array, DType
+from .internals import may_reduce_together
 
 
 def to_keys(values: Array) -> Array:
@@ -65,6 +66,8 @@ class LocalPairing(Pairing):
 
 
 def _reduce_together(array: Array, start: int, join: Callable[[Array, Array], Array]) -> Array:
+    if not may_reduce_together(array):
+        return lax.reduce(array, jnp.asarray(start, array.dtype), join, (array.ndim - 1,))
     rows = jnp.unstack(array, axis=-2)
     operands = (*rows, jnp.zeros_like(rows[0]))  # so that there are always several
     starts = (jnp.asarray(start, array.dtype),) * len(operands)
