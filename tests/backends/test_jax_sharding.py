@@ -54,11 +54,9 @@ def test_a_sharded_batch_stays_sharded(place, name, variant):
 
     arrays = place(x, "d"), place(weights, "d")
     compiled, collectives = run_compiled(call, *arrays)
-    is_explicit = any(jax.typeof(arrays[0]).sharding.spec)
-    # JAX 0.6 has no rule for sharding a gather on an explicit mesh; docs/scale.md says so.
-    assert collectives <= (
-        {"all-gather"} if is_explicit and jax.__version_info__ < (0, 7) else set()
-    )
+    if name == "estimated_cdf" and jax.__version_info__ < (0, 7):
+        collectives.discard("all-gather")  # of the result's size, as docs/scale.md says
+    assert collectives == set()
     for result in [compiled, call(*arrays)] if name in EAGER else [compiled]:
         assert result.sharding.shard_shape(result.shape)[0] == 2
         assert_same(result, call(x, weights), atol=1e-5)

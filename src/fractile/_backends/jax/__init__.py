@@ -17,7 +17,7 @@ from ..sorted_slices import SortedSlices
 from ..standard import Backend
 from .internals import current_mesh, is_tracing, take_along_last
 from .keyed import KeyedSlices
-from .mesh import MESH_NAMESPACE, mesh_size, with_whole_slices
+from .mesh import MESH_NAMESPACE, mesh_size, with_batch_of, with_whole_slices
 from .sharded import ShardedSlices
 
 
@@ -109,7 +109,8 @@ class JaxBackend(Backend):
         return jnp.sort(with_whole_slices(array), axis=-1, stable=True)
 
     def argsort(self, array: Array) -> Array:
-        return jnp.argsort(with_whole_slices(array), axis=-1, stable=True)
+        order = jnp.argsort(with_whole_slices(array), axis=-1, stable=True)
+        return with_batch_of(array, order, order.shape)  # older releases call it replicated
 
 
 def _on_one_cpu(array: jax.Array) -> bool:

@@ -61,11 +61,13 @@ _ShardingError = _first_found("jax._src.core.ShardingTypeError") or ()
 def take_along_last(array: Array, indices: Array) -> Array:
     """Older releases can't tell how a gather on an explicit mesh is sharded, and must be told."""
     take = functools.partial(jnp.take_along_axis, axis=-1)
+    shardings = [jax.typeof(each).sharding for each in (array, indices)]
+    sharding = max(shardings, key=lambda each: any(each.spec))
+    if any(sharding.spec):  # or older releases would gather the one that is sharded
+        array, indices = reshard(array, sharding), reshard(indices, sharding)
     try:
         return take(array, indices)
     except _ShardingError:
-        shardings = [jax.typeof(each).sharding for each in (array, indices)]
-        sharding = max(shardings, key=lambda each: any(each.spec))
         return _auto_axes(take, out_sharding=sharding.spec)(array, indices)
 
 

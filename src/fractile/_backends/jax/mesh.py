@@ -71,10 +71,8 @@ class _MeshNamespace:
         if any(jax.typeof(array).sharding.mesh.explicit_axes for array in arrays):
             axis %= arrays[0].ndim
             arrays = [_replicated_from(array, axis) for array in arrays]
-            nothing = (jax.lax.slice_in_dim(array, 0, 0, axis=axis) for array in arrays)
-            never = functools.reduce(
-                jnp.logical_or, (jnp.any(each, axis, keepdims=True) for each in nothing)
-            )
+            parts = (jnp.any(array, axis, keepdims=True) for array in arrays)
+            never = functools.reduce(jnp.logical_or, parts) & False
             arrays = [_depending_on(never, array) for array in arrays]
         return jnp.concat(arrays, axis=axis)
 
