@@ -17,7 +17,7 @@ if metadata.version("jaxlib").startswith("0.10."):  # later versions refuse the 
 def enable_x64(enabled=True):
     import jax.experimental  # only now, since JAX reads its flags when it starts
 
-    return (getattr(jax, "enable_x64", None) or jax.experimental.enable_x64)(enabled)
+    return (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64(enabled)
 
 
 def use_mesh(mesh):
