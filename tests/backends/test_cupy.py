@@ -10,13 +10,13 @@ import fractile
 
 cupy = pytest.importorskip("cupy")
 SOURCE = Path(fractile.__file__).parent
-SHARED = ["_backends/standard.py", "_backends/sorted_slices.py", "_backends/cupy.py"]
+SHARED = ["_libraries/adapter.py", "_select/sort.py", "_libraries/cupy.py"]
 WAITING = {"nonzero", "nanmin", "nanmax", "clip", "unique", "unique_values", "repeat", "asnumpy"}
 
 
 def uses():
     """Every ``xp.name`` and ``cupy.name`` in code that CuPy runs, with its keywords."""
-    public = [p for d in ("_core", "_api", "mstats") for p in (SOURCE / d).glob("*.py")]
+    public = [p for d in ("_core", "_call", "mstats") for p in (SOURCE / d).rglob("*.py")]
     found = {}
     for path in [*public, *(SOURCE / name for name in SHARED)]:
         nodes = list(ast.walk(ast.parse(path.read_text())))

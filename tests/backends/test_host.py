@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fractile
-from fractile._backends.host import locate, long_slice, weighted
+from fractile._select.host import locate, long_slice, weighted
 from tests.patterns import PATTERNS
 from tests.support import KINDS, P, assert_same
 

@@ -10,8 +10,8 @@ import pytest
 import torch
 
 import fractile
-from fractile._backends.host.threads import run_all, thread_count
-from fractile._backends.settings import SETTINGS
+from fractile._select.host.threads import run_all, thread_count
+from fractile._select.settings import SETTINGS
 
 
 def output_of(code, **environment):

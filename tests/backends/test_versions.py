@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from fractile._backends.versions import FLOORS, release
+from fractile._libraries.versions import FLOORS, release
 
 ARRAYS = {
     "numpy": "[1.0]",
@@ -62,7 +62,7 @@ def test_torch_without_its_private_names():
 import torch, fractile, array_api_compat.torch
 from unittest import mock
 with mock.patch.object(torch, "_C", object()), mock.patch.object(torch, "_guards", object()):
-    import fractile._backends.torch.internals
+    import fractile._libraries.torch.internals
 x = torch.tensor([[4.0, 1, 2], [0, 9, 7]], requires_grad=True)
 fractile.median(x, axis=1).sum().backward()
 print(torch.vmap(fractile.median)(x).tolist(), x.grad.tolist())

@@ -6,9 +6,11 @@ import pytest
 import torch
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
-from fractile._backends import torch as torch_backend
-from fractile._backends.jax import keyed, sharded
-from fractile._backends.torch import selection
+from fractile._call.plan import _cached_plan
+from fractile._select.counts import one_device as keyed
+from fractile._select.counts import shards as sharded
+from fractile._select.host import costs
+from fractile._select.host import torch_operator as selection
 from tests.differential.draws import EVERY_FUNCTION, draws
 from tests.differential.judge import assert_equal, sorted_result
 
@@ -79,7 +81,8 @@ def test_either_side_of_gathering(extra):
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
 @pytest.mark.parametrize("smallest", [0, 161], ids=["selecting", "sorting"])
 def test_the_operator_of_torch_compile(smallest, monkeypatch):
-    monkeypatch.setattr(torch_backend, "_WORTH_AN_OPERATOR", smallest)
+    monkeypatch.setattr(costs, "WORTH_AN_OPERATOR", smallest)
+    _cached_plan.cache_clear()
     calls = spy(monkeypatch, selection, "HostSlices")
     dtypes = [*DTYPES, "f8", "i8", "u8"]
     for draw in draws(1, 3 if smallest else 20, [(4, 40)], EVERY_FUNCTION, dtypes, "none"):

@@ -5,7 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from fractile._backends.dask import graph, keys, narrowing, regroup, summary
+from fractile._select.counts.chunks import digits, graph, narrowing, regroup, summary
 from tests.differential.draws import NUMPY_DTYPES, TAKE_DASK, draws
 from tests.differential.judge import Reach, assert_equal, sorted_result
 
@@ -37,7 +37,7 @@ def check(draw, chunks, masked=False):
 
 
 def test_every_strategy():
-    with Reach(keys, narrowing, regroup, summary) as reach:
+    with Reach(digits, narrowing, regroup, summary) as reach:
         for seed, changes in enumerate(FORCED.values()):
             with (
                 pytest.MonkeyPatch.context() as patch,

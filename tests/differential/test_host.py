@@ -5,9 +5,19 @@ import pytest
 import torch
 
 import fractile
-from fractile._backends.host import bins, costs, cuts, locate, long_slice, short_slices, weighted
-from fractile._backends.host import slices as host_slices
-from fractile._core import window
+from fractile._call.plan import _cached_plan
+from fractile._core.estimators import window
+from fractile._select.host import (
+    bins,
+    costs,
+    cuts,
+    locate,
+    long_slice,
+    short_slices,
+    tiny,
+    weighted,
+)
+from fractile._select.host import slices as host_slices
 from tests.differential.draws import TAKE_WEIGHTS, draws
 from tests.differential.judge import Reach, assert_equal, sorted_result, without_numpy_warnings
 
@@ -35,12 +45,14 @@ FORCED = {
     "bins": LONG | {"brackets_pay": never, "bins_pay": always, "BINS": 2**10, "BINNED_SLICE": 0},
     "bins that don't pay": LONG | {"brackets_pay": never, "BINS": 2**7, "BINNED_SLICE": 0},
     "long and direct": LONG | {"MOST_RUNS": 0, "brackets_pay": never},
+    "tiny": {"TINY": 2**20},
 }
 SHAPES = [(1501,), (1501,), (2, 900), (13, 260), (3, 4, 50)]
 TORCH_DTYPES = ["f2", "f4", "f4", "f8", "f8", "i1", "u1", "u2", "i4", "u4", "i8", "u8"]
 
 
 def force(patch, strategy):
+    _cached_plan.cache_clear()
     patch.setattr(window, "_EAGER_BUDGET", 2**12)
     for name, value in FORCED[strategy].items():
         for module in (long_slice, weighted) if name == "sample_places" else (costs,):
@@ -78,7 +90,7 @@ def _is_wide_float(tensor):
 
 
 def test_every_strategy_and_fallback():
-    modules = (bins, cuts, locate, long_slice, short_slices, weighted, host_slices)
+    modules = (bins, cuts, locate, long_slice, short_slices, tiny, weighted, host_slices)
     with Reach(*modules) as reach:
         for seed, strategy in enumerate(FORCED):
             with pytest.MonkeyPatch.context() as patch:

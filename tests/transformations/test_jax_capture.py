@@ -8,7 +8,7 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import fractile
 from fractile import mstats
-from fractile._core import window
+from fractile._core.estimators import window
 from fractile.compat import numpy as like_numpy
 from tests.support import assert_same
 from tests.transformations.calls import CAPTURED, inputs, make, of_rows

@@ -1,1 +1,1 @@
-"""The public functions: each checks its arguments and joins the steps."""
+"""The public functions: a file each, with its docstring and a few lines."""

@@ -2,15 +2,16 @@
 
 from typing import Any, overload
 
-from .._backends.entry import entry_point
-from .._backends.intake import take_beside, take_in
-from .._core.cdf import estimate_cdf
+from .._call.check import Request
+from .._call.entry import entry_point
+from .._call.estimator import Estimator
+from .._call.run import compute
+from .._core.estimators.cdf import cdf_recipe, combine_cdf
 from .._core.layout import Names
-from .._core.methods import resolve_invertible
-from .call import Request, prepare
-from .points import take_points
-from .probabilities import GivenP
+from .._core.ranks.methods import resolve_invertible
 from .types import ArrayT, Axis, Method, NanPolicy, Values, WeightKind
+
+_CDF = Estimator(cdf_recipe, combine_cdf, "points", names=Names("x", "y"), mixes=True)
 
 
 @overload
@@ -80,10 +81,5 @@ def estimated_cdf(
     >>> print(estimated_cdf([0, 10, 20, 30, 40], 20, method="inverted_cdf"))
     0.6
     """
-    data, estimator = take_in(x, "x"), resolve_invertible(method)
-    request = Request(axis, nan_policy, keepdims, weights, weight_kind, Names("x", "y"))
-    given = take_beside(data, y, "y")
-    as_p = GivenP(given, None, given.space.tracks(given.array), are_points=True)
-    call = prepare(data, as_p, estimator, request)
-    points = take_points(call.kept, given).map(lambda a: call.layout.p(data.space.xp, a))
-    return call.deliver(estimate_cdf(call.problem, estimator, points))
+    request = Request(resolve_invertible(method), axis, nan_policy, keepdims, weight_kind)
+    return compute(_CDF, x, y, weights, request)

@@ -2,11 +2,10 @@
 
 from typing import Any, overload
 
-from .._backends.entry import entry_point
-from .._backends.intake import take_in
-from .._core.methods import resolve_method
-from .call import Request, quantiles
-from .probabilities import take_p
+from .._call.check import Request
+from .._call.entry import entry_point
+from .._call.estimator import QUANTILE
+from .._call.run import compute
 from .types import ArrayT, Axis, Method, NanPolicy, Values, WeightKind
 
 
@@ -64,6 +63,5 @@ def median(
     >>> print(median([1, 2, 3, 4], weights=weights, weight_kind="relative").round(4))
     3.1667
     """
-    data = take_in(x, "x")
-    request = Request(axis, nan_policy, keepdims, weights, weight_kind)
-    return quantiles(data, take_p(data, 0.5, "p"), resolve_method(method), request)
+    request = Request(method, axis, nan_policy, keepdims, weight_kind)
+    return compute(QUANTILE, x, 0.5, weights, request)

@@ -1,17 +1,20 @@
 """`fractile.mquantiles`."""
 
+from dataclasses import replace
 from typing import Any, overload
 
-from .._backends.entry import entry_point
-from .._backends.intake import Operand, take_in
+from .._call.check import Request
+from .._call.entry import entry_point
+from .._call.estimator import QUANTILE
+from .._call.interval import checked_interval, keep_between
+from .._call.run import compute
+from .._containers.operand import Operand
+from .._containers.unwrap import unwrap
 from .._core.layout import Names, as_axes
-from .._core.methods import plotting_pair
-from .call import Request, quantiles
-from .interval import keep_between, take_interval
-from .probabilities import take_p
+from .._core.ranks.methods import plotting_pair
 from .types import ArrayT, Axis, Values
 
-_NAMES = Names("a", "prob")
+_MQUANTILES = replace(QUANTILE, takes="clamped p", placement="kept", names=Names("a", "prob"))
 
 
 @overload
@@ -79,13 +82,12 @@ def mquantiles(
     >>> mquantiles([1, 2, 3, -999, float("nan")], 0.5, limit=(0, None))
     array([2.])
     """
-    return plotting_quantiles(take_in(a, "a"), prob, alphap, betap, axis, limit)
+    return plotting_quantiles(unwrap(a, "a"), prob, alphap, betap, axis, limit)
 
 
 def plotting_quantiles(
     data: Operand, prob: Any, alphap: float, betap: float, axis: Any, limit: Any
 ) -> Any:
-    data = keep_between(data, *take_interval(limit, "limit"))
-    request = Request(as_axes(axis), "omit", names=_NAMES, placement="kept")
-    p = take_p(data, prob, "prob", clamped=True)
-    return quantiles(data, p, plotting_pair(alphap, betap), request)
+    data = keep_between(data, *checked_interval(limit, "limit"))
+    request = Request(plotting_pair(alphap, betap), as_axes(axis), "omit")
+    return compute(_MQUANTILES, data, prob, None, request)

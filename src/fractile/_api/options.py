@@ -3,8 +3,9 @@
 import contextlib
 import operator
 from collections.abc import Iterator
+from typing import Any
 
-from .._backends.settings import SETTINGS
+from .._select.settings import changed_settings
 
 
 @contextlib.contextmanager
@@ -31,18 +32,15 @@ def options(*, accelerate: bool | None = None, threads: int | None = None) -> It
     ...     print(fractile.quantile([3, 1, 2], 0.5))
     2.0
     """
-    settings = SETTINGS.get()
+    changes: dict[str, Any] = {}
     if accelerate is not None:
         if accelerate not in (True, False):
             raise ValueError(f"`accelerate` is {accelerate!r}; pass True or False.")
-        settings = settings._replace(accelerate=bool(accelerate))
+        changes["accelerate"] = bool(accelerate)
     if threads is not None:
         is_integer = hasattr(threads, "__index__") and not isinstance(threads, bool)
         if not is_integer or threads < 1:
             raise ValueError(f"`threads` is {threads!r}; pass an integer of at least 1.")
-        settings = settings._replace(threads=operator.index(threads))
-    token = SETTINGS.set(settings)
-    try:
+        changes["threads"] = operator.index(threads)
+    with changed_settings(**changes):
         yield
-    finally:
-        SETTINGS.reset(token)

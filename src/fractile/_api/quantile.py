@@ -2,11 +2,10 @@
 
 from typing import Any, overload
 
-from .._backends.entry import entry_point
-from .._backends.intake import take_in
-from .._core.methods import resolve_method
-from .call import Request, quantiles
-from .probabilities import take_p
+from .._call.check import Request
+from .._call.entry import entry_point
+from .._call.estimator import QUANTILE
+from .._call.run import compute
 from .types import ArrayT, Axis, Method, NanPolicy, Values, WeightKind
 
 
@@ -121,6 +120,5 @@ def quantile(
     >>> print(quantile([1, 2, 9], 0.5, weights=[1, 1, 3]))
     9.0
     """
-    data = take_in(x, "x")
-    request = Request(axis, nan_policy, keepdims, weights, weight_kind)
-    return quantiles(data, take_p(data, p, "p"), resolve_method(method), request)
+    request = Request(method, axis, nan_policy, keepdims, weight_kind)
+    return compute(QUANTILE, x, p, weights, request)

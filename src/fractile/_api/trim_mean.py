@@ -2,13 +2,16 @@
 
 from typing import Any, overload
 
-from .._backends.entry import entry_point
-from .._backends.intake import take_in
-from .._core.methods import Step
-from .._core.trimming import trimmed_mean
-from .call import Request
-from .limits import prepare_ends, take_limits
+from .._call.check import Request
+from .._call.entry import entry_point
+from .._call.estimator import Estimator
+from .._call.run import compute
+from .._call.shares import checked_limits
+from .._core.estimators.trimming import combine_trimmed, trimming_recipe
+from .._core.layout import as_axes
 from .types import ArrayT, Axis, NanPolicy, Shares, Values, WeightKind
+
+_TRIM_MEAN = Estimator(trimming_recipe, combine_trimmed, "shares")
 
 
 @overload
@@ -71,7 +74,5 @@ def trim_mean(
     >>> print(trim_mean([1, 2, 3, 100, float("nan")], (0, 0.25), nan_policy="omit"))
     2.0
     """
-    data, shares = take_in(x, "x"), take_limits(limits)
-    request = Request(axis, nan_policy, keepdims, weights, weight_kind)
-    call = prepare_ends(data, shares, Step(()), request)
-    return call.deliver(trimmed_mean(call.problem, *call.laid_out()))
+    request = Request("lower", as_axes(axis), nan_policy, keepdims, weight_kind)  # it cuts by steps
+    return compute(_TRIM_MEAN, x, checked_limits(limits).shares, weights, request)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Literal, Protocol, TypeAlias, TypeVar
 
-from .._core.methods import MethodLike
+from .._core.ranks.methods import MethodLike
 
 __all__ = ["ArrayT", "Axis", "Method", "NanPolicy", "Shares", "Values", "WeightKind"]
 

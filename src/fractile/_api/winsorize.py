@@ -2,13 +2,18 @@
 
 from typing import Any, overload
 
-from .._backends.entry import entry_point
-from .._backends.intake import take_in
-from .._core.clipping import clip_slices
-from .._core.methods import resolve_method
-from .call import Request
-from .limits import prepare_ends, take_limits
+from .._call.check import Request
+from .._call.entry import entry_point
+from .._call.estimator import Estimator
+from .._call.run import compute
+from .._call.shares import checked_limits
+from .._containers.unwrap import unwrap
+from .._core.estimators.clipping import combine_clipped
+from .._core.estimators.quantile import quantile_recipe
+from .._core.layout import as_axes
 from .types import ArrayT, Axis, Method, NanPolicy, Shares, Values, WeightKind
+
+_WINSORIZE = Estimator(quantile_recipe, combine_clipped, "shares", "each")
 
 
 @overload
@@ -76,10 +81,7 @@ def winsorize(
     >>> winsorize([1, 2, 3, 100, float("nan")], (None, 0.25), nan_policy="omit")
     array([ 1.,  2.,  3.,  3., nan])
     """
-    data, shares, estimator = take_in(x, "x"), take_limits(limits), resolve_method(method)
-    dtype = data.array.dtype if data.kind == "int" else None
-    request = Request(axis, nan_policy, None, weights, weight_kind, dtype=dtype)
-    call = prepare_ends(data, shares, estimator, request)
-    limited = (shares.lower is not None, shares.upper is not None)
-    values = data.space.sortable(call.laid_out()[0])
-    return call.deliver_slices(clip_slices(call.problem, estimator, values, limited, call.invalid))
+    data, ends = unwrap(x, "x"), checked_limits(limits)
+    request = Request(method, as_axes(axis), nan_policy, None, weight_kind, data.array.dtype)
+    limited = (ends.lower is not None, ends.upper is not None)
+    return compute(_WINSORIZE, data, ends.shares, weights, request, limited)

@@ -3,18 +3,17 @@
 Inside, data has shape ``(*batch, n)``, and probabilities and results ``(*batch, k)``.
 """
 
-import functools
 import math
-import operator
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from .errors import ArgumentTypeError, AxisError
-from .space import Array, broadcast_length, is_one, is_static
+from .errors import AxisError
+from .lengths import broadcast_length, is_one, is_static
+from .namespace import Array
 
 Shape: TypeAlias = tuple[int, ...]
-# Where the quantiles go: along the reduced axis, which is dropped if there is one a
-# slice; along it always; or on leading axes of p's shape.
-Placement: TypeAlias = Literal["dropped", "kept", "first"]
+# Where the results go: along the reduced axis, which is dropped if there is one a slice; along
+# it always; on leading axes of p's shape; or each in the place of its value of the data.
+Placement: TypeAlias = Literal["dropped", "kept", "first", "each"]
 Axis: TypeAlias = int | tuple[int, ...] | None
 
 
@@ -24,11 +23,14 @@ class Rearrangement(NamedTuple):
     before: Shape
     order: tuple[int, ...] | None
     after: Shape
+    static: bool  # symbolic lengths may be equal only in a compiler's example
 
     def __call__(self, xp: Any, array: Array) -> Array:
-        if self.order is not None:
-            array = xp.permute_dims(_reshape(xp, array, self.before), self.order)
-        return _reshape(xp, array, self.after)
+        before, order, after, static = self
+        if order is not None:
+            array = array if static and array.shape == before else xp.reshape(array, before)
+            array = xp.permute_dims(array, order)
+        return array if static and array.shape == after else xp.reshape(array, after)
 
 
 class Layout(NamedTuple):
@@ -48,22 +50,16 @@ class Layout(NamedTuple):
         return xp.permute_dims(self._broadcast(xp, array), (*self.kept, *others))
 
     def _broadcast(self, xp: Any, array: Array) -> Array:
+        if self.data.static and array.shape == self.shape:
+            return array
         if array.ndim != len(self.shape):
             array = xp.reshape(array, _padded(array.shape, len(self.shape)))
-        return array if _has_shape(array, self.shape) else xp.broadcast_to(array, self.shape)
+        return xp.broadcast_to(array, self.shape)
 
     def of_slices(self, shape: Shape) -> "Layout":
         """For data of `shape` that is laid out already."""
         shape, kept = tuple(shape), tuple(range(len(shape) - 1))
-        return self._replace(shape=shape, kept=kept, data=Rearrangement(shape, None, shape))
-
-    def unsliced(self, xp: Any, array: Array) -> Array:
-        """Undo `slices`."""
-        before, order, _ = self.data
-        if order is not None:
-            array = _reshape(xp, array, tuple(before[i] for i in order))
-            array = xp.permute_dims(array, _inverse(order))
-        return _reshape(xp, array, self.shape)
+        return self._replace(shape=shape, kept=kept, data=reshaping(shape, shape))
 
 
 class Names(NamedTuple):
@@ -73,52 +69,12 @@ class Names(NamedTuple):
     p: str = "p"
 
 
-def plan_layout(
-    x: Shape,
-    p: Shape,
-    weights: Shape | None,
-    axis: object,
-    keepdims: object,
-    names: Names,
-    placement: Placement = "dropped",
-) -> Layout:
-    """Check `axis` and `keepdims` against the shapes, and plan the call."""
-    arguments = (x, p, weights, _as_axis(axis), _as_keepdims(keepdims), names)
-    if is_static(*x, *p, *(weights or ())):
-        return _cached_plan(*arguments, placement)
-    return _plan(*arguments, placement)
-
-
 def as_axes(axis: Any) -> Any:
     """`axis` as a tuple, in which form every slice gets every p; None stays."""
     return axis if axis is None or isinstance(axis, tuple | list) else (axis,)
 
 
-def _as_axis(axis: Any) -> Axis:
-    if axis is None or type(axis) is int:
-        return axis
-    try:
-        if isinstance(axis, tuple | list) and axis:
-            return tuple(map(operator.index, axis))
-        if not isinstance(axis, bool):
-            return operator.index(axis)
-    except TypeError:
-        pass
-    raise ArgumentTypeError(
-        f"`axis` is {axis!r}; pass an integer, a non-empty tuple of integers or None. "
-        "In a compiled function it must be a static argument."
-    )
-
-
-def _as_keepdims(keepdims: object) -> bool | None:
-    if keepdims is None:
-        return None
-    if keepdims in (True, False):
-        return bool(keepdims)
-    raise ValueError(f"`keepdims` is {keepdims!r}; pass True, False or None.")
-
-
-def _plan(
+def plan_layout(
     x: Shape,
     p: Shape,
     weights: Shape | None,
@@ -127,7 +83,9 @@ def _plan(
     names: Names,
     placement: Placement,
 ) -> Layout:
-    shape = (x if weights is None else _with_weights(x, weights, names)) or (1,)
+    """Check `axis` and `keepdims` against the shapes, and plan how arrays are rearranged."""
+    given = x if weights is None else _with_weights(x, weights, names)
+    shape = given or (1,)
     if isinstance(axis, int):
         ndim = max(len(shape), len(p))
         reduced = _resolve((axis,), ndim, x, names)
@@ -153,7 +111,9 @@ def _plan(
     wanted = math.prod(p_shape[i] for i in (*folded, home))
     length = math.prod(shape[i] for i in reduced)
     full = tuple(shape[i] if i in kept else p_shape[i] for i in range(len(shape)))
-    if placement == "first":
+    if placement == "each":
+        result = _rearrangement(tuple(shape[i] for i in order), _inverse(order), given)
+    elif placement == "first":
         rest = [1 if i in reduced else shape[i] for i in range(len(x)) if keepdims or i in kept]
         inner = (*(shape[i] for i in kept), wanted)
         result = _rearrangement(inner, (len(kept), *range(len(kept))), (*p, *rest))
@@ -168,9 +128,6 @@ def _plan(
         _rearrangement(p_shape, order, (*(p_shape[i] for i in kept), wanted)),
         result,
     )
-
-
-_cached_plan = functools.lru_cache(maxsize=256)(_plan)
 
 
 def _dropped(
@@ -236,7 +193,12 @@ def _check_flat(p: Shape, axis: Shape, names: Names) -> None:
 
 def _rearrangement(before: Shape, order: Shape, after: Shape) -> Rearrangement:
     moved = [i for i in order if not is_one(before[i])]
-    return Rearrangement(before, None if moved == sorted(moved) else order, after)
+    is_kept = moved == sorted(moved)
+    return Rearrangement(before, None if is_kept else order, after, is_static(*before, *after))
+
+
+def reshaping(before: Shape, after: Shape) -> Rearrangement:
+    return _rearrangement(before, (), after)
 
 
 def _padded(shape: Shape, ndim: int) -> Shape:
@@ -245,12 +207,3 @@ def _padded(shape: Shape, ndim: int) -> Shape:
 
 def _inverse(order: Shape) -> Shape:
     return tuple(order.index(i) for i in range(len(order)))
-
-
-def _reshape(xp: Any, array: Array, shape: Shape) -> Array:
-    return array if _has_shape(array, shape) else xp.reshape(array, shape)
-
-
-def _has_shape(array: Array, shape: Shape) -> bool:
-    """False for symbolic lengths, which may be equal only in a compiler's example."""
-    return is_static(*array.shape, *shape) and tuple(array.shape) == shape

@@ -2,22 +2,27 @@
 
 import math
 import operator
+from dataclasses import replace
 from typing import Any
 
-from .._api.call import Request, prepare, quantiles, result_dtype
-from .._api.checks import first_where, warn_caller
-from .._api.probabilities import GivenP, take_p
-from .._backends import times
-from .._backends.destination import write_into
-from .._backends.intake import Operand, objects_as_floats, take_beside, take_in
-from .._backends.numpy import HOST, NumPyAxisError
+from .._call.bad_values import first_where, warn_caller
+from .._call.check import Request
+from .._call.dtypes import native
+from .._call.estimator import QUANTILE
+from .._call.run import compute
+from .._containers import times
+from .._containers.objects import objects_as_floats
+from .._containers.operand import Operand
+from .._containers.out import write_into
+from .._containers.unwrap import extremes_of, unwrap, unwrap_beside
 from .._core.errors import AxisError
-from .._core.estimate import Estimate, neighbours
 from .._core.layout import Names
-from .._core.methods import METHODS, Continuous, HarrellDavis, Method, picks_a_value, resolve_method
-from .._core.space import DType
+from .._core.namespace import DType
+from .._core.ranks.methods import METHODS, HarrellDavis, picks_a_value, resolve_method
+from .._libraries.numpy import HOST, NumPyAxisError
 
-_NAMES = Names("a", "q")
+_QUANTILE = replace(QUANTILE, placement="first", names=Names("a", "q"))
+_BETWEEN_TICKS = replace(_QUANTILE, recipe=times.tick_recipe)
 _MOST_WARNINGS = 100  # NumPy gives one for each slice
 
 
@@ -33,29 +38,23 @@ def numpy_style(
     percent: bool = False,
     omit: bool = False,
 ) -> Any:
-    a, q = objects_as_floats(a), objects_as_floats(q)
+    a, resolved = objects_as_floats(a), resolve_method(method)
+    dates = times.as_times(a)
+    data, nats = (unwrap(a, "a", True), None) if dates is None else times.as_ticks(dates, "a")
+    axes, p = _axes(axis, data.array.ndim), _probabilities(data, objects_as_floats(q), percent)
     if weights is not None:
-        weights = objects_as_floats(weights)
-    estimator, dates = resolve_method(method), times.as_times(a)
-    data, nats = (
-        (take_in(a, "a", allow_bool=True), None) if dates is None else times.as_ticks(dates, "a")
-    )
-    axes, p = _axes(axis, data.array.ndim), _probabilities(data, q, percent)
-    if weights is not None:
-        weights = _weights(data, weights, axes, method)
-    whole_q = method == "linear" and not percent and take_beside(data, q, "q").kind == "int"
-    picks = picks_a_value(estimator) or whole_q
-    policy = "omit" if omit else "propagate"
-    request = Request(axes, policy, bool(keepdims), weights, names=_NAMES, placement="first")
-    if whole_q:
-        estimator = METHODS["lower"]
-    if dates is not None and nats is not None:
-        result = _of_times(data, None if omit else nats, p, estimator, request, dates.dtype)
+        weights = _weights(data, objects_as_floats(weights), axes, method)
+    if method == "linear" and p.kind == "int":  # q is 0 or 1, for which NumPy keeps the dtype
+        resolved = METHODS["lower"]
+    picks = picks_a_value(resolved)
+    request = Request(resolved, axes, "omit" if omit else "propagate", bool(keepdims))
+    if dates is not None:
+        result = _of_times(data, None if omit else nats, p, weights, request, dates.dtype)
     elif data.kind == "bool":
-        result = _of_booleans(data, p, estimator, request, picks)
+        result = _of_booleans(data, p, weights, request, picks)
     else:
         request = request._replace(dtype=_dtype(data, p, picks))
-        result = quantiles(data, p, estimator, request)
+        result = compute(_QUANTILE, data, p, weights, request)
     _warn_as_numpy_does(data, result, axes, omit)
     return result if out is None else write_into(out, result, "out")
 
@@ -74,28 +73,27 @@ class _AxisError(NumPyAxisError, AxisError):
     """Caught as either library's."""
 
 
-def _probabilities(data: Operand, q: Any, percent: bool) -> GivenP:
-    if data.space.holds_numpy and isinstance(q, list | tuple | range):
-        q = take_in(q, "q").array  # NumPy's lists promote as float64 arrays do
-    given, scale = take_beside(data, q, "q"), 100 if percent else 1
-    host = given.on_host()
-    if host is not None and not HOST.always(valid := (host >= 0) & (host <= scale)):
-        raise ValueError(
-            f"`q` must lie in [0, {scale}], but it holds {first_where(HOST, host, ~valid)!r}. "
-            "`quantile` takes probabilities, and `percentile` percentages."
-        )
-    if percent:
-        exact = given.kind == "int" and host is not None
-        if type(q) in (int, float):
-            q = q / 100
-        elif exact or given.space is HOST:
-            q = host / 100  # type: ignore[operator]
-        else:
-            space = given.space
-            q = space.adopt(given.array, space.default_float if given.kind == "int" else None) / 100
-            p = take_p(data, q, "q")
-            return p._replace(operand=p.operand._replace(promotes=given.promotes))
-    return take_p(data, q, "q")
+def _probabilities(data: Operand, q: Any, percent: bool) -> Operand:
+    given, scale = unwrap_beside(data, q, "q"), 100 if percent else 1
+    if data.library.holds_numpy and isinstance(q, list | tuple | range):
+        given = replace(given, promotes=True)  # NumPy's lists promote as float64 arrays do
+    host, library = given.values_on_host(), given.library
+    if host is not None:
+        low, high = given.extremes or extremes_of(host)
+        if not 0 <= low <= high <= scale:
+            bad = first_where(HOST, host, ~((host >= 0) & (host <= scale)))
+            raise ValueError(
+                f"`q` must lie in [0, {scale}], but it holds {bad!r}. "
+                "`quantile` takes probabilities, and `percentile` percentages."
+            )
+    if not percent or given.present is not None:
+        return given
+    if type(q) in (int, float):
+        return unwrap_beside(data, q / 100, "q")
+    if host is not None and (given.kind == "int" or library is HOST):
+        return unwrap_beside(data, HOST.to_device(host / 100), "q")
+    floats = library.to_device(given.array, library.default_float if given.kind == "int" else None)
+    return replace(unwrap(floats / 100, "q"), promotes=given.promotes)
 
 
 def _weights(data: Operand, weights: Any, axes: tuple[int, ...] | None, method: Any) -> Any:
@@ -104,8 +102,8 @@ def _weights(data: Operand, weights: Any, axes: tuple[int, ...] | None, method: 
             f"`method` is {method!r}, but as in NumPy, `weights` need 'inverted_cdf'. "
             "`fractile.quantile` takes weights with every method."
         )
-    given, shape = take_beside(data, weights, "weights", allow_bool=True), tuple(data.array.shape)
-    xp, array = given.space.xp, given.array
+    given, shape = unwrap_beside(data, weights, "weights", allow_bool=True), tuple(data.array.shape)
+    xp, array = given.library.xp, given.array
     if tuple(array.shape) != shape:
         if axes is None:
             raise TypeError(
@@ -119,57 +117,43 @@ def _weights(data: Operand, weights: Any, axes: tuple[int, ...] | None, method: 
             )
         array = xp.permute_dims(array, tuple(sorted(range(len(axes)), key=axes.__getitem__)))
         weights = xp.reshape(array, tuple(n if i in axes else 1 for i, n in enumerate(shape)))
-    host = take_beside(data, weights, "weights", allow_bool=True).on_host()
+    host = unwrap_beside(data, weights, "weights", allow_bool=True).values_on_host()
     if host is not None and host.size and not HOST.always((host != 0).any(axis=axes)):
         raise ValueError("`weights` are all zero in a slice; give some value a positive weight.")
     return weights
 
 
-def _dtype(data: Operand, p: GivenP, picks: bool) -> DType:
-    dtype, given = data.array.dtype, p.operand
+def _dtype(data: Operand, p: Operand, picks: bool) -> DType:
+    dtype = data.array.dtype
     if picks:
-        return result_dtype(data, data) if data.kind == "float" else _native(dtype)
-    if data.space.holds_numpy and given.promotes and dtype.kind != "V":
-        promoted = HOST.xp.result_type(dtype, given.array.dtype)
-        return promoted if promoted.kind == "f" else HOST.real
-    return result_dtype(data, given)
+        return native(dtype)
+    if data.library.holds_numpy and p.promotes and dtype.kind != "V":
+        both = HOST.xp.result_type(dtype, p.array.dtype)
+        return both if both.kind == "f" else HOST.real
+    return None
 
 
-def _native(dtype: DType) -> DType:
-    return dtype if getattr(dtype, "isnative", True) else dtype.newbyteorder()
-
-
-def _of_booleans(data: Operand, p: GivenP, method: Method, request: Request, picks: bool) -> Any:
+def _of_booleans(data: Operand, p: Operand, weights: Any, request: Request, picks: bool) -> Any:
     """NumPy refuses to interpolate booleans, but for its median; here all give floats."""
-    xp = data.space.xp
-    numbers = data._replace(array=data.space.adopt(data.array, xp.uint8), kind="int")
+    numbers = unwrap(data.library.to_device(data.array, data.library.xp.uint8), "a")
+    numbers = replace(numbers, present=data.present, with_mask=data.with_mask)
     if not picks or 0 in data.array.shape:
-        return quantiles(numbers, p, method, request)
-    return quantiles(numbers, p, method, request._replace(dtype=xp.uint8)) != 0
+        return compute(_QUANTILE, numbers, p, weights, request)
+    request = request._replace(dtype=numbers.array.dtype)
+    return compute(_QUANTILE, numbers, p, weights, request) != 0
 
 
 def _of_times(
-    data: Operand, nats: Operand | None, p: GivenP, method: Method, request: Request, dtype: DType
+    data: Operand, nats: Operand | None, p: Operand, weights: Any, request: Request, dtype: DType
 ) -> Any:
-    if isinstance(method, HarrellDavis):
+    if isinstance(request.method, HarrellDavis):
         raise ValueError("`method` is 'harrell-davis', which takes no dates; use another method.")
     request = request._replace(dtype=HOST.index)
-    if picks_a_value(method) or 0 in data.array.shape:
-        ticks = quantiles(data, p, method, request)
-    else:
-        call = prepare(data, p, method, request)
-        slices, count = call.problem.slices, call.problem.slices.count(True)
-        first, second, fraction = neighbours(call.problem, method, count)
-        start, end = slices.take_pair(first, first if second is None else second)
-        rank = None
-        if isinstance(method, Continuous):
-            rank = times.Rank(method, call.problem.p.values, count, first)
-        share = 0.0 if second is None else 0.5 if fraction is None else fraction
-        found = times.between(start, end, share, rank)
-        ticks = call.deliver(Estimate(found, HOST.adopt(count == 0), None))
+    is_plain = picks_a_value(request.method) or 0 in data.array.shape
+    ticks = compute(_QUANTILE if is_plain else _BETWEEN_TICKS, data, p, weights, request)
     spoiled = False
     if nats is not None and nats.array.any():
-        spoiled = quantiles(nats, take_p(nats, 1, "q"), METHODS["lower"], request) > 0
+        spoiled = compute(_QUANTILE, nats, 1, weights, request._replace(method="lower")) > 0
     return times.from_ticks(ticks, spoiled, dtype)
 
 
@@ -177,12 +161,14 @@ def _warn_as_numpy_does(
     data: Operand, result: Any, axes: tuple[int, ...] | None, omit: bool
 ) -> None:
     """Code written for NumPy may expect or filter these warnings, by their text."""
-    if data.space is not HOST or data.kind == "bool":
+    if data.library is not HOST or data.kind == "bool":
         return
     shape = data.array.shape
     if math.prod(shape if axes is None else (shape[axis] for axis in axes)) == 0 and result.size:
         warn_caller("Mean of empty slice", RuntimeWarning)
-    elif omit and not HOST.never(HOST.adopt(result != result)):
-        absent = data.array != data.array if result.dtype.kind == "f" else ~HOST.adopt(data.present)
+    elif omit and not HOST.never(HOST.to_device(result != result)):
+        absent = (
+            data.array != data.array if result.dtype.kind == "f" else ~HOST.xp.asarray(data.present)
+        )
         for _ in range(min(int(absent.all(axis=axes).sum()), _MOST_WARNINGS)):
             warn_caller("All-NaN slice encountered", RuntimeWarning)

@@ -1,18 +1,21 @@
 """PyTorch's quantile functions, for arrays of every backend, dtype and size."""
 
+from dataclasses import replace
 from typing import Any
 
-from .._api.call import Call, Request, prepare, quantiles, result_dtype
-from .._api.probabilities import take_p
 from .._api.types import Axis, Method, Values
-from .._backends.destination import write_into
-from .._backends.entry import entry_point
-from .._backends.intake import take_in
+from .._call.check import Request
+from .._call.dtypes import float_dtype
+from .._call.entry import entry_point
+from .._call.estimator import QUANTILE
+from .._call.run import compute
+from .._containers.out import write_into
+from .._containers.unwrap import unwrap
+from .._core.arrays import indices_below
 from .._core.errors import AxisError
-from .._core.estimate import estimate
+from .._core.estimators.quantile import combine_quantiles
 from .._core.layout import Names, as_axes
-from .._core.methods import resolve_method
-from .._core.space import Array, along_last
+from .._core.problem import Fetched, Result
 
 __all__ = ["nanquantile", "quantile"]
 
@@ -98,17 +101,11 @@ def nanquantile(
 def _torch_style(
     input: Any, q: Any, dim: Any, keepdim: bool, interpolation: Any, out: Any, nan_policy: str
 ) -> Any:
-    axes = as_axes(dim)
     try:
-        data = take_in(input, "input")
-        names, dtype = Names("input", "q"), result_dtype(data, data)
-        request = Request(axes, nan_policy, keepdim, names=names, placement="first", dtype=dtype)
-        p, method = take_p(data, q, "q"), resolve_method(interpolation)
-        if data.space.tracks(data.array) and 0 not in data.array.shape:
-            call = prepare(data, p, method, request)
-            result = _with_nan_gradient(call, call.deliver(estimate(call.problem, method)))
-        else:
-            result = quantiles(data, p, method, request)
+        data = unwrap(input, "input")
+        dtype = float_dtype(data.library, data.array.dtype)
+        request = Request(interpolation, as_axes(dim), nan_policy, keepdim, dtype=dtype)
+        result = compute(_WITH_NAN_GRADIENT if data.tracked else _QUANTILE, data, q, None, request)
         return result if out is None else write_into(out, result, "out", converts=False)
     except ValueError as error:
         message = str(error)
@@ -117,20 +114,22 @@ def _torch_style(
         raise (AxisError if isinstance(error, AxisError) else _ArgumentError)(message) from None
 
 
-def _with_nan_gradient(call: Call, result: Array) -> Array:
+def _with_nan_gradient(fetched: Fetched) -> Result:
     """In PyTorch a NaN result is one of the data's NaNs, which so receives its gradient.
 
     That is the last of them; where NaNs are omitted and nothing is left, the first.
     """
-    space, xp, values = call.data.space, call.data.space.xp, call.laid_out()[0]
-    nans = xp.isnan(values)
-    spoiled = (xp.all if call.problem.omit else xp.any)(nans, axis=-1, keepdims=True)
-    if space.never(spoiled):
-        return result
-    source = values[..., :1]
-    if not call.problem.omit:
-        places = along_last(space, space.arange(values.shape[-1]), values.ndim)
-        source = space.gather(values, xp.max(xp.where(nans, places, 0), axis=-1, keepdims=True))
-    shape = (*values.shape[:-1], call.problem.p.values.shape[-1])
-    spoiled, source = (call.layout.result(xp, xp.broadcast_to(a, shape)) for a in (spoiled, source))
-    return xp.where(spoiled, source, result)
+    (result, missing), omit = combine_quantiles(fetched), fetched.problem.omit
+    ns, values = fetched.problem.value_ns, fetched.slices()[0]
+    xp, nans, source = ns.xp, ns.xp.isnan(values), values[..., :1]
+    spoiled = (xp.all if omit else xp.any)(nans, axis=-1, keepdims=True)
+    if ns.never(spoiled):
+        return result, missing
+    if not omit:
+        places = indices_below(ns, values.shape[-1], values.ndim)
+        source = ns.gather(values, xp.max(xp.where(nans, places, 0), axis=-1, keepdims=True))
+    return xp.where(spoiled, ns.to_device(source, result.dtype), result), missing
+
+
+_QUANTILE = replace(QUANTILE, placement="first", names=Names("input", "q"))
+_WITH_NAN_GRADIENT = replace(_QUANTILE, combine=_with_nan_gradient)

@@ -6,7 +6,7 @@ arrays, as SciPy's are. Elsewhere integer data becomes float where it needs a ma
 
 from ._quantiles import hdmedian, hdquantiles, idealfourths, mquantiles, scoreatpercentile
 from ._ranks import meppf, plotting_positions, rankdata
-from ._trimmed import (
+from ._statistics import (
     tmax,
     tmean,
     tmin,

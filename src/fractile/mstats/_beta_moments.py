@@ -1,12 +1,17 @@
-"""Variances of sorted values under beta weights, from the run of values that has any weight."""
+"""Variances of sorted values under beta weights, from the run of values that has any weight.
+
+The sample must have been fetched at `all_ranks`.
+"""
 
 import math
 from collections.abc import Callable
 
-from .._core.beta import beta_cdf
-from .._core.harrell_davis import reach_per_root
-from .._core.space import Array, along_last, at_least, at_most, gather_runs, is_static
-from .._core.window import columns_at_once
+from .._core.arrays import at_least, at_most, gather_runs, indices_below
+from .._core.estimators.beta import beta_cdf
+from .._core.estimators.harrell_davis import reach_per_root
+from .._core.estimators.window import columns_at_once
+from .._core.lengths import is_static
+from .._core.namespace import Array
 from ._sample import Sample
 
 # A variance squares far values, so it looks further than a Harrell-Davis mean does.
@@ -23,7 +28,7 @@ def beta_variance(sample: Sample, a: Array, b: Array) -> Array:
 
 def jackknife_error(sample: Sample, p: Array) -> Array:
     """The standard error of the Harrell-Davis estimate, from leaving out each value in turn."""
-    space, xp, n = sample.space, sample.xp, sample.size
+    ns, xp, n = sample.ns, sample.xp, sample.size
 
     def variance(values: Array, masses: Array, places: Array) -> Array:
         # Leaving out the next value in place of this one moves the estimate by one weighted gap.
@@ -32,10 +37,10 @@ def jackknife_error(sample: Sample, p: Array) -> Array:
         estimates = xp.cumulative_sum(xp.concat([start, moves], axis=-1), axis=-1)
         # Leaving out a value beyond the run gives the estimate at the run's nearer end.
         count = sample.count[..., None]
-        inner = at_most(space, places[..., 1:], count)
+        inner = at_most(ns, places[..., 1:], count)
         before = xp.concat([xp.zeros_like(places[..., :1]), inner], axis=-1)
         through = xp.concat([inner, xp.zeros_like(places[..., :1]) + count], axis=-1)
-        shares = sample.floats(through - before) / at_least(space, n, 1.0)[..., None]
+        shares = sample.floats(through - before) / at_least(ns, n, 1.0)[..., None]
         return _variance(sample, estimates, shares)
 
     return xp.sqrt(_over_runs(sample, p * n, (1 - p) * n, n - 1, variance) * (n - 1))
@@ -52,32 +57,27 @@ def _over_runs(
 
     It is NaN where the beta does not exist, or a value is infinite.
     """
-    space, xp, length = sample.space, sample.xp, sample.values.shape[-1]
+    ns, xp, length = sample.ns, sample.xp, sample.values.shape[-1]
     usable = (a > 0) & (b > 0) & (cells > 0)
     a, b = (xp.where(usable, each, 1.0) for each in (a, b))
-    if length == 0:
-        return a * xp.nan
-    ordered = sample.take(sample.places())
-    ordered = xp.where(cells > 0, ordered, xp.zeros_like(ordered))
+    ordered = xp.where(cells > 0, sample.picked, xp.zeros_like(sample.values))
     width = length
     if is_static(length):
-        width = min(length, 2 * math.ceil(_REACH * reach_per_root(space) * math.sqrt(length)) + 64)
+        width = min(length, 2 * math.ceil(_REACH * reach_per_root(ns) * math.sqrt(length)) + 64)
 
     def evaluate(a: Array, b: Array) -> Array:
-        centre = xp.astype(space.detach(a / (a + b)) * at_least(space, cells, 0.0), space.index)
-        start = at_least(space, at_most(space, centre - width // 2, sample.count - width), 0)
-        edges = start[..., None] + along_last(space, space.arange(width + 1), start.ndim + 1)
-        ends = sample.floats(edges) / at_least(space, cells, 1.0)[..., None]
-        below = beta_cdf(space, a[..., None], b[..., None], ends)
-        masses = at_least(space, below[..., 1:] - below[..., :-1], 0.0)
-        origin = space.gather(ordered, at_most(space, centre, length - 1))[..., None]
-        values = sample.shifted(gather_runs(space, ordered, edges[..., :-1]), origin)
+        centre = xp.astype(ns.detach(a / (a + b)) * at_least(ns, cells, 0.0), ns.index)
+        start = at_least(ns, at_most(ns, centre - width // 2, sample.count - width), 0)
+        edges = start[..., None] + indices_below(ns, width + 1, start.ndim + 1)
+        ends = sample.floats(edges) / at_least(ns, cells, 1.0)[..., None]
+        below = beta_cdf(ns, a[..., None], b[..., None], ends)
+        masses = at_least(ns, below[..., 1:] - below[..., :-1], 0.0)
+        origin = ns.gather(ordered, at_most(ns, centre, length - 1))[..., None]
+        values = sample.shifted(gather_runs(ns, ordered, edges[..., :-1]), origin)
         return statistic(values, masses, edges[..., :-1])
 
-    step = columns_at_once(space, tuple(sample.values.shape), a.shape[-1], width * _TABLES)
-    found = (
-        evaluate(a, b) if step is None else space.map_columns(evaluate, [a, b], a.ndim - 1, step)
-    )
+    step = columns_at_once(ns, tuple(sample.values.shape), a.shape[-1], width * _TABLES)
+    found = evaluate(a, b) if step is None else ns.map_columns(evaluate, [a, b], a.ndim - 1, step)
     is_finite = xp.isfinite(ordered[..., :1]) & xp.isfinite(ordered[..., -1:])
     return xp.where(usable & is_finite, found, xp.nan)
 

@@ -3,13 +3,14 @@
 from typing import Any
 
 from .._api.mquantiles import plotting_quantiles
-from .._api.probabilities import take_p
 from .._api.types import Axis, Values
-from .._backends.entry import entry_point
-from .._core.methods import METHODS
+from .._call.entry import entry_point
+from .._containers.operand import Operand
+from .._containers.unwrap import unwrap_beside
+from .._core.estimators.quantile import quantile_recipe
+from .._core.namespace import Array
 from ._beta_moments import beta_variance
-from ._sample import Sample, take_masked
-from ._uncertainty import take_prob
+from ._sample import Sample, all_ranks, masked, statistic, unmasked, unwrap_masked
 
 
 @entry_point
@@ -39,7 +40,7 @@ def mquantiles(
     >>> print(mstats.mquantiles([6, 47, 49, 15, 42, 41, 7, 39, 43, 40, 36]).round(1))
     [19.2 40.0 42.8]
     """
-    return plotting_quantiles(take_masked(a, "a"), prob, alphap, betap, axis, limit)
+    return plotting_quantiles(unwrap_masked(a, "a"), prob, alphap, betap, axis, limit)
 
 
 @entry_point
@@ -71,7 +72,7 @@ def scoreatpercentile(
     if not 0 <= per <= 100:
         raise ValueError(f"`per` is {per!r}; pass a percentage in [0, 100].")
     return _squeezed(
-        plotting_quantiles(take_masked(data, "data"), per / 100, alphap, betap, 0, limit)
+        plotting_quantiles(unwrap_masked(data, "data"), per / 100, alphap, betap, 0, limit)
     )
 
 
@@ -98,10 +99,9 @@ def idealfourths(data: Values, axis: Axis = None) -> Any:
     >>> print(mstats.idealfourths(range(100))[0].round(4))
     24.4167
     """
-    sample = Sample(take_masked(data, "data"), axis, "data")
-    found = sample.quantiles(take_p(sample.data, (0.25, 0.75), "prob"), METHODS["median_unbiased"])
-    found = sample.arrange(sample.xp.where(sample.count < 3, sample.xp.nan, found))
-    return [found[0], found[1]] if axis is None else sample.masked(found)
+    given = unwrap_masked(data, "data")
+    found = unmasked(quantiles, given, axis, 3, p=(0.25, 0.75), method="median_unbiased")
+    return [found[0], found[1]] if axis is None else masked(given, found)
 
 
 @entry_point
@@ -134,17 +134,13 @@ def hdquantiles(
     >>> print(mstats.hdquantiles([1, 2, 4, 8, 16]).round(3).tolist())
     [2.069, 5.04, 10.797]
     """
-    sample = Sample(take_masked(data, "data"), axis, "data")
-    xp, p, too_few = sample.xp, take_prob(sample, prob), sample.count < 2
-    found = sample.arrange(xp.where(too_few, xp.nan, sample.quantiles(p, METHODS["harrell-davis"])))
-    if not var:
-        return sample.masked(found)
-    size = sample.size + 1
-    variance = sample.at_probabilities(
-        p, lambda q: beta_variance(sample, q.values * size, (1 - q.values) * size)
-    )
-    variance = sample.arrange(xp.where(too_few, xp.nan, variance))
-    return sample.masked(xp.stack([found, variance], axis=(axis or 0) % found.ndim))
+    given = unwrap_masked(data, "data")
+    p = checked_prob(given, prob)
+    found = unmasked(quantiles, given, axis, 2, p=p, method="harrell-davis")
+    if var:
+        variance = unmasked(_harrell_davis_variance, given, axis, p=p)
+        found = given.library.xp.stack([found, variance], axis=(axis or 0) % found.ndim)
+    return masked(given, found)
 
 
 @entry_point
@@ -172,6 +168,27 @@ def hdmedian(data: Values, axis: int | None = -1, var: bool = False) -> Any:
     5.04
     """
     return _squeezed(hdquantiles(data, 0.5, axis, var))
+
+
+def checked_prob(data: Operand, prob: Any) -> Operand:
+    p = unwrap_beside(data, prob, "prob")
+    if p.array.ndim > 1:
+        raise ValueError(f"`prob` has shape {tuple(p.array.shape)}; pass a scalar or 1-D.")
+    return p
+
+
+@statistic(quantile_recipe, "p", "kept")
+def quantiles(sample: Sample, fewest: int) -> Array:
+    found = sample.fetched.recipe.combine(*sample.fetched.values)
+    found = sample.ns.to_device(found, sample.fetched.problem.dtype)
+    return sample.xp.where(sample.count < fewest, sample.xp.nan, found)
+
+
+@statistic(all_ranks, "p", "kept")
+def _harrell_davis_variance(sample: Sample) -> Array:
+    p, size = sample.p.values, sample.size + 1
+    variance = beta_variance(sample, p * size, (1 - p) * size)
+    return sample.xp.where(sample.count < 2, sample.xp.nan, variance)
 
 
 def _squeezed(array: Any) -> Any:

@@ -1,13 +1,16 @@
 """Ranks, and plotting positions."""
 
+import math
 from typing import Any
 
 from .._api.types import Axis, Values
-from .._backends.entry import entry_point
-from .._core.methods import plotting_pair
-from .._core.search import count_preceding
-from .._core.space import at_most
-from ._sample import Sample, take_masked
+from .._call.entry import entry_point
+from .._containers.unwrap import unwrap
+from .._core.arrays import at_most
+from .._core.namespace import Array
+from .._core.ranks.methods import Continuous, plotting_pair
+from .._core.ranks.search import count_preceding
+from ._sample import Sample, all_ranks, masked, statistic, unmasked, unwrap_masked
 
 
 @entry_point
@@ -34,15 +37,8 @@ def rankdata(data: Values, axis: Axis = None, use_missing: bool = False) -> Any:
     >>> mstats.rankdata([7, 1, float("nan"), 7])
     array([2.5, 1. , 0. , 2.5])
     """
-    sample = Sample(take_masked(data, "data"), axis, "data")
-    space, xp, values = sample.space, sample.xp, sample.space.detach(sample.values)
-    ordered = space.detach(sample.take(sample.places()))
-    below = count_preceding(space, [ordered], [values], lambda row, value: row[0] < value[0])
-    up_to = count_preceding(space, [ordered], [values], lambda row, value: row[0] <= value[0])
-    ranks = sample.floats(below + at_most(space, up_to, sample.count) + 1) / 2
-    return sample.unsliced(
-        xp.where(sample.valid, ranks, (sample.size + 1) / 2 if use_missing else 0.0)
-    )
+    given = unwrap(data, "data")
+    return unmasked(_mean_ranks, given, axis, use_missing, dtype=given.library.real)
 
 
 @entry_point
@@ -70,10 +66,29 @@ def plotting_positions(data: Values, alpha: float = 0.4, beta: float = 0.4) -> A
     >>> print(mstats.plotting_positions([30, 10, 20], 0, 0))
     [0.75 0.25 0.5]
     """
-    sample, pair = Sample(take_masked(data, "data"), None, "data"), plotting_pair(alpha, beta)
-    rank = sample.floats(sample.ordinal_ranks()) + (1 - pair.alphap)
-    positions = rank / (sample.size + (1 - pair.alphap - pair.betap))
-    return sample.masked(sample.xp.where(sample.valid, positions, sample.xp.nan))
+    given, pair = unwrap_masked(data, "data"), plotting_pair(alpha, beta)
+    found = unmasked(_positions, given, None, pair, dtype=given.library.real)
+    return masked(given, given.library.xp.reshape(found, (math.prod(found.shape),)))
 
 
 meppf = plotting_positions
+
+
+@statistic(all_ranks, placement="each")
+def _mean_ranks(sample: Sample, use_missing: bool) -> Array:
+    ns, values, ordered = (
+        sample.ns,
+        sample.ns.detach(sample.values),
+        sample.ns.detach(sample.picked),
+    )
+    below = count_preceding(ns, [ordered], [values], lambda row, value: row[0] < value[0])
+    up_to = count_preceding(ns, [ordered], [values], lambda row, value: row[0] <= value[0])
+    ranks = sample.floats(below + at_most(ns, up_to, sample.count) + 1) / 2
+    return ns.xp.where(sample.valid, ranks, (sample.size + 1) / 2 if use_missing else 0.0)
+
+
+@statistic(placement="each")
+def _positions(sample: Sample, pair: Continuous) -> Array:
+    rank = sample.floats(sample.ordinal_ranks()) + (1 - pair.alphap)
+    positions = rank / (sample.size + (1 - pair.alphap - pair.betap))
+    return sample.xp.where(sample.valid, positions, sample.xp.nan)

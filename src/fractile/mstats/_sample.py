@@ -1,168 +1,159 @@
-"""The caller's data as slices with a mask, and the way back to SciPy's kind of result."""
+"""The data of a call as slices with a mask, and the statistics that are written on those."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
-from .._api.call import Request, quantiles, result_dtype
-from .._api.checks import refuse_chunks
-from .._api.probabilities import GivenP, from_host, planned_p
-from .._backends.choice import make_slices
-from .._backends.intake import Operand, as_masked_array, take_in
-from .._backends.numpy import HOST
-from .._core.integers import integer_difference
-from .._core.layout import Names, Placement, Rearrangement, as_axes, plan_layout
-from .._core.methods import Method
-from .._core.position import Position, whole_position
-from .._core.probabilities import Probabilities
-from .._core.product import FLOAT64_BITS, product
-from .._core.space import Array, along_last, at_least, clamp, widest_float
-
-
-def take_masked(a: Any, name: str) -> Operand:
-    """Take in data whose results are masked arrays, if the library has them."""
-    data = take_in(a, name)
-    if data.space is HOST and data.with_mask is None:
-        return data._replace(with_mask=as_masked_array)
-    return data
+from .._call.check import Request
+from .._call.dtypes import float_dtype
+from .._call.estimator import Estimator
+from .._call.run import compute
+from .._containers.masks import as_masked_array
+from .._containers.operand import Operand
+from .._containers.unwrap import unwrap
+from .._core.arrays import at_least, at_most
+from .._core.estimators.integers import integer_difference
+from .._core.estimators.window import every_rank
+from .._core.layout import Names, Placement, as_axes
+from .._core.namespace import Array, DType
+from .._core.problem import Fetched, Problem, Recipe, Result
+from .._core.ranks.cumulative import Cumulative
+from .._libraries.numpy import HOST
 
 
 class Sample:
     """Arrays here have the shape ``(*batch, n)``, or ``(*batch, k)`` once reduced.
 
-    The data's values are in the form that `Space.sortable` gives.
+    The data's values are in the form that `Namespace.sortable` gives.
     """
 
-    def __init__(self, data: Operand, axis: Any, name: str = "a") -> None:
-        refuse_chunks(data.space)
-        self.data, self.space, self.xp = data, data.space, data.space.xp
-        self._axes, self._names = as_axes(axis), Names(name, "prob")
-        self._layout = plan_layout(tuple(data.array.shape), (), None, self._axes, None, self._names)
-        self.values = self._layout.slices(self.xp, self.space.sortable(data.array))
-        self.real = widest_float(self.space, data.array.dtype)
+    def __init__(self, fetched: Fetched) -> None:
+        self.fetched, self.p = fetched, fetched.p
+        self.ns, self.xp = fetched.problem.value_ns, fetched.problem.value_ns.xp
+        self.values, present = fetched.slices()
+        self.is_float = self.xp.isdtype(self.values.dtype, "real floating")
         self.valid = self.values == self.values
-        if data.present is not None:
-            self.valid = self.valid & self._layout.slices(self.xp, data.present)
+        if present is not None:
+            self.valid = self.valid & present
 
     @property
     def count(self) -> Array:
-        return self.space.count(self.valid)
+        return self.ns.count(self.valid)
 
     @property
     def size(self) -> Array:
         """`count`, as a float."""
-        return self.xp.astype(self.count, self.space.real)
+        return self.floats(self.count)
 
-    def places(self) -> Array:
-        """0, 1, ... along the slices."""
-        return along_last(self.space, self.space.arange(self.values.shape[-1]), self.values.ndim)
+    @property
+    def picked(self) -> Array:
+        """The values at the ranks of the statistic's recipe."""
+        return self.ns.to_device(self.ns.sortable(self.fetched.values[0]), self.values.dtype)
 
-    def floats(self, values: Array) -> Array:
-        """Counts or ranks, as floats."""
-        return self.space.adopt(values, self.space.real)
+    def floats(self, counts: Array) -> Array:
+        return self.ns.to_device(counts, self.ns.real)
 
     def given(self, values: Array) -> Array:
-        """Values of the data, in its own dtype."""
-        dtype = self.data.array.dtype
-        return self.space.adopt(self.space.from_sortable(values, dtype), dtype)
+        """Values of the data, as the caller gave them."""
+        return self.ns.from_sortable(values, self.fetched.data.dtype)
 
     def numbers(self, values: Array) -> Array:
         """Values of the data, as floats."""
-        return self.space.adopt(self.space.from_sortable(values, self.data.array.dtype), self.real)
+        return self.ns.to_device(self.given(values), self.fetched.problem.dtype)
 
     def shifted(self, values: Array, origin: Array) -> Array:
         """Values of the data as floats that are as far apart. Integers count from `origin`."""
-        if self.data.kind == "float":
-            return self.numbers(values)
-        return integer_difference(self.space, values, self.space.adopt(origin, values.dtype))
-
-    def _as_operand(self, values: Array) -> Operand:
-        return Operand(values, self.space, self.data.kind, self.valid)
-
-    def take(self, ranks: Array) -> Array:
-        """The valid values at 0-based `ranks`, which are held in range."""
-        space, xp = self.space, self.xp
-        if self.values.shape[-1] == 0:
-            return xp.zeros_like(ranks + self.count, dtype=self.values.dtype)
-        ranks = clamp(space, ranks, 0, self.count - 1)
-        layout = self._layout.of_slices(self.values.shape)
-        return make_slices(self._as_operand(self.values), layout, space).take(ranks)
+        return (
+            self.numbers(values) if self.is_float else integer_difference(self.ns, values, origin)
+        )
 
     def ordinal_ranks(self) -> Array:
         """From 0, with ties in their order of appearance and invalid values last."""
-        space, xp = self.space, self.xp
-        zero = xp.zeros_like(self.values)
-        order = space.argsort(space.detach(xp.where(self.valid, self.values, zero)))
-        invalid = xp.astype(space.gather(~self.valid, order), xp.int8)
-        return space.adopt(space.argsort(space.gather(order, space.argsort(invalid))), space.index)
-
-    def share_of_count(self, share: float) -> Position:
-        """``count * share``, rounded as float64 would round it."""
-        p = from_host(HOST.xp.full((1,) * self.values.ndim, share), FLOAT64_BITS, self.space)
-        return product(self.space, p, whole_position(self.space, self.count))
-
-    def at_probabilities(self, p: GivenP, statistic: Callable[[Probabilities], Array]) -> Array:
-        """The statistic of every p for every slice; NaN where an unreadable p is bad."""
-        shape = tuple(p.operand.array.shape)
-        row = (*(1,) * (self.values.ndim - 1), shape[0] if shape else 1)
-        planned, bad = planned_p(p, self.space, Rearrangement(shape, None, row), "prob")
-        found = statistic(planned)
-        return found if bad is None else self.xp.where(bad, self.xp.nan, found)
-
-    def quantiles(self, p: GivenP, method: Method) -> Array:
-        request = Request((-1,), "omit", names=self._names, placement="kept", dtype=self.real)
-        values = self.space.from_sortable(self.values, self.data.array.dtype)
-        return quantiles(self._as_operand(values), p, method, request)
+        ns, xp = self.ns, self.xp
+        order = ns.argsort(ns.detach(xp.where(self.valid, self.values, xp.zeros_like(self.values))))
+        invalid = xp.astype(ns.gather(~self.valid, order), xp.int8)
+        return ns.to_device(ns.argsort(ns.gather(order, ns.argsort(invalid))), ns.index)
 
     def mean(self, numbers: Array) -> Array:
         """Of the valid entries; 0 where there is none."""
-        shares = self.xp.where(self.valid, numbers, 0.0) / at_least(self.space, self.size, 1.0)
+        shares = self.xp.where(self.valid, numbers, 0.0) / at_least(self.ns, self.size, 1.0)
         return self.xp.sum(shares, axis=-1, keepdims=True)
 
     def variance(self, values: Array, ddof: float) -> Array:
-        xp, room = self.xp, self.size - ddof
-        middle = values if self.data.kind == "float" else self.take(self.count // 2)
-        numbers = self.shifted(values, middle)
+        ns, xp, room, origin = self.ns, self.xp, self.size - ddof, values
+        if not self.is_float:
+            first = xp.argmax(xp.astype(self.valid, xp.int8), axis=-1, keepdims=True)
+            origin = ns.gather(values, ns.to_device(first, ns.index))
+        numbers = self.shifted(values, origin)
         centred = xp.where(self.valid, numbers - self.mean(numbers), 0.0)
-        squares = xp.sum(centred * centred, axis=-1, keepdims=True)
-        return xp.where(
-            (room > 0) & (self.count > 0), squares / xp.where(room > 0, room, 1.0), xp.nan
-        )
+        variance = xp.sum(centred * centred, axis=-1, keepdims=True) / xp.where(room > 0, room, 1.0)
+        return xp.where((room > 0) & (self.count > 0), variance, xp.nan)
 
-    def arrange(self, values: Array, placement: Placement = "kept") -> Array:
-        """Reduced values in the caller's shape and float dtype, but with no mask."""
-        shape, wanted = tuple(self.data.array.shape), (values.shape[-1],)
-        layout = plan_layout(shape, wanted, None, self._axes, None, self._names, placement)
-        return layout.result(self.xp, self.space.adopt(values, result_dtype(self.data, self.data)))
 
-    def masked(self, values: Array) -> Any:
-        with_mask = self.data.with_mask
-        return self.space.deliver(
-            values if with_mask is None else with_mask(values, values != values)
-        )
+def no_ranks(problem: Problem, cumulative: Cumulative) -> Recipe:
+    return picking()
 
-    def reduced(self, values: Array) -> Any:
-        """The result of a function that gives one number a slice."""
-        return self.masked(self.arrange(values, "dropped"))
 
-    def reduced_pick(self, values: Array) -> Any:
-        """As `reduced`, for one of the data's values. Integers stay, if there are masks."""
-        empty = self.count == 0
-        if self.data.kind == "float" or self.data.with_mask is None:
-            return self.reduced(self.xp.where(empty, self.xp.nan, self.numbers(values)))
-        parts = (self._layout.result(self.xp, array) for array in (self.given(values), empty))
-        return self.space.deliver(self.data.with_mask(*parts))
+def all_ranks(problem: Problem, cumulative: Cumulative) -> Recipe:
+    """Past the last valid value, that value again."""
+    return picking(at_most(cumulative.ns, every_rank(problem, cumulative), cumulative.last))
 
-    def unsliced(self, values: Array) -> Array:
-        return self.xp.reshape(self._layout.unsliced(self.xp, values), tuple(self.data.array.shape))
 
-    def elementwise(self, values: Array, valid: Array) -> Any:
-        """The result of a function that gives a value for each of the data's."""
-        data, space, xp = self.data, self.space, self.xp
-        if data.kind == "float" or data.with_mask is None:
-            values = space.from_sortable(values, data.array.dtype)
-            values = space.adopt(values, result_dtype(data, data))
-            values = xp.where(valid, values, xp.full_like(values, xp.nan))
-        else:
-            values = xp.astype(self.given(values), data.array.dtype)
-        values = self.unsliced(values)
-        return values if data.with_mask is None else data.with_mask(values, self.unsliced(~valid))
+def picking(*ranks: Array) -> Recipe:
+    return Recipe(ranks, lambda values: values)
+
+
+def statistic(
+    recipe: Callable[[Problem, Cumulative], Recipe] = no_ranks,
+    takes: Literal["p", "shares"] | None = None,
+    placement: Placement = "dropped",
+    name: str = "data",
+) -> Callable[[Callable[..., Array]], Estimator]:
+    """Make an estimator of a function of a `Sample` and a call's options."""
+
+    def decorate(function: Callable[..., Array]) -> Estimator:
+        def combine(fetched: Fetched, *options: Any) -> Result:
+            sample = Sample(fetched)
+            found, xp = function(sample, *options), sample.xp
+            if fetched.invalid is not None:
+                found = xp.where(fetched.invalid, xp.nan, found)
+            return found, ~sample.valid if placement == "each" else None
+
+        return Estimator(recipe, combine, takes, placement, Names(name, "prob"), mixes=True)
+
+    return decorate
+
+
+def unwrap_masked(a: Any, name: str) -> Operand:
+    """Data whose results are masked arrays, if the library has them."""
+    data = unwrap(a, name)
+    is_plain = data.library is HOST and data.with_mask is None
+    return replace(data, with_mask=as_masked_array) if is_plain else data
+
+
+def unmasked(
+    estimator: Estimator,
+    data: Operand,
+    axis: Any,
+    *options: Any,
+    p: Any = None,
+    method: Any = "linear",
+    dtype: DType = None,
+) -> Array:
+    """The statistic as a plain array, with NaN for what is missing."""
+    dtype = float_dtype(data.library, data.array.dtype) if dtype is None else dtype
+    request = Request(method, as_axes(axis), "omit", dtype=dtype)
+    return compute(estimator, replace(data, with_mask=None), p, None, request, *options)
+
+
+def masked(data: Operand, values: Array) -> Any:
+    if data.with_mask is None:
+        return values
+    result = data.with_mask(values, values != values)
+    return result[()] if data.library is HOST and result.ndim == 0 else result
+
+
+def own_dtype(data: Operand) -> DType:
+    """For values of the data, some of which are missing. Integers stay if there are masks."""
+    stays = data.kind == "int" and data.with_mask is not None
+    return data.array.dtype if stays else float_dtype(data.library, data.array.dtype)

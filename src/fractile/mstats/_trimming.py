@@ -3,15 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._api.checks import check_choice, refuse_nans
-from .._api.interval import keep_between, take_interval
-from .._api.limits import take_share
 from .._api.types import Axis, Values
-from .._backends.destination import write_into
-from .._backends.entry import entry_point
-from .._core.position import nearest_even
-from .._core.space import Array
-from ._sample import Sample, take_masked
+from .._call.check import NAN_POLICIES, Request, check_choice
+from .._call.entry import entry_point
+from .._call.run import compute
+from .._containers.out import write_into
+from .._containers.unwrap import unwrap
+from .._core.layout import as_axes
+from .._core.namespace import Array
+from ._cuts import clipped, cut, last_kept, limited, roundings, shares_of
+from ._sample import Sample, own_dtype, statistic, unwrap_masked
 
 
 @entry_point
@@ -100,8 +101,9 @@ def trim(
     >>> print(mstats.trim([1, 2, 3, 4, 5], (0.2, 0), relative=True))
     [-- 2 3 4 5]
     """
-    sample = trimmed(a, limits, inclusive, relative, axis if relative else None)
-    return sample.elementwise(sample.values, sample.valid)
+    data, shares, method = limited(a, limits, inclusive, relative)
+    request = Request(method, as_axes(axis if relative else None), "omit", dtype=own_dtype(data))
+    return compute(_trimmed, data, shares, None, request)
 
 
 @entry_point
@@ -216,55 +218,36 @@ def winsorize(
     >>> print(mstats.winsorize([1, 2, 3, 4, 100], 0.2))
     [2 2 3 4 4]
     """
-    check_choice("nan_policy", nan_policy, ("propagate", "omit", "raise"))
-    sample = Sample(take_masked(a, "a"), axis)
-    if nan_policy == "raise":
-        given, present = sample.data.array, sample.data.present
-        refuse_nans(
-            sample.space, given != given if present is None else (given != given) & present, "a"
-        )
+    data = unwrap_masked(a, "a")
+    if inplace and isinstance(a, list | tuple | range):
+        raise TypeError(f"`inplace` needs an array, but `a` is a {type(a).__name__}.")
     is_pair = limits is None or isinstance(limits, tuple | list) or getattr(limits, "ndim", 0) > 0
-    values = clipped(sample, limits if is_pair else (limits, limits), inclusive)
+    check_choice("nan_policy", nan_policy, NAN_POLICIES)
+    policy = "raise" if nan_policy == "raise" else "omit"
+    dtype = data.array.dtype if data.kind == "int" else own_dtype(data)
+    request = Request(roundings(inclusive), as_axes(axis), policy, dtype=dtype)
+    shares = shares_of(limits if is_pair else (limits, limits))
+    result = compute(_winsorized, data, shares, None, request)
     if inplace:
-        if isinstance(a, list | tuple | range):
-            raise TypeError(f"`inplace` needs an array, but `a` is a {type(a).__name__}.")
-        kept = sample.unsliced(sample.xp.where(sample.valid, values, sample.values))
-        write_into(sample.data.array, sample.given(kept), "inplace")
-    if sample.data.kind == "int" and sample.data.with_mask is None:
-        return sample.given(sample.unsliced(values))
-    return sample.elementwise(values, sample.valid)
+        values, xp = unwrap(result, "a").array, data.library.xp
+        values = values if data.present is None else xp.where(data.present, values, data.array)
+        write_into(data.array, values, "inplace")
+    return result
 
 
-def trimmed(a: Any, limits: Any, inclusive: Sequence[Any], relative: bool, axis: Any) -> Sample:
-    """The data as slices in which what is trimmed is not valid."""
-    data = take_masked(a, "a")
-    if not relative:
-        bounds = take_interval(limits, "limits")
-        return Sample(keep_between(data, *bounds, (inclusive[0], inclusive[1])), axis)
-    sample = Sample(data, axis)
-    (below, above), ranks = _cuts(sample, limits, inclusive), sample.ordinal_ranks()
-    sample.valid = sample.valid & (ranks >= below) & (ranks < sample.count - above)
-    return sample
+@statistic(takes="shares", placement="each", name="a")
+def _trimmed(sample: Sample) -> Array:
+    return _with_nans(cut(sample), sample.values)
 
 
-def clipped(sample: Sample, limits: Any, inclusive: Sequence[Any]) -> Array:
-    """If the two ends overlap, the lower bound holds for all."""
-    xp, (below, above) = sample.xp, _cuts(sample, limits, inclusive)
-    bounds = sample.take(xp.concat([below, sample.count - 1 - above], axis=-1))
-    bounds = sample.space.adopt(bounds, sample.values.dtype)
-    low, high = bounds[..., :1], bounds[..., 1:]
-    values = xp.where(sample.values > high, high, sample.values)
-    return xp.where(values < low, low, values)
+@statistic(last_kept, "shares", "each", "a")
+def _winsorized(sample: Sample) -> Array:
+    return _with_nans(sample, clipped(sample))
 
 
-def shares_of(limits: Any) -> list[float]:
-    return [0.0 if each is None else take_share(each) for each in take_interval(limits, "limits")]
-
-
-def _cuts(sample: Sample, limits: Any, inclusive: Sequence[Any]) -> list[Array]:
-    """How many values go at each end."""
-    products = map(sample.share_of_count, shares_of(limits))
-    return [
-        t.whole if round_down else nearest_even(sample.space, t)
-        for t, round_down in zip(products, inclusive, strict=True)
-    ]
+def _with_nans(sample: Sample, values: Array) -> Array:
+    """A copy, with NaN for what is invalid if the result is of floats."""
+    xp, problem, values = sample.xp, sample.fetched.problem, sample.given(values)
+    if problem.integral:
+        return xp.astype(values, problem.result_dtype)
+    return xp.where(sample.valid, values if sample.is_float else sample.floats(values), xp.nan)

@@ -3,16 +3,20 @@
 from statistics import NormalDist
 from typing import Any
 
-from .._api.probabilities import GivenP, take_p
 from .._api.types import Axis, Values
-from .._backends.entry import entry_point
-from .._core.methods import METHODS
-from .._core.position import shifted, whole_position
-from .._core.probabilities import Probabilities
-from .._core.product import product
-from .._core.space import Array, at_least
+from .._call.dtypes import float_dtype
+from .._call.entry import entry_point
+from .._core.arrays import at_least, clamp, widest_float
+from .._core.namespace import Array
+from .._core.problem import Problem, Recipe
+from .._core.ranks.cumulative import Cumulative
+from .._core.ranks.position import shifted, whole_position
+from .._core.ranks.product import product
 from ._beta_moments import beta_variance, jackknife_error
-from ._sample import Sample, take_masked
+from ._quantiles import checked_prob, quantiles
+from ._sample import Sample, all_ranks, masked, picking, statistic, unmasked, unwrap_masked
+
+_Z_99 = NormalDist().inv_cdf(0.995)
 
 
 @entry_point
@@ -40,11 +44,9 @@ def hdquantiles_sd(data: Values, prob: Values = (0.25, 0.5, 0.75), axis: Axis = 
     >>> print(mstats.hdquantiles_sd([1, 2, 4, 8, 16], [0.5]).round(3))
     [2.638]
     """
-    sample = Sample(take_masked(data, "data"), axis, "data")
-    found = sample.at_probabilities(
-        take_prob(sample, prob), lambda p: jackknife_error(sample, p.values)
-    )
-    return sample.masked(sample.xp.reshape(sample.arrange(found), (-1,)))
+    given = unwrap_masked(data, "data")
+    found = unmasked(_jackknife, given, axis, p=checked_prob(given, prob))
+    return masked(given, given.library.xp.reshape(found, (-1,)))
 
 
 @entry_point
@@ -72,8 +74,8 @@ def mjci(data: Values, prob: Values = (0.25, 0.5, 0.75), axis: Axis = None) -> A
     >>> print(mstats.mjci(range(20), [0.5]).round(3))
     [2.252]
     """
-    sample = Sample(take_masked(data, "data"), axis, "data")
-    return sample.masked(sample.arrange(_maritz_jarrett(sample, take_prob(sample, prob))))
+    given = unwrap_masked(data, "data")
+    return masked(given, unmasked(_maritz_jarrett, given, axis, p=checked_prob(given, prob)))
 
 
 @entry_point
@@ -107,10 +109,12 @@ def mquantiles_cimj(
     """
     if not 0 < alpha < 1:
         raise ValueError(f"`alpha` is {alpha!r}; pass a level between 0 and 1, such as 0.05.")
-    sample = Sample(take_masked(data, "data"), axis, "data")
-    p, z = take_prob(sample, prob), NormalDist().inv_cdf(1 - min(alpha, 1 - alpha) / 2)
-    centre, reach = sample.quantiles(p, METHODS["weibull"]), _maritz_jarrett(sample, p) * z
-    return tuple(sample.masked(sample.arrange(end)) for end in (centre - reach, centre + reach))
+    given, z = unwrap_masked(data, "data"), NormalDist().inv_cdf(1 - min(alpha, 1 - alpha) / 2)
+    p, library, dtype = checked_prob(given, prob), given.library, given.array.dtype
+    wide, dtype = widest_float(library, dtype), float_dtype(library, dtype)
+    centre = unmasked(quantiles, given, axis, 1, p=p, method="weibull", dtype=wide)
+    reach = unmasked(_maritz_jarrett, given, axis, p=p, dtype=wide) * z
+    return tuple(masked(given, library.to_device(centre + reach * side, dtype)) for side in (-1, 1))
 
 
 @entry_point
@@ -135,27 +139,32 @@ def stde_median(data: Values, axis: Axis = None) -> Any:
     >>> print(mstats.stde_median(range(20)).round(3))
     2.135
     """
-    sample, z = Sample(take_masked(data, "data"), axis, "data"), NormalDist().inv_cdf(0.995)
-    space, xp, n = sample.space, sample.xp, sample.size
-    depth = at_least(space, xp.astype(xp.round((n + 1 - z * xp.sqrt(n)) / 2), space.index), 1)
-    ends = sample.take(xp.concat([depth - 1, sample.count - depth], axis=-1))
-    ends = sample.shifted(ends, ends[..., :1])
-    return sample.reduced(xp.where(n > 0, (ends[..., 1:] - ends[..., :1]) / (2 * z), xp.nan))
+    given = unwrap_masked(data, "data")
+    return masked(given, unmasked(_mckean_schrader, given, axis))
 
 
-def take_prob(sample: Sample, prob: Any) -> GivenP:
-    p = take_p(sample.data, prob, "prob")
-    if p.operand.array.ndim > 1:
-        raise ValueError(f"`prob` has shape {tuple(p.operand.array.shape)}; pass a scalar or 1-D.")
-    return p
+@statistic(all_ranks, "p", "kept")
+def _jackknife(sample: Sample) -> Array:
+    return jackknife_error(sample, sample.p.values)
 
 
-def _maritz_jarrett(sample: Sample, p: GivenP) -> Array:
-    space = sample.space
+@statistic(all_ranks, "p", "kept")
+def _maritz_jarrett(sample: Sample) -> Array:
+    ns = sample.ns
+    t = product(ns, sample.p, whole_position(ns, sample.count))
+    rank = sample.floats(shifted(ns, t, 0.5).whole)
+    return sample.xp.sqrt(beta_variance(sample, rank - 1, sample.size - rank))
 
-    def standard_error(planned: Probabilities) -> Array:
-        t = product(space, planned, whole_position(space, sample.count))
-        rank = sample.floats(shifted(space, t, 0.5).whole)
-        return sample.xp.sqrt(beta_variance(sample, rank - 1, sample.size - rank))
 
-    return sample.at_probabilities(p, standard_error)
+def _interval_of_median(problem: Problem, cumulative: Cumulative) -> Recipe:
+    ns, xp, count = cumulative.ns, cumulative.ns.xp, cumulative.total.whole
+    n = xp.astype(count, ns.real)
+    depth = at_least(ns, xp.astype(xp.round((n + 1 - _Z_99 * xp.sqrt(n)) / 2), ns.index), 1)
+    return picking(clamp(ns, xp.concat([depth - 1, count - depth], axis=-1), 0, cumulative.last))
+
+
+@statistic(_interval_of_median)
+def _mckean_schrader(sample: Sample) -> Array:
+    ends = sample.shifted(sample.picked, sample.picked[..., :1])
+    error = (ends[..., 1:] - ends[..., :1]) / (2 * _Z_99)
+    return sample.xp.where(sample.count > 0, error, sample.xp.nan)

@@ -2,7 +2,7 @@
 
 from . import reference
 from ._case import Case
-from ._cases import cases
+from ._catalogue import cases
 from ._judge import Outcome
 from ._runner import Report, check, run
 from ._targets import UnavailableError

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._case import Case, data
-from ._cases import cases as all_cases
+from ._catalogue import cases as all_cases
 from ._judge import Outcome, judge
 from ._probes import probe
 from ._subjects import ForeignSubject, Subject

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._backends.numpy import HOST
+from .._libraries.numpy import HOST
 from ._case import Data
 
 
@@ -77,9 +77,9 @@ class Target:
 
     def reads_values(self) -> bool:
         """Whether bad input in an array must raise, and not just give NaN."""
-        from .._backends.registry import backend_of
+        from .._libraries.registry import adapter_of
 
-        backend = backend_of(self.array(Data(np.zeros(1, np.float32), "float32")))
+        backend = adapter_of(self.array(Data(np.zeros(1, np.float32), "float32")))
         return backend is not None and backend.eager
 
     def scope(self) -> contextlib.AbstractContextManager[Any]:

@@ -1,0 +1,86 @@
+"""Looking for bad values in arrays. What can't be read is flagged, not refused."""
+
+import warnings
+from typing import Any
+
+from .._core.namespace import Array, Namespace
+
+
+def first_where(ns: Namespace, values: Array, mask: Array) -> float:
+    """The first value that a readable mask selects, to show in a message."""
+    xp = ns.xp
+    place = int(xp.argmax(xp.astype(xp.reshape(mask, (-1,)), xp.int8)))
+    return float(xp.reshape(ns.detach(values), (-1,))[place])
+
+
+def bad_probabilities(ns: Namespace, values: Array, name: str) -> Array | None:
+    """Raise if a probability is bad. If they can't be read, flag the bad ones."""
+    bad = ~((values >= 0) & (values <= 1))
+    if not ns.eager:
+        return bad
+    if ns.never(bad):
+        return None
+    value = first_where(ns, values, bad)
+    remedy = "For a percentile, divide by 100." if 1 < value <= 100 else "Pass a probability."
+    raise ValueError(f"`{name}` must lie in [0, 1], but it holds {value!r}. {remedy}")
+
+
+def bad_weights(ns: Namespace, values: Array) -> Array | None:
+    """Raise if a weight is bad. If they can't be read, flag the bad ones."""
+    xp = ns.xp
+    if ns.eager and (0 in values.shape or (xp.min(values) >= 0 and xp.isfinite(xp.max(values)))):
+        return None
+    bad = ~((values >= 0) & xp.isfinite(values))
+    if not ns.eager:
+        return bad
+    raise ValueError(
+        f"`weights` must be finite and not negative, but they hold "
+        f"{first_where(ns, values, bad)!r}. To leave a value out, give it weight 0."
+    )
+
+
+def warn_if_normalised(ns: Namespace, slices: Array) -> None:
+    """Frequencies that total less than 2 describe at most one observation."""
+    xp = ns.xp
+    if not ns.eager or not xp.isdtype(slices.dtype, "real floating"):
+        return
+    total = xp.sum(slices, axis=-1, keepdims=True)
+    light = total < 2
+    if ns.never(light):
+        return
+    light = light & xp.any(xp.floor(slices) != slices, axis=-1, keepdims=True)
+    if not ns.never(light):
+        warn_caller(
+            f"`weights` total {first_where(ns, total, light):.6g}, but they are counted "
+            "as frequencies, so this method sees fewer than two observations. For "
+            'normalised or importance weights, pass `weight_kind="relative"`.'
+        )
+
+
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, and point at the first line outside this package."""
+    import inspect
+
+    frame: Any = inspect.currentframe()
+    level = outermost = 1
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").startswith("fractile."):
+            outermost = level
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=outermost + 1)
+
+
+def refuse_nans(ns: Namespace, has_nan: Array, name: str) -> None:
+    """For ``nan_policy="raise"``, the one check that waits for a device."""
+    try:
+        found = bool(ns.xp.any(has_nan))
+    except (RuntimeError, TypeError, ValueError) as error:
+        raise ValueError(
+            f'`nan_policy` is "raise", which must read `{name}`, but `{name}` is being '
+            'traced and has no values yet. Use "propagate" or "omit".'
+        ) from error
+    if found:
+        raise ValueError(
+            f'`{name}` contains NaN, and `nan_policy` is "raise". Remove the NaNs, or '
+            'pass `nan_policy="omit"` to leave them out.'
+        )

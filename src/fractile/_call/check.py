@@ -1,0 +1,90 @@
+"""The check step: a clear error for each argument that can be judged alone."""
+
+import operator
+from typing import Any, NamedTuple
+
+from .._containers.operand import Operand
+from .._containers.unwrap import extremes_of
+from .._core.errors import ArgumentTypeError
+from .._core.layout import Axis
+from .._core.namespace import DType
+from .._core.ranks.methods import resolve_method
+from .._libraries.host_dtypes import widened
+from .._libraries.numpy import HOST
+from .bad_values import bad_probabilities, bad_weights
+from .estimator import Estimator
+from .probabilities import host_values
+
+NAN_POLICIES = ("propagate", "omit", "raise")
+_WEIGHT_KINDS = ("frequency", "relative")
+
+
+class Request(NamedTuple):
+    """The keywords that the public functions share."""
+
+    method: Any = "linear"
+    axis: Any = 0
+    nan_policy: Any = "propagate"
+    keepdims: Any = None
+    weight_kind: Any = "frequency"
+    dtype: DType = None  # of the result, if not the usual one. Integers are rounded
+
+
+def check(
+    estimator: Estimator, p: Operand | None, weights: Operand | None, request: Request
+) -> Request:
+    """The request, in a form in which equal ones mean the same."""
+    if p is not None and estimator.takes != "points":
+        _check_probabilities(estimator, p)
+    if weights is not None:
+        check_weights(weights)
+    method, axis, nan_policy, keepdims, weight_kind, dtype = request
+    check_choice("nan_policy", nan_policy, NAN_POLICIES)
+    check_choice("weight_kind", weight_kind, _WEIGHT_KINDS)
+    if type(method) is str and type(axis) is int and keepdims is None:
+        return request  # the plan looks the name up
+    method, axis = resolve_method(method), _checked_axis(axis)
+    return Request(method, axis, nan_policy, _checked_keepdims(keepdims), weight_kind, dtype)
+
+
+def _check_probabilities(estimator: Estimator, p: Operand) -> None:
+    if p.present is not None:
+        raise ValueError(f"`{estimator.names.p}` has masked entries; fill or remove them.")
+    if p.host is not None:
+        low, high = p.extremes or extremes_of(widened(p.host))
+        if not 0 <= low <= high <= 1:
+            bad_probabilities(HOST, host_values(estimator, p.host), estimator.names.p)
+
+
+def check_weights(weights: Operand) -> None:
+    if weights.host is not None and weights.kind != "bool":
+        bad_weights(HOST, weights.values_on_host())
+
+
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"`{name}` is {value!r}; use one of {', '.join(map(repr, choices))}.")
+
+
+def _checked_axis(axis: Any) -> Axis:
+    if axis is None or type(axis) is int:
+        return axis
+    try:
+        if isinstance(axis, tuple | list) and axis:
+            return tuple(map(operator.index, axis))
+        if not isinstance(axis, bool):
+            return operator.index(axis)
+    except TypeError:
+        pass
+    raise ArgumentTypeError(
+        f"`axis` is {axis!r}; pass an integer, a non-empty tuple of integers or None. "
+        "In a compiled function it must be a static argument."
+    )
+
+
+def _checked_keepdims(keepdims: object) -> bool | None:
+    if keepdims is None:
+        return None
+    if keepdims in (True, False):
+        return bool(keepdims)
+    raise ValueError(f"`keepdims` is {keepdims!r}; pass True, False or None.")

@@ -1,0 +1,45 @@
+"""The rules for dtypes."""
+
+from .._core.arrays import widest_float
+from .._core.namespace import Array, DType
+from .._core.ranks.product import FLOAT64_BITS
+from .._libraries.adapter import Adapter
+from .._libraries.host_dtypes import BFLOAT16
+from .._libraries.numpy import HOST
+
+
+def native(dtype: DType) -> DType:
+    return dtype if getattr(dtype, "isnative", True) else dtype.newbyteorder()
+
+
+def float_dtype(library: Adapter, dtype: DType) -> DType:
+    """That of the quantiles of such data."""
+    return native(dtype) if library.kind(dtype) == "float" else library.default_float
+
+
+def bits_of(library: Adapter, dtype: DType) -> int:
+    """The precision in which a probability or weight was meant."""
+    is_float = library.kind(dtype) == "float"
+    return min(library.precision(dtype), FLOAT64_BITS) if is_float else FLOAT64_BITS
+
+
+def promoted(library: Adapter, dtype: DType, other: DType) -> DType:
+    """Of two floats."""
+    ours, theirs = library.precision(dtype), library.precision(other)
+    if max(ours, theirs) < 24 and ours != theirs:
+        return library.xp.float32  # neither half precision holds the other
+    return native(other) if theirs > ours else dtype
+
+
+def arithmetic_dtype(ns: Adapter, result: DType, widest: bool) -> DType:
+    if widest or ns.kind(result) != "float":
+        return widest_float(ns, native(result))
+    return native(result) if ns.precision(result) >= 24 else ns.xp.float32
+
+
+def in_numpy(library: Adapter, dtype: DType) -> DType | None:
+    """The same dtype, if NumPy has it."""
+    if library is HOST:
+        return dtype
+    sample: Array = library.to_host(library.to_device(HOST.xp.zeros(0, HOST.xp.int8), dtype))
+    return None if sample.dtype == BFLOAT16 else sample.dtype

@@ -1,0 +1,113 @@
+"""What every public function needs around it."""
+
+import functools
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from .._containers.unwrap import unwrap
+from .._core.namespace import Array
+from .._libraries.numpy import HOST, quietly
+from .._libraries.registry import adapter_of
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# What other libraries call our arguments.
+_SYNONYMS = {
+    "a": "x",
+    "input": "x",
+    "q": "p",
+    "dim": "axis",
+    "keepdim": "keepdims",
+    "interpolation": "method",
+    "proportiontocut": "limits",
+    "weight": "weights",
+}
+
+
+def _is_dynamo_compiling() -> bool:
+    """A torch too old to tell must not get in the way of other libraries' arrays."""
+    compiler = getattr(sys.modules["torch"], "compiler", None)
+    return hasattr(compiler, "is_dynamo_compiling") and bool(compiler.is_dynamo_compiling())  # type: ignore[union-attr]
+
+
+def entry_point(function: Function) -> Function:
+    """Run on the data's device, with NumPy silent about infinities.
+
+    `torch.compile` records the tensor operations, and skips the Python around them.
+    """
+    first, quiet = function.__code__.co_varnames[0], quietly(function)
+    module, name = function.__module__, function.__name__
+
+    def on_device(*args: Any, **kwargs: Any) -> Any:
+        library = adapter_of(args[0] if args else kwargs.get(first))
+        if library is None or library is HOST:
+            return quiet(*args, **kwargs)
+        with library.scope():
+            return quiet(*args, **kwargs)
+
+    @functools.wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        if "torch" in sys.modules and _is_dynamo_compiling():
+            from .._compilers import dynamo
+
+            return dynamo.call(module, name, first, args, kwargs)
+        for value in (*args, *kwargs.values()):
+            cls: type = type(value)
+            tracer = _tracer_of(cls)
+            if tracer == "fx":
+                from .._compilers import fx
+
+                return fx.record(value, call, args, kwargs)
+            if tracer == "jax" and args:
+                args = (_moved_beside(value, args[0]), *args[1:])
+            elif tracer == "jax" and first in kwargs:
+                kwargs = {**kwargs, first: _moved_beside(value, kwargs[first])}
+        try:
+            return on_device(*args, **kwargs)
+        except TypeError:
+            _explain_signature(function, args, kwargs)
+            raise
+
+    vars(call)["_on_device"] = on_device  # where a compiled graph comes in
+    return cast(Function, call)
+
+
+def _moved_beside(traced: Array, data: Any) -> Any:
+    """NumPy data as an array of JAX, whose `traced` argument can't come to NumPy."""
+    if adapter_of(data) not in (None, HOST):
+        return data
+    given, library = unwrap(data, "x", allow_bool=True), adapter_of(traced)
+    if given.library is not HOST or given.present is not None or library is None:
+        return data
+    array, xp = given.array, HOST.xp
+    if given.kind == "int" and array.itemsize == 8 and not library.has_int64:
+        array = array.astype(xp.int32 if (array.astype(xp.int32) == array).all() else xp.float32)
+    return library.to_device(array)
+
+
+@functools.lru_cache(maxsize=128)
+def _tracer_of(cls: type) -> str | None:
+    """Which tracer hands out objects of this class in place of arrays."""
+    for name, module, stand_in in (("fx", "torch.fx", "Proxy"), ("jax", "jax.core", "Tracer")):
+        if issubclass(cls, getattr(sys.modules.get(module), stand_in, ())):
+            return name
+    return None
+
+
+def _explain_signature(
+    function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> None:
+    """Raise a more helpful error for a call in another library's style."""
+    code, name = function.__code__, function.__name__
+    ours = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    for given in kwargs:
+        if given not in ours and _SYNONYMS.get(given) in ours:
+            raise TypeError(
+                f"{name}() has no `{given}`; here it is `{_SYNONYMS[given]}`."
+            ) from None
+    if len(args) > code.co_argcount and "axis" in ours[code.co_argcount :]:
+        raise TypeError(
+            f"{name}() got {len(args)} positional arguments but takes {code.co_argcount}; "
+            "name the others, as in `axis=`."
+        ) from None

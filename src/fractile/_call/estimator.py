@@ -1,0 +1,29 @@
+"""What sets one public function apart from the others on the way through."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from .._core.estimators.quantile import combine_quantiles, quantile_recipe
+from .._core.layout import Names, Placement
+from .._core.problem import Problem, Recipe, Result
+from .._core.ranks.cumulative import Cumulative
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Estimator:
+    """Plans are cached by its identity, so each is made once, when its module is imported."""
+
+    recipe: Callable[[Problem, Cumulative], Recipe]
+    combine: Callable[..., Result]  # takes what was `Fetched`, and the call's options
+    # What the second argument is. Shares are a checked pair: those of the two ends.
+    takes: Literal["p", "clamped p", "shares", "points"] | None = "p"
+    placement: Placement = "dropped"
+    names: Names = Names()  # noqa: RUF009 (immutable)
+    # It does arithmetic on ranks and values together, so both are in one namespace, and in
+    # the widest float there.
+    mixes: bool = False
+    takes_chunks: bool = False  # its results are plain quantiles, which Dask can give
+
+
+QUANTILE = Estimator(quantile_recipe, combine_quantiles, takes_chunks=True)

@@ -1,0 +1,188 @@
+"""The plan step: all that follows from shapes, dtypes, keywords and the p that the host knows."""
+
+import functools
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from .._containers.operand import Operand
+from .._core.layout import Layout, Shape, plan_layout, reshaping
+from .._core.lengths import is_static
+from .._core.namespace import Array, DType
+from .._core.problem import Problem, Recipe
+from .._core.ranks.cumulative import CumulativeCounts
+from .._core.ranks.methods import resolve_method
+from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
+from .._libraries.adapter import Adapter, Kind
+from .._libraries.numpy import HOST
+from .._select.choice import Strategy, choose_strategy
+from .._select.counts.chunks.sizes import planning_shape
+from .._select.settings import SETTINGS
+from .check import Request
+from .dtypes import arithmetic_dtype, bits_of, float_dtype, in_numpy, promoted
+from .estimator import Estimator
+from .probabilities import known_probabilities
+
+_MOST_PLANS = 256
+_MOST_P = 1024  # more probabilities are not kept in a plan, but laid out in each call
+_MOST_RANKS, _MOST_RECIPES = 2**13, 32  # in all the recipes that one plan keeps
+
+
+class Form(NamedTuple):
+    """All that a plan may know of an operand."""
+
+    library: Adapter
+    shape: Shape
+    dtype: DType
+    kind: Kind
+    readable: bool
+    tracked: bool
+    promotes: bool
+    masked: bool
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the host can work with its values in place of the array."""
+        return self.readable and not self.tracked
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    estimator: Estimator
+    request: Request
+    layout: Layout  # of the arguments. The problem's is that of empty slices once padded
+    is_empty: bool
+    problem: Problem
+    strategy: Strategy
+    p: Probabilities | None  # None: it differs from call to call, or belongs on a device
+    gives_scalar: bool
+    _recipes: dict[int, Recipe] = field(default_factory=dict)
+
+    def recipe(self, count: int | Array, p: Probabilities) -> Recipe:
+        """For slices of `count` values without weights. It is worked out once, if it is small."""
+        problem, is_kept = self.problem, p is self.p and type(count) is int
+        if is_kept and count in self._recipes:
+            return self._recipes[count]
+        counts = CumulativeCounts(problem.rank_ns, p, count, len(problem.shape))
+        recipe = self.estimator.recipe(problem, counts)
+        if is_kept:
+            size = sum(ranks.size for ranks in recipe.ranks)
+            if len(self._recipes) < min(_MOST_RANKS // (size or 1), _MOST_RECIPES):
+                self._recipes[count] = recipe
+        return recipe
+
+
+def plan_for(
+    estimator: Estimator,
+    data: Operand,
+    p: Operand | None,
+    weights: Operand | None,
+    request: Request,
+) -> Plan:
+    listed = None
+    if p is not None and p.host is not None and p.host.size <= _MOST_P:
+        listed = None if p.tracked or estimator.mixes else (p.host.tobytes(), p.host.dtype)
+    forms = _form(data), p and _form(p), weights and _form(weights)
+    is_cached = data.library.eager or all(is_static(*form[1]) for form in forms if form)
+    make = _cached_plan if is_cached else _make_plan
+    return make(estimator, request, SETTINGS.get().accelerate, listed, forms)
+
+
+def _form(operand: Operand) -> tuple[Any, ...]:
+    """The fields of a `Form`. A plain tuple is several times quicker to make."""
+    array, readable, masked = operand.array, operand.host is not None, operand.present is not None
+    flags = readable, operand.tracked, operand.promotes, masked
+    return operand.library, array.shape, array.dtype, operand.kind, *flags
+
+
+def _make_plan(
+    estimator: Estimator,
+    request: Request,
+    accelerate: bool,
+    listed_p: tuple[bytes, DType] | None,
+    forms: tuple[Any, ...],
+) -> Plan:
+    data, p, weights = (form and Form(form[0], tuple(form[1]), *form[2:]) for form in forms)
+    library, method = data.library, resolve_method(request.method)
+    layout = _layout(estimator, request, data, p, weights)
+    *batch, length = layout.data.after
+    is_empty = bool(length == 0)
+    # Boolean weights become a mask, and an empty slice gets one masked value.
+    if is_empty or (weights is not None and weights.kind == "bool"):
+        readable = data.readable and (weights is None or weights.readable)
+        data, weights = data._replace(masked=True, readable=readable), None
+    others = [form for form in (p, weights) if form is not None]
+    on_host, omit = library.eager and data.readable, request.nan_policy == "omit"
+
+    dtype = _result_dtype(estimator, request, data, p, is_empty)
+    value_ns = library
+    if on_host and all(form.is_known for form in (data, *others)):
+        given, wanted = (in_numpy(library, each) for each in (data.dtype, dtype))
+        if given is not None and wanted is not None:  # NumPy launches nothing, so it does it all
+            value_ns, dtype = HOST, wanted
+    counts_vary = data.masked or (omit and data.kind == "float") or not is_static(length)
+    host_knows = on_host or library.chunked or not (counts_vary or weights)
+    host_ranks = host_knows and not estimator.mixes and all(form.is_known for form in others)
+    rank_ns = HOST if host_ranks else value_ns
+
+    problem = Problem(
+        value_ns,
+        rank_ns,
+        layout.of_slices((*batch, 1)) if is_empty else layout,
+        method,
+        omit,
+        any(form.tracked for form in others),
+        arithmetic_dtype(value_ns, dtype, estimator.mixes),
+        dtype,
+        integral=value_ns.kind(dtype) != "float" and not is_empty,
+    )
+    probabilities = NO_PROBABILITIES if rank_ns is HOST and p is None else None
+    if rank_ns is HOST and p is not None and listed_p is not None:
+        values = HOST.xp.frombuffer(*listed_p).reshape(p.shape)
+        probabilities = known_probabilities(estimator, problem, values, bits_of(p.library, p.dtype))
+    strategy = choose_strategy(library, problem, on_host, accelerate)
+    is_scalar = library is HOST and layout.result.after == ()
+    is_scalar &= not (estimator.mixes and estimator.placement == "each")  # as in SciPy's mstats
+    return Plan(estimator, request, layout, is_empty, problem, strategy, probabilities, is_scalar)
+
+
+_cached_plan = functools.lru_cache(_MOST_PLANS)(_make_plan)
+
+
+def _layout(
+    estimator: Estimator, request: Request, data: Form, p: Form | None, weights: Form | None
+) -> Layout:
+    x_shape, weights_shape, axis = data.shape, weights and weights.shape, request.axis
+    if data.library.chunked:
+        if not estimator.takes_chunks:
+            raise TypeError(
+                "This function does not take Dask arrays; `quantile`, `mquantiles` and `median` "
+                "do. If each slice lies within a chunk, apply it with `map_blocks`."
+            )
+        if p is not None and not p.readable:
+            raise TypeError(f"`{estimator.names.p}` is a Dask array; compute it first.")
+        x_shape = planning_shape(x_shape, axis)
+        weights_shape = weights_shape and planning_shape(weights_shape, ())
+    are_shares = estimator.takes == "shares"  # both ends make one result
+    p_shape = () if p is None or are_shares else p.shape
+    layout = plan_layout(
+        x_shape,
+        p_shape,
+        weights_shape,
+        axis,
+        request.keepdims,
+        estimator.names,
+        estimator.placement,
+    )
+    return layout._replace(p=reshaping((2,), (*layout.p.after[:-1], 2))) if are_shares else layout
+
+
+def _result_dtype(
+    estimator: Estimator, request: Request, data: Form, p: Form | None, is_empty: bool
+) -> DType:
+    library, dtype = data.library, request.dtype
+    if dtype is not None:  # an integer can't say that a slice is empty, unless a mask does
+        keeps = not is_empty or estimator.mixes or estimator.placement == "each"
+        return dtype if keeps else float_dtype(library, dtype)
+    dtype = float_dtype(library, data.dtype)
+    promotes = p is not None and p.kind == "float" and p.promotes
+    return promoted(library, dtype, p.dtype) if p and promotes else dtype

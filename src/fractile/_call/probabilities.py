@@ -1,0 +1,54 @@
+"""From the caller's `p` to the core's `Probabilities`."""
+
+from dataclasses import replace
+
+from .._containers.operand import Operand
+from .._core.arrays import at_least, clamp
+from .._core.namespace import Array, Namespace
+from .._core.problem import Problem
+from .._core.ranks.probabilities import Probabilities, split
+from .._libraries.host_dtypes import widened
+from .._libraries.numpy import HOST
+from .bad_values import bad_probabilities
+from .dtypes import bits_of
+from .estimator import Estimator
+
+
+def lay_out_probabilities(
+    estimator: Estimator, problem: Problem, p: Operand
+) -> tuple[Probabilities, Array | None]:
+    """In the ranks' namespace, and which of them are bad but could not be refused."""
+    ns, precision = problem.rank_ns, bits_of(p.library, p.array.dtype)
+    if p.host is not None and not p.tracked:
+        return known_probabilities(estimator, problem, p.host, precision), None
+    values = problem.layout.p(ns.xp, ns.to_device(p.array, ns.real))
+    if estimator.takes == "clamped p":
+        values = clamp(ns, values, 0.0, 1.0)
+    bad = None if p.host is not None else bad_probabilities(ns, values, estimator.names.p)
+    if bad is not None:
+        values = ns.xp.where(bad, 0.5, values)
+    return Probabilities(values, precision, p.tracked), bad
+
+
+def known_probabilities(
+    estimator: Estimator, problem: Problem, host: Array, precision: int
+) -> Probabilities:
+    ns, values = problem.rank_ns, problem.layout.p(HOST.xp, host_values(estimator, host))
+    if estimator.takes != "shares":
+        return _from_host(ns, values, precision)
+    ends = HOST.xp.concat([values[..., :1], 1 - values[..., 1:]], axis=-1)
+    return replace(_from_host(ns, ends, precision), tails=_from_host(ns, values, precision))
+
+
+def host_values(estimator: Estimator, host: Array) -> Array:
+    values = HOST.to_device(widened(host), HOST.real)
+    return clamp(HOST, values, 0.0, 1.0) if estimator.takes == "clamped p" else values
+
+
+def _from_host(ns: Namespace, values: Array, precision: int) -> Probabilities:
+    if ns.has_float64:
+        return Probabilities(ns.to_device(values, ns.real), precision)
+    # A positive p stays positive in float32, and is far too small to reach a rank.
+    values = HOST.xp.where(values > 0, at_least(HOST, values, 2.0**-100), 0.0)
+    pieces = ns.to_device(split(HOST, values, precision, ns), ns.real)
+    return Probabilities(ns.to_device(values, ns.real), precision, pieces=pieces)

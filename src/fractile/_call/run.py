@@ -1,0 +1,56 @@
+"""The one way through, which every public function takes."""
+
+from typing import Any
+
+from .._containers.operand import Operand
+from .._containers.unwrap import unwrap, unwrap_beside, unwrap_weights
+from .._core.arrays import union
+from .._core.namespace import Array
+from .._libraries.adapter import Adapter
+from .check import Request, check
+from .estimator import Estimator
+from .fetch import fetch
+from .plan import Plan, plan_for
+
+
+def compute(
+    estimator: Estimator, x: Any, p: Any, weights: Any, request: Request, *options: Any
+) -> Any:
+    """Any argument may be unwrapped already. The `options` go to the estimator's `combine`."""
+    data, p, weights = _unwrap(estimator, x, p, weights)
+    request = check(estimator, p, weights, request)
+    plan = plan_for(estimator, data, p, weights, request)
+    if data.library.chunked:  # each task of the graph comes this way with its own arrays
+        from .chunked import as_task_graph
+
+        return as_task_graph(compute, plan, data, p, weights)
+    fetched = fetch(plan, data, p, weights)
+    values, missing = estimator.combine(fetched, *options)
+    return _rewrap(plan, data, values, missing)
+
+
+def _unwrap(estimator: Estimator, x: Any, p: Any, weights: Any) -> tuple[Operand, Any, Any]:
+    data = unwrap(x, estimator.names.x)
+    p = None if estimator.takes is None else unwrap_beside(data, p, estimator.names.p)
+    return data, p, None if weights is None else unwrap_weights(data, weights)
+
+
+def _rewrap(plan: Plan, data: Operand, values: Array, missing: Array | None) -> Any:
+    """The result in the caller's shape, dtype and kind of array."""
+    problem, library = plan.problem, data.library
+    result = _arranged(plan, problem.value_ns.to_device(values, problem.result_dtype), library)
+    if data.with_mask is not None:
+        mask = problem.value_ns.xp.zeros_like(values, dtype=problem.value_ns.xp.bool)
+        mask = _arranged(plan, union(mask, missing), library)
+        if plan.estimator.placement == "each" and data.present is not None:
+            mask = mask | ~data.present
+        result = data.with_mask(result, mask)
+    return result[()] if plan.gives_scalar else result
+
+
+def _arranged(plan: Plan, array: Array, library: Adapter) -> Array:
+    ns = plan.problem.value_ns
+    if plan.is_empty and plan.estimator.placement == "each":
+        array = array[..., :0]
+    array = plan.layout.result(ns.xp, array)
+    return array if ns is library else library.from_host(array)

@@ -1,0 +1,1 @@
+"""Entry under PyTorch's compilers, which trace Python code and not just operations."""

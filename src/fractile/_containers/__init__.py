@@ -1,0 +1,1 @@
+"""Taking arrays out of what holds them, and putting results back."""

@@ -1,0 +1,49 @@
+"""An argument without its container: the array, and what else was known of it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._core.arrays import aligned
+from .._core.namespace import Array
+from .._core.ranks.weights import Summands
+from .._libraries.adapter import Adapter, Kind
+from .._libraries.host_dtypes import BFLOAT16, widened
+from .._libraries.numpy import HOST
+from .masks import WithMask
+
+
+@dataclass(slots=True)
+class Operand:
+    """Never changed, since one made of Python numbers is shared among calls."""
+
+    array: Array
+    library: Adapter
+    kind: Kind
+    host: Array | None  # the same memory in NumPy, if it may be read
+    tracked: bool = False  # a gradient may be asked for
+    promotes: bool = True  # false for Python numbers and sequences of them
+    present: Array | None = None  # false where the input is masked
+    with_mask: WithMask | None = None  # makes a masked array of the input's kind
+    labelled: Any = None  # the xarray object that held the array
+    extremes: tuple[float, float] | None = None  # its smallest and largest value, if known
+    summands: Summands | None = None  # of weights that are sums
+
+    def values_on_host(self) -> Array | None:
+        """In an ordinary NumPy dtype, if they may be read."""
+        return None if self.host is None else widened(self.host)
+
+    def as_numpy(self) -> "Operand":
+        """For an operand that may be read."""
+        if self.library is HOST:
+            return self
+        host: Array = self.host
+        array = widened(host) if host.dtype == BFLOAT16 else host
+        present = None if self.present is None else self.library.to_host(self.present)
+        return Operand(array, HOST, self.kind, self.host, False, self.promotes, present)
+
+    def keep_only(self, mask: Array) -> "Operand":
+        """With more entries masked. `mask` broadcasts against the array."""
+        mask = self.library.to_device(mask)
+        if self.present is not None:
+            mask = self.library.xp.logical_and(*aligned(self.present, mask))
+        return replace(self, present=mask)

@@ -1,0 +1,38 @@
+"""Writing a result where the caller asked for it."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.namespace import Array
+from .._libraries.numpy import HOST
+from .._libraries.registry import adapter_of
+
+
+def write_into(out: Any, result: Array, name: str, converts: bool = True) -> Any:
+    """Unless it `converts`, `out` must have the dtype and the device of the result."""
+    library, source = adapter_of(out), adapter_of(result)
+    if library is None or source is None or library.name != source.name:
+        raise TypeError(f"`{name}` is a {type(out).__name__}; pass an array of the data's library.")
+    if not converts and (out.dtype, library.device) != (result.dtype, source.device):
+        raise ValueError(
+            f"`{name}` has dtype {out.dtype} on {library.device}, but the result has "
+            f"{result.dtype} on {source.device}; make them the same."
+        )
+    if source.kind(result.dtype) == "float" and library.kind(out.dtype) in ("int", "bool"):
+        raise TypeError(f"`{name}` has dtype {out.dtype}, which can't hold {result.dtype}.")
+    if library.name == "torch" and 0 in out.shape:  # as its own functions do
+        out = out.resize_(result.shape)
+    if tuple(out.shape) != tuple(result.shape) and (out.shape, result.shape) != ((1,), ()):
+        raise ValueError(
+            f"`{name}` has shape {tuple(out.shape)}, but the result has {tuple(result.shape)}."
+        )
+    if library is HOST and not np.can_cast(result.dtype, out.dtype, "same_kind"):
+        raise TypeError(f"`{name}` has dtype {out.dtype}, which can't hold {result.dtype}.")
+    try:
+        out[...] = result
+    except TypeError as error:
+        raise TypeError(
+            f"{library.name} arrays can't be changed; leave `{name}` out and use the result."
+        ) from error
+    return out

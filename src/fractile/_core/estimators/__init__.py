@@ -1,0 +1,1 @@
+"""Which ranks each statistic needs, and how it combines the values at them."""

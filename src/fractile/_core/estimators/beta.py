@@ -1,0 +1,128 @@
+"""Tail probabilities of the beta distribution, from elementary functions.
+
+The density is integrated over ``z = logit(x) - logit(p)``, p being the mean.
+There it is smooth and log-concave for every a and b, with its peak at 0, and
+its far tails are plain exponentials. A fixed number of Gauss-Legendre panels
+covers what lies between, so no loop depends on the data.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+from ..arrays import along_last, at_most, clamp, indices_below
+from ..lengths import static_size
+from ..namespace import Array, Namespace
+
+
+class Accuracy(NamedTuple):
+    decay: float  # what is below exp(-decay) of the peak is tail
+    panels: int
+    nodes: int
+    series_below: float  # where `_exp_excess` changes from its series to expm1
+
+
+def accuracy(ns: Namespace) -> Accuracy:
+    return Accuracy(32, 64, 8, 2**-9) if ns.has_float64 else Accuracy(18, 36, 5, 2**-3)
+
+
+class Beta(NamedTuple):
+    """Beta(``p * size``, ``q * size``), with ``p + q == 1``. The last axis is 1."""
+
+    p: Array
+    q: Array
+    size: Array
+
+
+def tail(ns: Namespace, beta: Beta, z: Array, is_lower: Array) -> Array:
+    """The probability below `z` where `is_lower`, and above it elsewhere."""
+    xp, panels = ns.xp, accuracy(ns).panels
+    beta, z = Beta(*map(ns.materialize, beta)), ns.materialize(z)
+    a, b = beta.p * beta.size, beta.q * beta.size
+    left, right = map(ns.materialize, _bulk(ns, Beta(*map(ns.detach, beta))))
+    width = (right - left) / panels
+    numbers = xp.astype(indices_below(ns, panels, z.ndim), ns.real)
+    masses = _integral(ns, beta, left + numbers * width, width)
+    left_tail = _density(ns, beta, left) / a
+    right_tail = _density(ns, beta, right) / b
+    # Each tail is summed from its own end, which keeps small ones accurate.
+    lower = xp.cumulative_sum(xp.concat([left_tail, masses], axis=-1), axis=-1)
+    upper = xp.concat([right_tail, xp.flip(masses, axis=-1)], axis=-1)
+    sums = xp.concat([lower, xp.cumulative_sum(upper, axis=-1)], axis=-1)
+
+    inside = ns.materialize(clamp(ns, z, left, right))
+    panel = clamp(ns, xp.floor((ns.detach(inside) - left) / width), 0.0, panels - 1.0)
+    panel = ns.materialize(panel)
+    edge = left + xp.where(is_lower, panel, panel + 1) * width
+    partial = _integral(ns, beta, edge, inside - edge)
+    entry = xp.astype(xp.where(is_lower, panel, 2 * panels - panel), ns.index)
+    mass = ns.gather(sums, entry) + xp.where(is_lower, partial, -partial)
+    beyond = xp.where(is_lower, a, -b) * (z - inside)
+    return mass * xp.exp(at_most(ns, beyond, 0.0)) / (lower[..., -1:] + right_tail)
+
+
+def _bulk(ns: Namespace, beta: Beta) -> tuple[Array, Array]:
+    """Bounds outside which the density is negligible or exponential."""
+    xp, (p, q, size), decay = ns.xp, beta, accuracy(ns).decay
+    ratio = decay / (size * p * q)
+    bernstein = (ratio + xp.sqrt(ratio) * xp.sqrt(ratio + 8)) * 0.5
+    exponential = decay + xp.log(size)
+
+    def reach(near: Array, far: Array) -> Array:
+        bound = at_most(ns, bernstein, (decay / size - xp.log(near)) / far)
+        return at_most(ns, bound, exponential + xp.log(far) - xp.log(near))
+
+    return -reach(q, p), reach(p, q)
+
+
+def _density(ns: Namespace, beta: Beta, z: Array) -> Array:
+    """Relative to the peak. The terms linear in z cancel on paper, not in floats."""
+    xp, (p, q, size) = ns.xp, beta
+    excess = q * _exp_excess(ns, -p * z) + p * _exp_excess(ns, q * z)
+    return xp.exp(-size * xp.log1p(excess))
+
+
+def _exp_excess(ns: Namespace, x: Array) -> Array:
+    """``exp(x) - 1 - x``."""
+    xp = ns.xp
+    series = x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120))))
+    return xp.where(xp.abs(x) < accuracy(ns).series_below, series, xp.expm1(x) - x)
+
+
+def _integral(ns: Namespace, beta: Beta, start: Array, width: Array) -> Array:
+    xp, size = ns.xp, static_size(start)
+    nodes, weights = _gauss_legendre(accuracy(ns).nodes)
+    if size is not None and size > 2048 and ns.eager:  # a node at a time saves memory
+        pairs = zip(nodes, weights, strict=True)
+        return width * sum(_density(ns, beta, start + width * x) * w for x, w in pairs)
+    x, w = (along_last(ns, ns.to_device(row, ns.real), start.ndim + 1) for row in (nodes, weights))
+    stacked = Beta(*(array[..., None] for array in beta))
+    density = _density(ns, stacked, ns.materialize(start[..., None] + width[..., None] * x))
+    return width * xp.sum(density * w, axis=-1)
+
+
+@functools.cache
+def _gauss_legendre(order: int) -> tuple[list[float], list[float]]:
+    """Nodes and weights on [0, 1], by Newton's method on the Legendre polynomial."""
+    nodes, weights = [], []
+    for root in range(order):
+        x = math.cos(math.pi * (root + 0.75) / (order + 0.5))
+        for _ in range(8):
+            previous, value = 1.0, x
+            for k in range(2, order + 1):
+                previous, value = value, ((2 * k - 1) * x * value - (k - 1) * previous) / k
+            slope = order * (previous - x * value) / (1 - x * x)
+            x -= value / slope
+        nodes.append((1 - x) / 2)
+        weights.append(1 / ((1 - x * x) * slope * slope))
+    return nodes, weights
+
+
+def beta_cdf(ns: Namespace, a: Array, b: Array, x: Array) -> Array:
+    """For positive `a` and `b` whose last axis is 1, and `x` in [0, 1]."""
+    xp, size = ns.xp, a + b
+    inside = (x > 0) & (x < 1)
+    place = xp.where(inside, x, 0.5)
+    z = xp.log(place * b) - xp.log((1 - place) * a)
+    mass = tail(ns, Beta(a / size, b / size, size), z, z < 0)
+    return xp.where(inside, xp.where(z < 0, mass, 1 - mass), xp.astype(x >= 1, ns.real))

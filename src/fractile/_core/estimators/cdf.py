@@ -1,0 +1,183 @@
+"""The inverse of the quantile function: the last probability whose quantile is at most y."""
+
+import functools
+from collections.abc import Callable, Sequence
+
+from ..arrays import at_least, at_most, clamp, indices_below
+from ..namespace import Array, Namespace
+from ..problem import Fetched, Points, Problem, Recipe, Result, finish
+from ..ranks.cumulative import Cumulative, CumulativeWeights
+from ..ranks.methods import Continuous, Inverse
+from ..ranks.position import Position, as_float, difference
+from ..ranks.search import count_leading, count_preceding
+from .gap_sums import GapSums, finite_part
+from .interpolation import half_difference
+from .window import every_rank, widest
+
+
+def cdf_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
+    """Ranks and values share one namespace."""
+    ranks = at_most(cumulative.ns, every_rank(problem, cumulative), cumulative.last)
+    return Recipe((ranks,), functools.partial(_shares, problem, cumulative))
+
+
+def combine_cdf(fetched: Fetched) -> Result:
+    return finish(fetched, fetched.recipe.combine(*fetched.values, fetched.points), fetched.empty)
+
+
+def _shares(problem: Problem, cumulative: Cumulative, ordered: Array, points: Points) -> Array:
+    ns, xp, method = cumulative.ns, cumulative.ns.xp, problem.method
+    y = points.map(lambda array: xp.broadcast_to(array, (*problem.shape[:-1], array.shape[-1])))
+    values = ns.materialize(ns.to_device(ns.sortable(ordered), y.base.dtype))
+    reached = count_preceding(ns, [values], [y.base], lambda row, y: row[0] <= y[0])
+    reached = at_most(ns, reached, cumulative.last + 1)
+    largest = ns.gather(values, cumulative.last)
+    above_all, unknown = y.base > largest, y.base != y.base
+    if y.rest is not None:
+        reached = xp.where(y.rest < 0, 0, reached)
+        above_all, unknown = above_all | ((y.base == largest) & (y.rest > 0)), xp.isnan(y.rest)
+    position, total = (
+        _positions(cumulative, at_least(ns, reached - 1, 0)),
+        as_float(ns, cumulative.total),
+    )
+    if isinstance(method, Continuous):
+        share = _continuous(cumulative, method, values, y, reached, position)
+    else:
+        offset = 0.0 if isinstance(method, Inverse) else 0.5
+        share = (as_float(ns, position) + offset) / xp.where(total > 0, total, 1.0)
+    share = xp.where(above_all, 1.0, clamp(ns, share, 0.0, 1.0))
+    return xp.where(unknown, xp.nan, xp.where(reached == 0, 0.0, share))
+
+
+def _half_above(ns: Namespace, y: Points, values: Array) -> Array:
+    """Half of each point minus the value."""
+    half = half_difference(ns, y.base, values)
+    return half if y.rest is None else half + y.rest * 0.5
+
+
+def _positions(cumulative: Cumulative, indices: Array) -> Position:
+    return cumulative.at(indices[..., None]).map(lambda array: array[..., 0])
+
+
+def _continuous(
+    cumulative: Cumulative,
+    method: Continuous,
+    values: Array,
+    y: Points,
+    reached: Array,
+    position: Position,
+) -> Array:
+    """`position` is the weight of the `reached` values, which are at most y."""
+    ns, xp = cumulative.ns, cumulative.ns.xp
+    finite_y = y.map(lambda array: xp.where(xp.isfinite(array), array, xp.zeros_like(array)))
+    numbers = ns.materialize(finite_part(ns, values, cumulative.last))
+    if isinstance(cumulative, CumulativeWeights) and cumulative.is_fractional:
+        beyond = _root_among_many(cumulative, numbers, finite_y, reached, position)
+    else:
+        low, high = (clamp(ns, index, 0, cumulative.last) for index in (reached - 1, reached))
+        beyond = _root_of_line(ns, numbers, finite_y, low, high)
+    beyond = ns.materialize(_short_of_infinities(cumulative, values, position, beyond))
+    room = difference(ns, cumulative.total, position)
+    at_top = room <= 0
+    rank = as_float(ns, position) + xp.where(at_top, 0.0, beyond)
+    span = as_float(ns, cumulative.total) + (1 - method.alphap - method.betap)
+    share = (rank - method.alphap) / xp.where(span > 0, span, 1.0)
+    # Ranks are held in [1, n], so the quantiles may all lie on one side of y.
+    top_window_start = ns.gather(values, cumulative.passing(cumulative.total.plus(-1)))
+    all_below = xp.where(at_top, (top_window_start < y.base) & xp.isfinite(y.base), beyond > room)
+    return xp.where(all_below | (span <= 0), 1.0, xp.where((rank < 1) & ~at_top, 0.0, share))
+
+
+def _root_of_line(
+    ns: Namespace, values: Array, y: Points, low: Array, high: Array, half_rise: Array | float = 0.0
+) -> Array:
+    """How far a window from one value to the other must move for its mean to be y."""
+    start = ns.gather(values, low)
+    slope = half_difference(ns, ns.gather(values, high), start)
+    root = (_half_above(ns, y, start) - half_rise) / ns.xp.where(slope > 0, slope, 1.0)
+    return ns.to_device(root, ns.real)
+
+
+def _short_of_infinities(
+    cumulative: Cumulative, values: Array, position: Position, root: Array
+) -> Array:
+    """Hold a root where the window has left -inf behind, and has not met +inf."""
+    ns, xp = cumulative.ns, cumulative.ns.xp
+    root = clamp(ns, root, 0.0, 1.0)
+    if not xp.isdtype(values.dtype, "real floating") or ns.all_finite(values):
+        return root
+
+    def after(mask: Array) -> tuple[Array, Array]:
+        count = at_most(ns, ns.count(mask), cumulative.last + 1)
+        end = _positions(cumulative, at_least(ns, count - 1, 0))
+        return count, ns.detach(difference(ns, end, position))
+
+    (low, earliest), (not_high, latest) = after(values == -xp.inf), after(values < xp.inf)
+    earliest = xp.where(low > 0, clamp(ns, earliest + 1, 0.0, 1.0), 0.0)
+    return clamp(ns, root, earliest, xp.where(not_high <= cumulative.last, latest, 1.0))
+
+
+def _root_among_many(
+    cumulative: CumulativeWeights, values: Array, y: Points, reached: Array, position: Position
+) -> Array:
+    """How far past `position` the unit window ends when its mean is y.
+
+    That mean is piecewise linear. It bends where either end of the window meets a
+    cumulative weight, so a search among each kind of bend finds the piece.
+    """
+    ns, sums, last = cumulative.ns, GapSums(cumulative, values), cumulative.last
+
+    def mean(first: Array, final: Array, end: Position) -> Sequence[Array]:
+        parts = ns.gather(values, first), sums.half_rise(first, final, end)
+        return [ns.materialize(ns.detach(part)) for part in parts]
+
+    def ending_at(indices: Array) -> Sequence[Array]:
+        end = _positions(cumulative, indices)
+        return mean(cumulative.passing(end.plus(-1)), indices, end)
+
+    def starting_at(indices: Array) -> Sequence[Array]:
+        end, first = _positions(cumulative, indices).plus(1), at_most(ns, indices + 1, last)
+        return mean(first, at_least(ns, cumulative.reaching(end), first), end)
+
+    below = clamp(ns, reached - 1, 0, last)
+    earliest, latest = cumulative.passing(position.plus(-1)), cumulative.reaching(position.plus(1))
+    low = clamp(ns, _count_bends(cumulative, starting_at, y, earliest, below), 0, below)
+    high = clamp(ns, _count_bends(cumulative, ending_at, y, below, latest), below + 1, last)
+    high = at_most(ns, high, last)
+    inner = at_least(ns, high - 1, below)
+    end = _positions(cumulative, inner)
+    low = at_least(ns, low, cumulative.passing(end.plus(-1)))
+    root = _root_of_line(ns, values, y, low, high, sums.half_rise(low, inner, end))
+    return difference(ns, end, position) + root
+
+
+def _count_bends(
+    cumulative: CumulativeWeights,
+    mean_at: Callable[[Array], Sequence[Array]],
+    y: Points,
+    start: Array,
+    stop: Array,
+) -> Array:
+    """At how many indices the mean is at most y. That is known to be from `start` to `stop`."""
+    ns, xp, length = cumulative.ns, cumulative.ns.xp, cumulative.weights.shape[-1]
+    y = y.map(ns.detach)
+
+    def at_most_y(mean: Sequence[Array], point: Sequence[Array]) -> Array:
+        return mean[1] <= _half_above(ns, Points(*point), mean[0])
+
+    point = [array for array in y if array is not None]
+    width = widest(cumulative, start, stop, length)
+    if not ns.eager or start.shape[-1] * width.bit_length() * 2 > length:
+        every = indices_below(ns, length, start.ndim)
+        return count_preceding(ns, mean_at(at_most(ns, every, cumulative.last)), point, at_most_y)
+
+    def holds(offsets: Array) -> Array:  # for few points, a table of all means costs more
+        indices = at_most(ns, start[..., None] + offsets, cumulative.last[..., None])
+        means = mean_at(
+            xp.reshape(indices, (*indices.shape[:-2], indices.shape[-2] * indices.shape[-1]))
+        )
+        return at_most_y(
+            [xp.reshape(a, indices.shape) for a in means], [a[..., None] for a in point]
+        )
+
+    return start + count_leading(ns, holds, start, max(width, 1))

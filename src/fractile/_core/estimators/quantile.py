@@ -1,0 +1,47 @@
+"""Quantiles, by every method."""
+
+from collections.abc import Callable
+
+from ..namespace import Array
+from ..problem import Fetched, Problem, Recipe, Result, finish
+from ..ranks.cumulative import Cumulative, CumulativeWeights
+from ..ranks.methods import Continuous, HarrellDavis
+from ..ranks.neighbours import neighbours
+from .harrell_davis import beta_shares, beta_width, beta_window
+from .interpolation import interpolate, interpolate_integers
+from .unit_window import unit_window_recipe
+from .window import window_recipe
+
+
+def quantile_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
+    method, length = problem.method, problem.shape[-1]
+    cumulative = cumulative.distinct(length)
+    if isinstance(method, HarrellDavis):
+        bound = length if cumulative.weighted else beta_width(cumulative.ns, length)
+        window = beta_window(cumulative, problem.tracked)
+        return window_recipe(problem, cumulative, window, bound, beta_shares)
+    if isinstance(method, Continuous) and isinstance(cumulative, CumulativeWeights):
+        return unit_window_recipe(problem, cumulative, method)
+    ranks, fraction = neighbours(cumulative, method, problem.value_ns.precision(problem.dtype))
+    ranks = tuple(map(cumulative.spread, ranks))
+    if len(ranks) == 1:
+        return Recipe(ranks, lambda values: values)
+    return Recipe(
+        ranks, _between(problem, 0.5 if fraction is None else cumulative.spread(fraction))
+    )
+
+
+def _between(problem: Problem, fraction: Array | float) -> Callable[[Array, Array], Array]:
+    ns, dtype = problem.value_ns, problem.dtype
+
+    def combine(start: Array, end: Array) -> Array:
+        share = fraction if isinstance(fraction, float) else ns.to_device(fraction, dtype)
+        if problem.integral:
+            return interpolate_integers(ns, start, end, share)
+        return interpolate(ns, ns.to_device(start, dtype), ns.to_device(end, dtype), share)
+
+    return combine
+
+
+def combine_quantiles(fetched: Fetched) -> Result:
+    return finish(fetched, fetched.recipe.combine(*fetched.values), fetched.empty)

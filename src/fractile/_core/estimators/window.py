@@ -1,0 +1,124 @@
+"""Estimators that draw on a run of sorted values, not just two."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+from ..arrays import at_most, gather_runs, indices_below
+from ..lengths import is_static
+from ..namespace import Array, Namespace
+from ..problem import Problem, Recipe
+from ..ranks.cumulative import Cumulative, CumulativeWeights
+from ..ranks.position import Position
+from .interpolation import add_gaps, add_integer_gaps
+
+# Values gathered at once, unless one p alone needs more. Eager code wants them
+# in cache; traced code wants few copies of its graph.
+_EAGER_BUDGET = 2**16
+_TRACED_BUDGET = 2**24
+
+
+class Window(NamedTuple):
+    """For each p, a run of indices and its landmarks. Arrays are ``(*batch, k)``."""
+
+    start: Array
+    stop: Array  # the last index of the run
+    anchor: Array  # the result is this value plus shares of the gaps around it
+    low: Array  # the outermost indices that have any weight
+    high: Array
+    centre: Position  # what the shares are measured from
+
+    def map(self, function: Callable[[Array], Array]) -> "Window":
+        start, stop, anchor, low, high = map(function, self[:-1])
+        return Window(start, stop, anchor, low, high, self.centre.map(function))
+
+
+# From a window and the indices (*batch, k, m) below each gap, the gaps' shares.
+GapShares: TypeAlias = Callable[[Cumulative, Window, Array], Array]
+
+
+def widest(cumulative: Cumulative, start: Array, stop: Array, bound: int) -> int:
+    """The most indices in any run, or `bound` if that can't be read."""
+    if not cumulative.ns.eager or 0 in start.shape:
+        return bound
+    return int(cumulative.ns.xp.max(stop - start)) + 1
+
+
+def window_recipe(
+    problem: Problem, cumulative: Cumulative, window: Window, bound: int, shares: GapShares
+) -> Recipe:
+    """For runs of at most `bound` indices. Many are cut from a full sort, a few at a time."""
+    ns, value_ns, window = cumulative.ns, problem.value_ns, window.map(cumulative.ns.materialize)
+    width, axis = widest(cumulative, window.start, window.stop, bound), window.start.ndim - 1
+
+    def terms(part: Window) -> tuple[Array, Array]:
+        stop = part.stop[..., None]
+        run = at_most(ns, part.start[..., None] + indices_below(ns, width, stop.ndim), stop)
+        gap_shares = ns.xp.where(run[..., :-1] < stop, shares(cumulative, part, run[..., :-1]), 0.0)
+        return cumulative.spread(with_landmarks(ns, part, run)), cumulative.spread(gap_shares)
+
+    step = columns_at_once(value_ns, problem.shape, window.start.shape[-1], width)
+    if step is None:
+        indices, gap_shares = terms(window)
+        *batch, columns, each = indices.shape
+
+        def all_at_once(values: Array) -> Array:
+            runs = value_ns.xp.reshape(values, (*values.shape[:-1], columns, each))
+            return sum_runs(problem, runs, gap_shares)
+
+        return Recipe((ns.xp.reshape(indices, (*batch, columns * each)),), all_at_once)
+
+    def in_turn(ordered: Array) -> Array:
+        def from_terms(indices: Array, gap_shares: Array) -> Array:
+            return sum_runs(problem, take_runs(value_ns, ordered, indices), gap_shares)
+
+        def from_window(*part: Array) -> Array:
+            start, stop, anchor, low, high, *centre = part
+            return from_terms(*terms(Window(start, stop, anchor, low, high, Position(*centre))))
+
+        if ns is value_ns or value_ns.eager:
+            return value_ns.map_columns(from_window, [*window[:-1], *window.centre], axis, step)
+        indices, gap_shares = terms(window)  # a compiled loop can't call back into the host
+        parts = [value_ns.to_device(indices), value_ns.to_device(gap_shares, problem.dtype)]
+        return value_ns.map_columns(from_terms, parts, indices.ndim - 2, step)
+
+    return Recipe((every_rank(problem, cumulative),), in_turn)
+
+
+def columns_at_once(ns: Namespace, shape: tuple[int, ...], wanted: int, width: int) -> int | None:
+    """How many runs to evaluate together in slices of `shape`, or None for all `wanted`."""
+    *batch, length = shape
+    if not is_static(*batch, length, wanted, width):
+        return None
+    budget = _EAGER_BUDGET if ns.eager else _TRACED_BUDGET
+    columns = max(length, budget // max(math.prod(batch), 1)) // max(width, 1)
+    return max(columns, 1) if columns < wanted else None
+
+
+def with_landmarks(ns: Namespace, window: Window, run: Array) -> Array:
+    """The indices of the values that `add_gaps` takes."""
+    landmarks = ns.xp.stack([window.anchor, window.low, window.high], axis=-1)
+    return ns.xp.concat([landmarks, run], axis=-1)
+
+
+def every_rank(problem: Problem, cumulative: Cumulative) -> Array:
+    """Up to the length of the slices, which is less if weights were merged."""
+    shape = cumulative.weights.shape if isinstance(cumulative, CumulativeWeights) else problem.shape
+    return indices_below(cumulative.ns, shape[-1], len(shape))
+
+
+def take_runs(ns: Namespace, ordered: Array, indices: Array) -> Array:
+    found = gather_runs(ns, ns.sortable(ordered), ns.to_device(indices, ns.index))
+    return ns.from_sortable(found, ordered.dtype)
+
+
+def sum_runs(
+    problem: Problem, runs: Array, shares: Array, half_extra: Array | None = None
+) -> Array:
+    """Add up the shares of the gaps between the values at indices `with_landmarks`."""
+    ns, dtype = problem.value_ns, problem.dtype
+    shares = ns.to_device(shares, dtype)
+    if problem.integral:
+        return add_integer_gaps(ns, runs, shares, half_extra)
+    half_extra = None if half_extra is None else ns.to_device(half_extra, dtype)
+    return add_gaps(ns, ns.to_device(runs, dtype), shares, half_extra)

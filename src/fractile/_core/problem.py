@@ -1,0 +1,104 @@
+"""What an estimator is handed: first a call without its data, then what was fetched for it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+from .arrays import union
+from .layout import Layout, Shape
+from .namespace import Array, DType, Namespace
+from .ranks.methods import Method
+from .ranks.probabilities import Probabilities
+from .ranks.weights import Weights
+
+Result: TypeAlias = tuple[Array, Array | None]  # values, and which of them a mask would hide
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """A call, as far as it is known without its data."""
+
+    value_ns: Namespace  # where the values are combined
+    rank_ns: Namespace  # where the ranks are worked out
+    layout: Layout
+    method: Method
+    omit: bool
+    tracked: bool  # a gradient may be asked for in p, the points or the weights
+    dtype: DType  # of the arithmetic on values
+    result_dtype: DType
+    integral: bool  # results are integers, and only gaps pass through `dtype`
+
+    @property
+    def shape(self) -> Shape:
+        """``(*batch, length)``."""
+        return self.layout.data.after
+
+    def slices(self, array: Array, present: Array | None) -> tuple[Array, Array | None]:
+        """The data and its mask, in that shape."""
+        xp, arrange = self.value_ns.xp, self.layout.slices
+        return arrange(xp, array), None if present is None else arrange(xp, present)
+
+
+class Recipe(NamedTuple):
+    """Which order statistics to fetch, and what to do with them. Made without the values."""
+
+    ranks: tuple[Array, ...]  # as `Slices.take` takes them
+    combine: Callable[..., Any]  # takes the values at each set of ranks
+
+
+class Points(NamedTuple):
+    """The numbers ``base + rest``, which are compared with the data in its own type."""
+
+    base: Array
+    # For integer data. It is negative only below the dtype's range, and NaN for NaN.
+    rest: Array | None = None
+
+    def map(self, function: Callable[[Array], Array]) -> "Points":
+        return Points(function(self.base), None if self.rest is None else function(self.rest))
+
+
+@dataclass(slots=True)
+class Fetched:
+    """The arrays of one call. A mask that is None has no true entry."""
+
+    problem: Problem
+    recipe: Recipe
+    values: Sequence[Array]  # at the recipe's ranks
+    empty: Array | None  # the slice has no value left
+    has_nan: Array | None  # the slice has a NaN that is not omitted
+    invalid: Array | None  # the result's p or weights are bad, but could not be read
+    data: Array  # as given; see `slices`
+    present: Array | None  # false where the data is masked
+    p: Probabilities
+    points: Points | None
+    weights: Weights | None
+
+    def slices(self) -> tuple[Array, Array | None]:
+        """The data, as `Namespace.sortable` gives it, and which values are unmasked."""
+        return self.problem.slices(self.problem.value_ns.sortable(self.data), self.present)
+
+
+def finish(fetched: Fetched, values: Array, empty: Array | None) -> Result:
+    """The values, with NaN where they mean nothing. For integers, their smallest stands in."""
+    problem = fetched.problem
+    ns = problem.value_ns
+    values = ns.to_device(values, problem.result_dtype if problem.integral else problem.dtype)
+    if problem.tracked and not problem.integral:
+        for array in _differentiable_arguments(fetched):  # a step is flat in them, not unrelated
+            values = values + ns.to_device(ns.xp.where(array != array, array, 0.0), problem.dtype)
+    spoiled = union(union(empty, fetched.has_nan), fetched.invalid)
+    if spoiled is None:
+        return values, None
+    filler = ns.xp.nan
+    if problem.integral:
+        filler = ns.to_device(ns.xp.iinfo(values.dtype).min, values.dtype)
+    return ns.xp.where(spoiled, filler, values), empty
+
+
+def _differentiable_arguments(fetched: Fetched) -> Iterator[Array]:
+    if fetched.p.tracked:
+        yield fetched.p.values
+    if fetched.points is not None:
+        yield fetched.points.base if fetched.points.rest is None else fetched.points.rest
+    if fetched.weights is not None and fetched.weights.tracked:
+        yield fetched.problem.value_ns.xp.sum(fetched.weights.values, axis=-1, keepdims=True)

@@ -1,0 +1,1 @@
+"""From a probability and cumulative weights to exact ranks."""

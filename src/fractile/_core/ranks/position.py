@@ -1,0 +1,70 @@
+"""A place among sorted values that keeps its fraction however long the slice is."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..arrays import at_most
+from ..namespace import Array, Namespace
+
+
+class Position(NamedTuple):
+    """The number ``whole + fraction``, in two arrays of one shape."""
+
+    whole: Array  # integers
+    fraction: Array  # floats in [0, 1); they carry the gradient
+
+    def map(self, function: Callable[[Array], Array]) -> "Position":
+        return Position(function(self.whole), function(self.fraction))
+
+    def plus(self, whole: int) -> "Position":
+        return Position(self.whole + whole, self.fraction)
+
+    def below(self, other: "Position") -> Array:
+        tied = self.whole == other.whole
+        return (self.whole < other.whole) | (tied & (self.fraction < other.fraction))
+
+
+def whole_position(ns: Namespace, whole: Array) -> Position:
+    return Position(whole, ns.xp.zeros_like(whole, dtype=ns.real))
+
+
+def choose(ns: Namespace, condition: Array, yes: Position, no: Position) -> Position:
+    return Position(
+        ns.xp.where(condition, yes.whole, no.whole),
+        ns.xp.where(condition, yes.fraction, no.fraction),
+    )
+
+
+def as_float(ns: Namespace, position: Position) -> Array:
+    return ns.xp.astype(position.whole, ns.real) + position.fraction
+
+
+def difference(ns: Namespace, end: Position, start: Position) -> Array:
+    """``end - start``, accurate when it is small."""
+    wholes = ns.xp.astype(end.whole - start.whole, ns.real)
+    return wholes + (end.fraction - start.fraction)
+
+
+def largest_fraction(ns: Namespace) -> float:
+    return 1 - 2.0 ** -ns.precision(ns.real)
+
+
+def shifted(ns: Namespace, position: Position, amount: Array) -> Position:
+    moved = position.fraction + amount
+    carry = ns.xp.floor(moved)
+    fraction = at_most(ns, moved - carry, largest_fraction(ns))
+    return Position(position.whole + ns.xp.astype(carry, ns.index), fraction).map(ns.materialize)
+
+
+def round_down(ns: Namespace, position: Position) -> Array:
+    return position.whole
+
+
+def ceiling(ns: Namespace, position: Position) -> Array:
+    return ns.xp.where(position.fraction > 0, position.whole + 1, position.whole)
+
+
+def nearest_even(ns: Namespace, position: Position) -> Array:
+    whole, fraction = position
+    up = (fraction > 0.5) | ((fraction == 0.5) & (whole % 2 == 1))
+    return ns.xp.where(up, whole + 1, whole)

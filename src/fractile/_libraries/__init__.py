@@ -1,0 +1,1 @@
+"""What differs between array libraries: an adapter for each."""

@@ -1,0 +1,107 @@
+"""The adapter for any library that follows the Array API standard. The others refine it."""
+
+import contextlib
+import functools
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from .._core.namespace import Array, DType, Namespace
+
+Kind: TypeAlias = Literal["float", "int", "bool"]
+_DLPACK_CPU = 1
+
+
+class Adapter(Namespace):
+    """One device of one library, in one mode. A subclass overrides only what differs.
+
+    Plans are cached for each adapter, so its attributes never change, and it holds no array.
+    """
+
+    chunked = False  # the work is a task graph, not array operations
+    holds_numpy = False  # the values are in NumPy arrays, and follow its dtype rules
+    compiler: Literal["xla", "torch"] | None = None  # which has a faster way than its sort
+
+    def __init__(
+        self, xp: Any, device: Any, real: DType, index: DType, eager: bool, default_float: DType
+    ) -> None:
+        super().__init__(xp, device, real, index, eager)
+        self.default_float = default_float
+        self.name = str(xp.__name__).removeprefix("array_api_compat.").split(".")[0]
+
+    @classmethod
+    def of(cls, array: Array) -> "Adapter":
+        """The adapter for where `array` is now."""
+        xp, device = array.__array_namespace__(), array.device
+        info = xp.__array_namespace_info__()
+        dtypes = info.dtypes(device=device, kind=None)
+        real, index = dtypes.get("float64", xp.float32), dtypes.get("int64", xp.int32)
+        eager = _in_host_memory(array) and info.default_device() in (None, device)
+        default_float = info.default_dtypes(device=device)["real floating"]
+        try:
+            return cls.shared(xp, device, real, index, eager, default_float)
+        except TypeError:  # the standard does not promise that a device can be hashed
+            return cls(xp, device, real, index, eager, default_float)
+
+    @classmethod
+    @functools.lru_cache(maxsize=128)
+    def shared(cls, *arguments: Any) -> "Adapter":
+        """The same instance for equal arguments."""
+        return cls(*arguments)
+
+    def kind(self, dtype: DType) -> Kind | None:
+        """What sort of numbers a dtype holds, or None if they can't be used."""
+        if self.xp.isdtype(dtype, "real floating"):
+            return "float" if self.xp.finfo(dtype).bits >= 16 else None
+        if self.xp.isdtype(dtype, "integral"):
+            return "int"
+        return "bool" if self.xp.isdtype(dtype, "bool") else None
+
+    def tracks(self, array: Array) -> bool:
+        """Whether a derivative with respect to `array` may be asked for."""
+        return False
+
+    def promotes(self, array: Array) -> bool:
+        """False for arrays that stand for Python numbers."""
+        return True
+
+    def to_device(self, values: Any, dtype: DType = None) -> Array:
+        if isinstance(values, np.ndarray | np.generic | list | int | float):
+            return super().to_device(self._narrowed(values), dtype)
+        return values if dtype is None else self.xp.astype(values, dtype, copy=False)
+
+    def to_host(self, array: Array) -> np.ndarray | None:
+        """The same memory as a NumPy array, if that is free. This opens the fast path."""
+        return None
+
+    def from_host(self, result: np.ndarray) -> Array:
+        """A result that was computed in NumPy, as this library's own."""
+        return self.to_device(result)
+
+    def threads(self) -> int | None:
+        """The library's own limit on CPU threads."""
+        return None
+
+    def scope(self) -> contextlib.AbstractContextManager[Any]:
+        """The context in which operations run on this device."""
+        return contextlib.nullcontext()
+
+    def _narrowed(self, values: Any) -> np.ndarray:
+        """Host values in a dtype that this device has."""
+        array = np.asarray(values)
+        kind, size = array.dtype.kind, array.dtype.itemsize
+        if kind == "f":
+            size = min(size, 8 if self.has_float64 else 4)
+        elif kind == "i" and not self.has_int64:
+            size = min(size, 4)
+        elif kind not in "iu":
+            return array
+        # The view gives C's `long long` the one name that other libraries know it by.
+        return array.astype(f"{kind}{size}", copy=False).view(f"{kind}{size}")
+
+
+def _in_host_memory(array: Array) -> bool:
+    try:
+        return bool(array.__dlpack_device__()[0] == _DLPACK_CPU)
+    except (AttributeError, BufferError, NotImplementedError, TypeError, ValueError):
+        return False  # lazy arrays have no memory to speak of

@@ -1,0 +1,108 @@
+"""JAX, eager or traced, on one device or several."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..._core.namespace import Array, DType, State
+from ..adapter import Adapter
+from ..host_dtypes import BFLOAT16
+from .internals import current_mesh, is_tracing, take_along_last
+from .mesh import MESH_NAMESPACE, mesh_size, with_batch_of, with_whole_slices
+
+
+class JaxAdapter(Adapter):
+    compiler = "xla"
+
+    def __init__(self, real: DType, place: Any, traced: bool, committed: bool) -> None:
+        """The `place` is the sharding of a concrete array, or the mesh of a tracer."""
+        concrete = isinstance(place, jax.sharding.Sharding)
+        self.sharded = (len(place.device_set) if concrete else mesh_size(place)) > 1
+        xp, index = MESH_NAMESPACE if self.sharded else jnp, np.dtype(f"i{real.itemsize}")
+        super().__init__(xp, None, real, index, not traced and _is_one_cpu(place), real)
+        self._mesh, self._traced = None if concrete else place, traced
+        # Results follow a committed input, even when they are made from host values.
+        self._home = place if self.eager and committed else None
+
+    @classmethod
+    def of(cls, array: Array) -> Adapter:
+        real = jax.dtypes.canonicalize_dtype(np.float64)
+        if isinstance(array, jax.core.Tracer):
+            return cls.shared(real, jax.typeof(array).sharding.mesh, True, False)
+        return cls.shared(real, array.sharding, is_tracing(), array.committed)
+
+    def to_device(self, values: Any, dtype: DType = None) -> Array:
+        if isinstance(values, jax.Array):
+            return values if dtype is None or values.dtype == dtype else values.astype(dtype)
+        host = self._narrowed(values) if dtype is None else np.asarray(values, dtype)
+        return jnp.asarray(host) if self._traced else jax.device_put(host, self._home)
+
+    def detach(self, array: Array) -> Array:
+        return jax.lax.stop_gradient(array) if self._traced else array
+
+    def never(self, mask: Array) -> bool:
+        return self.eager and not np.asarray(mask).any()
+
+    def always(self, mask: Array) -> bool:
+        return self.eager and bool(np.asarray(mask).all())
+
+    def tracks(self, array: Array) -> bool:
+        return isinstance(array, jax.core.Tracer) and self.kind(array.dtype) == "float"
+
+    def promotes(self, array: Array) -> bool:
+        return not jax.typeof(array).weak_type
+
+    def to_host(self, array: Array) -> np.ndarray | None:
+        if isinstance(array, jax.core.Tracer) or not _is_one_cpu(array.sharding):
+            return None
+        host = np.asarray(array)
+        return host.view(BFLOAT16) if host.dtype == jnp.bfloat16 else host
+
+    @contextlib.contextmanager
+    def scope(self) -> Iterator[None]:
+        # Ranks and constants go to the devices on purpose, so a user's guard lets them pass.
+        with jax.transfer_guard("allow"), current_mesh(self._mesh):
+            yield
+
+    def repeat(self, step: Callable[[State], State], state: State, times: int) -> State:
+        if not self._traced or times < 3:
+            return super().repeat(step, state, times)
+        # A loop's state must keep its sharding, which it has only after one step.
+        looped: State = jax.lax.fori_loop(1, times, lambda _, each: step(each), step(state))
+        return looped
+
+    def map_columns(
+        self, function: Callable[..., Array], arrays: Sequence[Array], axis: int, step: int
+    ) -> Array:
+        if not self._traced:
+            return super().map_columns(function, arrays, axis, step)
+        length = arrays[0].shape[axis]
+        blocks = -(-length // step)
+
+        def block(start: Array) -> Array:  # the last one overlaps the one before it
+            return function(*(jax.lax.dynamic_slice_in_dim(a, start, step, axis) for a in arrays))
+
+        starts = np.minimum(np.arange(blocks) * step, length - step).astype(self.index)
+        results = jnp.moveaxis(jax.lax.map(block, starts), 0, -2)
+        results = results.reshape(*results.shape[:-2], blocks * step)
+        whole = (blocks - 1) * step
+        return jnp.concat([results[..., :whole], results[..., whole - length :]], axis=-1)
+
+    def gather(self, array: Array, indices: Array) -> Array:
+        return take_along_last(*self._same_batch(*map(with_whole_slices, (array, indices))))
+
+    def sort(self, array: Array) -> Array:
+        return jnp.sort(with_whole_slices(array), axis=-1, stable=True)
+
+    def argsort(self, array: Array) -> Array:
+        order = jnp.argsort(with_whole_slices(array), axis=-1, stable=True)
+        return with_batch_of(array, order, order.shape)  # older releases call it replicated
+
+
+def _is_one_cpu(sharding: Any) -> bool:
+    devices = sharding.device_set
+    return len(devices) == 1 and next(iter(devices)).platform == "cpu"

@@ -1,0 +1,77 @@
+"""The names that JAX keeps private or has moved, each with a fallback."""
+
+import contextlib
+import functools
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from ..._core.namespace import Array
+
+
+def _first_found(*paths: str) -> Any:
+    for path in paths:
+        module, _, name = path.rpartition(".")
+        try:
+            return getattr(importlib.import_module(module), name)
+        except (AttributeError, ImportError):
+            continue
+    return None
+
+
+def _by_trial() -> bool:
+    return isinstance(jnp.zeros(()), jax.core.Tracer)
+
+
+def _tracing_test() -> Callable[[], bool]:
+    state = _first_found(
+        "jax.extend.core.get_opaque_trace_state", "jax.core.get_opaque_trace_state"
+    )
+    try:
+        with jax.core.eval_context():
+            untraced = state("nnx")  # older releases need the name of a convention
+    except (AttributeError, TypeError):
+        return _by_trial
+    return lambda: bool(state("nnx") != untraced)
+
+
+is_tracing = _tracing_test()
+
+reshard: Callable[[Array, Any], Array] = (
+    _first_found("jax.sharding.reshard", "jax.experimental.shard.reshard") or jax.device_put
+)
+
+_mesh_in_use = _first_found("jax.sharding.get_abstract_mesh", "jax._src.mesh.get_abstract_mesh")
+_use_mesh = _first_found("jax.sharding.use_abstract_mesh", "jax._src.mesh.use_abstract_mesh")
+
+
+def current_mesh(mesh: Any) -> contextlib.AbstractContextManager[Any]:
+    """Make a tracer's mesh the current one, if none is. `vmap` of a loop needs that."""
+    is_needed = mesh is not None and not mesh.empty and _mesh_in_use and _mesh_in_use().empty
+    return _use_mesh(mesh) if is_needed and _use_mesh else contextlib.nullcontext()
+
+
+_auto_axes = _first_found("jax.sharding.auto_axes", "jax.experimental.shard.auto_axes")
+_ShardingError = _first_found("jax._src.core.ShardingTypeError") or ()
+
+
+def take_along_last(array: Array, indices: Array) -> Array:
+    """Older releases can't tell how a gather on an explicit mesh is sharded, and must be told."""
+    take = functools.partial(jnp.take_along_axis, axis=-1)
+    shardings = [jax.typeof(each).sharding for each in (array, indices)]
+    sharding = max(shardings, key=lambda each: any(each.spec))
+    if any(sharding.spec):  # or older releases would gather the one that is sharded
+        array, indices = reshard(array, sharding), reshard(indices, sharding)
+    try:
+        return take(array, indices)
+    except _ShardingError:
+        return _auto_axes(take, out_sharding=sharding.spec)(array, indices)
+
+
+def may_reduce_together(array: Array) -> bool:
+    """XLA's older partitioner crashes on a reduction with several results inside `shard_map`."""
+    has_newer = getattr(jax.config, "jax_use_shardy_partitioner", True)
+    return bool(has_newer or not jax.typeof(array).sharding.mesh.manual_axes)

@@ -1,0 +1,87 @@
+"""Explicit meshes, where JAX refuses an operation that it would have to move data for."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.sharding import PartitionSpec
+
+from ..._core.namespace import Array
+from .internals import reshard
+
+
+def mesh_size(mesh: Any) -> int:
+    """Over how many devices an array may lie. Along a `shard_map` axis it is one shard."""
+    manual = math.prod(mesh.shape[name] for name in mesh.manual_axes)
+    return int(mesh.size // manual)
+
+
+def with_whole_slices(array: Array) -> Array:
+    """The same array, with all of its last axis on each device."""
+    return _replicated_from(array, array.ndim - 1)
+
+
+def with_batch_of(model: Array, array: Array, shape: tuple[int, ...]) -> Array:
+    """Broadcast to `shape`, with all axes but the last sharded as in `model`."""
+    array, sharding = jnp.broadcast_to(array, shape), jax.typeof(model).sharding
+    batch = sharding.spec[: len(shape) - 1]
+    return reshard(array, sharding.update(spec=PartitionSpec(*batch))) if any(batch) else array
+
+
+def _replicated_from(array: Array, axis: int) -> Array:
+    sharding = jax.typeof(array).sharding
+    if not any(sharding.spec[axis:]):
+        return array
+    return reshard(array, sharding.update(spec=PartitionSpec(*sharding.spec[:axis])))
+
+
+def _sharded_alike(arrays: Sequence[Any]) -> list[Any]:
+    """Arrays of equal shape, where the replicated ones are cut up as the others are."""
+    types = [jax.typeof(array) for array in arrays]
+    models = {each.shape: each.sharding for each in types if any(each.sharding.spec)}
+    return [
+        reshard(array, models[each.shape])
+        if each.shape in models and not any(each.sharding.spec)
+        else array
+        for array, each in zip(arrays, types, strict=True)
+    ]
+
+
+def _depending_on(never: Array, array: Array) -> Array:
+    return array | never if array.dtype == bool else array + never.astype(array.dtype)
+
+
+class _MeshNamespace:
+    """`jax.numpy`, with the resharding spelled out."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(jnp, name)
+
+    def where(self, *arrays: Any) -> Array:
+        return jnp.where(*_sharded_alike(arrays))
+
+    def stack(self, arrays: Sequence[Array], axis: int = 0) -> Array:
+        return self.concat([jnp.expand_dims(array, axis) for array in arrays], axis)
+
+    def concat(self, arrays: Sequence[Array], axis: int = 0) -> Array:
+        """Each part first depends on all, so that even under `vmap` they are sharded alike."""
+        if any(jax.typeof(array).sharding.mesh.explicit_axes for array in arrays):
+            axis %= arrays[0].ndim
+            arrays = [_replicated_from(array, axis) for array in arrays]
+            parts = (jnp.any(array, axis, keepdims=True) for array in arrays)
+            never = functools.reduce(jnp.logical_or, parts) & False
+            arrays = [_depending_on(never, array) for array in arrays]
+        return jnp.concat(arrays, axis=axis)
+
+    def reshape(self, array: Array, shape: tuple[int, ...]) -> Array:
+        """Axes that are merged or split are gathered first."""
+        old = [(axis, size) for axis, size in enumerate(array.shape) if size != 1]
+        new = [size for size in shape if size != 1]
+        changed = [axis for (axis, size), to in zip(old, new, strict=False) if size != to]
+        return jnp.reshape(_replicated_from(array, changed[0]) if changed else array, shape)
+
+
+MESH_NAMESPACE = _MeshNamespace()

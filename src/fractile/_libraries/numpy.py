@@ -1,0 +1,100 @@
+"""NumPy. It is also the host: where all that is known without a device is worked out."""
+
+import functools
+import importlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._core.namespace import Array, DType
+from .adapter import Adapter, Kind
+from .host_dtypes import BFLOAT16, widened
+from .versions import release, require_supported
+
+require_supported("numpy")
+# NumPy has all of the standard's names from 2.1 on.
+_NAMESPACE = (
+    np if release(np.__version__) >= (2, 1) else importlib.import_module("array_api_compat.numpy")
+)
+
+NumPyAxisError = np.exceptions.AxisError
+_KINDS: dict[str, Kind] = {"f": "float", "i": "int", "u": "int", "b": "bool"}
+_PRECISIONS = {2: 11, 4: 24, 8: 53}
+
+
+class NumPyAdapter(Adapter):
+    holds_numpy = True
+
+    def __init__(self) -> None:
+        real = np.dtype(np.float64)
+        super().__init__(_NAMESPACE, "cpu", real, np.dtype(np.int64), True, real)
+
+    to_device = staticmethod(np.asarray)  # type: ignore[assignment]
+
+    def gather(self, array: Array, indices: Array) -> Array:
+        if array.ndim == 1:
+            return array[indices]
+        if indices.size == indices.shape[-1]:
+            return array.take(indices.ravel(), axis=-1)
+        if array.size == array.shape[-1]:
+            return array.ravel().take(indices)
+        if array.shape[:-1] != indices.shape[:-1] or not array.flags.c_contiguous:
+            return np.take_along_axis(array, indices, axis=-1)
+        starts = np.arange(0, array.size, array.shape[-1]).reshape(*array.shape[:-1], 1)
+        return array.ravel().take(indices + starts)
+
+    def count(self, mask: Array) -> Array:
+        if mask.size == mask.shape[-1]:
+            return np.array(np.count_nonzero(mask), np.int64, ndmin=mask.ndim)
+        narrow = np.uint16 if mask.shape[-1] < 2**16 else np.int64  # narrow sums are faster
+        return mask.view(np.uint8).sum(-1, narrow, keepdims=True).astype(np.int64)
+
+    def never(self, mask: Array) -> bool:
+        return not np.count_nonzero(mask)
+
+    def always(self, mask: Array) -> bool:
+        return bool(np.count_nonzero(mask) == mask.size)
+
+    def all_finite(self, array: Array) -> bool:
+        return math.isfinite(array.item()) if array.size == 1 else self.always(np.isfinite(array))
+
+    def precision(self, dtype: DType) -> int:
+        dtype = np.dtype(dtype)
+        if dtype.kind == "V":
+            return 8
+        return _PRECISIONS.get(dtype.itemsize) or super().precision(dtype)
+
+    def kind(self, dtype: DType) -> Kind | None:
+        dtype = np.dtype(dtype)
+        if dtype.kind == "V":
+            return "float" if dtype.name == "bfloat16" else None
+        return _KINDS.get(dtype.kind) if dtype.isbuiltin != 2 else None
+
+    def to_host(self, array: Array) -> np.ndarray:
+        return np.asarray(array.view(BFLOAT16) if array.dtype.kind == "V" else array)
+
+    def sortable(self, array: Array) -> Array:
+        return widened(self.to_host(array))
+
+    def sort(self, array: Array) -> Array:
+        ordered = array.copy()
+        ordered.sort()
+        return ordered
+
+
+HOST = NumPyAdapter()
+
+
+def quietly(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function`, with NumPy silent about infinities and NaN."""
+    if release(np.__version__) >= (2,):  # before, this decorator was not safe under threads
+        return np.errstate(all="ignore")(function)
+
+    @functools.wraps(function)
+    def quiet(*args: Any, **kwargs: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return quiet

@@ -1,0 +1,42 @@
+"""Which adapter an object needs. An adapter is imported when its first array arrives."""
+
+import functools
+import pkgutil
+import sys
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+
+from .adapter import Adapter
+from .numpy import HOST
+from .versions import require_supported
+
+# A library's module, the array type in it, and the adapter.
+LIBRARIES = [
+    ("torch", "Tensor", "fractile._libraries.torch:TorchAdapter"),
+    ("jax", "Array", "fractile._libraries.jax:JaxAdapter"),
+    ("jax.core", "Tracer", "fractile._libraries.jax:JaxAdapter"),
+    ("cupy", "ndarray", "fractile._libraries.cupy:CuPyAdapter"),
+    ("dask.array", "Array", "fractile._libraries.dask:DaskAdapter"),
+]
+
+
+def adapter_of(value: Any) -> Adapter | None:
+    """The adapter of an array, or None for anything else."""
+    cls: type = type(value)
+    if cls is np.ndarray:
+        return HOST
+    find = _finder(cls)
+    return None if find is None else find(value)
+
+
+@functools.lru_cache(maxsize=128)
+def _finder(cls: type) -> Callable[[Any], Adapter] | None:
+    if issubclass(cls, np.ndarray | np.generic):
+        return lambda _: HOST
+    for module, array_type, adapter in LIBRARIES:
+        if issubclass(cls, getattr(sys.modules.get(module), array_type, ())):
+            require_supported(module.partition(".")[0])
+            return cast(Adapter, pkgutil.resolve_name(adapter)).of
+    return Adapter.of if hasattr(cls, "__array_namespace__") else None

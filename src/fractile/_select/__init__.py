@@ -1,0 +1,1 @@
+"""The ways to fetch order statistics. All give what a sort gives."""

@@ -1,0 +1,54 @@
+"""Choosing how order statistics are fetched, from what is known without the data."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+from .._core.lengths import is_static
+from .._core.namespace import Array
+from .._core.problem import Problem
+from .._core.slices import Slices
+from .._libraries.adapter import Adapter
+from .._libraries.numpy import HOST
+from .host import costs
+from .host.slices import host_slices
+from .host.tiny import tiny_slices
+from .sort import SortedSlices
+
+# From the data as it was given, and where it is unmasked.
+Strategy: TypeAlias = Callable[[Array, Array | None], Slices]
+
+
+def choose_strategy(
+    library: Adapter, problem: Problem, on_host: bool, accelerate: bool
+) -> Strategy:
+    """`on_host` tells whether the data can be seen as a NumPy array."""
+    size = math.prod(problem.shape) if is_static(*problem.shape) else math.inf
+    if not accelerate:
+        return functools.partial(
+            _laid_out, functools.partial(SortedSlices, sorter=library), problem
+        )
+    if problem.value_ns is HOST and size < costs.TINY:
+        return functools.partial(tiny_slices, problem)
+    if on_host:
+        return functools.partial(host_slices, library, problem)
+    if library.sharded:
+        from .counts.shards import ShardedSlices
+
+        return functools.partial(ShardedSlices, problem)
+    if library.compiler == "xla":
+        from .counts.one_device import KeyedSlices
+
+        return functools.partial(_laid_out, KeyedSlices, problem)
+    if library.compiler == "torch" and size >= costs.WORTH_AN_OPERATOR:
+        from .host.torch_operator import OperatorSlices
+
+        return functools.partial(_laid_out, OperatorSlices, problem)
+    return functools.partial(_laid_out, SortedSlices, problem)
+
+
+def _laid_out(
+    make: Callable[..., Slices], problem: Problem, array: Array, present: Array | None
+) -> Slices:
+    return make(problem, *problem.slices(array, present))

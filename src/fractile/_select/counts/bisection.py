@@ -1,0 +1,102 @@
+"""Integer keys that are ordered as the values are, and selection by counting them.
+
+A slice may have several axes: all that `ranks` lacks, beside its last.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import lax
+
+from ..._core.namespace import Array, DType
+from ..._libraries.jax.internals import may_reduce_together
+
+
+def to_keys(values: Array) -> Array:
+    """For values without NaN. Both zeros get one key."""
+    if not jnp.issubdtype(values.dtype, jnp.floating):
+        return values
+    bits = lax.bitcast_convert_type(lax.stop_gradient(values), f"int{values.dtype.itemsize * 8}")
+    return jnp.where(bits < 0, jnp.iinfo(bits.dtype).min - bits, bits)
+
+
+def from_keys(keys: Array, dtype: DType) -> Array:
+    if keys.dtype == dtype:
+        return keys
+    bits = jnp.where(keys < 0, jnp.iinfo(keys.dtype).min - keys, keys)
+    return lax.bitcast_convert_type(bits, dtype)
+
+
+class Pairing:
+    """Sets each value of a slice beside each of its ranks, and reduces the slice again."""
+
+    def __init__(self, values: Array, ranks: Array) -> None:
+        self._batch_ndim = ranks.ndim - 1
+        self.axes = tuple(range(ranks.ndim, values.ndim + 1))
+        self.length: int = math.prod(values.shape[self._batch_ndim :])
+        self.index = jnp.int32 if self.length < 2**31 else jnp.int64
+
+    def values(self, array: Array) -> Array:
+        return jnp.expand_dims(array, self._batch_ndim)
+
+    def ranks(self, array: Array) -> Array:
+        return jnp.expand_dims(array, self.axes)
+
+    def count(self, mask: Array, like: Array) -> Array:
+        return jnp.sum(mask, axis=self.axes, dtype=self.index).astype(like.dtype)
+
+    def smallest(self, array: Array) -> Array:
+        return jnp.min(array, axis=self.axes)
+
+
+class LocalPairing(Pairing):
+    """For a few ranks of slices that have one axis, on one device.
+
+    On a CPU, XLA stores the operand of a plain reduction. One with several operands
+    it fuses into a single read of the slice, which is up to ten times faster.
+    """
+
+    def count(self, mask: Array, like: Array) -> Array:
+        return _reduce_together(mask.astype(self.index), 0, lax.add).astype(like.dtype)
+
+    def smallest(self, array: Array) -> Array:
+        return _reduce_together(array, jnp.iinfo(array.dtype).max, lax.min)
+
+
+def _reduce_together(array: Array, start: int, join: Callable[[Array, Array], Array]) -> Array:
+    if not may_reduce_together(array):
+        return lax.reduce(array, jnp.asarray(start, array.dtype), join, (array.ndim - 1,))
+    rows = jnp.unstack(array, axis=-2)
+    operands = (*rows, jnp.zeros_like(rows[0]))  # so that there are always several
+    starts = (jnp.asarray(start, array.dtype),) * len(operands)
+    found = lax.reduce(operands, starts, lambda a, b: tuple(map(join, a, b)), (array.ndim - 2,))
+    return jnp.stack(found[:-1], axis=-1)
+
+
+def bisect(count_below: Callable[[Array], Array], ranks: Array, dtype: DType) -> Array:
+    """The largest integer with at most `ranks` entries below it, built bit by bit."""
+    limits = jnp.iinfo(dtype)
+
+    def refine(step: Array, found: Array) -> Array:
+        trial = found + (jnp.ones_like(found) << (limits.bits - 1 - step).astype(dtype))
+        return jnp.where(count_below(trial) <= ranks, trial, found)
+
+    # Under `shard_map` a loop's state must vary among devices from the start, as the data does.
+    start = refine(jnp.int32(0), jnp.full_like(ranks, limits.min, dtype=dtype))
+    return lax.fori_loop(1, limits.bits, refine, start)
+
+
+def by_counting(pair: type[Pairing], keys: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
+    """The keys at sets of ranks that differ by at most 1."""
+    lowest = functools.reduce(jnp.minimum, ranks)
+    pairing = pair(keys, lowest)
+    rows = pairing.values(keys)
+    found = bisect(lambda key: pairing.count(rows < pairing.ranks(key), lowest), lowest, keys.dtype)
+    if len(ranks) == 1:
+        return (found,)
+    reached, top = rows <= pairing.ranks(found), jnp.asarray(jnp.iinfo(keys.dtype).max, keys.dtype)
+    following = pairing.smallest(jnp.where(reached, top, rows))
+    count = pairing.count(reached, lowest)
+    return tuple(jnp.where(each < count, found, following) for each in ranks)

@@ -1,0 +1,1 @@
+"""Dask arrays, whose slices may be too long for one machine."""

@@ -1,0 +1,188 @@
+"""Summaries of a slice's pieces. They add up, and their size is bounded.
+
+A pass weighs the values inside some ranges by their keys' leading bits, and what
+lies between the ranges in bulk. The next pass looks only where the wanted ranks
+turned out to be, at 16 more bits. No step guesses, so no data can defeat it.
+"""
+
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...host.cuts import Brackets, Cut
+from ...host.rows import Rows
+from .digits import DIGIT_BITS, keys_of_digits, leading_digits, to_keys
+
+_MOST_RANGES_COMPARED = 100
+# Values at a time. Dask's workers hand larger temporary arrays back to the system at
+# once, and fetching their pages again costs more than the work.
+_BLOCK = 2**16
+_TALLIED = 2**12  # fewer values are sorted sooner than a tally of all digits is cleared
+
+
+class Ranges(NamedTuple):
+    """Closed ranges of values, ascending and apart."""
+
+    lows: np.ndarray
+    highs: np.ndarray
+
+
+class Moments(NamedTuple):
+    """Of the positive weights. The sums are in units of the largest."""
+
+    largest: float = 0.0
+    smallest: float = np.inf
+    total: float = 0.0
+    squares: float = 0.0
+    grain: float = np.inf  # the largest power of two that divides them all
+
+
+class Summary(NamedTuple):
+    keys: np.ndarray  # distinct and ascending, with the ignored bits cleared
+    weights: np.ndarray  # of each key. Here and in `between`, a row of parts that add up to it
+    ranges: Ranges | None  # None: everything
+    between: np.ndarray  # the weight below the first range, between two, and above the last
+    has_nan: bool
+    moments: Moments | None  # None: each value counts once
+    given_weight: float = 0.0  # with that of missing values
+
+
+def summarise(row: Rows, weights: np.ndarray | None, ranges: Ranges | None, shift: int) -> Summary:
+    """One pass over one piece of a slice."""
+    nans: list[bool] = []
+
+    def blocks(step: int) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+        for start in range(0, max(row.length, 1), step):
+            span = slice(start, start + step)
+            values, weight, has_nan = _counted(
+                row.part(span), weights if weights is None else weights[span]
+            )
+            nans.append(has_nan)
+            yield values, weight
+
+    unweighted = (values for values, _ in blocks(_BLOCK))
+    if weights is None and ranges is None and row.dtype.itemsize > 1 and row.length >= _TALLIED:
+        found = _histogram(unweighted, row.dtype)
+    elif weights is None and ranges is not None and len(ranges.lows) <= _MOST_RANGES_COMPARED:
+        found = _sift(unweighted, ranges, shift)
+    else:
+        found = merge([_weigh(*block, ranges, shift) for block in blocks(_BLOCK * 4)])
+    given = 0.0 if weights is None else float(weights.sum(dtype=np.float64))
+    return found._replace(has_nan=any(nans), given_weight=given)
+
+
+def _counted(row: Rows, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None, bool]:
+    """The values that count, their weights, and whether a NaN would have counted."""
+    values, keep = Rows(row.values).read(), row.present
+    if weights is not None:
+        keep = weights > 0 if keep is None else keep & (weights > 0)
+    has_nan = False
+    if values.dtype.kind == "f" and np.isnan(values.max(initial=0)):
+        nans = np.isnan(values)
+        has_nan = keep is None or bool((nans & keep).any())
+        keep = ~nans if keep is None else keep & ~nans
+    if keep is None:
+        return values, None, False
+    return values.compress(keep), None if weights is None else weights.compress(keep), has_nan
+
+
+def _histogram(blocks: Iterable[np.ndarray], dtype: np.dtype) -> Summary:
+    tally, places = np.zeros(2**DIGIT_BITS, np.int64), np.empty(_BLOCK, np.intp)
+    for values in blocks:
+        places[: len(values)] = leading_digits(values)
+        np.add.at(tally, places[: len(values)], 1)
+    seen = tally.nonzero()[0]
+    keys, counts = _add_up(keys_of_digits(seen, dtype), tally[seen])
+    return Summary(keys, counts, None, np.zeros((1, 1), np.int64), False, None)
+
+
+def _sift(blocks: Iterable[np.ndarray], ranges: Ranges, shift: int) -> Summary:
+    cuts = [cut for a, b in zip(*ranges, strict=True) for cut in (Cut(a, False), Cut(b, True))]
+    brackets = Brackets(cuts, [False, True] * len(ranges.lows) + [False], 0)
+    pieces, edges = [], []
+    for values in blocks:
+        below, inside = brackets.sift(values)
+        pieces.append(inside)
+        edges.append([0, *below, len(values)])
+    found = to_keys(np.concatenate(pieces)) >> shift << shift
+    keys, counts = np.unique(found, return_counts=True)
+    between = np.diff(np.sum(edges, axis=0, dtype=np.int64))[::2]
+    return Summary(keys, counts[:, None], ranges, between[:, None], False, None)
+
+
+def _weigh(
+    values: np.ndarray, weights: np.ndarray | None, ranges: Ranges | None, shift: int
+) -> Summary:
+    moments = None if weights is None else _moments(weights)
+    weights = np.ones(len(values), np.int64) if weights is None else weights
+    is_small_int = weights.dtype.kind != "f" and weights.max(initial=0) < 2**31
+    weights = weights.astype(np.int64 if is_small_int else np.float64)
+    between = np.zeros((1, 1), weights.dtype)
+    if ranges is not None:
+        passed = ranges.highs.searchsorted(values)
+        inside = ranges.lows.searchsorted(values, "right") > passed
+        between = _sum_by(passed[~inside], weights[~inside], len(ranges.lows) + 1)
+        values, weights = values[inside], weights[inside]
+    keys, sums = _add_up(to_keys(values) >> shift << shift, weights)
+    return Summary(keys, sums, ranges, between, False, moments)
+
+
+def _moments(weights: np.ndarray) -> Moments:
+    if not len(weights):
+        return Moments()
+    shares = weights.astype(np.float64) / float(weights.max())
+    fractions, exponents = np.frexp(weights.astype(np.float64))
+    digits = np.ldexp(fractions, 53).astype(np.int64)
+    grain = np.ldexp((digits & -digits).astype(np.float64), exponents - 53).min()
+    ends = float(weights.max()), float(weights.min())
+    return Moments(*ends, shares.sum(), (shares * shares).sum(), float(grain))
+
+
+def _sum_by(groups: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
+    """A row of parts for each group. Floats get two, which hold some 80 bits of their sum."""
+    if weights.dtype.kind != "f":
+        sums = np.zeros(size, np.int64)
+        np.add.at(sums, groups, weights)
+        return sums[:, None]
+    exponent = np.frexp(weights.max(initial=0))[1] - 26
+    coarse = np.ldexp(np.floor(np.ldexp(weights, -exponent)), exponent)
+    parts = [np.bincount(groups, part, size) for part in (coarse, weights - coarse)]
+    return np.stack(parts, axis=-1).astype(np.float64)
+
+
+def flattened(labels: np.ndarray, parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each part of each row, beside that row's label."""
+    return labels.repeat(parts.shape[1]), parts.ravel()
+
+
+def _add_up(keys: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    distinct, groups = np.unique(keys, return_inverse=True)
+    return distinct, _sum_by(groups, weights, len(distinct))
+
+
+def merge(parts: Sequence[Summary]) -> Summary:
+    def joined(pairs: Iterable[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
+        return [np.concatenate(each) for each in zip(*pairs, strict=True)]
+
+    keys, weights = _add_up(*joined(flattened(part.keys, part.weights) for part in parts))
+    gaps = np.arange(len(parts[0].between))
+    groups, between = joined(flattened(gaps, part.between) for part in parts)
+    between = _sum_by(groups, between, len(gaps))
+    known = [part.moments for part in parts if part.moments is not None]
+    moments = functools.reduce(_join, known) if known else None
+    has_nan, given = any(p.has_nan for p in parts), sum(p.given_weight for p in parts)
+    return Summary(keys, weights, parts[0].ranges, between, has_nan, moments, given)
+
+
+def _join(first: Moments, second: Moments) -> Moments:
+    small, large = sorted((first, second))
+    ratio = small.largest / large.largest if large.largest else 0.0
+    return Moments(
+        large.largest,
+        min(small.smallest, large.smallest),
+        large.total + small.total * ratio,
+        large.squares + small.squares * ratio**2,
+        min(small.grain, large.grain),
+    )

@@ -1,0 +1,37 @@
+"""The host path as an operator, so that `torch.compile` on a CPU need not sort."""
+
+from collections.abc import Sequence
+
+import torch
+
+from ..._core.namespace import Array
+from ..._libraries.numpy import quietly
+from ..._libraries.torch import host_view
+from ..sort import SortedSlices
+from .rows import Rows
+from .slices import HostSlices
+
+
+class OperatorSlices(SortedSlices):
+    def take(self, *ranks: Array) -> Sequence[Array]:
+        ns, values, half = self._ns, self._topped(self._absent), ranks[0].shape[-1]
+        tracked, joined = ns.tracks(values), torch.cat([self._indices(each) for each in ranks], -1)
+        found = _select(values.detach(), joined, tracked)
+        found = self._given(ns.gather(values, found) if tracked else found)
+        return [found] if len(ranks) == 1 else [found[..., :half], found[..., half:]]
+
+
+def _on_host(values: torch.Tensor, ranks: torch.Tensor, places: bool) -> torch.Tensor:
+    """The order statistics of values without NaN, or the `places` they come from."""
+    slices = HostSlices(Rows(host_view(values)), torch.get_num_threads())
+    found = quietly(slices.fetch)(ranks.numpy(), places)
+    return torch.from_numpy(found).to(torch.int64 if places else values.dtype).contiguous()
+
+
+def _stand_in(values: torch.Tensor, ranks: torch.Tensor, places: bool) -> torch.Tensor:
+    shape = (*values.shape[:-1], ranks.shape[-1])
+    return values.new_empty(shape, dtype=torch.int64 if places else values.dtype)
+
+
+_select = torch.library.custom_op("fractile::select", _on_host, mutates_args=(), device_types="cpu")
+_select.register_fake(_stand_in)

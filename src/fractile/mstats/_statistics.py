@@ -1,0 +1,345 @@
+"""Statistics of what trimming leaves."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from .._api.types import Axis, Values
+from .._call.check import Request
+from .._call.entry import entry_point
+from .._call.estimator import Estimator
+from .._call.run import compute
+from .._core.estimators.quantile import combine_quantiles, quantile_recipe
+from .._core.layout import Names, as_axes
+from .._core.namespace import Array
+from ._cuts import clipped, cut, last_kept, limited, shares_of
+from ._sample import Sample, masked, own_dtype, statistic, unmasked
+
+
+@entry_point
+def trimmed_mean(
+    a: Values,
+    limits: Values = (0.1, 0.1),
+    inclusive: Sequence[int] = (1, 1),
+    relative: bool = True,
+    axis: Axis = None,
+) -> Any:
+    """Compute the mean of the trimmed data.
+
+    Parameters
+    ----------
+    a, limits, inclusive, relative, axis
+        As in `trim`, but by default a tenth is cut off each end.
+
+    Returns
+    -------
+    array
+        One number for each slice; masked where too few values are left.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> print(mstats.trimmed_mean([1, 2, 3, 4, 100], 0.2))
+    3.0
+    """
+    return _of_trimmed(_mean, a, limits, inclusive, relative, axis)
+
+
+@entry_point
+def trimmed_var(
+    a: Values,
+    limits: Values = (0.1, 0.1),
+    inclusive: Sequence[int] = (1, 1),
+    relative: bool = True,
+    axis: Axis = None,
+    ddof: int = 0,
+) -> Any:
+    """Compute the variance of the trimmed data.
+
+    Parameters
+    ----------
+    a, limits, inclusive, relative, axis
+        As in `trim`, but by default a tenth is cut off each end.
+    ddof : int, default 0
+        What is taken from the count in the divisor.
+
+    Returns
+    -------
+    array
+        One number for each slice; masked where too few values are left.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> print(mstats.trimmed_var([1, 2, 3, 4, 100], 0.2, ddof=1))
+    1.0
+    """
+    return _of_trimmed(_variance, a, limits, inclusive, relative, axis, ddof)
+
+
+@entry_point
+def trimmed_std(
+    a: Values,
+    limits: Values = (0.1, 0.1),
+    inclusive: Sequence[int] = (1, 1),
+    relative: bool = True,
+    axis: Axis = None,
+    ddof: int = 0,
+) -> Any:
+    """Compute the standard deviation of the trimmed data.
+
+    Parameters
+    ----------
+    a, limits, inclusive, relative, axis
+        As in `trim`, but by default a tenth is cut off each end.
+    ddof : int, default 0
+        What is taken from the count in the divisor.
+
+    Returns
+    -------
+    array
+        One number for each slice; masked where too few values are left.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> print(mstats.trimmed_std([1, 2, 3, 4, 100], 0.2, ddof=1))
+    1.0
+    """
+    return _of_trimmed(_deviation, a, limits, inclusive, relative, axis, ddof)
+
+
+@entry_point
+def trimmed_stde(
+    a: Values, limits: Values = (0.1, 0.1), inclusive: Sequence[int] = (1, 1), axis: Axis = None
+) -> Any:
+    """Estimate the standard error of the trimmed mean, from the winsorized variance.
+
+    Parameters
+    ----------
+    a, limits, inclusive, axis
+        As in `trimr`, but by default a tenth is cut off each end.
+
+    Returns
+    -------
+    array
+        One number for each slice; masked where too few values are left.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> print(mstats.trimmed_stde([1, 2, 3, 4, 100], 0.2).round(3))
+    0.745
+    """
+    left = 1 - sum(shares_of(_paired(limits)))
+    return _of_trimmed(_winsorized_error, a, limits, inclusive, True, axis, left)
+
+
+@entry_point
+def tmean(
+    a: Values, limits: Values = None, inclusive: Sequence[bool] = (True, True), axis: Axis = None
+) -> Any:
+    """Compute the mean of the values within bounds.
+
+    Parameters
+    ----------
+    a : array_like
+        Real numbers. NaNs and masked entries are left out.
+    limits : (float or None, float or None), optional
+        The lower and the upper bound. None means no bound.
+    inclusive : (bool, bool), default (True, True)
+        Whether values equal to each bound are kept.
+    axis : int, optional
+        The axis along which the slices lie. By default the data is flattened.
+
+    Returns
+    -------
+    array
+        One number for each slice; masked where too few values are left.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> print(mstats.tmean([1, 2, 3, 4, 100], (None, 10)))
+    2.5
+    """
+    return trimmed_mean(a, limits, inclusive, False, axis)
+
+
+@entry_point
+def tvar(
+    a: Values,
+    limits: Values = None,
+    inclusive: Sequence[bool] = (True, True),
+    axis: Axis = 0,
+    ddof: int = 1,
+) -> Any:
+    """Compute the variance of the values within bounds.
+
+    Parameters
+    ----------
+    a : array_like
+        Real numbers. NaNs and masked entries are left out.
+    limits : (float or None, float or None), optional
+        The lower and the upper bound. None means no bound.
+    inclusive : (bool, bool), default (True, True)
+        Whether values equal to each bound are kept.
+    axis : int or None, default 0
+        The axis along which the slices lie. None flattens the data.
+    ddof : int, default 1
+        What is taken from the count in the divisor.
+
+    Returns
+    -------
+    array
+        One number for each slice; masked where too few values are left.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> print(mstats.tvar([1, 2, 3, 4, 100], (1, 3)))
+    1.0
+    """
+    return trimmed_var(a, limits, inclusive, False, axis, ddof)
+
+
+@entry_point
+def tsem(
+    a: Values,
+    limits: Values = None,
+    inclusive: Sequence[bool] = (True, True),
+    axis: Axis = 0,
+    ddof: int = 1,
+) -> Any:
+    """Estimate the standard error of the mean of the values within bounds.
+
+    Parameters
+    ----------
+    a : array_like
+        Real numbers. NaNs and masked entries are left out.
+    limits : (float or None, float or None), optional
+        The lower and the upper bound. None means no bound.
+    inclusive : (bool, bool), default (True, True)
+        Whether values equal to each bound are kept.
+    axis : int or None, default 0
+        The axis along which the slices lie. None flattens the data.
+    ddof : int, default 1
+        What is taken from the count in the divisor.
+
+    Returns
+    -------
+    array
+        One number for each slice; masked where too few values are left.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> print(mstats.tsem([1, 2, 3, 4, 100], (1, 3)).round(3))
+    0.577
+    """
+    return _of_trimmed(_error, a, limits, inclusive, False, axis, ddof)
+
+
+@entry_point
+def tmin(a: Values, lowerlimit: float | None = None, axis: Axis = 0, inclusive: bool = True) -> Any:
+    """Find the smallest value within a bound.
+
+    Parameters
+    ----------
+    a : array_like
+        Real numbers. NaNs and masked entries are left out.
+    lowerlimit : float, optional
+        Values beyond it are left out.
+    axis : int or None, default 0
+        The axis along which the slices lie. None flattens the data.
+    inclusive : bool, default True
+        Whether values equal to the bound are kept.
+
+    Returns
+    -------
+    array
+        One number for each slice; masked where too few values are left.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> print(mstats.tmin([1, 2, 3, 4, 100], 3, inclusive=False))
+    4
+    """
+    return _extreme(0, a, (lowerlimit, None), axis, inclusive)
+
+
+@entry_point
+def tmax(a: Values, upperlimit: float | None = None, axis: Axis = 0, inclusive: bool = True) -> Any:
+    """Find the largest value within a bound.
+
+    Parameters
+    ----------
+    a : array_like
+        Real numbers. NaNs and masked entries are left out.
+    upperlimit : float, optional
+        Values beyond it are left out.
+    axis : int or None, default 0
+        The axis along which the slices lie. None flattens the data.
+    inclusive : bool, default True
+        Whether values equal to the bound are kept.
+
+    Returns
+    -------
+    array
+        One number for each slice; masked where too few values are left.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> print(mstats.tmax([1, 2, 3, 4, 100], 3, inclusive=False))
+    2
+    """
+    return _extreme(1, a, (None, upperlimit), axis, inclusive)
+
+
+def _paired(limits: Any) -> Any:
+    return (limits, limits) if isinstance(limits, float) else limits
+
+
+def _of_trimmed(
+    estimator: Estimator, a: Any, limits: Any, inclusive: Any, relative: bool, axis: Any, *rest: Any
+) -> Any:
+    data, shares, method = limited(a, _paired(limits), inclusive, relative)
+    return masked(data, unmasked(estimator, data, axis, *rest, p=shares, method=method))
+
+
+def _extreme(p: int, a: Any, limits: Any, axis: Any, inclusive: bool) -> Any:
+    data = limited(a, limits, (inclusive, inclusive), False)[0]
+    return compute(
+        _EXTREME, data, p, None, Request("lower", as_axes(axis), "omit", dtype=own_dtype(data))
+    )
+
+
+_EXTREME = Estimator(quantile_recipe, combine_quantiles, names=Names("a", "prob"), mixes=True)
+
+
+@statistic(takes="shares", name="a")
+def _mean(sample: Sample) -> Array:
+    mean = cut(sample).mean(sample.numbers(sample.values))
+    return sample.xp.where(sample.count > 0, mean, sample.xp.nan)
+
+
+@statistic(takes="shares", name="a")
+def _variance(sample: Sample, ddof: int) -> Array:
+    return cut(sample).variance(sample.values, ddof)
+
+
+@statistic(takes="shares", name="a")
+def _deviation(sample: Sample, ddof: int) -> Array:
+    return sample.xp.sqrt(cut(sample).variance(sample.values, ddof))
+
+
+@statistic(takes="shares", name="a")
+def _error(sample: Sample, ddof: int) -> Array:
+    return sample.xp.sqrt(cut(sample).variance(sample.values, ddof) / sample.size)
+
+
+@statistic(last_kept, "shares", name="a")
+def _winsorized_error(sample: Sample, left: float) -> Array:
+    variance = sample.variance(clipped(sample), 1) / sample.size
+    return sample.xp.sqrt(variance) * (1 / left if left > 0 else sample.xp.nan)
