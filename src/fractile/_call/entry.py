@@ -7,8 +7,8 @@ from typing import Any, TypeVar, cast
 
 from .._containers.unwrap import unwrap
 from .._core.namespace import Array
-from .._libraries.numpy import HOST, quietly
-from .._libraries.registry import adapter_of
+from .._libraries.numpy import HOST, run_quietly
+from .._libraries.registry import adapter_of, run_on_device
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,10 +25,15 @@ _SYNONYMS = {
 }
 
 
+_OF_THE_HOST = frozenset({HOST.xp.ndarray, bool, float, int, list, str, tuple, type(None)})
+
+
 def _is_dynamo_compiling() -> bool:
     """A torch too old to tell must not get in the way of other libraries' arrays."""
-    compiler = getattr(sys.modules["torch"], "compiler", None)
-    return hasattr(compiler, "is_dynamo_compiling") and bool(compiler.is_dynamo_compiling())  # type: ignore[union-attr]
+    try:
+        return sys.modules["torch"].compiler.is_dynamo_compiling()  # type: ignore[no-any-return]
+    except AttributeError:
+        return False
 
 
 def entry_point(function: Function) -> Function:
@@ -36,15 +41,7 @@ def entry_point(function: Function) -> Function:
 
     `torch.compile` records the tensor operations, and skips the Python around them.
     """
-    first, quiet = function.__code__.co_varnames[0], quietly(function)
-    module, name = function.__module__, function.__name__
-
-    def on_device(*args: Any, **kwargs: Any) -> Any:
-        library = adapter_of(args[0] if args else kwargs.get(first))
-        if library is None or library is HOST:
-            return quiet(*args, **kwargs)
-        with library.scope():
-            return quiet(*args, **kwargs)
+    module, name, first = function.__module__, function.__name__, function.__code__.co_varnames[0]
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
@@ -52,9 +49,12 @@ def entry_point(function: Function) -> Function:
             from .._compilers import dynamo
 
             return dynamo.call(module, name, first, args, kwargs)
-        for value in (*args, *kwargs.values()):
+        run: Callable[..., Any] = run_quietly
+        for value in (*args, *kwargs.values()) if kwargs else args:
+            if type(value) in _OF_THE_HOST:
+                continue
             cls: type = type(value)
-            tracer = _tracer_of(cls)
+            run, tracer = run_on_device, _tracer_of(cls)
             if tracer == "fx":
                 from .._compilers import fx
 
@@ -64,12 +64,11 @@ def entry_point(function: Function) -> Function:
             elif tracer == "jax" and first in kwargs:
                 kwargs = {**kwargs, first: _moved_beside(value, kwargs[first])}
         try:
-            return on_device(*args, **kwargs)
+            return run(function, args, kwargs)
         except TypeError:
             _explain_signature(function, args, kwargs)
             raise
 
-    vars(call)["_on_device"] = on_device  # where a compiled graph comes in
     return cast(Function, call)
 
 

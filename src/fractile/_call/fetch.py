@@ -41,8 +41,19 @@ def fetch(plan: Plan, data: Operand, second: Operand | None, weights: Operand | 
         invalid = union(invalid, bad)
     if has_nan is not None and plan.request.nan_policy == "raise":
         refuse_nans(problem.value_ns, has_nan, plan.estimator.names.x)
-    arguments = data.array, data.present, p, points, laid_out
-    return Fetched(problem, recipe, values, empty, has_nan, invalid, *arguments)
+    return Fetched(
+        problem,
+        recipe,
+        values,
+        empty,
+        has_nan,
+        invalid,
+        data.array,
+        data.present,
+        p,
+        points,
+        laid_out,
+    )
 
 
 def _by_counts(
@@ -50,7 +61,7 @@ def _by_counts(
 ) -> tuple[Recipe, Sequence[Array], Array | None]:
     count: Any = slices.count(plan.problem.omit)
     empty = None
-    if hasattr(count, "ndim"):
+    if type(count) is not int and hasattr(count, "ndim"):
         empty = _as_flags(plan.problem, count == 0)
         if plan.problem.rank_ns is HOST and count.size == 1:
             count = count.item()  # for which the plan may have the recipe

@@ -2,17 +2,16 @@
 
 import functools
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
-from .._containers.operand import Operand
-from .._core.layout import Layout, Shape, plan_layout, reshaping
+from .._containers.operand import Form, Operand
+from .._core.layout import Layout, plan_layout, reshaping
 from .._core.lengths import is_static
 from .._core.namespace import Array, DType
 from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import CumulativeCounts
 from .._core.ranks.methods import resolve_method
 from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
-from .._libraries.adapter import Adapter, Kind
 from .._libraries.numpy import HOST
 from .._select.choice import Strategy, choose_strategy
 from .._select.counts.chunks.sizes import planning_shape
@@ -25,24 +24,6 @@ from .probabilities import known_probabilities
 _MOST_PLANS = 256
 _MOST_P = 1024  # more probabilities are not kept in a plan, but laid out in each call
 _MOST_RANKS, _MOST_RECIPES = 2**13, 32  # in all the recipes that one plan keeps
-
-
-class Form(NamedTuple):
-    """All that a plan may know of an operand."""
-
-    library: Adapter
-    shape: Shape
-    dtype: DType
-    kind: Kind
-    readable: bool
-    tracked: bool
-    promotes: bool
-    masked: bool
-
-    @property
-    def is_known(self) -> bool:
-        """Whether the host can work with its values in place of the array."""
-        return self.readable and not self.tracked
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,8 +41,8 @@ class Plan:
     def recipe(self, count: int | Array, p: Probabilities) -> Recipe:
         """For slices of `count` values without weights. It is worked out once, if it is small."""
         problem, is_kept = self.problem, p is self.p and type(count) is int
-        if is_kept and count in self._recipes:
-            return self._recipes[count]
+        if is_kept and (recipe := self._recipes.get(count)):
+            return recipe
         counts = CumulativeCounts(problem.rank_ns, p, count, len(problem.shape))
         recipe = self.estimator.recipe(problem, counts)
         if is_kept:
@@ -81,17 +62,10 @@ def plan_for(
     listed = None
     if p is not None and p.host is not None and p.host.size <= _MOST_P:
         listed = None if p.tracked or estimator.mixes else (p.host.tobytes(), p.host.dtype)
-    forms = _form(data), p and _form(p), weights and _form(weights)
+    forms = data.form, p and p.form, weights and weights.form
     is_cached = data.library.eager or all(is_static(*form[1]) for form in forms if form)
     make = _cached_plan if is_cached else _make_plan
     return make(estimator, request, SETTINGS.get().accelerate, listed, forms)
-
-
-def _form(operand: Operand) -> tuple[Any, ...]:
-    """The fields of a `Form`. A plain tuple is several times quicker to make."""
-    array, readable, masked = operand.array, operand.host is not None, operand.present is not None
-    flags = readable, operand.tracked, operand.promotes, masked
-    return operand.library, array.shape, array.dtype, operand.kind, *flags
 
 
 def _make_plan(

@@ -37,10 +37,13 @@ def _unwrap(estimator: Estimator, x: Any, p: Any, weights: Any) -> tuple[Operand
 
 def _rewrap(plan: Plan, data: Operand, values: Array, missing: Array | None) -> Any:
     """The result in the caller's shape, dtype and kind of array."""
-    problem, library = plan.problem, data.library
-    result = _arranged(plan, problem.value_ns.to_device(values, problem.result_dtype), library)
+    ns, library = plan.problem.value_ns, data.library
+    values = ns.to_device(values, plan.problem.result_dtype)
+    if plan.gives_scalar and data.with_mask is None:
+        return values[(0,) * values.ndim]
+    result = _arranged(plan, values, library)
     if data.with_mask is not None:
-        mask = problem.value_ns.xp.zeros_like(values, dtype=problem.value_ns.xp.bool)
+        mask = ns.xp.zeros_like(values, dtype=ns.xp.bool)
         mask = _arranged(plan, union(mask, missing), library)
         if plan.estimator.placement == "each" and data.present is not None:
             mask = mask | ~data.present

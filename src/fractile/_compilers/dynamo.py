@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from .._libraries.registry import run_on_device
 from .._libraries.torch import LIST_OF_NUMBERS, NUMPY_DATA
 from .._select.host import torch_operator  # noqa: F401 (it must exist before a graph uses it)
 
@@ -52,5 +53,5 @@ def _call_in_graph(
     for place in from_numpy:
         given[place] = given[place].view_as(given[place])
         setattr(given[place], role, True)
-    positional = [given.pop(place) for place in range(len(args))]
-    return getattr(sys.modules[module], name)._on_device(*positional, **given)
+    positional = tuple(given.pop(place) for place in range(len(args)))
+    return run_on_device(getattr(sys.modules[module], name).__wrapped__, positional, given)

@@ -1,15 +1,34 @@
 """An argument without its container: the array, and what else was known of it."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from .._core.arrays import aligned
-from .._core.namespace import Array
+from .._core.layout import Shape
+from .._core.namespace import Array, DType
 from .._core.ranks.weights import Summands
 from .._libraries.adapter import Adapter, Kind
 from .._libraries.host_dtypes import BFLOAT16, widened
 from .._libraries.numpy import HOST
 from .masks import WithMask
+
+
+class Form(NamedTuple):
+    """All that a plan may know of an operand."""
+
+    library: Adapter
+    shape: Shape
+    dtype: DType
+    kind: Kind
+    readable: bool
+    tracked: bool
+    promotes: bool
+    masked: bool
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the host can work with its values in place of the array."""
+        return self.readable and not self.tracked
 
 
 @dataclass(slots=True)
@@ -27,6 +46,19 @@ class Operand:
     labelled: Any = None  # the xarray object that held the array
     extremes: tuple[float, float] | None = None  # its smallest and largest value, if known
     summands: Summands | None = None  # of weights that are sums
+    form: tuple[Any, ...] = field(init=False)  # the fields of a `Form`, as a quicker plain tuple
+
+    def __post_init__(self) -> None:
+        self.form = (
+            self.library,
+            self.array.shape,
+            self.array.dtype,
+            self.kind,
+            self.host is not None,
+            self.tracked,
+            self.promotes,
+            self.present is not None,
+        )
 
     def values_on_host(self) -> Array | None:
         """In an ordinary NumPy dtype, if they may be read."""

@@ -42,7 +42,9 @@ class Layout(NamedTuple):
 
     def slices(self, xp: Any, array: Array) -> Array:
         """Lay out the data, or something that broadcasts against it."""
-        return self.data(xp, self._broadcast(xp, array))
+        _, order, after, static = self.data
+        is_ready = order is None and static and array.shape == after
+        return array if is_ready else self.data(xp, self._broadcast(xp, array))
 
     def unmerged(self, xp: Any, array: Array) -> Array:
         """As `slices`, but a slice keeps its several axes."""

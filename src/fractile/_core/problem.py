@@ -35,8 +35,8 @@ class Problem:
 
     def slices(self, array: Array, present: Array | None) -> tuple[Array, Array | None]:
         """The data and its mask, in that shape."""
-        xp, arrange = self.value_ns.xp, self.layout.slices
-        return arrange(xp, array), None if present is None else arrange(xp, present)
+        xp, layout = self.value_ns.xp, self.layout
+        return layout.slices(xp, array), None if present is None else layout.slices(xp, present)
 
 
 class Recipe(NamedTuple):
@@ -86,9 +86,9 @@ def finish(fetched: Fetched, values: Array, empty: Array | None) -> Result:
     if problem.tracked and not problem.integral:
         for array in _differentiable_arguments(fetched):  # a step is flat in them, not unrelated
             values = values + ns.to_device(ns.xp.where(array != array, array, 0.0), problem.dtype)
-    spoiled = union(union(empty, fetched.has_nan), fetched.invalid)
-    if spoiled is None:
+    if empty is None and fetched.has_nan is None and fetched.invalid is None:
         return values, None
+    spoiled = union(union(empty, fetched.has_nan), fetched.invalid)
     filler = ns.xp.nan
     if problem.integral:
         filler = ns.to_device(ns.xp.iinfo(values.dtype).min, values.dtype)

@@ -1,6 +1,6 @@
 """NumPy. It is also the host: where all that is known without a device is worked out."""
 
-import functools
+import contextvars
 import importlib
 import math
 from collections.abc import Callable
@@ -34,8 +34,6 @@ class NumPyAdapter(Adapter):
     to_device = staticmethod(np.asarray)  # type: ignore[assignment]
 
     def gather(self, array: Array, indices: Array) -> Array:
-        if array.ndim == 1:
-            return array[indices]
         if indices.size == indices.shape[-1]:
             return array.take(indices.ravel(), axis=-1)
         if array.size == array.shape[-1]:
@@ -87,14 +85,23 @@ class NumPyAdapter(Adapter):
 HOST = NumPyAdapter()
 
 
-def quietly(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function`, with NumPy silent about infinities and NaN."""
-    if release(np.__version__) >= (2,):  # before, this decorator was not safe under threads
-        return np.errstate(all="ignore")(function)
+def _quiet_settings() -> list[tuple[contextvars.ContextVar[Any], Any]]:
+    """What `np.errstate` sets, from NumPy 2 on. Making it takes longer than a small sort."""
+    with np.errstate(all="ignore"):
+        return list(contextvars.copy_context().items())
 
-    @functools.wraps(function)
-    def quiet(*args: Any, **kwargs: Any) -> Any:
+
+_QUIET = contextvars.Context().run(_quiet_settings)
+
+
+def run_quietly(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """With NumPy silent about infinities and NaN."""
+    if len(_QUIET) != 1:
         with np.errstate(all="ignore"):
             return function(*args, **kwargs)
-
-    return quiet
+    variable, quiet = _QUIET[0]
+    token = variable.set(quiet)
+    try:
+        return function(*args, **kwargs)
+    finally:
+        variable.reset(token)

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from .adapter import Adapter
-from .numpy import HOST
+from .numpy import HOST, run_quietly
 from .versions import require_supported
 
 # A library's module, the array type in it, and the adapter.
@@ -40,3 +40,12 @@ def _finder(cls: type) -> Callable[[Any], Adapter] | None:
             require_supported(module.partition(".")[0])
             return cast(Adapter, pkgutil.resolve_name(adapter)).of
     return Adapter.of if hasattr(cls, "__array_namespace__") else None
+
+
+def run_on_device(
+    function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
+) -> Any:
+    """On the device of the data, which is the first argument."""
+    library = adapter_of(args[0] if args else kwargs.get(function.__code__.co_varnames[0]))
+    with (library or HOST).scope():
+        return run_quietly(function, args, kwargs)

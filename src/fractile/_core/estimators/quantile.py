@@ -33,9 +33,12 @@ def quantile_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
 
 def _between(problem: Problem, fraction: Array | float) -> Callable[[Array, Array], Array]:
     ns, dtype = problem.value_ns, problem.dtype
+    is_ready = isinstance(fraction, float)
+    if not is_ready and problem.rank_ns is ns:
+        fraction, is_ready = ns.to_device(fraction, dtype), True
 
     def combine(start: Array, end: Array) -> Array:
-        share = fraction if isinstance(fraction, float) else ns.to_device(fraction, dtype)
+        share = fraction if is_ready else ns.to_device(fraction, dtype)
         if problem.integral:
             return interpolate_integers(ns, start, end, share)
         return interpolate(ns, ns.to_device(start, dtype), ns.to_device(end, dtype), share)

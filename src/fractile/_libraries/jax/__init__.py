@@ -11,8 +11,10 @@ import numpy as np
 from ..._core.namespace import Array, DType, State
 from ..adapter import Adapter
 from ..host_dtypes import BFLOAT16
-from .internals import current_mesh, is_tracing, take_along_last
+from .internals import current_mesh, has_transfer_guard, is_tracing, take_along_last
 from .mesh import MESH_NAMESPACE, mesh_size, with_batch_of, with_whole_slices
+
+_SMALL_RESULT = 16
 
 
 class JaxAdapter(Adapter):
@@ -27,6 +29,7 @@ class JaxAdapter(Adapter):
         self._mesh, self._traced = None if concrete else place, traced
         # Results follow a committed input, even when they are made from host values.
         self._home = place if self.eager and committed else None
+        self._take_in = jax.jit(jnp.asarray, out_shardings=self._home)
 
     @classmethod
     def of(cls, array: Array) -> Adapter:
@@ -62,9 +65,18 @@ class JaxAdapter(Adapter):
         host = np.asarray(array)
         return host.view(BFLOAT16) if host.dtype == jnp.bfloat16 else host
 
-    @contextlib.contextmanager
-    def scope(self) -> Iterator[None]:
+    def from_host(self, result: np.ndarray) -> Array:
+        # A compiled call takes an argument in four times faster than `device_put` does.
+        # It is compiled for each shape, so only for the few that small results have.
+        is_small = result.size <= _SMALL_RESULT and result.dtype.itemsize <= self.real.itemsize
+        return self._take_in(result) if is_small else self.to_device(result)
+
+    def scope(self) -> contextlib.AbstractContextManager[Any]:
         # Ranks and constants go to the devices on purpose, so a user's guard lets them pass.
+        return self._unguarded() if self._traced or has_transfer_guard() else super().scope()
+
+    @contextlib.contextmanager
+    def _unguarded(self) -> Iterator[None]:
         with jax.transfer_guard("allow"), current_mesh(self._mesh):
             yield
 

@@ -75,3 +75,12 @@ def may_reduce_together(array: Array) -> bool:
     """XLA's older partitioner crashes on a reduction with several results inside `shard_map`."""
     has_newer = getattr(jax.config, "jax_use_shardy_partitioner", True)
     return bool(has_newer or not jax.typeof(array).sharding.mesh.manual_axes)
+
+
+_GUARDS = [
+    f"jax_transfer_guard_{way}" for way in ("host_to_device", "device_to_host", "device_to_device")
+]
+
+
+def has_transfer_guard() -> bool:
+    return any(getattr(jax.config, name, "unknown") not in (None, "allow") for name in _GUARDS)

@@ -83,13 +83,13 @@ class TorchAdapter(Adapter):
         return not hasattr(array, LIST_OF_NUMBERS)
 
     def to_host(self, array: Array) -> np.ndarray | None:
-        if self._traced or array.device.type != "cpu" or type(array) not in _PLAIN:
+        if self._traced or not array.is_cpu or type(array) not in _PLAIN:
             return None
         return host_view(array)
 
     def from_host(self, result: np.ndarray) -> Array:
         # A tensor that borrows NumPy's memory could not be resized, as `out` is.
-        return self.to_device(result).clone()
+        return torch.from_numpy(self._narrowed(result)).clone(memory_format=torch.contiguous_format)
 
     def threads(self) -> int:
         return int(torch.get_num_threads())

@@ -9,29 +9,32 @@ from ..._libraries.numpy import HOST
 from ..sort import SortedSlices
 
 
-def tiny_slices(problem: Problem, array: Array, present: Array | None) -> Slices:
-    """NumPy sorts NaN last, so one look at the end of each slice tells whether there is any."""
-    values, present = problem.slices(array, present)
-    if present is None and values.dtype.char in "fdbhilBHIL":
-        ordered = HOST.sort(values)
-        if HOST.all_finite(ordered[..., -1]):
-            return _Sorted(problem, values, ordered)
-    return SortedSlices(problem, values, present)
-
-
-class _Sorted:
-    """See `Slices`. No value is missing."""
+class TinySlices:
+    """See `Slices`. NumPy sorts NaN last, so the ends of the slices tell whether there is any."""
 
     __slots__ = ("_ordered", "_problem", "_values")
 
-    def __init__(self, problem: Problem, values: Array, ordered: Array) -> None:
-        self._problem, self._values, self._ordered = problem, values, ordered
+    def __init__(self, problem: Problem, values: Array) -> None:
+        self._problem, self._values, self._ordered = problem, values, values.copy()
+        self._ordered.sort()
+
+    @classmethod
+    def of(cls, problem: Problem, array: Array, present: Array | None) -> Slices:
+        """Where a value may be missing, the usual sort takes over."""
+        if present is None and array.dtype.char in "fdbhilBHIL":
+            slices = cls(problem, problem.layout.slices(HOST.xp, array))
+            if HOST.all_finite(slices._ordered[..., -1]):
+                return slices
+        return SortedSlices(problem, *problem.slices(array, present))
 
     def count(self, omit: bool) -> int | Array:
         return self._ordered.shape[-1]
 
     def take(self, *ranks: Array) -> Sequence[Array]:
-        return [HOST.gather(self._ordered, each) for each in ranks]
+        ordered = self._ordered
+        if ordered.ndim > 1:
+            return [HOST.gather(ordered, each) for each in ranks]
+        return (ordered[ranks[0]],) if len(ranks) == 1 else (ordered[ranks[0]], ordered[ranks[1]])
 
     def has_nan(self) -> None:
         return None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 
 from ..._core.namespace import Array
-from ..._libraries.numpy import quietly
+from ..._libraries.numpy import run_quietly
 from ..._libraries.torch import host_view
 from ..sort import SortedSlices
 from .rows import Rows
@@ -24,7 +24,7 @@ class OperatorSlices(SortedSlices):
 def _on_host(values: torch.Tensor, ranks: torch.Tensor, places: bool) -> torch.Tensor:
     """The order statistics of values without NaN, or the `places` they come from."""
     slices = HostSlices(Rows(host_view(values)), torch.get_num_threads())
-    found = quietly(slices.fetch)(ranks.numpy(), places)
+    found = run_quietly(slices.fetch, (ranks.numpy(), places), {})
     return torch.from_numpy(found).to(torch.int64 if places else values.dtype).contiguous()
 
 
