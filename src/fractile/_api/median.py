@@ -2,7 +2,6 @@
 
 from typing import Any, overload
 
-from .._call.check import Request
 from .._call.entry import entry_point
 from .._call.estimator import QUANTILE
 from .._call.run import compute
@@ -63,5 +62,5 @@ def median(
     >>> print(median([1, 2, 3, 4], weights=weights, weight_kind="relative").round(4))
     3.1667
     """
-    request = Request(method, axis, nan_policy, keepdims, weight_kind)
+    request = (method, axis, nan_policy, keepdims, weight_kind, None)
     return compute(QUANTILE, x, 0.5, weights, request)

@@ -2,7 +2,6 @@
 
 from typing import Any, overload
 
-from .._call.check import Request
 from .._call.entry import entry_point
 from .._call.estimator import QUANTILE
 from .._call.run import compute
@@ -120,5 +119,5 @@ def quantile(
     >>> print(quantile([1, 2, 9], 0.5, weights=[1, 1, 3]))
     9.0
     """
-    request = Request(method, axis, nan_policy, keepdims, weight_kind)
+    request = (method, axis, nan_policy, keepdims, weight_kind, None)
     return compute(QUANTILE, x, p, weights, request)

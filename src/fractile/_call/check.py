@@ -1,15 +1,13 @@
 """The check step: a clear error for each argument that can be judged alone."""
 
 import operator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from .._containers.operand import Operand
-from .._containers.unwrap import extremes_of
 from .._core.errors import ArgumentTypeError
 from .._core.layout import Axis
 from .._core.namespace import DType
 from .._core.ranks.methods import resolve_method
-from .._libraries.host_dtypes import widened
 from .._libraries.numpy import HOST
 from .bad_values import bad_probabilities, bad_weights
 from .estimator import Estimator
@@ -30,11 +28,16 @@ class Request(NamedTuple):
     dtype: DType = None  # of the result, if not the usual one. Integers are rounded
 
 
+# The fields of a `Request`. The plain tuple saves a twentieth of the smallest calls.
+Keywords: TypeAlias = tuple[Any, Any, Any, Any, Any, DType]
+
+
 def check(
-    estimator: Estimator, p: Operand | None, weights: Operand | None, request: Request
-) -> Request:
+    estimator: Estimator, p: Operand | None, weights: Operand | None, request: Keywords
+) -> Keywords:
     """The request, in a form in which equal ones mean the same."""
-    if p is not None and estimator.takes != "points":
+    is_proven = p is not None and p.constant is not None and p.constant.are_probabilities
+    if p is not None and not is_proven and estimator.takes != "points":
         _check_probabilities(estimator, p)
     if weights is not None:
         check_weights(weights)
@@ -51,9 +54,7 @@ def _check_probabilities(estimator: Estimator, p: Operand) -> None:
     if p.present is not None:
         raise ValueError(f"`{estimator.names.p}` has masked entries; fill or remove them.")
     if p.host is not None:
-        low, high = p.extremes or extremes_of(widened(p.host))
-        if not 0 <= low <= high <= 1:
-            bad_probabilities(HOST, host_values(estimator, p.host), estimator.names.p)
+        bad_probabilities(HOST, host_values(estimator, p.host), estimator.names.p)
 
 
 def check_weights(weights: Operand) -> None:

@@ -1,10 +1,11 @@
 """The plan step: all that follows from shapes, dtypes, keywords and the p that the host knows."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._containers.operand import Form, Operand
+from .._containers.operand import Constant, Form, Operand
 from .._core.layout import Layout, plan_layout, reshaping
 from .._core.lengths import is_static
 from .._core.namespace import Array, DType
@@ -16,13 +17,12 @@ from .._libraries.numpy import HOST
 from .._select.choice import Strategy, choose_strategy
 from .._select.counts.chunks.sizes import planning_shape
 from .._select.settings import SETTINGS
-from .check import Request
+from .check import Keywords, Request
 from .dtypes import arithmetic_dtype, bits_of, float_dtype, in_numpy, promoted
 from .estimator import Estimator
 from .probabilities import known_probabilities
 
 _MOST_PLANS = 256
-_MOST_P = 1024  # more probabilities are not kept in a plan, but laid out in each call
 _MOST_RANKS, _MOST_RECIPES = 2**13, 32  # in all the recipes that one plan keeps
 
 
@@ -57,24 +57,21 @@ def plan_for(
     data: Operand,
     p: Operand | None,
     weights: Operand | None,
-    request: Request,
+    request: Keywords,
 ) -> Plan:
-    listed = None
-    if p is not None and p.host is not None and p.host.size <= _MOST_P:
-        listed = None if p.tracked or estimator.mixes else (p.host.tobytes(), p.host.dtype)
-    forms = data.form, p and p.form, weights and weights.form
-    is_cached = data.library.eager or all(is_static(*form[1]) for form in forms if form)
-    make = _cached_plan if is_cached else _make_plan
-    return make(estimator, request, SETTINGS.get().accelerate, listed, forms)
+    make: Callable[..., Plan] = _cached_plan
+    if not data.library.eager and not all(
+        is_static(*o.array.shape) for o in (data, p, weights) if o
+    ):
+        make = _make_plan  # a symbolic length means something only in its own trace
+    known_p = p and (p.form if estimator.mixes else p.constant or p.form)
+    accelerate = SETTINGS.get().accelerate
+    return make(estimator, request, accelerate, data.form, known_p, weights and weights.form)
 
 
-def _make_plan(
-    estimator: Estimator,
-    request: Request,
-    accelerate: bool,
-    listed_p: tuple[bytes, DType] | None,
-    forms: tuple[Any, ...],
-) -> Plan:
+def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *known: Any) -> Plan:
+    """What is `known` of the data, p and the weights is a form, a `Constant` or None."""
+    request, forms = Request(*keywords), (getattr(each, "form", each) for each in known)
     data, p, weights = (form and Form(form[0], tuple(form[1]), *form[2:]) for form in forms)
     library, method = data.library, resolve_method(request.method)
     layout = _layout(estimator, request, data, p, weights)
@@ -110,9 +107,9 @@ def _make_plan(
         integral=value_ns.kind(dtype) != "float" and not is_empty,
     )
     probabilities = NO_PROBABILITIES if rank_ns is HOST and p is None else None
-    if rank_ns is HOST and p is not None and listed_p is not None:
-        values = HOST.xp.frombuffer(*listed_p).reshape(p.shape)
-        probabilities = known_probabilities(estimator, problem, values, bits_of(p.library, p.dtype))
+    if rank_ns is HOST and isinstance(known[1], Constant):
+        bits = bits_of(p.library, p.dtype)
+        probabilities = known_probabilities(estimator, problem, known[1].values, bits)
     strategy = choose_strategy(library, problem, on_host, accelerate)
     is_scalar = library is HOST and layout.result.after == ()
     is_scalar &= not (estimator.mixes and estimator.placement == "each")  # as in SciPy's mstats

@@ -7,14 +7,14 @@ from .._containers.unwrap import unwrap, unwrap_beside, unwrap_weights
 from .._core.arrays import union
 from .._core.namespace import Array
 from .._libraries.adapter import Adapter
-from .check import Request, check
+from .check import Keywords, check
 from .estimator import Estimator
 from .fetch import fetch
 from .plan import Plan, plan_for
 
 
 def compute(
-    estimator: Estimator, x: Any, p: Any, weights: Any, request: Request, *options: Any
+    estimator: Estimator, x: Any, p: Any, weights: Any, request: Keywords, *options: Any
 ) -> Any:
     """Any argument may be unwrapped already. The `options` go to the estimator's `combine`."""
     data, p, weights = _unwrap(estimator, x, p, weights)
@@ -32,6 +32,8 @@ def compute(
 def _unwrap(estimator: Estimator, x: Any, p: Any, weights: Any) -> tuple[Operand, Any, Any]:
     data = unwrap(x, estimator.names.x)
     p = None if estimator.takes is None else unwrap_beside(data, p, estimator.names.p)
+    if p is not None and p.constant is None and estimator.takes != "points":
+        p.find_constant()
     return data, p, None if weights is None else unwrap_weights(data, weights)
 
 

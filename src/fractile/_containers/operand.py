@@ -1,7 +1,10 @@
 """An argument without its container: the array, and what else was known of it."""
 
+import functools
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._core.arrays import aligned
 from .._core.layout import Shape
@@ -11,6 +14,8 @@ from .._libraries.adapter import Adapter, Kind
 from .._libraries.host_dtypes import BFLOAT16, widened
 from .._libraries.numpy import HOST
 from .masks import WithMask
+
+_MOST_CONSTANT = 1024  # values
 
 
 class Form(NamedTuple):
@@ -31,9 +36,20 @@ class Form(NamedTuple):
         return self.readable and not self.tracked
 
 
+class Constant:
+    """A copy of the few values of an operand. Equal ones are shared, so identity compares them."""
+
+    def __init__(self, form: tuple[Any, ...], content: bytes, dtype: DType) -> None:
+        self.form, self.values = form, widened(np.frombuffer(content, dtype).reshape(form[1]))
+        self.are_probabilities = HOST.always((self.values >= 0) & (self.values <= 1))
+
+
+_shared_constant = functools.lru_cache(maxsize=256)(Constant)
+
+
 @dataclass(slots=True)
 class Operand:
-    """Never changed, since one made of Python numbers is shared among calls."""
+    """One that is made of Python numbers is shared among calls, so changes need a `replace`."""
 
     array: Array
     library: Adapter
@@ -44,8 +60,8 @@ class Operand:
     present: Array | None = None  # false where the input is masked
     with_mask: WithMask | None = None  # makes a masked array of the input's kind
     labelled: Any = None  # the xarray object that held the array
-    extremes: tuple[float, float] | None = None  # its smallest and largest value, if known
     summands: Summands | None = None  # of weights that are sums
+    constant: Constant | None = field(init=False, default=None)  # see `find_constant`
     form: tuple[Any, ...] = field(init=False)  # the fields of a `Form`, as a quicker plain tuple
 
     def __post_init__(self) -> None:
@@ -59,6 +75,17 @@ class Operand:
             self.promotes,
             self.present is not None,
         )
+
+    def find_constant(self) -> None:
+        """Let a plan depend on the values, if they are known and few."""
+        host = self.host
+        if (
+            host is not None
+            and host.size <= _MOST_CONSTANT
+            and not self.tracked
+            and self.present is None
+        ):
+            self.constant = _shared_constant(self.form, host.tobytes(), host.dtype)
 
     def values_on_host(self) -> Array | None:
         """In an ordinary NumPy dtype, if they may be read."""

@@ -87,12 +87,7 @@ def _python_numbers(numbers: Any, types: object) -> Operand:
     """The `types` keep 1 and 1.0 apart in the cache."""
     given = unwrap(numbers, "numbers")
     given.array.flags.writeable = False
-    return replace(given, extremes=extremes_of(given.array))
-
-
-def extremes_of(array: np.ndarray) -> tuple[float, float]:
-    """Both are NaN if any value is, and 0 if there is none."""
-    return (array.min().item(), array.max().item()) if array.size else (0, 0)
+    return given
 
 
 def _array_inside(value: Any, name: str) -> tuple[Array, bool]:

@@ -14,7 +14,7 @@ from .._containers import times
 from .._containers.objects import objects_as_floats
 from .._containers.operand import Operand
 from .._containers.out import write_into
-from .._containers.unwrap import extremes_of, unwrap, unwrap_beside
+from .._containers.unwrap import unwrap, unwrap_beside
 from .._core.errors import AxisError
 from .._core.layout import Names
 from .._core.namespace import DType
@@ -78,14 +78,11 @@ def _probabilities(data: Operand, q: Any, percent: bool) -> Operand:
     if data.library.holds_numpy and isinstance(q, list | tuple | range):
         given = replace(given, promotes=True)  # NumPy's lists promote as float64 arrays do
     host, library = given.values_on_host(), given.library
-    if host is not None:
-        low, high = given.extremes or extremes_of(host)
-        if not 0 <= low <= high <= scale:
-            bad = first_where(HOST, host, ~((host >= 0) & (host <= scale)))
-            raise ValueError(
-                f"`q` must lie in [0, {scale}], but it holds {bad!r}. "
-                "`quantile` takes probabilities, and `percentile` percentages."
-            )
+    if host is not None and not HOST.always(valid := (host >= 0) & (host <= scale)):
+        raise ValueError(
+            f"`q` must lie in [0, {scale}], but it holds {first_where(HOST, host, ~valid)!r}. "
+            "`quantile` takes probabilities, and `percentile` percentages."
+        )
     if not percent or given.present is not None:
         return given
     if type(q) in (int, float):

@@ -41,7 +41,9 @@ def _between(problem: Problem, fraction: Array | float) -> Callable[[Array, Arra
         share = fraction if is_ready else ns.to_device(fraction, dtype)
         if problem.integral:
             return interpolate_integers(ns, start, end, share)
-        return interpolate(ns, ns.to_device(start, dtype), ns.to_device(end, dtype), share)
+        if start.dtype is not dtype:
+            start, end = ns.to_device(start, dtype), ns.to_device(end, dtype)
+        return interpolate(ns, start, end, share)
 
     return combine
 

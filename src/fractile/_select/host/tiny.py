@@ -1,5 +1,6 @@
 """So few values that a sort takes less time than looking for a better way."""
 
+import math
 from collections.abc import Sequence
 
 from ..._core.namespace import Array
@@ -23,7 +24,12 @@ class TinySlices:
         """Where a value may be missing, the usual sort takes over."""
         if present is None and array.dtype.char in "fdbhilBHIL":
             slices = cls(problem, problem.layout.slices(HOST.xp, array))
-            if HOST.all_finite(slices._ordered[..., -1]):
+            ordered = slices._ordered
+            if (
+                math.isfinite(ordered[-1])
+                if ordered.ndim == 1
+                else HOST.all_finite(ordered[..., -1])
+            ):
                 return slices
         return SortedSlices(problem, *problem.slices(array, present))
 
