@@ -44,7 +44,7 @@ def check(
     method, axis, nan_policy, keepdims, weight_kind, dtype = request
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
     check_choice("weight_kind", weight_kind, _WEIGHT_KINDS)
-    if type(method) is str and type(axis) is int and keepdims is None:
+    if type(method) is str and (type(axis) is int or axis is None) and keepdims is None:
         return request  # the plan looks the name up
     method, axis = resolve_method(method), _checked_axis(axis)
     return Request(method, axis, nan_policy, _checked_keepdims(keepdims), weight_kind, dtype)

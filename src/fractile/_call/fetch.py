@@ -41,18 +41,9 @@ def fetch(plan: Plan, data: Operand, second: Operand | None, weights: Operand | 
         invalid = union(invalid, bad)
     if has_nan is not None and plan.request.nan_policy == "raise":
         refuse_nans(problem.value_ns, has_nan, plan.estimator.names.x)
+    array, present = data.array, data.present
     return Fetched(
-        problem,
-        recipe,
-        values,
-        empty,
-        has_nan,
-        invalid,
-        data.array,
-        data.present,
-        p,
-        points,
-        laid_out,
+        problem, recipe, values, empty, has_nan, invalid, array, present, p, points, laid_out
     )
 
 

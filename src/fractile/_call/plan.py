@@ -40,11 +40,11 @@ class Plan:
 
     def recipe(self, count: int | Array, p: Probabilities) -> Recipe:
         """For slices of `count` values without weights. It is worked out once, if it is small."""
-        problem, is_kept = self.problem, p is self.p and type(count) is int
-        if is_kept and (recipe := self._recipes.get(count)):
-            return recipe
-        counts = CumulativeCounts(problem.rank_ns, p, count, len(problem.shape))
-        recipe = self.estimator.recipe(problem, counts)
+        is_kept = p is self.p and type(count) is int
+        if is_kept and count in self._recipes:
+            return self._recipes[count]
+        counts = CumulativeCounts(self.problem.rank_ns, p, count, len(self.problem.shape))
+        recipe = self.estimator.recipe(self.problem, counts)
         if is_kept:
             size = sum(ranks.size for ranks in recipe.ranks)
             if len(self._recipes) < min(_MOST_RANKS // (size or 1), _MOST_RECIPES):

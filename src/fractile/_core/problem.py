@@ -82,7 +82,8 @@ def finish(fetched: Fetched, values: Array, empty: Array | None) -> Result:
     """The values, with NaN where they mean nothing. For integers, their smallest stands in."""
     problem = fetched.problem
     ns = problem.value_ns
-    values = ns.to_device(values, problem.result_dtype if problem.integral else problem.dtype)
+    dtype = problem.result_dtype if problem.integral else problem.dtype
+    values = values if values.dtype is dtype else ns.to_device(values, dtype)
     if problem.tracked and not problem.integral:
         for array in _differentiable_arguments(fetched):  # a step is flat in them, not unrelated
             values = values + ns.to_device(ns.xp.where(array != array, array, 0.0), problem.dtype)

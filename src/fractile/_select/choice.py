@@ -13,7 +13,7 @@ from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
 from .host import costs
 from .host.slices import host_slices
-from .host.tiny import TinySlices
+from .host.tiny import tiny_slices
 from .sort import SortedSlices
 
 # From the data as it was given, and where it is unmasked.
@@ -30,7 +30,7 @@ def choose_strategy(
             _laid_out, functools.partial(SortedSlices, sorter=library), problem
         )
     if problem.value_ns is HOST and size < costs.TINY:
-        return functools.partial(TinySlices.of, problem)
+        return functools.partial(tiny_slices, problem)
     if on_host:
         return functools.partial(host_slices, library, problem)
     if library.sharded:

@@ -10,28 +10,24 @@ from ..._libraries.numpy import HOST
 from ..sort import SortedSlices
 
 
-class TinySlices:
-    """See `Slices`. NumPy sorts NaN last, so the ends of the slices tell whether there is any."""
+def tiny_slices(problem: Problem, array: Array, present: Array | None) -> Slices:
+    """NumPy sorts NaN last, so the ends of the slices tell whether there is any."""
+    if present is None and array.dtype.char in "fdbhilBHIL":
+        values = problem.layout.slices(HOST.xp, array)
+        ordered = values.copy()
+        ordered.sort()
+        if math.isfinite(ordered[-1]) if ordered.ndim == 1 else HOST.all_finite(ordered[..., -1]):
+            return _Complete(problem, values, ordered)
+    return SortedSlices(problem, *problem.slices(array, present))
+
+
+class _Complete:
+    """See `Slices`. No value is missing."""
 
     __slots__ = ("_ordered", "_problem", "_values")
 
-    def __init__(self, problem: Problem, values: Array) -> None:
-        self._problem, self._values, self._ordered = problem, values, values.copy()
-        self._ordered.sort()
-
-    @classmethod
-    def of(cls, problem: Problem, array: Array, present: Array | None) -> Slices:
-        """Where a value may be missing, the usual sort takes over."""
-        if present is None and array.dtype.char in "fdbhilBHIL":
-            slices = cls(problem, problem.layout.slices(HOST.xp, array))
-            ordered = slices._ordered
-            if (
-                math.isfinite(ordered[-1])
-                if ordered.ndim == 1
-                else HOST.all_finite(ordered[..., -1])
-            ):
-                return slices
-        return SortedSlices(problem, *problem.slices(array, present))
+    def __init__(self, problem: Problem, values: Array, ordered: Array) -> None:
+        self._problem, self._values, self._ordered = problem, values, ordered
 
     def count(self, omit: bool) -> int | Array:
         return self._ordered.shape[-1]
