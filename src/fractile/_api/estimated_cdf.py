@@ -1,43 +1,20 @@
 """`fractile.estimated_cdf`."""
 
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
-from .._call.check import Request
-from .._call.entry import entry_point
-from .._call.estimator import Estimator
-from .._call.run import compute
+from .._call import Estimator, Request, compute, entry_point
 from .._core.estimators.cdf import cdf_recipe, combine_cdf
 from .._core.layout import Names
 from .._core.ranks.methods import resolve_invertible
-from .types import ArrayT, Axis, Method, NanPolicy, Values, WeightKind
+from .types import ArrayT, Axis, Method, NanPolicy, QuantileKeywords, Values, WeightKind
 
 _CDF = Estimator(cdf_recipe, combine_cdf, "points", names=Names("x", "y"), mixes=True)
 
 
 @overload
-def estimated_cdf(
-    x: ArrayT,
-    y: Values,
-    *,
-    method: Method = ...,
-    axis: Axis = ...,
-    nan_policy: NanPolicy = ...,
-    keepdims: bool | None = ...,
-    weights: Values = ...,
-    weight_kind: WeightKind = ...,
-) -> ArrayT: ...
+def estimated_cdf(x: ArrayT, y: Values, **keywords: Unpack[QuantileKeywords]) -> ArrayT: ...
 @overload
-def estimated_cdf(
-    x: Values,
-    y: Values,
-    *,
-    method: Method = ...,
-    axis: Axis = ...,
-    nan_policy: NanPolicy = ...,
-    keepdims: bool | None = ...,
-    weights: Values = ...,
-    weight_kind: WeightKind = ...,
-) -> Any: ...
+def estimated_cdf(x: Values, y: Values, **keywords: Unpack[QuantileKeywords]) -> Any: ...
 @entry_point
 def estimated_cdf(
     x: Values,

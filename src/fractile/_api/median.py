@@ -1,35 +1,15 @@
 """`fractile.median`."""
 
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
-from .._call.entry import entry_point
-from .._call.estimator import QUANTILE
-from .._call.run import compute
-from .types import ArrayT, Axis, Method, NanPolicy, Values, WeightKind
+from .._call import QUANTILE, compute, entry_point
+from .types import ArrayT, Axis, Method, NanPolicy, QuantileKeywords, Values, WeightKind
 
 
 @overload
-def median(
-    x: ArrayT,
-    *,
-    method: Method = ...,
-    axis: Axis = ...,
-    nan_policy: NanPolicy = ...,
-    keepdims: bool | None = ...,
-    weights: Values = ...,
-    weight_kind: WeightKind = ...,
-) -> ArrayT: ...
+def median(x: ArrayT, **keywords: Unpack[QuantileKeywords]) -> ArrayT: ...
 @overload
-def median(
-    x: Values,
-    *,
-    method: Method = ...,
-    axis: Axis = ...,
-    nan_policy: NanPolicy = ...,
-    keepdims: bool | None = ...,
-    weights: Values = ...,
-    weight_kind: WeightKind = ...,
-) -> Any: ...
+def median(x: Values, **keywords: Unpack[QuantileKeywords]) -> Any: ...
 @entry_point
 def median(
     x: Values,

@@ -3,11 +3,8 @@
 from dataclasses import replace
 from typing import Any, overload
 
-from .._call.check import Request
-from .._call.entry import entry_point
-from .._call.estimator import QUANTILE
-from .._call.interval import checked_interval, keep_between
-from .._call.run import compute
+from .._call import QUANTILE, Request, compute, entry_point
+from .._call.limits import checked_interval, keep_between
 from .._containers.operand import Operand
 from .._containers.unwrap import unwrap
 from .._core.layout import Names, as_axes

@@ -1,37 +1,15 @@
 """`fractile.quantile`."""
 
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
-from .._call.entry import entry_point
-from .._call.estimator import QUANTILE
-from .._call.run import compute
-from .types import ArrayT, Axis, Method, NanPolicy, Values, WeightKind
+from .._call import QUANTILE, compute, entry_point
+from .types import ArrayT, Axis, Method, NanPolicy, QuantileKeywords, Values, WeightKind
 
 
 @overload
-def quantile(
-    x: ArrayT,
-    p: Values,
-    *,
-    method: Method = ...,
-    axis: Axis = ...,
-    nan_policy: NanPolicy = ...,
-    keepdims: bool | None = ...,
-    weights: Values = ...,
-    weight_kind: WeightKind = ...,
-) -> ArrayT: ...
+def quantile(x: ArrayT, p: Values, **keywords: Unpack[QuantileKeywords]) -> ArrayT: ...
 @overload
-def quantile(
-    x: Values,
-    p: Values,
-    *,
-    method: Method = ...,
-    axis: Axis = ...,
-    nan_policy: NanPolicy = ...,
-    keepdims: bool | None = ...,
-    weights: Values = ...,
-    weight_kind: WeightKind = ...,
-) -> Any: ...
+def quantile(x: Values, p: Values, **keywords: Unpack[QuantileKeywords]) -> Any: ...
 @entry_point
 def quantile(
     x: Values,

@@ -1,41 +1,20 @@
 """`fractile.trim_mean`."""
 
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
-from .._call.check import Request
-from .._call.entry import entry_point
-from .._call.estimator import Estimator
-from .._call.run import compute
-from .._call.shares import checked_limits
+from .._call import Estimator, Request, compute, entry_point
+from .._call.limits import checked_limits
 from .._core.estimators.trimming import combine_trimmed, trimming_recipe
 from .._core.layout import as_axes
-from .types import ArrayT, Axis, NanPolicy, Shares, Values, WeightKind
+from .types import ArrayT, Axis, MeanKeywords, NanPolicy, Shares, Values, WeightKind
 
 _TRIM_MEAN = Estimator(trimming_recipe, combine_trimmed, "shares")
 
 
 @overload
-def trim_mean(
-    x: ArrayT,
-    limits: Shares,
-    *,
-    axis: Axis = ...,
-    nan_policy: NanPolicy = ...,
-    keepdims: bool | None = ...,
-    weights: Values = ...,
-    weight_kind: WeightKind = ...,
-) -> ArrayT: ...
+def trim_mean(x: ArrayT, limits: Shares, **keywords: Unpack[MeanKeywords]) -> ArrayT: ...
 @overload
-def trim_mean(
-    x: Values,
-    limits: Shares,
-    *,
-    axis: Axis = ...,
-    nan_policy: NanPolicy = ...,
-    keepdims: bool | None = ...,
-    weights: Values = ...,
-    weight_kind: WeightKind = ...,
-) -> Any: ...
+def trim_mean(x: Values, limits: Shares, **keywords: Unpack[MeanKeywords]) -> Any: ...
 @entry_point
 def trim_mean(
     x: Values,

@@ -1,11 +1,9 @@
 """Annotations that the public functions share."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, Protocol, TypeAlias, TypeVar
+from typing import Any, Literal, Protocol, TypeAlias, TypedDict, TypeVar
 
 from .._core.ranks.methods import MethodLike
-
-__all__ = ["ArrayT", "Axis", "Method", "NanPolicy", "Shares", "Values", "WeightKind"]
 
 
 class SupportsDLPack(Protocol):
@@ -22,3 +20,24 @@ Method: TypeAlias = MethodLike
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 Shares: TypeAlias = float | Sequence[float | None]
 WeightKind: TypeAlias = Literal["frequency", "relative"]
+
+
+class SliceKeywords(TypedDict, total=False):
+    """For overloads, which so need not list the keywords again."""
+
+    axis: Axis
+    nan_policy: NanPolicy
+    weights: Values
+    weight_kind: WeightKind
+
+
+class ClipKeywords(SliceKeywords, total=False):
+    method: Method
+
+
+class MeanKeywords(SliceKeywords, total=False):
+    keepdims: bool | None
+
+
+class QuantileKeywords(ClipKeywords, MeanKeywords, total=False):
+    pass

@@ -1,43 +1,22 @@
 """`fractile.winsorize`."""
 
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
-from .._call.check import Request
-from .._call.entry import entry_point
-from .._call.estimator import Estimator
-from .._call.run import compute
-from .._call.shares import checked_limits
+from .._call import Estimator, Request, compute, entry_point
+from .._call.limits import checked_limits
 from .._containers.unwrap import unwrap
 from .._core.estimators.clipping import combine_clipped
 from .._core.estimators.quantile import quantile_recipe
 from .._core.layout import as_axes
-from .types import ArrayT, Axis, Method, NanPolicy, Shares, Values, WeightKind
+from .types import ArrayT, Axis, ClipKeywords, Method, NanPolicy, Shares, Values, WeightKind
 
 _WINSORIZE = Estimator(quantile_recipe, combine_clipped, "shares", "each")
 
 
 @overload
-def winsorize(
-    x: ArrayT,
-    limits: Shares,
-    *,
-    method: Method = ...,
-    axis: Axis = ...,
-    nan_policy: NanPolicy = ...,
-    weights: Values = ...,
-    weight_kind: WeightKind = ...,
-) -> ArrayT: ...
+def winsorize(x: ArrayT, limits: Shares, **keywords: Unpack[ClipKeywords]) -> ArrayT: ...
 @overload
-def winsorize(
-    x: Values,
-    limits: Shares,
-    *,
-    method: Method = ...,
-    axis: Axis = ...,
-    nan_policy: NanPolicy = ...,
-    weights: Values = ...,
-    weight_kind: WeightKind = ...,
-) -> Any: ...
+def winsorize(x: Values, limits: Shares, **keywords: Unpack[ClipKeywords]) -> Any: ...
 @entry_point
 def winsorize(
     x: Values,

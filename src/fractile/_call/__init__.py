@@ -1,1 +1,8 @@
-"""The way through a call: unwrap, check, plan, fetch, combine, rewrap. Start at `run`."""
+"""The way through a call. Start at `run.compute`; these names are all that a function needs."""
+
+from .check import Request
+from .entry import entry_point
+from .estimator import QUANTILE, Estimator
+from .run import compute
+
+__all__ = ["QUANTILE", "Estimator", "Request", "compute", "entry_point"]

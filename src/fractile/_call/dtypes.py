@@ -1,7 +1,6 @@
 """The rules for dtypes."""
 
-from .._core.arrays import widest_float
-from .._core.namespace import Array, DType
+from .._core.namespace import Array, DType, widest_float
 from .._core.ranks.product import FLOAT64_BITS
 from .._libraries.adapter import Adapter
 from .._libraries.host_dtypes import BFLOAT16

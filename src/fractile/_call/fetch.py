@@ -5,9 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from .._containers.operand import Operand
-from .._core.arrays import union
 from .._core.estimators.weighted import accumulate_weights
-from .._core.namespace import Array
+from .._core.namespace import Array, union
 from .._core.problem import Fetched, Points, Problem, Recipe
 from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
 from .._core.ranks.weights import Weights

@@ -7,8 +7,7 @@ from typing import Any
 
 from .._containers.operand import Constant, Form, Operand
 from .._core.layout import Layout, plan_layout, reshaping
-from .._core.lengths import is_static
-from .._core.namespace import Array, DType
+from .._core.namespace import Array, DType, is_static
 from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import CumulativeCounts
 from .._core.ranks.methods import resolve_method
@@ -91,7 +90,9 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
         if given is not None and wanted is not None:  # NumPy launches nothing, so it does it all
             value_ns, dtype = HOST, wanted
     counts_vary = data.masked or (omit and data.kind == "float") or not is_static(length)
-    host_knows = on_host or library.chunked or not (counts_vary or weights)
+    host_knows = (
+        on_host or library.chunked or (library.takes_host_ranks and not (counts_vary or weights))
+    )
     host_ranks = host_knows and not estimator.mixes and all(form.is_known for form in others)
     rank_ns = HOST if host_ranks else value_ns
 

@@ -1,8 +1,7 @@
 """From the caller's points and limits to numbers that compare exactly with the data."""
 
 from .._containers.operand import Operand
-from .._core.arrays import widest_float
-from .._core.namespace import Array, DType, Namespace
+from .._core.namespace import Array, DType, Namespace, widest_float
 from .._core.problem import Points
 
 

@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 from .._containers.operand import Operand
-from .._core.arrays import at_least, clamp
-from .._core.namespace import Array, Namespace
+from .._core.namespace import Array, Namespace, at_least, clamp
 from .._core.problem import Problem
 from .._core.ranks.probabilities import Probabilities, split
 from .._libraries.host_dtypes import widened

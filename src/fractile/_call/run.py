@@ -4,8 +4,7 @@ from typing import Any
 
 from .._containers.operand import Operand
 from .._containers.unwrap import unwrap, unwrap_beside, unwrap_weights
-from .._core.arrays import union
-from .._core.namespace import Array
+from .._core.namespace import Array, union
 from .._libraries.adapter import Adapter
 from .check import Keywords, check
 from .estimator import Estimator

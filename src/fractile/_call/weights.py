@@ -1,9 +1,7 @@
 """From the caller's `weights` to the core's `Weights`."""
 
 from .._containers.operand import Operand
-from .._core.arrays import count_bits, leading_power
-from .._core.lengths import is_static
-from .._core.namespace import Array, Namespace
+from .._core.namespace import Array, Namespace, count_bits, is_static, leading_power
 from .._core.problem import Problem
 from .._core.ranks.methods import Inverse
 from .._core.ranks.product import FLOAT64_BITS

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import aligned
 from .._core.layout import Shape
-from .._core.namespace import Array, DType
+from .._core.namespace import Array, DType, aligned
 from .._core.ranks.weights import Summands
 from .._libraries.adapter import Adapter, Kind
 from .._libraries.host_dtypes import BFLOAT16, widened

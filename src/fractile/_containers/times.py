@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.estimators.integers import integer_difference
-from .._core.estimators.interpolation import interpolate_integers
+from .._core.estimators.interpolation import integer_difference, interpolate_integers
 from .._core.namespace import Array
 from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import Cumulative

@@ -7,8 +7,7 @@ import math
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from .errors import AxisError
-from .lengths import broadcast_length, is_one, is_static
-from .namespace import Array
+from .namespace import Array, broadcast_length, is_one, is_static
 
 Shape: TypeAlias = tuple[int, ...]
 # Where the results go: along the reduced axis, which is dropped if there is one a slice; along

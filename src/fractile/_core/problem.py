@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
-from .arrays import union
 from .layout import Layout, Shape
-from .namespace import Array, DType, Namespace
+from .namespace import Array, DType, Namespace, union
 from .ranks.methods import Method
 from .ranks.probabilities import Probabilities
 from .ranks.weights import Weights

@@ -20,6 +20,7 @@ class Adapter(Namespace):
 
     chunked = False  # the work is a task graph, not array operations
     holds_numpy = False  # the values are in NumPy arrays, and follow its dtype rules
+    takes_host_ranks = False  # copying ranks here costs less than working them out here
     compiler: Literal["xla", "torch"] | None = None  # which has a faster way than its sort
 
     def __init__(

@@ -13,6 +13,8 @@ from .numpy import HOST
 
 
 class CuPyAdapter(Adapter):
+    takes_host_ranks = True
+
     def __init__(self, device_id: int) -> None:
         super().__init__(xp, cupy.cuda.Device(device_id), HOST.real, HOST.index, False, HOST.real)
 

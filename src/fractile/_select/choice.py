@@ -5,8 +5,7 @@ import math
 from collections.abc import Callable
 from typing import TypeAlias
 
-from .._core.lengths import is_static
-from .._core.namespace import Array
+from .._core.namespace import Array, is_static
 from .._core.problem import Problem
 from .._core.slices import Slices
 from .._libraries.adapter import Adapter

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, cast
 
-from .._core.arrays import union
-from .._core.namespace import Array
+from .._core.namespace import Array, union
 from .._core.problem import Problem
 from .._core.slices import Take, Wanted
 from .._libraries.adapter import Adapter

@@ -5,11 +5,9 @@ import operator
 from dataclasses import replace
 from typing import Any
 
+from .._call import QUANTILE, Request, compute
 from .._call.bad_values import first_where, warn_caller
-from .._call.check import Request
 from .._call.dtypes import native
-from .._call.estimator import QUANTILE
-from .._call.run import compute
 from .._containers import times
 from .._containers.objects import objects_as_floats
 from .._containers.operand import Operand

@@ -7,7 +7,7 @@ of ``jax.numpy`` and CuPy. Every slice gets every `q`, and the axes of `q` come 
 from typing import Any
 
 from .._api.types import Axis, Method, Values
-from .._call.entry import entry_point
+from .._call import entry_point
 from ._numpy_style import numpy_style
 
 __all__ = ["median", "nanmedian", "nanpercentile", "nanquantile", "percentile", "quantile"]

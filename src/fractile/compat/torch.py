@@ -4,17 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 from .._api.types import Axis, Method, Values
-from .._call.check import Request
+from .._call import QUANTILE, Request, compute, entry_point
 from .._call.dtypes import float_dtype
-from .._call.entry import entry_point
-from .._call.estimator import QUANTILE
-from .._call.run import compute
 from .._containers.out import write_into
 from .._containers.unwrap import unwrap
-from .._core.arrays import indices_below
 from .._core.errors import AxisError
 from .._core.estimators.quantile import combine_quantiles
 from .._core.layout import Names, as_axes
+from .._core.namespace import indices_below
 from .._core.problem import Fetched, Result
 
 __all__ = ["nanquantile", "quantile"]

@@ -6,12 +6,10 @@ The sample must have been fetched at `all_ranks`.
 import math
 from collections.abc import Callable
 
-from .._core.arrays import at_least, at_most, gather_runs, indices_below
 from .._core.estimators.beta import beta_cdf
 from .._core.estimators.harrell_davis import reach_per_root
 from .._core.estimators.window import columns_at_once
-from .._core.lengths import is_static
-from .._core.namespace import Array
+from .._core.namespace import Array, at_least, at_most, gather_runs, indices_below, is_static
 from ._sample import Sample
 
 # A variance squares far values, so it looks further than a Harrell-Davis mean does.
@@ -60,7 +58,7 @@ def _over_runs(
     ns, xp, length = sample.ns, sample.xp, sample.values.shape[-1]
     usable = (a > 0) & (b > 0) & (cells > 0)
     a, b = (xp.where(usable, each, 1.0) for each in (a, b))
-    ordered = xp.where(cells > 0, sample.picked, xp.zeros_like(sample.values))
+    ordered = xp.where(cells > 0, sample.picked, xp.zeros_like(sample.picked))
     width = length
     if is_static(length):
         width = min(length, 2 * math.ceil(_REACH * reach_per_root(ns) * math.sqrt(length)) + 64)

@@ -6,11 +6,9 @@ A call's method holds the two roundings, that of the lower end and that of the u
 from collections.abc import Sequence
 from typing import Any
 
-from .._call.interval import checked_interval, keep_between
-from .._call.shares import checked_share
+from .._call.limits import checked_interval, checked_share, keep_between
 from .._containers.operand import Operand
-from .._core.arrays import clamp
-from .._core.namespace import Array
+from .._core.namespace import Array, clamp
 from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import Cumulative
 from .._core.ranks.methods import Step

@@ -4,7 +4,7 @@ from typing import Any
 
 from .._api.mquantiles import plotting_quantiles
 from .._api.types import Axis, Values
-from .._call.entry import entry_point
+from .._call import entry_point
 from .._containers.operand import Operand
 from .._containers.unwrap import unwrap_beside
 from .._core.estimators.quantile import quantile_recipe
@@ -82,10 +82,8 @@ def idealfourths(data: Values, axis: Axis = None) -> Any:
 
     Parameters
     ----------
-    data : array_like
-        Real numbers. NaNs and masked entries are left out.
-    axis : int, optional
-        The axis along which the slices lie. By default the data is flattened.
+    data, axis
+        As in `hdquantiles`.
 
     Returns
     -------
@@ -149,12 +147,8 @@ def hdmedian(data: Values, axis: int | None = -1, var: bool = False) -> Any:
 
     Parameters
     ----------
-    data : array_like
-        Real numbers. NaNs and masked entries are left out.
-    axis : int or None, default -1
-        The axis along which the slices lie.
-    var : bool, default False
-        As in `hdquantiles`.
+    data, axis, var
+        As in `hdquantiles`, but the default axis is the last.
 
     Returns
     -------

@@ -4,10 +4,9 @@ import math
 from typing import Any
 
 from .._api.types import Axis, Values
-from .._call.entry import entry_point
+from .._call import entry_point
 from .._containers.unwrap import unwrap
-from .._core.arrays import at_most
-from .._core.namespace import Array
+from .._core.namespace import Array, at_most
 from .._core.ranks.methods import Continuous, plotting_pair
 from .._core.ranks.search import count_preceding
 from ._sample import Sample, all_ranks, masked, statistic, unmasked, unwrap_masked
@@ -19,10 +18,8 @@ def rankdata(data: Values, axis: Axis = None, use_missing: bool = False) -> Any:
 
     Parameters
     ----------
-    data : array_like
-        Real numbers. NaNs and masked entries are left out.
-    axis : int, optional
-        The axis along which the slices lie. By default the data is flattened.
+    data, axis
+        As in `hdquantiles`.
     use_missing : bool, default False
         Give missing values the mean of all ranks, in place of 0.
 

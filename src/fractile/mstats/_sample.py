@@ -4,18 +4,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal
 
-from .._call.check import Request
+from .._call import Estimator, Request, compute
 from .._call.dtypes import float_dtype
-from .._call.estimator import Estimator
-from .._call.run import compute
 from .._containers.masks import as_masked_array
 from .._containers.operand import Operand
 from .._containers.unwrap import unwrap
-from .._core.arrays import at_least, at_most
-from .._core.estimators.integers import integer_difference
+from .._core.estimators.interpolation import integer_difference
 from .._core.estimators.window import every_rank
 from .._core.layout import Names, Placement, as_axes
-from .._core.namespace import Array, DType
+from .._core.namespace import Array, DType, at_least, at_most
 from .._core.problem import Fetched, Problem, Recipe, Result
 from .._core.ranks.cumulative import Cumulative
 from .._libraries.numpy import HOST

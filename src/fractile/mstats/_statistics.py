@@ -1,13 +1,10 @@
 """Statistics of what trimming leaves."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 from .._api.types import Axis, Values
-from .._call.check import Request
-from .._call.entry import entry_point
-from .._call.estimator import Estimator
-from .._call.run import compute
+from .._call import Estimator, Request, compute, entry_point
 from .._core.estimators.quantile import combine_quantiles, quantile_recipe
 from .._core.layout import Names, as_axes
 from .._core.namespace import Array
@@ -58,7 +55,7 @@ def trimmed_var(
     Parameters
     ----------
     a, limits, inclusive, relative, axis
-        As in `trim`, but by default a tenth is cut off each end.
+        As in `trimmed_mean`.
     ddof : int, default 0
         What is taken from the count in the divisor.
 
@@ -73,7 +70,7 @@ def trimmed_var(
     >>> print(mstats.trimmed_var([1, 2, 3, 4, 100], 0.2, ddof=1))
     1.0
     """
-    return _of_trimmed(_variance, a, limits, inclusive, relative, axis, ddof)
+    return _of_trimmed(_spread, a, limits, inclusive, relative, axis, ddof, "variance")
 
 
 @entry_point
@@ -89,10 +86,8 @@ def trimmed_std(
 
     Parameters
     ----------
-    a, limits, inclusive, relative, axis
-        As in `trim`, but by default a tenth is cut off each end.
-    ddof : int, default 0
-        What is taken from the count in the divisor.
+    a, limits, inclusive, relative, axis, ddof
+        As in `trimmed_var`.
 
     Returns
     -------
@@ -105,7 +100,7 @@ def trimmed_std(
     >>> print(mstats.trimmed_std([1, 2, 3, 4, 100], 0.2, ddof=1))
     1.0
     """
-    return _of_trimmed(_deviation, a, limits, inclusive, relative, axis, ddof)
+    return _of_trimmed(_spread, a, limits, inclusive, relative, axis, ddof, "deviation")
 
 
 @entry_point
@@ -142,12 +137,8 @@ def tmean(
 
     Parameters
     ----------
-    a : array_like
-        Real numbers. NaNs and masked entries are left out.
-    limits : (float or None, float or None), optional
-        The lower and the upper bound. None means no bound.
-    inclusive : (bool, bool), default (True, True)
-        Whether values equal to each bound are kept.
+    a, limits, inclusive
+        As in `trima`.
     axis : int, optional
         The axis along which the slices lie. By default the data is flattened.
 
@@ -177,14 +168,8 @@ def tvar(
 
     Parameters
     ----------
-    a : array_like
-        Real numbers. NaNs and masked entries are left out.
-    limits : (float or None, float or None), optional
-        The lower and the upper bound. None means no bound.
-    inclusive : (bool, bool), default (True, True)
-        Whether values equal to each bound are kept.
-    axis : int or None, default 0
-        The axis along which the slices lie. None flattens the data.
+    a, limits, inclusive, axis
+        As in `tmean`, but the default axis is 0.
     ddof : int, default 1
         What is taken from the count in the divisor.
 
@@ -214,16 +199,8 @@ def tsem(
 
     Parameters
     ----------
-    a : array_like
-        Real numbers. NaNs and masked entries are left out.
-    limits : (float or None, float or None), optional
-        The lower and the upper bound. None means no bound.
-    inclusive : (bool, bool), default (True, True)
-        Whether values equal to each bound are kept.
-    axis : int or None, default 0
-        The axis along which the slices lie. None flattens the data.
-    ddof : int, default 1
-        What is taken from the count in the divisor.
+    a, limits, inclusive, axis, ddof
+        As in `tvar`.
 
     Returns
     -------
@@ -236,7 +213,7 @@ def tsem(
     >>> print(mstats.tsem([1, 2, 3, 4, 100], (1, 3)).round(3))
     0.577
     """
-    return _of_trimmed(_error, a, limits, inclusive, False, axis, ddof)
+    return _of_trimmed(_spread, a, limits, inclusive, False, axis, ddof, "error")
 
 
 @entry_point
@@ -248,7 +225,7 @@ def tmin(a: Values, lowerlimit: float | None = None, axis: Axis = 0, inclusive: 
     a : array_like
         Real numbers. NaNs and masked entries are left out.
     lowerlimit : float, optional
-        Values beyond it are left out.
+        Values below it are left out.
     axis : int or None, default 0
         The axis along which the slices lie. None flattens the data.
     inclusive : bool, default True
@@ -274,14 +251,8 @@ def tmax(a: Values, upperlimit: float | None = None, axis: Axis = 0, inclusive: 
 
     Parameters
     ----------
-    a : array_like
-        Real numbers. NaNs and masked entries are left out.
-    upperlimit : float, optional
-        Values beyond it are left out.
-    axis : int or None, default 0
-        The axis along which the slices lie. None flattens the data.
-    inclusive : bool, default True
-        Whether values equal to the bound are kept.
+    a, upperlimit, axis, inclusive
+        As in `tmin`, but values above `upperlimit` are left out.
 
     Returns
     -------
@@ -325,18 +296,10 @@ def _mean(sample: Sample) -> Array:
 
 
 @statistic(takes="shares", name="a")
-def _variance(sample: Sample, ddof: int) -> Array:
-    return cut(sample).variance(sample.values, ddof)
-
-
-@statistic(takes="shares", name="a")
-def _deviation(sample: Sample, ddof: int) -> Array:
-    return sample.xp.sqrt(cut(sample).variance(sample.values, ddof))
-
-
-@statistic(takes="shares", name="a")
-def _error(sample: Sample, ddof: int) -> Array:
-    return sample.xp.sqrt(cut(sample).variance(sample.values, ddof) / sample.size)
+def _spread(sample: Sample, ddof: int, kind: Literal["variance", "deviation", "error"]) -> Array:
+    variance = cut(sample).variance(sample.values, ddof)
+    variance = variance / sample.size if kind == "error" else variance
+    return variance if kind == "variance" else sample.xp.sqrt(variance)
 
 
 @statistic(last_kept, "shares", name="a")

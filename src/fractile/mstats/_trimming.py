@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._api.types import Axis, Values
-from .._call.check import NAN_POLICIES, Request, check_choice
-from .._call.entry import entry_point
-from .._call.run import compute
+from .._call import Request, compute, entry_point
+from .._call.check import NAN_POLICIES, check_choice
 from .._containers.out import write_into
 from .._containers.unwrap import unwrap
 from .._core.layout import as_axes
@@ -117,14 +116,10 @@ def trimboth(
 
     Parameters
     ----------
-    data : array_like
-        Real numbers. NaNs and masked entries are left out.
+    data, inclusive, axis
+        As in `trimr`.
     proportiontocut : float, default 0.2
         The share at each end.
-    inclusive : (bool, bool), default (True, True)
-        For each end, whether ``n * share`` is rounded down or to the nearest count.
-    axis : int, optional
-        The axis along which the slices lie. By default the data is flattened.
 
     Returns
     -------
@@ -152,16 +147,10 @@ def trimtail(
 
     Parameters
     ----------
-    data : array_like
-        Real numbers. NaNs and masked entries are left out.
-    proportiontocut : float, default 0.2
-        The share.
+    data, proportiontocut, inclusive, axis
+        As in `trimboth`.
     tail : {"left", "right"}, default "left"
         The lower or the upper end.
-    inclusive : (bool, bool), default (True, True)
-        For each end, whether ``n * share`` is rounded down or to the nearest count.
-    axis : int, optional
-        The axis along which the slices lie. By default the data is flattened.
 
     Returns
     -------
@@ -194,16 +183,10 @@ def winsorize(
 
     Parameters
     ----------
-    a : array_like
-        Real numbers. NaNs and masked entries are left out.
-    limits : float or (float or None, float or None), optional
-        The share at both ends, or at the lower and the upper end.
-    inclusive : (bool, bool), default (True, True)
-        For each end, whether ``n * share`` is rounded down or to the nearest count.
+    a, limits, inclusive, axis
+        As in `trimr`. One number as `limits` is the share at both ends.
     inplace : bool, default False
         Also write the result into `a`.
-    axis : int, optional
-        The axis along which the slices lie. By default the data is flattened.
     nan_policy : {"propagate", "omit", "raise"}, default "propagate"
         ``"raise"`` refuses NaN. Otherwise NaNs are missing values, and stay so.
 

@@ -4,10 +4,9 @@ from statistics import NormalDist
 from typing import Any
 
 from .._api.types import Axis, Values
+from .._call import entry_point
 from .._call.dtypes import float_dtype
-from .._call.entry import entry_point
-from .._core.arrays import at_least, clamp, widest_float
-from .._core.namespace import Array
+from .._core.namespace import Array, at_least, clamp, widest_float
 from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import Cumulative
 from .._core.ranks.position import shifted, whole_position
@@ -25,12 +24,8 @@ def hdquantiles_sd(data: Values, prob: Values = (0.25, 0.5, 0.75), axis: Axis = 
 
     Parameters
     ----------
-    data : array_like
-        Real numbers. NaNs and masked entries are left out.
-    prob : float or 1-D array_like, default (0.25, 0.5, 0.75)
-        Probabilities in [0, 1].
-    axis : int, optional
-        The axis along which the slices lie. By default the data is flattened.
+    data, prob, axis
+        As in `hdquantiles`.
 
     Returns
     -------
@@ -55,12 +50,8 @@ def mjci(data: Values, prob: Values = (0.25, 0.5, 0.75), axis: Axis = None) -> A
 
     Parameters
     ----------
-    data : array_like
-        Real numbers. NaNs and masked entries are left out.
-    prob : float or 1-D array_like, default (0.25, 0.5, 0.75)
-        Probabilities in [0, 1].
-    axis : int, optional
-        The axis along which the slices lie. By default the data is flattened.
+    data, prob, axis
+        As in `hdquantiles`.
 
     Returns
     -------
@@ -86,14 +77,10 @@ def mquantiles_cimj(
 
     Parameters
     ----------
-    data : array_like
-        Real numbers. NaNs and masked entries are left out.
-    prob : float or 1-D array_like, default (0.25, 0.5, 0.75)
-        Probabilities in [0, 1].
+    data, prob, axis
+        As in `hdquantiles`.
     alpha : float, default 0.05
         One minus the confidence level, or that level itself.
-    axis : int, optional
-        The axis along which the slices lie. By default the data is flattened.
 
     Returns
     -------
@@ -123,10 +110,8 @@ def stde_median(data: Values, axis: Axis = None) -> Any:
 
     Parameters
     ----------
-    data : array_like
-        Real numbers. NaNs and masked entries are left out.
-    axis : int, optional
-        The axis along which the slices lie. By default the data is flattened.
+    data, axis
+        As in `hdquantiles`.
 
     Returns
     -------

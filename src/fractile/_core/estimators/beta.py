@@ -10,9 +10,7 @@ import functools
 import math
 from typing import NamedTuple
 
-from ..arrays import along_last, at_most, clamp, indices_below
-from ..lengths import static_size
-from ..namespace import Array, Namespace
+from ..namespace import Array, Namespace, along_last, at_most, clamp, indices_below, static_size
 
 
 class Accuracy(NamedTuple):

@@ -3,15 +3,14 @@
 import functools
 from collections.abc import Callable, Sequence
 
-from ..arrays import at_least, at_most, clamp, indices_below
-from ..namespace import Array, Namespace
+from ..namespace import Array, Namespace, at_least, at_most, clamp, indices_below
 from ..problem import Fetched, Points, Problem, Recipe, Result, finish
 from ..ranks.cumulative import Cumulative, CumulativeWeights
 from ..ranks.methods import Continuous, Inverse
 from ..ranks.position import Position, as_float, difference
 from ..ranks.search import count_leading, count_preceding
-from .gap_sums import GapSums, finite_part
 from .interpolation import half_difference
+from .unit_window import GapSums, finite_part
 from .window import every_rank, widest
 
 

@@ -1,6 +1,6 @@
 """Holding each slice between two of its own quantiles."""
 
-from ..arrays import union
+from ..namespace import union
 from ..problem import Fetched, Result
 from .interpolation import interpolate, interpolate_integers
 

@@ -2,9 +2,7 @@
 
 import math
 
-from ..arrays import at_least
-from ..lengths import is_static
-from ..namespace import Array, Namespace
+from ..namespace import Array, Namespace, at_least, is_static
 from ..ranks.cumulative import Cumulative
 from ..ranks.position import as_float, difference, shifted
 from ..ranks.product import product

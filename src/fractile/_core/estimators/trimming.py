@@ -2,8 +2,7 @@
 
 import functools
 
-from ..arrays import clamp, widest_float
-from ..namespace import Array, Namespace
+from ..namespace import Array, Namespace, clamp, widest_float
 from ..problem import Fetched, Problem, Recipe, Result, finish
 from ..ranks.cumulative import Cumulative, CumulativeWeights
 from ..ranks.neighbours import with_leeway

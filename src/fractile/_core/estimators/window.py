@@ -4,9 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from ..arrays import at_most, gather_runs, indices_below
-from ..lengths import is_static
-from ..namespace import Array, Namespace
+from ..namespace import Array, Namespace, at_most, gather_runs, indices_below, is_static
 from ..problem import Problem, Recipe
 from ..ranks.cumulative import Cumulative, CumulativeWeights
 from ..ranks.position import Position

@@ -7,9 +7,16 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from ..arrays import at_least, at_most, clamp, gather_runs
-from ..lengths import is_static, static_size
-from ..namespace import Array, Namespace
+from ..namespace import (
+    Array,
+    Namespace,
+    at_least,
+    at_most,
+    clamp,
+    gather_runs,
+    is_static,
+    static_size,
+)
 from .position import Position, ceiling, whole_position
 from .probabilities import Probabilities
 from .search import count_preceding

@@ -6,8 +6,7 @@ how an operation rounds, so fused multiply-adds and reordered sums are harmless.
 
 import math
 
-from ..arrays import along_last, at_least, at_most, count_bits, leading_power
-from ..namespace import Array, Namespace
+from ..namespace import Array, Namespace, along_last, at_least, at_most, count_bits, leading_power
 from .position import Position
 from .probabilities import Probabilities, piece_bits, split
 

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from ..arrays import at_least, at_most, clamp, indices_below, with_gradient
-from ..namespace import Array, Namespace
+from ..namespace import Array, Namespace, at_least, at_most, clamp, indices_below, with_gradient
 from .cumulative import Cumulative
 from .methods import Continuous, Inverse, Step
 from .position import Position, as_float, choose, shifted, whole_position

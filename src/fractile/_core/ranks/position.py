@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..arrays import at_most
-from ..namespace import Array, Namespace
+from ..namespace import Array, Namespace, at_most
 
 
 class Position(NamedTuple):

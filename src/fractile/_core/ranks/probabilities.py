@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from ..arrays import along_last, count_bits
-from ..namespace import Array, Namespace
+from ..namespace import Array, Namespace, along_last, count_bits
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,7 @@
 
 import math
 
-from ..arrays import at_least, clamp, with_gradient
-from ..namespace import Namespace
+from ..namespace import Namespace, at_least, clamp, with_gradient
 from .exact import exact_product
 from .position import Position, as_float, choose
 from .probabilities import Probabilities

@@ -4,9 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..arrays import along_last, at_most, gather_runs
-from ..lengths import is_static
-from ..namespace import Array, Namespace
+from ..namespace import Array, Namespace, along_last, at_most, gather_runs, is_static
 
 _FEW_TARGETS = 8  # in a row of unknown length, so many are compared with every entry
 _SHORT_ROW = 64  # a compiled search of a longer row has as many steps for few targets as for more

@@ -6,8 +6,15 @@ integers. Their sums are exact in any order, so they are monotone and the same o
 
 from typing import NamedTuple
 
-from ..arrays import at_least, at_most, count_bits, leading_power, with_gradient
-from ..namespace import Array, Namespace
+from ..namespace import (
+    Array,
+    Namespace,
+    at_least,
+    at_most,
+    count_bits,
+    leading_power,
+    with_gradient,
+)
 from .position import Position, largest_fraction
 
 # Weights whose scale is free get at least this total. It is large enough to make

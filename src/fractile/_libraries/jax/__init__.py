@@ -18,7 +18,7 @@ _SMALL_RESULT = 16
 
 
 class JaxAdapter(Adapter):
-    compiler = "xla"
+    takes_host_ranks, compiler = True, "xla"
 
     def __init__(self, real: DType, place: Any, traced: bool, committed: bool) -> None:
         """The `place` is the sharding of a concrete array, or the mesh of a tracer."""

@@ -21,6 +21,8 @@ NUMPY_DATA, LIST_OF_NUMBERS = "_fractile_numpy_data", "_fractile_list_of_numbers
 
 
 class TorchAdapter(Adapter):
+    takes_host_ranks = True
+
     def __init__(self, device: Any, default_float: DType, traced: bool, compiled: bool) -> None:
         real = torch.float64 if _has_float64(device) else torch.float32
         eager = device.type == "cpu" and not traced

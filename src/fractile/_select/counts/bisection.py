@@ -6,7 +6,9 @@ A slice may have several axes: all that `ranks` lacks, beside its last.
 import functools
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -100,3 +102,21 @@ def by_counting(pair: type[Pairing], keys: Array, ranks: tuple[Array, ...]) -> t
     following = pairing.smallest(jnp.where(reached, top, rows))
     count = pairing.count(reached, lowest)
     return tuple(jnp.where(each < count, found, following) for each in ranks)
+
+
+Arrays: TypeAlias = tuple[Array, ...]
+Select: TypeAlias = Callable[[Array, Arrays], Arrays]  # values, sets of ranks
+Tangents: TypeAlias = Callable[[Array, Arrays, Arrays, Array], Arrays]  # and found, tangent
+
+
+def differentiable(select: Select, tangents: Tangents) -> Select:
+    """`select`, compiled. `tangents` picks those of the values that it found."""
+    with_rule = jax.custom_jvp(select)
+
+    def rule(primals: tuple[Array, Arrays], given: Arrays) -> tuple[Arrays, Arrays]:
+        found = with_rule(*primals)
+        return found, tangents(*primals, found, given[0])
+
+    with_rule.defjvp(rule)
+    compiled: Select = jax.jit(with_rule)
+    return compiled

@@ -5,13 +5,11 @@ import functools
 import jax.numpy as jnp
 from jax import lax
 
-from ..._core.lengths import is_static
-from ..._core.namespace import Array
+from ..._core.namespace import Array, is_static
 from ..._libraries.jax.internals import take_along_last
 from ..._libraries.jax.mesh import with_batch_of, with_whole_slices
 from ..sort import SortedSlices
-from .bisection import LocalPairing, by_counting, from_keys, to_keys
-from .derivative import Arrays, differentiable
+from .bisection import Arrays, LocalPairing, by_counting, differentiable, from_keys, to_keys
 
 # Counting makes a pass for each bit and rank. A CPU sort costs about this many
 # such passes for each doubling of the slice's length.

@@ -7,15 +7,12 @@ from typing import cast
 import jax.numpy as jnp
 from jax import lax
 
-from ..._core.arrays import union
-from ..._core.lengths import is_static
-from ..._core.namespace import Array
+from ..._core.namespace import Array, is_static, union
 from ..._core.problem import Problem
 from ..._core.slices import Take, Wanted
 from ..._libraries.adapter import Adapter
 from ..._libraries.jax.mesh import with_batch_of
-from .bisection import Pairing, bisect, by_counting, from_keys, to_keys
-from .derivative import Arrays, differentiable
+from .bisection import Arrays, Pairing, bisect, by_counting, differentiable, from_keys, to_keys
 from .one_device import KeyedSlices
 
 _MOST_RANKS = 1024  # beyond it, gathering the data costs less than counting
