@@ -246,3 +246,10 @@ def test_xarray_weights_are_matched_by_name():
     assert_same(fractile.estimated_cdf(x, x.T), [[0, 0], [1, 1]])
     with pytest.raises(ValueError, match="Rename 'y'"):
         fractile.median(x, weights=north.rename(lat="y"))
+
+
+@pytest.mark.parametrize("weights", [None, [2, 1]])
+@pytest.mark.parametrize("function", [quantile, fractile.estimated_cdf, fractile.trim_mean])
+def test_a_slice_of_nothing_but_nan_is_not_empty(function, weights):
+    x = np.ma.array([[np.nan, 1]], mask=[[False, True]])
+    assert np.isnan(function(x, 0.1, axis=1, weights=weights).filled(0)).all()

@@ -14,6 +14,7 @@ PARTS = {
     "jax": "speed.from_jax",
     "cupy": "speed.from_cupy",
     "functions": "speed.other_functions",
+    "small": "small.small_calls",
     "corners": "sweep.corners",
     "memory": "sweep.memory",
     "dask": "cluster.out_of_core",
@@ -25,7 +26,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--device", default="cpu", help="for torch, jax and cupy, such as cuda:0")
-    parser.add_argument("--only", default="ABCDEFGHIJKL", help="the letters of the workloads")
+    parser.add_argument(
+        "--only", default="ABCDEFGHIJKL", help="the letters of the workloads to run"
+    )
     parser.add_argument("--chart", help="where the numpy part saves its chart")
     parser.add_argument("--gigabytes", type=float, default=8, help="for the dask part")
     options = parser.parse_args()
@@ -37,7 +40,7 @@ def main():
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print(", ".join(versions))
     workloads = [work for work in WORKLOADS if work.name in options.only]
-    for part in options.parts or ["numpy", "torch", "jax", "functions"]:
+    for part in options.parts or ["numpy", "torch", "jax", "functions", "small"]:
         module, function = PARTS[part].split(".")
         getattr(importlib.import_module(f"tests.benchmarks.{module}"), function)(workloads, options)
 

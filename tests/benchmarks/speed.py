@@ -22,7 +22,7 @@ def from_numpy(workloads, options):
             times = best_times({"ours": ours, "one": one_thread, "read": work.x.max} | peers, 0.5)
             over = {name: times[name] / times["ours"] for name in sorted(peers, key=times.get)}
             judged = "NumPy" if work.name == "K" else next(iter(over))
-            ratios[f"{work.name}  {work.about}"] = min(over.values()), next(iter(over))
+            ratios[work.about] = min(over.values()), next(iter(over))
             others = ", ".join(
                 f"{name} {ratio:.3g}x" for name, ratio in over.items() if name != judged
             )
@@ -134,7 +134,7 @@ def _from_library(library, make_calls, workloads, device):
             ]
             versus_numpy = f"{times['ours'] / times['numpy']:.2f}"
             yield (
-                work.name,
+                work.about,
                 show(times["ours"]),
                 versus_numpy,
                 *cells,

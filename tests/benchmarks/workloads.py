@@ -93,7 +93,9 @@ WORKLOADS = [
     Workload("D", "64 x 196608, p = .995 per row", (64, 196608), [0.995], 5),
     Workload("E", "4096 x 1024, quartiles per row", (4096, 1024), QUARTILES, 2.5),
     Workload("F", "50 x 200000, 3 p along axis 0", (50, 200000), THREE, 3.5, axis=0),
-    Workload("G", "365 x 20000, the same, a tenth NaN", (365, 20000), THREE, 3, 0, keywords=OMIT),
+    Workload(
+        "G", "365 x 20000, 3 p along axis 0, a tenth NaN", (365, 20000), THREE, 3, 0, keywords=OMIT
+    ),
     Workload(
         "H",
         "1e6 float64, weighted quartiles",

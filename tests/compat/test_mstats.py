@@ -146,3 +146,10 @@ def test_winsorize_in_place():
 def test_tied_values_are_trimmed_by_count():
     assert mstats.trimr([1, 1, 1, 1], (0.25, 0.25)).tolist() == [None, 1, 1, None]
     assert mstats.rankdata([np.inf, np.nan, np.inf]).tolist() == [1.5, 0, 1.5]
+
+
+@pytest.mark.parametrize("name", ["mjci", "hdquantiles_sd", "hdmedian", "stde_median", "tmin"])
+def test_several_empty_slices_are_each_missing(name):
+    result = getattr(mstats, name)(np.zeros((0, 3)), axis=0)
+    assert result.size in (3, 9)
+    assert result.mask.all()

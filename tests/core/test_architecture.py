@@ -1,6 +1,7 @@
 """Imports point one way, and the core knows no array library."""
 
 import ast
+import graphlib
 import re
 import sys
 from pathlib import Path
@@ -11,37 +12,56 @@ import fractile
 
 SOURCE = Path(fractile.__file__).parent
 LIBRARIES = r"numpy|\bnp\b|torch|jax|cupy|dask|scipy|array_api_compat|__name__|__module__"
-MAY_IMPORT = {
-    "_core": set(),
-    "_backends": {"_core"},
-    "_api": {"_core", "_backends"},
-    "compat": {"_core", "_backends", "_api"},
-    "mstats": {"_core", "_backends", "_api"},
-}
+# Each may import from those before it.
+LAYERS = ["_core", "_libraries", "_select", "_containers", "_compilers", "_call", "_api"]
+LAYERS += ["compat", "mstats"]
+KNOW_LIBRARIES = {"_libraries", "_select", "_containers", "_compilers"}
+
+
+def module_name(path):
+    return ".".join(("fractile", *path.relative_to(SOURCE).with_suffix("").parts))
+
+
+MODULES = {module_name(path).removesuffix(".__init__"): path for path in SOURCE.rglob("*.py")}
 
 
 def imports(path):
-    """Absolute dotted names."""
+    """Absolute dotted names, also of imports inside functions."""
     package = ("fractile", *path.relative_to(SOURCE).parts[:-1])
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             base = package[: len(package) + 1 - node.level] if node.level else ()
-            yield ".".join(filter(None, [*base, node.module]))
+            module = ".".join(filter(None, [*base, node.module]))
+            for name in (f"{module}.{alias.name}" for alias in node.names):
+                yield name if name in MODULES else module
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
+@pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_one_way(layer):
     names = {name for path in (SOURCE / layer).rglob("*.py") for name in imports(path)}
     ours = {name.split(".")[1] for name in names if name.startswith("fractile.")}
-    assert layer in ours
-    assert ours - {layer} <= MAY_IMPORT[layer]
-    if layer != "_backends":
+    assert ours
+    assert ours <= set(LAYERS[: LAYERS.index(layer) + 1])
+    if layer not in KNOW_LIBRARIES:
         assert {name.split(".")[0] for name in names} - {"fractile"} <= sys.stdlib_module_names
 
 
-@pytest.mark.parametrize("path", sorted((SOURCE / "_core").glob("*.py")), ids=lambda p: p.name)
+def test_no_import_goes_in_a_circle():
+    graph = {name: set(imports(path)) & set(MODULES) for name, path in MODULES.items()}
+    assert "fractile._call.chunked" in graph["fractile._call.run"]  # which is a lazy import
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+@pytest.mark.parametrize("layer", ["_api", "compat", "mstats"])
+def test_public_functions_stay_out_of_the_steps(layer):
+    names = {name for path in (SOURCE / layer).rglob("*.py") for name in imports(path)}
+    assert "fractile._call" in names
+    assert not names & {f"fractile._call.{step}" for step in ("plan", "fetch", "run", "chunked")}
+
+
+@pytest.mark.parametrize("path", sorted((SOURCE / "_core").rglob("*.py")), ids=module_name)
 def test_the_core_never_asks_which_library_it_has(path):
     for node in ast.walk(ast.parse(path.read_text())):
         name = getattr(node, "id", None) or getattr(node, "attr", "")

@@ -14,7 +14,6 @@ from fractile._select.host import (
     locate,
     long_slice,
     short_slices,
-    tiny,
     weighted,
 )
 from fractile._select.host import slices as host_slices
@@ -90,7 +89,7 @@ def _is_wide_float(tensor):
 
 
 def test_every_strategy_and_fallback():
-    modules = (bins, cuts, locate, long_slice, short_slices, tiny, weighted, host_slices)
+    modules = (bins, cuts, locate, long_slice, short_slices, weighted, host_slices)
     with Reach(*modules) as reach:
         for seed, strategy in enumerate(FORCED):
             with pytest.MonkeyPatch.context() as patch:

@@ -53,5 +53,6 @@ def trim_mean(
     >>> print(trim_mean([1, 2, 3, 100, float("nan")], (0, 0.25), nan_policy="omit"))
     2.0
     """
-    request = Request("lower", as_axes(axis), nan_policy, keepdims, weight_kind)  # it cuts by steps
-    return compute(_TRIM_MEAN, x, checked_limits(limits).shares, weights, request)
+    # Cuts fall on whole counts, so weights tie with them as they do for a step method.
+    request = Request("lower", as_axes(axis), nan_policy, keepdims, weight_kind)
+    return compute(_TRIM_MEAN, x, checked_limits(limits)[0], weights, request)

@@ -16,6 +16,7 @@ class SupportsDLPack(Protocol):
 ArrayT = TypeVar("ArrayT", bound=SupportsDLPack)
 Values: TypeAlias = Any  # an array, a number or a nested sequence of numbers
 Axis: TypeAlias = int | Sequence[int] | None
+Ends: TypeAlias = Sequence[int]  # a flag for the lower end and one for the upper
 Method: TypeAlias = MethodLike
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 Shares: TypeAlias = float | Sequence[float | None]

@@ -60,7 +60,6 @@ def winsorize(
     >>> winsorize([1, 2, 3, 100, float("nan")], (None, 0.25), nan_policy="omit")
     array([ 1.,  2.,  3.,  3., nan])
     """
-    data, ends = unwrap(x, "x"), checked_limits(limits)
+    data, (shares, limited) = unwrap(x, "x"), checked_limits(limits)
     request = Request(method, as_axes(axis), nan_policy, None, weight_kind, data.array.dtype)
-    limited = (ends.lower is not None, ends.upper is not None)
-    return compute(_WINSORIZE, data, ends.shares, weights, request, limited)
+    return compute(_WINSORIZE, data, shares, weights, request, limited)

@@ -36,9 +36,11 @@ def check(
     estimator: Estimator, p: Operand | None, weights: Operand | None, request: Keywords
 ) -> Keywords:
     """The request, in a form in which equal ones mean the same."""
-    is_proven = p is not None and p.constant is not None and p.constant.are_probabilities
-    if p is not None and not is_proven and estimator.takes != "points":
-        _check_probabilities(estimator, p)
+    if p and estimator.takes != "points" and not (p.constant and p.constant.are_probabilities):
+        if p.present is not None:
+            raise ValueError(f"`{estimator.names.p}` has masked entries; fill or remove them.")
+        if p.host is not None:
+            bad_probabilities(HOST, host_values(estimator, p.host), estimator.names.p)
     if weights is not None:
         check_weights(weights)
     method, axis, nan_policy, keepdims, weight_kind, dtype = request
@@ -47,14 +49,10 @@ def check(
     if type(method) is str and (type(axis) is int or axis is None) and keepdims is None:
         return request  # the plan looks the name up
     method, axis = resolve_method(method), _checked_axis(axis)
-    return Request(method, axis, nan_policy, _checked_keepdims(keepdims), weight_kind, dtype)
-
-
-def _check_probabilities(estimator: Estimator, p: Operand) -> None:
-    if p.present is not None:
-        raise ValueError(f"`{estimator.names.p}` has masked entries; fill or remove them.")
-    if p.host is not None:
-        bad_probabilities(HOST, host_values(estimator, p.host), estimator.names.p)
+    if keepdims not in (None, True, False):
+        raise ValueError(f"`keepdims` is {keepdims!r}; pass True, False or None.")
+    keepdims = None if keepdims is None else bool(keepdims)
+    return Request(method, axis, nan_policy, keepdims, weight_kind, dtype)
 
 
 def check_weights(weights: Operand) -> None:
@@ -81,11 +79,3 @@ def _checked_axis(axis: Any) -> Axis:
         f"`axis` is {axis!r}; pass an integer, a non-empty tuple of integers or None. "
         "In a compiled function it must be a static argument."
     )
-
-
-def _checked_keepdims(keepdims: object) -> bool | None:
-    if keepdims is None:
-        return None
-    if keepdims in (True, False):
-        return bool(keepdims)
-    raise ValueError(f"`keepdims` is {keepdims!r}; pass True, False or None.")

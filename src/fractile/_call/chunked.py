@@ -7,7 +7,7 @@ from typing import Any
 
 from .._containers.operand import Operand
 from .._containers.unwrap import unwrap, unwrap_weights
-from .._core.estimators.weighted import wanted_spans
+from .._core.estimators.quantile import wanted_spans
 from .._core.namespace import Array, DType
 from .._core.ranks.methods import Inverse
 from .._core.ranks.weights import Summands
@@ -41,13 +41,9 @@ def as_task_graph(
     given: Array = p.values_on_host()
     along_last = request._replace(axis=-1, keepdims=True, dtype=dtype)
     solve = functools.partial(_solve, compute, given.dtype)
-    job = Job(
-        functools.partial(solve, along_last),
-        functools.partial(solve, along_last._replace(weight_kind="frequency")),
-        _checked_weights,
-        question,
-        dtype,
-    )
+    as_given = functools.partial(solve, along_last)
+    as_frequencies = functools.partial(solve, along_last._replace(weight_kind="frequency"))
+    job = Job(as_given, as_frequencies, _checked_weights, question, dtype)
     laid_out = plan.layout.p(HOST.xp, host_values(plan.estimator, given))
     arrays = data.array, data.present, weights and weights.array
     return lazy_quantiles(*arrays, laid_out, plan.layout, job)

@@ -1,10 +1,8 @@
 """The rules for dtypes."""
 
-from .._core.namespace import Array, DType, widest_float
+from .._core.namespace import DType, widest_float
 from .._core.ranks.product import FLOAT64_BITS
 from .._libraries.adapter import Adapter
-from .._libraries.host_dtypes import BFLOAT16
-from .._libraries.numpy import HOST
 
 
 def native(dtype: DType) -> DType:
@@ -34,11 +32,3 @@ def arithmetic_dtype(ns: Adapter, result: DType, widest: bool) -> DType:
     if widest or ns.kind(result) != "float":
         return widest_float(ns, native(result))
     return native(result) if ns.precision(result) >= 24 else ns.xp.float32
-
-
-def in_numpy(library: Adapter, dtype: DType) -> DType | None:
-    """The same dtype, if NumPy has it."""
-    if library is HOST:
-        return dtype
-    sample: Array = library.to_host(library.to_device(HOST.xp.zeros(0, HOST.xp.int8), dtype))
-    return None if sample.dtype == BFLOAT16 else sample.dtype

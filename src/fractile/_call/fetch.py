@@ -5,11 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from .._containers.operand import Operand
-from .._core.estimators.weighted import accumulate_weights
+from .._core.estimators.quantile import wanted_spans
 from .._core.namespace import Array, union
-from .._core.problem import Fetched, Points, Problem, Recipe
+from .._core.problem import Fetched, Problem, Recipe
+from .._core.ranks.cumulative import CumulativeWeights
+from .._core.ranks.methods import Inverse, Step
 from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
-from .._core.ranks.weights import Weights
+from .._core.ranks.weights import Weights, rescale, tie_tolerance
 from .._core.slices import Slices
 from .._libraries.numpy import HOST
 from .bad_values import refuse_nans
@@ -28,8 +30,12 @@ def fetch(plan: Plan, data: Operand, second: Operand | None, weights: Operand | 
         data, weights = data.keep_only(weights.array), None
     if plan.is_empty:
         data, weights = _one_masked_value(plan, data), None
-    if p is None:
-        p, points, invalid = _second_argument(plan, data, second)
+    if second is not None and plan.estimator.takes == "points":
+        points = as_points(data, second.as_numpy() if data.library is HOST else second)
+        points = points.map(lambda array: plan.layout.p(problem.value_ns.xp, array))
+    elif second is not None and p is None:
+        p, invalid = lay_out_probabilities(plan.estimator, problem, second)
+    p = p or NO_PROBABILITIES
     slices, laid_out = plan.strategy(data.array, data.present), None
     if weights is None:
         recipe, values, empty = _by_counts(plan, slices, p)
@@ -62,15 +68,24 @@ def _by_counts(
 def _by_weights(
     plan: Plan, slices: Slices, p: Probabilities, weights: Weights
 ) -> tuple[Recipe, Sequence[Array], Array | None, Array | None]:
-    problem, xp, nans, has_nan = plan.problem, plan.problem.rank_ns.xp, slices.nans(), None
-    counted = weights.values > 0
+    problem, ns, xp = plan.problem, plan.problem.rank_ns, plan.problem.rank_ns.xp
+    method, counted, nans, has_nan = problem.method, weights.values > 0, slices.nans(), None
     if nans is not None:
         weights = weights._replace(values=xp.where(nans, 0, weights.values))
         if problem.omit:
             counted = counted & ~nans
         else:
             has_nan = _as_flags(problem, xp.any(counted & nans, axis=-1, keepdims=True))
-    cumulative, take = accumulate_weights(problem, slices, p, weights)
+    scaled = ns.materialize(rescale(ns, weights, scale_free=isinstance(method, Inverse)))
+
+    def wanted() -> tuple[Array, Array]:
+        total = xp.sum(scaled, axis=-1, keepdims=True, dtype=ns.real)
+        return wanted_spans(ns, method, min(p.precision, weights.precision or 53), p.values, total)
+
+    ordered, take = slices.order(scaled, None if p is NO_PROBABILITIES else wanted)
+    cumulative = CumulativeWeights(ns, p, ordered, scaled, weights.tracked)
+    if isinstance(method, Inverse | Step) and cumulative.is_fractional:
+        cumulative.tolerance = tie_tolerance(ns, weights, scaled, cumulative.total, p.precision)
     recipe = plan.estimator.recipe(problem, cumulative)
     empty = _as_flags(problem, ~xp.any(counted, axis=-1, keepdims=True))
     return recipe, [take(ranks) for ranks in recipe.ranks], empty, has_nan
@@ -79,19 +94,6 @@ def _by_weights(
 def _as_flags(problem: Problem, mask: Array) -> Array | None:
     """A mask of the ranks' namespace, as `Fetched` holds it."""
     return None if problem.rank_ns.never(mask) else problem.value_ns.to_device(mask)
-
-
-def _second_argument(
-    plan: Plan, data: Operand, given: Operand | None
-) -> tuple[Probabilities, Points | None, Array | None]:
-    """The probabilities, the points, and which of the former are invalid."""
-    if given is None:
-        return NO_PROBABILITIES, None, None
-    if plan.estimator.takes != "points":
-        p, invalid = lay_out_probabilities(plan.estimator, plan.problem, given)
-        return p, None, invalid
-    points = as_points(data, given.as_numpy() if data.library is HOST else given)
-    return NO_PROBABILITIES, points.map(lambda array: plan.layout.p(data.library.xp, array)), None
 
 
 def _one_masked_value(plan: Plan, data: Operand) -> Operand:

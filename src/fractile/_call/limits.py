@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._containers.objects import objects_as_floats
 from .._containers.operand import Operand
@@ -12,28 +12,19 @@ from .._core.namespace import Array, aligned, widest_float
 from .points import as_points, split_for_integers
 
 
-class Limits(NamedTuple):
-    lower: float | None
-    upper: float | None
-
-    @property
-    def shares(self) -> tuple[float, float]:
-        return self.lower or 0.0, self.upper or 0.0
-
-
-def checked_limits(limits: Any) -> Limits:
-    if getattr(limits, "ndim", 0) == 1:
-        limits = [limits[i] for i in range(limits.shape[0])]
+def checked_limits(limits: Any) -> tuple[tuple[float, float], tuple[bool, bool]]:
+    """The share at each end, and whether that end has a limit at all."""
+    limits = _listed(limits)
     pair = limits if isinstance(limits, tuple | list) else (limits, limits)
     if len(pair) != 2:
         raise ValueError(f"`limits` is {limits!r}; pass one share, or a pair (lower, upper).")
-    lower, upper = (None if share is None else checked_share(share) for share in pair)
-    if (lower or 0) + (upper or 0) > 1:
+    lower, upper = (0.0 if share is None else checked_share(share) for share in pair)
+    if lower + upper > 1:
         raise ValueError(
             f"`limits` is {limits!r}, which takes {lower} off the lower end and {upper} off "
             "the upper one. The two shares must add up to at most 1."
         )
-    return Limits(lower, upper)
+    return (lower, upper), (pair[0] is not None, pair[1] is not None)
 
 
 def checked_share(share: Any) -> float:
@@ -54,14 +45,16 @@ def checked_share(share: Any) -> float:
 
 def checked_interval(limit: Any, name: str) -> tuple[Any, Any]:
     """The two bounds of `limit`; None where there is none."""
-    bounds = () if limit is None else limit
-    if getattr(limit, "ndim", None) == 1:
-        bounds = [limit[i] for i in range(limit.shape[0])]
+    bounds = () if limit is None else _listed(limit)
     if not isinstance(bounds, tuple | list) or len(bounds) not in (0, 2):
         raise ValueError(
             f"`{name}` is {limit!r}; pass a pair (lower, upper), in which either may be None."
         )
     return (bounds[0], bounds[1]) if bounds else (None, None)
+
+
+def _listed(pair: Any) -> Any:
+    return [pair[i] for i in range(pair.shape[0])] if getattr(pair, "ndim", 0) == 1 else pair
 
 
 def keep_between(

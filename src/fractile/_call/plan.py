@@ -12,12 +12,13 @@ from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import CumulativeCounts
 from .._core.ranks.methods import resolve_method
 from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
-from .._libraries.numpy import HOST
+from .._libraries.adapter import Adapter
+from .._libraries.numpy import BFLOAT16, HOST
 from .._select.choice import Strategy, choose_strategy
 from .._select.counts.chunks.sizes import planning_shape
 from .._select.settings import SETTINGS
 from .check import Keywords, Request
-from .dtypes import arithmetic_dtype, bits_of, float_dtype, in_numpy, promoted
+from .dtypes import arithmetic_dtype, bits_of, float_dtype, promoted
 from .estimator import Estimator
 from .probabilities import known_probabilities
 
@@ -51,19 +52,12 @@ class Plan:
         return recipe
 
 
-def plan_for(
-    estimator: Estimator,
-    data: Operand,
-    p: Operand | None,
-    weights: Operand | None,
-    request: Keywords,
-) -> Plan:
-    make: Callable[..., Plan] = _cached_plan
-    if not data.library.eager and not all(
-        is_static(*o.array.shape) for o in (data, p, weights) if o
-    ):
-        make = _make_plan  # a symbolic length means something only in its own trace
-    known_p = p and (p.form if estimator.mixes else p.constant or p.form)
+def plan_for(estimator: Estimator, data: Operand, p: Any, weights: Any, request: Keywords) -> Plan:
+    """`p` and `weights` are operands or None."""
+    given = (data, p, weights)  # a symbolic length means something only in its own trace
+    is_cached = data.library.eager or all(is_static(*each.array.shape) for each in given if each)
+    make: Callable[..., Plan] = _cached_plan if is_cached else _make_plan
+    known_p = p and (p.constant or p.form)
     accelerate = SETTINGS.get().accelerate
     return make(estimator, request, accelerate, data.form, known_p, weights and weights.form)
 
@@ -72,52 +66,54 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
     """What is `known` of the data, p and the weights is a form, a `Constant` or None."""
     request, forms = Request(*keywords), (getattr(each, "form", each) for each in known)
     data, p, weights = (form and Form(form[0], tuple(form[1]), *form[2:]) for form in forms)
-    library, method = data.library, resolve_method(request.method)
     layout = _layout(estimator, request, data, p, weights)
-    *batch, length = layout.data.after
-    is_empty = bool(length == 0)
+    is_empty, library = bool(layout.data.after[-1] == 0), data.library
     # Boolean weights become a mask, and an empty slice gets one masked value.
     if is_empty or (weights is not None and weights.kind == "bool"):
         readable = data.readable and (weights is None or weights.readable)
         data, weights = data._replace(masked=True, readable=readable), None
-    others = [form for form in (p, weights) if form is not None]
-    on_host, omit = library.eager and data.readable, request.nan_policy == "omit"
-
+    others, omit = [form for form in (p, weights) if form], request.nan_policy == "omit"
     dtype = _result_dtype(estimator, request, data, p, is_empty)
-    value_ns = library
-    if on_host and all(form.is_known for form in (data, *others)):
-        given, wanted = (in_numpy(library, each) for each in (data.dtype, dtype))
-        if given is not None and wanted is not None:  # NumPy launches nothing, so it does it all
-            value_ns, dtype = HOST, wanted
-    counts_vary = data.masked or (omit and data.kind == "float") or not is_static(length)
-    host_knows = (
-        on_host or library.chunked or (library.takes_host_ranks and not (counts_vary or weights))
-    )
-    host_ranks = host_knows and not estimator.mixes and all(form.is_known for form in others)
+    value_ns, dtype = _where_to_combine(data, others, dtype)
+    counts_vary = weights is not None or data.masked or (omit and data.kind == "float")
+    host_counts = library.takes_host_ranks and not counts_vary and is_static(layout.data.after[-1])
+    host_counts = host_counts or data.on_host or library.chunked
+    host_ranks = host_counts and not estimator.mixes and all(form.is_known for form in others)
     rank_ns = HOST if host_ranks else value_ns
-
     problem = Problem(
         value_ns,
         rank_ns,
-        layout.of_slices((*batch, 1)) if is_empty else layout,
-        method,
+        layout.padded() if is_empty else layout,
+        resolve_method(request.method),
         omit,
-        any(form.tracked for form in others),
-        arithmetic_dtype(value_ns, dtype, estimator.mixes),
-        dtype,
+        tracked=any(form.tracked for form in others),
+        dtype=arithmetic_dtype(value_ns, dtype, estimator.mixes),
+        result_dtype=dtype,
         integral=value_ns.kind(dtype) != "float" and not is_empty,
     )
-    probabilities = NO_PROBABILITIES if rank_ns is HOST and p is None else None
-    if rank_ns is HOST and isinstance(known[1], Constant):
+    probabilities = None
+    if rank_ns is HOST and estimator.takes in ("points", None):
+        probabilities = NO_PROBABILITIES
+    elif rank_ns is HOST and isinstance(known[1], Constant):
         bits = bits_of(p.library, p.dtype)
         probabilities = known_probabilities(estimator, problem, known[1].values, bits)
-    strategy = choose_strategy(library, problem, on_host, accelerate)
+    strategy = choose_strategy(library, problem, data.on_host, accelerate)
     is_scalar = library is HOST and layout.result.after == ()
     is_scalar &= not (estimator.mixes and estimator.placement == "each")  # as in SciPy's mstats
     return Plan(estimator, request, layout, is_empty, problem, strategy, probabilities, is_scalar)
 
 
 _cached_plan = functools.lru_cache(_MOST_PLANS)(_make_plan)
+
+
+def _where_to_combine(data: Form, others: list[Form], dtype: DType) -> tuple[Adapter, DType]:
+    """NumPy, if it can see all, since its operations cost least; and the result's dtype there."""
+    library = data.library
+    if library is HOST or not data.on_host or not all(f.is_known for f in (data, *others)):
+        return library, dtype
+    nothing = HOST.xp.zeros(0, HOST.xp.int8)
+    seen: Any = [library.to_host(library.to_device(nothing, each)) for each in (data.dtype, dtype)]
+    return (library, dtype) if any(a.dtype == BFLOAT16 for a in seen) else (HOST, seen[1].dtype)
 
 
 def _layout(
@@ -136,15 +132,8 @@ def _layout(
         weights_shape = weights_shape and planning_shape(weights_shape, ())
     are_shares = estimator.takes == "shares"  # both ends make one result
     p_shape = () if p is None or are_shares else p.shape
-    layout = plan_layout(
-        x_shape,
-        p_shape,
-        weights_shape,
-        axis,
-        request.keepdims,
-        estimator.names,
-        estimator.placement,
-    )
+    style = estimator.names, estimator.placement
+    layout = plan_layout(x_shape, p_shape, weights_shape, axis, request.keepdims, *style)
     return layout._replace(p=reshaping((2,), (*layout.p.after[:-1], 2))) if are_shares else layout
 
 

@@ -6,8 +6,7 @@ from .._containers.operand import Operand
 from .._core.namespace import Array, Namespace, at_least, clamp
 from .._core.problem import Problem
 from .._core.ranks.probabilities import Probabilities, split
-from .._libraries.host_dtypes import widened
-from .._libraries.numpy import HOST
+from .._libraries.numpy import HOST, widened
 from .bad_values import bad_probabilities
 from .dtypes import bits_of
 from .estimator import Estimator

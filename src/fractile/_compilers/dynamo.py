@@ -18,9 +18,8 @@ def call(module: str, name: str, first: str, args: tuple[Any, ...], kwargs: dict
     given = [*enumerate(args), *kwargs.items()]
     from_numpy = tuple([place for place, value in given if isinstance(value, np.ndarray)])
     pinned = {key: _pinned(value) for key, value in kwargs.items()}
-    result = _call_in_graph(
-        module, name, first, from_numpy, *[_pinned(value) for value in args], **pinned
-    )
+    positional = [_pinned(value) for value in args]
+    result = _call_in_graph(module, name, first, from_numpy, *positional, **pinned)
     if isinstance(result, torch.Tensor) and (0 in from_numpy or first in from_numpy):
         return result.numpy()
     return result

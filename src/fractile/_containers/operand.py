@@ -10,8 +10,7 @@ from .._core.layout import Shape
 from .._core.namespace import Array, DType, aligned
 from .._core.ranks.weights import Summands
 from .._libraries.adapter import Adapter, Kind
-from .._libraries.host_dtypes import BFLOAT16, widened
-from .._libraries.numpy import HOST
+from .._libraries.numpy import BFLOAT16, HOST, widened
 from .masks import WithMask
 
 _MOST_CONSTANT = 1024  # values
@@ -33,6 +32,11 @@ class Form(NamedTuple):
     def is_known(self) -> bool:
         """Whether the host can work with its values in place of the array."""
         return self.readable and not self.tracked
+
+    @property
+    def on_host(self) -> bool:
+        """Whether the host may select from it, which a compiler would not see."""
+        return self.readable and self.library.eager
 
 
 class Constant:
@@ -64,26 +68,14 @@ class Operand:
     form: tuple[Any, ...] = field(init=False)  # the fields of a `Form`, as a quicker plain tuple
 
     def __post_init__(self) -> None:
-        self.form = (
-            self.library,
-            self.array.shape,
-            self.array.dtype,
-            self.kind,
-            self.host is not None,
-            self.tracked,
-            self.promotes,
-            self.present is not None,
-        )
+        array, readable, masked = self.array, self.host is not None, self.present is not None
+        library, kind, tracked, promotes = self.library, self.kind, self.tracked, self.promotes
+        self.form = library, array.shape, array.dtype, kind, readable, tracked, promotes, masked
 
     def find_constant(self) -> None:
         """Let a plan depend on the values, if they are known and few."""
-        host = self.host
-        if (
-            host is not None
-            and host.size <= _MOST_CONSTANT
-            and not self.tracked
-            and self.present is None
-        ):
+        host, is_plain = self.host, not self.tracked and self.present is None
+        if is_plain and host is not None and host.size <= _MOST_CONSTANT:
             self.constant = _shared_constant(self.form, host.tobytes(), host.dtype)
 
     def values_on_host(self) -> Array | None:

@@ -51,15 +51,14 @@ class Layout(NamedTuple):
         return xp.permute_dims(self._broadcast(xp, array), (*self.kept, *others))
 
     def _broadcast(self, xp: Any, array: Array) -> Array:
-        if self.data.static and array.shape == self.shape:
-            return array
         if array.ndim != len(self.shape):
             array = xp.reshape(array, _padded(array.shape, len(self.shape)))
-        return xp.broadcast_to(array, self.shape)
+        is_whole = self.data.static and array.shape == self.shape
+        return array if is_whole else xp.broadcast_to(array, self.shape)
 
-    def of_slices(self, shape: Shape) -> "Layout":
-        """For data of `shape` that is laid out already."""
-        shape, kept = tuple(shape), tuple(range(len(shape) - 1))
+    def padded(self) -> "Layout":
+        """For empty slices, once they are laid out and have one value each."""
+        shape, kept = (*self.data.after[:-1], 1), tuple(range(len(self.kept)))
         return self._replace(shape=shape, kept=kept, data=reshaping(shape, shape))
 
 
@@ -122,13 +121,9 @@ def plan_layout(
         dropped = _dropped(reduced, home, p_shape[home], keepdims, placement == "kept", names)
         outer = tuple(size for i, size in enumerate(full) if i not in dropped)
         result = _rearrangement(tuple(full[i] for i in order), _inverse(order), outer)
-    return Layout(
-        shape,
-        tuple(kept),
-        _rearrangement(shape, order, (*(shape[i] for i in kept), length)),
-        _rearrangement(p_shape, order, (*(p_shape[i] for i in kept), wanted)),
-        result,
-    )
+    data = _rearrangement(shape, order, (*(shape[i] for i in kept), length))
+    of_p = _rearrangement(p_shape, order, (*(p_shape[i] for i in kept), wanted))
+    return Layout(shape, tuple(kept), data, of_p, result)
 
 
 def _dropped(

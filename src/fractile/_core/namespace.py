@@ -111,11 +111,6 @@ def is_static(*lengths: object) -> bool:
     return set(map(type, lengths)) <= {int}
 
 
-def static_size(array: Any) -> int | None:
-    """The number of entries, unless it is symbolic."""
-    return math.prod(array.shape) if is_static(*array.shape) else None
-
-
 def is_one(length: object) -> bool:
     """Whether a length is 1 for good, and not just in a compiler's example."""
     return type(length) is int and length == 1

@@ -8,12 +8,13 @@ import numpy as np
 from array_api_compat import cupy as xp
 
 from .._core.namespace import Array, DType
-from .adapter import Adapter, Kind
+from .adapter import Adapter
 from .numpy import HOST
 
 
 class CuPyAdapter(Adapter):
     takes_host_ranks = True
+    precision, kind = HOST.precision, HOST.kind  # its dtypes are NumPy's
 
     def __init__(self, device_id: int) -> None:
         super().__init__(xp, cupy.cuda.Device(device_id), HOST.real, HOST.index, False, HOST.real)
@@ -25,12 +26,6 @@ class CuPyAdapter(Adapter):
     def to_device(self, values: Any, dtype: DType = None) -> Array:
         # Inside `scope`, this also fetches an array from another GPU.
         return cupy.asarray(values, dtype=dtype)
-
-    def precision(self, dtype: DType) -> int:
-        return HOST.precision(dtype)
-
-    def kind(self, dtype: DType) -> Kind | None:
-        return HOST.kind(dtype)
 
     def scope(self) -> contextlib.AbstractContextManager[Any]:
         # CuPy creates arrays on the current device, whatever `device=` says.

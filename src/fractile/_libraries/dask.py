@@ -6,12 +6,13 @@ import numpy as np
 from array_api_compat.dask import array as xp
 
 from .._core.namespace import Array, DType
-from .adapter import Adapter, Kind
+from .adapter import Adapter
 from .numpy import HOST
 
 
 class DaskAdapter(Adapter):
     chunked = holds_numpy = True
+    precision, kind = HOST.precision, HOST.kind
 
     @classmethod
     def of(cls, array: Array) -> Adapter:
@@ -20,9 +21,3 @@ class DaskAdapter(Adapter):
     def to_device(self, values: Any, dtype: DType = None) -> Array:
         array = values if hasattr(values, "dask") else xp.asarray(np.asarray(values))
         return array if dtype is None else array.astype(dtype)
-
-    def precision(self, dtype: DType) -> int:
-        return HOST.precision(dtype)
-
-    def kind(self, dtype: DType) -> Kind | None:
-        return HOST.kind(dtype)

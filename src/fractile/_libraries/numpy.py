@@ -10,7 +10,6 @@ import numpy as np
 
 from .._core.namespace import Array, DType
 from .adapter import Adapter, Kind
-from .host_dtypes import BFLOAT16, widened
 from .versions import release, require_supported
 
 require_supported("numpy")
@@ -19,6 +18,8 @@ _NAMESPACE = (
     np if release(np.__version__) >= (2, 1) else importlib.import_module("array_api_compat.numpy")
 )
 
+# NumPy has no bfloat16. Such data is viewed as opaque pairs of bytes.
+BFLOAT16 = np.dtype("V2")
 NumPyAxisError = np.exceptions.AxisError
 _KINDS: dict[str, Kind] = {"f": "float", "i": "int", "u": "int", "b": "bool"}
 _PRECISIONS = {2: 11, 4: 24, 8: 53}
@@ -105,3 +106,27 @@ def run_quietly(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dic
         return function(*args, **kwargs)
     finally:
         variable.reset(token)
+
+
+def working_dtype(dtype: np.dtype) -> np.dtype:
+    """A native dtype that holds every value of `dtype`."""
+    if dtype.itemsize == 2 and dtype.kind in "fV":
+        return np.dtype(np.float32)
+    return dtype if dtype.isnative else dtype.newbyteorder()
+
+
+def copy_into(target: np.ndarray, source: np.ndarray) -> None:
+    if source.dtype.kind == "V":
+        np.left_shift(source.view(np.uint16), 16, out=target.view(np.uint32), dtype=np.uint32)
+    else:
+        np.copyto(target, source)
+
+
+def widened(array: np.ndarray) -> np.ndarray:
+    """`array` in its working dtype; itself if it has that already."""
+    dtype = working_dtype(array.dtype)
+    if dtype == array.dtype:
+        return array
+    result = np.empty(array.shape, dtype)
+    copy_into(result, array)
+    return result

@@ -11,8 +11,8 @@ from .._core.slices import Slices
 from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
 from .host import costs
+from .host.short_slices import tiny_slices
 from .host.slices import host_slices
-from .host.tiny import tiny_slices
 from .sort import SortedSlices
 
 # From the data as it was given, and where it is unmasked.
@@ -25,9 +25,8 @@ def choose_strategy(
     """`on_host` tells whether the data can be seen as a NumPy array."""
     size = math.prod(problem.shape) if is_static(*problem.shape) else math.inf
     if not accelerate:
-        return functools.partial(
-            _laid_out, functools.partial(SortedSlices, sorter=library), problem
-        )
+        by_library = functools.partial(SortedSlices, sorter=library)
+        return functools.partial(_laid_out, by_library, problem)
     if problem.value_ns is HOST and size < costs.TINY:
         return functools.partial(tiny_slices, problem)
     if on_host:

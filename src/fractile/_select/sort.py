@@ -18,30 +18,22 @@ class SortedSlices:
         """A `sorter` is the data's own library, which sorts even if the host does the rest."""
         self._ns = ns = cast(Adapter, problem.value_ns)
         self._rank_ns, self._sorter = problem.rank_ns, None if sorter is ns else sorter
-        self._values, self._dtype = ns.sortable(values), values.dtype
+        self._values, self._dtype, self._shape = ns.sortable(values), values.dtype, problem.shape
         self._is_float = ns.kind(self._values.dtype) == "float"
         self._masked = None if present is None else ~present
-        self._nans = self._find_nans(present)
+        nans = ns.xp.isnan(self._values) if self._is_float else None
+        nans = nans if nans is None or present is None else nans & present
+        self._nans = None if nans is None or ns.never(nans) else nans
         self._absent = union(self._nans, self._masked)
-
-    def _find_nans(self, present: Array | None) -> Array | None:
-        if not self._is_float:
-            return None
-        nans = self._ns.xp.isnan(self._values)
-        if present is not None:
-            nans = nans & present
-        return None if self._ns.never(nans) else nans
 
     def count(self, omit: bool) -> int | Array:
         absent = self._absent if omit else self._masked
         if absent is None or self._ns.never(absent):
-            return self._values.shape[-1]
+            return self._shape[-1]
         return self._for_ranks(self._ns.count(~absent))
 
     def has_nan(self) -> Array | None:
-        if self._nans is None:
-            return None
-        return self._ns.xp.any(self._nans, axis=-1, keepdims=True)
+        return None if self._nans is None else self._ns.xp.any(self._nans, axis=-1, keepdims=True)
 
     def nans(self) -> Array | None:
         return None if self._nans is None else self._for_ranks(self._nans)
@@ -74,9 +66,8 @@ class SortedSlices:
         return float("inf") if self._is_float else ns.to_device(int(ns.xp.iinfo(dtype).max), dtype)
 
     def _topped(self, absent: Array | None) -> Array:
-        if absent is None:
-            return self._values
-        return self._ns.xp.where(absent, self._top(), self._values)
+        values = self._values
+        return values if absent is None else self._ns.xp.where(absent, self._top(), values)
 
     def _given(self, found: Array) -> Array:
         return self._ns.from_sortable(found, self._dtype)

@@ -162,8 +162,6 @@ def _warn_as_numpy_does(
     if math.prod(shape if axes is None else (shape[axis] for axis in axes)) == 0 and result.size:
         warn_caller("Mean of empty slice", RuntimeWarning)
     elif omit and not HOST.never(HOST.to_device(result != result)):
-        absent = (
-            data.array != data.array if result.dtype.kind == "f" else ~HOST.xp.asarray(data.present)
-        )
-        for _ in range(min(int(absent.all(axis=axes).sum()), _MOST_WARNINGS)):
+        present: Any = data.array == data.array if result.dtype.kind == "f" else data.present
+        for _ in range(min(int((~present.any(axis=axes)).sum()), _MOST_WARNINGS)):
             warn_caller("All-NaN slice encountered", RuntimeWarning)

@@ -71,9 +71,8 @@ def scoreatpercentile(
     """
     if not 0 <= per <= 100:
         raise ValueError(f"`per` is {per!r}; pass a percentage in [0, 100].")
-    return _squeezed(
-        plotting_quantiles(unwrap_masked(data, "data"), per / 100, alphap, betap, 0, limit)
-    )
+    given = unwrap_masked(data, "data")
+    return _squeezed(plotting_quantiles(given, per / 100, alphap, betap, 0, limit))
 
 
 @entry_point
@@ -186,6 +185,5 @@ def _harrell_davis_variance(sample: Sample) -> Array:
 
 
 def _squeezed(array: Any) -> Any:
-    if hasattr(array, "squeeze"):
-        return array.squeeze()
-    return array[tuple(0 if length == 1 else slice(None) for length in array.shape)]
+    index = tuple(0 if length == 1 else slice(None) for length in array.shape)
+    return array.squeeze() if hasattr(array, "squeeze") else array[index]

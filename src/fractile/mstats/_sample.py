@@ -87,10 +87,6 @@ class Sample:
         return xp.where((room > 0) & (self.count > 0), variance, xp.nan)
 
 
-def no_ranks(problem: Problem, cumulative: Cumulative) -> Recipe:
-    return picking()
-
-
 def all_ranks(problem: Problem, cumulative: Cumulative) -> Recipe:
     """Past the last valid value, that value again."""
     return picking(at_most(cumulative.ns, every_rank(problem, cumulative), cumulative.last))
@@ -101,7 +97,7 @@ def picking(*ranks: Array) -> Recipe:
 
 
 def statistic(
-    recipe: Callable[[Problem, Cumulative], Recipe] = no_ranks,
+    recipe: Callable[[Problem, Cumulative], Recipe] = lambda *_: picking(),
     takes: Literal["p", "shares"] | None = None,
     placement: Placement = "dropped",
     name: str = "data",

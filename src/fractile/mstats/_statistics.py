@@ -1,9 +1,8 @@
 """Statistics of what trimming leaves."""
 
-from collections.abc import Sequence
 from typing import Any, Literal
 
-from .._api.types import Axis, Values
+from .._api.types import Axis, Ends, Values
 from .._call import Estimator, Request, compute, entry_point
 from .._core.estimators.quantile import combine_quantiles, quantile_recipe
 from .._core.layout import Names, as_axes
@@ -16,7 +15,7 @@ from ._sample import Sample, masked, own_dtype, statistic, unmasked
 def trimmed_mean(
     a: Values,
     limits: Values = (0.1, 0.1),
-    inclusive: Sequence[int] = (1, 1),
+    inclusive: Ends = (1, 1),
     relative: bool = True,
     axis: Axis = None,
 ) -> Any:
@@ -45,7 +44,7 @@ def trimmed_mean(
 def trimmed_var(
     a: Values,
     limits: Values = (0.1, 0.1),
-    inclusive: Sequence[int] = (1, 1),
+    inclusive: Ends = (1, 1),
     relative: bool = True,
     axis: Axis = None,
     ddof: int = 0,
@@ -77,7 +76,7 @@ def trimmed_var(
 def trimmed_std(
     a: Values,
     limits: Values = (0.1, 0.1),
-    inclusive: Sequence[int] = (1, 1),
+    inclusive: Ends = (1, 1),
     relative: bool = True,
     axis: Axis = None,
     ddof: int = 0,
@@ -105,7 +104,7 @@ def trimmed_std(
 
 @entry_point
 def trimmed_stde(
-    a: Values, limits: Values = (0.1, 0.1), inclusive: Sequence[int] = (1, 1), axis: Axis = None
+    a: Values, limits: Values = (0.1, 0.1), inclusive: Ends = (1, 1), axis: Axis = None
 ) -> Any:
     """Estimate the standard error of the trimmed mean, from the winsorized variance.
 
@@ -131,7 +130,7 @@ def trimmed_stde(
 
 @entry_point
 def tmean(
-    a: Values, limits: Values = None, inclusive: Sequence[bool] = (True, True), axis: Axis = None
+    a: Values, limits: Values = None, inclusive: Ends = (True, True), axis: Axis = None
 ) -> Any:
     """Compute the mean of the values within bounds.
 
@@ -158,11 +157,7 @@ def tmean(
 
 @entry_point
 def tvar(
-    a: Values,
-    limits: Values = None,
-    inclusive: Sequence[bool] = (True, True),
-    axis: Axis = 0,
-    ddof: int = 1,
+    a: Values, limits: Values = None, inclusive: Ends = (True, True), axis: Axis = 0, ddof: int = 1
 ) -> Any:
     """Compute the variance of the values within bounds.
 
@@ -189,11 +184,7 @@ def tvar(
 
 @entry_point
 def tsem(
-    a: Values,
-    limits: Values = None,
-    inclusive: Sequence[bool] = (True, True),
-    axis: Axis = 0,
-    ddof: int = 1,
+    a: Values, limits: Values = None, inclusive: Ends = (True, True), axis: Axis = 0, ddof: int = 1
 ) -> Any:
     """Estimate the standard error of the mean of the values within bounds.
 
@@ -281,9 +272,8 @@ def _of_trimmed(
 
 def _extreme(p: int, a: Any, limits: Any, axis: Any, inclusive: bool) -> Any:
     data = limited(a, limits, (inclusive, inclusive), False)[0]
-    return compute(
-        _EXTREME, data, p, None, Request("lower", as_axes(axis), "omit", dtype=own_dtype(data))
-    )
+    request = Request("lower", as_axes(axis), "omit", dtype=own_dtype(data))
+    return compute(_EXTREME, data, p, None, request)
 
 
 _EXTREME = Estimator(quantile_recipe, combine_quantiles, names=Names("a", "prob"), mixes=True)

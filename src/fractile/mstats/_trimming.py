@@ -1,9 +1,8 @@
 """Masking or replacing the outer values."""
 
-from collections.abc import Sequence
 from typing import Any
 
-from .._api.types import Axis, Values
+from .._api.types import Axis, Ends, Values
 from .._call import Request, compute, entry_point
 from .._call.check import NAN_POLICIES, check_choice
 from .._containers.out import write_into
@@ -15,7 +14,7 @@ from ._sample import Sample, own_dtype, statistic, unwrap_masked
 
 
 @entry_point
-def trima(a: Values, limits: Values = None, inclusive: Sequence[bool] = (True, True)) -> Any:
+def trima(a: Values, limits: Values = None, inclusive: Ends = (True, True)) -> Any:
     """Mask the values outside an interval.
 
     Parameters
@@ -43,7 +42,7 @@ def trima(a: Values, limits: Values = None, inclusive: Sequence[bool] = (True, T
 
 @entry_point
 def trimr(
-    a: Values, limits: Values = None, inclusive: Sequence[bool] = (True, True), axis: Axis = None
+    a: Values, limits: Values = None, inclusive: Ends = (True, True), axis: Axis = None
 ) -> Any:
     """Mask a share of the values at each end.
 
@@ -76,7 +75,7 @@ def trimr(
 def trim(
     a: Values,
     limits: Values = None,
-    inclusive: Sequence[bool] = (True, True),
+    inclusive: Ends = (True, True),
     relative: bool = False,
     axis: Axis = None,
 ) -> Any:
@@ -107,10 +106,7 @@ def trim(
 
 @entry_point
 def trimboth(
-    data: Values,
-    proportiontocut: float = 0.2,
-    inclusive: Sequence[bool] = (True, True),
-    axis: Axis = None,
+    data: Values, proportiontocut: float = 0.2, inclusive: Ends = (True, True), axis: Axis = None
 ) -> Any:
     """Mask the same share of the values at both ends.
 
@@ -140,7 +136,7 @@ def trimtail(
     data: Values,
     proportiontocut: float = 0.2,
     tail: str = "left",
-    inclusive: Sequence[bool] = (True, True),
+    inclusive: Ends = (True, True),
     axis: Axis = None,
 ) -> Any:
     """Mask a share of the values at one end.
@@ -174,7 +170,7 @@ def trimtail(
 def winsorize(
     a: Values,
     limits: Values = None,
-    inclusive: Sequence[bool] = (True, True),
+    inclusive: Ends = (True, True),
     inplace: bool = False,
     axis: Axis = None,
     nan_policy: str = "propagate",

@@ -8,18 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import reference
+from ._exact import METHODS, PLOTTING_POSITIONS
 
 BITS = {"bfloat16": 8, "float16": 11, "float32": 24, "float64": 53}
-_PICKS = [
-    "inverted_cdf",
-    "closest_observation",
-    "round_nearest",
-    "round_outward",
-    "round_inward",
-    "lower",
-    "higher",
-    "nearest",
-]
+_MEANS = ("averaged_inverted_cdf", "midpoint", "harrell-davis")
+_PICKS = [m for m in METHODS if m not in (*PLOTTING_POSITIONS, *_MEANS)]
 
 
 class Data(NamedTuple):

@@ -10,7 +10,7 @@ import functools
 import math
 from typing import NamedTuple
 
-from ..namespace import Array, Namespace, along_last, at_most, clamp, indices_below, static_size
+from ..namespace import Array, Namespace, along_last, at_most, clamp, indices_below
 
 
 class Accuracy(NamedTuple):
@@ -88,9 +88,8 @@ def _exp_excess(ns: Namespace, x: Array) -> Array:
 
 
 def _integral(ns: Namespace, beta: Beta, start: Array, width: Array) -> Array:
-    xp, size = ns.xp, static_size(start)
-    nodes, weights = _gauss_legendre(accuracy(ns).nodes)
-    if size is not None and size > 2048 and ns.eager:  # a node at a time saves memory
+    xp, (nodes, weights) = ns.xp, _gauss_legendre(accuracy(ns).nodes)
+    if ns.eager and math.prod(start.shape) > 2048:  # a node at a time saves memory
         pairs = zip(nodes, weights, strict=True)
         return width * sum(_density(ns, beta, start + width * x) * w for x, w in pairs)
     x, w = (along_last(ns, ns.to_device(row, ns.real), start.ndim + 1) for row in (nodes, weights))

@@ -172,11 +172,9 @@ def _count_bends(
 
     def holds(offsets: Array) -> Array:  # for few points, a table of all means costs more
         indices = at_most(ns, start[..., None] + offsets, cumulative.last[..., None])
-        means = mean_at(
-            xp.reshape(indices, (*indices.shape[:-2], indices.shape[-2] * indices.shape[-1]))
-        )
-        return at_most_y(
-            [xp.reshape(a, indices.shape) for a in means], [a[..., None] for a in point]
-        )
+        *batch, points, probes = indices.shape
+        means = mean_at(xp.reshape(indices, (*batch, points * probes)))
+        means = [xp.reshape(each, indices.shape) for each in means]
+        return at_most_y(means, [each[..., None] for each in point])
 
     return start + count_leading(ns, holds, start, max(width, 1))

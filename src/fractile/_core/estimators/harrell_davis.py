@@ -35,14 +35,10 @@ def beta_window(cumulative: Cumulative, tracked: bool) -> Window:
     reach = xp.sqrt(ns.detach(as_float(ns, cumulative.total))) * reach_per_root(ns) + 1
     is_max, is_min = p.floor == 1, p.values == 0
     anchor = xp.where(is_max, cumulative.last, cumulative.reaching(fixed))
-    return Window(
-        start=cumulative.reaching(shifted(ns, fixed, -reach)),
-        stop=cumulative.passing(shifted(ns, fixed, reach)),
-        anchor=anchor,
-        low=xp.where(is_max, anchor, 0),
-        high=xp.where(is_min, anchor, cumulative.last),
-        centre=centre,
-    )
+    start = cumulative.reaching(shifted(ns, fixed, -reach))
+    stop = cumulative.passing(shifted(ns, fixed, reach))
+    low, high = xp.where(is_max, anchor, 0), xp.where(is_min, anchor, cumulative.last)
+    return Window(start, stop, anchor, low, high, centre)
 
 
 def beta_shares(cumulative: Cumulative, window: Window, below_gap: Array) -> Array:

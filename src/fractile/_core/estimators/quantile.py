@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from ..namespace import Array
+from ..namespace import Array, Namespace
 from ..problem import Fetched, Problem, Recipe, Result, finish
 from ..ranks.cumulative import Cumulative, CumulativeWeights
-from ..ranks.methods import Continuous, HarrellDavis
+from ..ranks.methods import Continuous, HarrellDavis, Method
 from ..ranks.neighbours import neighbours
-from .harrell_davis import beta_shares, beta_width, beta_window
+from .harrell_davis import beta_shares, beta_width, beta_window, reach_per_root
 from .interpolation import interpolate, interpolate_integers
 from .unit_window import unit_window_recipe
 from .window import window_recipe
@@ -26,9 +26,8 @@ def quantile_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
     ranks = tuple(map(cumulative.spread, ranks))
     if len(ranks) == 1:
         return Recipe(ranks, lambda values: values)
-    return Recipe(
-        ranks, _between(problem, 0.5 if fraction is None else cumulative.spread(fraction))
-    )
+    share = 0.5 if fraction is None else cumulative.spread(fraction)
+    return Recipe(ranks, _between(problem, share))
 
 
 def _between(problem: Problem, fraction: Array | float) -> Callable[[Array, Array], Array]:
@@ -50,3 +49,20 @@ def _between(problem: Problem, fraction: Array | float) -> Callable[[Array, Arra
 
 def combine_quantiles(fetched: Fetched) -> Result:
     return finish(fetched, fetched.recipe.combine(*fetched.values), fetched.empty)
+
+
+def wanted_spans(
+    ns: Namespace, method: Method, precision: int, p: Array, total: Array
+) -> tuple[Array, Array]:
+    """Spans of cumulative weight that hold every value the method looks at.
+
+    `precision` is the lower of that of p and that of the weights.
+    """
+    xp = ns.xp
+    margin = total * max(2.0**-30, 2.0 ** (3 - precision)) + 4
+    if isinstance(method, Continuous):
+        margin = margin + abs(method.alphap) + abs(method.betap)
+    if isinstance(method, HarrellDavis):
+        margin = margin + xp.sqrt(total) * reach_per_root(ns)
+        p = xp.concat([p, xp.zeros_like(p[..., :1]), xp.ones_like(p[..., :1])], axis=-1)
+    return p * total - margin, p * total + margin

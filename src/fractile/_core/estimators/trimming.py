@@ -55,9 +55,10 @@ def _mean(
     mean = _inner_sum(ns, ordered, inside, weights, weight)
     finite = xp.isfinite(low) & xp.isfinite(high)
     mean = mean + xp.where(finite, low, 0.0) * low_share + xp.where(finite, high, 0.0) * high_share
-    mean = xp.where(
-        finite & (low < high), clamp(ns, mean, low, high), interpolate(ns, low, high, 0.5)
-    )
+    middle = interpolate(ns, low, high, 0.5)
+    mean = xp.where(finite & (low < high), clamp(ns, mean, low, high), middle)
+    if fetched.has_nan is not None:  # NaNs have no weight, yet their slice is not empty
+        empty = empty & ~fetched.has_nan
     return mean, None if ns.never(empty) else empty
 
 

@@ -54,10 +54,8 @@ def _mean_by_sums(
     second = at_most(ns, window.start + 1, window.stop)
     last_but_one = at_least(ns, window.stop - 1, second)
     run = xp.stack([window.start, second, last_but_one, window.stop], axis=-1)
-    is_outer = xp.stack(
-        [second > window.start, xp.zeros_like(second, dtype=xp.bool), window.stop > last_but_one],
-        axis=-1,
-    )
+    inner_gap = xp.zeros_like(second, dtype=xp.bool)
+    is_outer = xp.stack([second > window.start, inner_gap, window.stop > last_but_one], axis=-1)
     shares = xp.where(is_outer, _unit_shares(cumulative, window, run[..., :-1]), 0.0)
     values = ns.sortable(ordered) if problem.integral else ns.to_device(ordered, problem.dtype)
     sums = GapSums(cumulative, ns.materialize(finite_part(ns, values, cumulative.last)))

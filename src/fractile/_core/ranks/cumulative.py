@@ -7,16 +7,7 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from ..namespace import (
-    Array,
-    Namespace,
-    at_least,
-    at_most,
-    clamp,
-    gather_runs,
-    is_static,
-    static_size,
-)
+from ..namespace import Array, Namespace, at_least, at_most, clamp, gather_runs, is_static
 from .position import Position, ceiling, whole_position
 from .probabilities import Probabilities
 from .search import count_preceding
@@ -52,8 +43,8 @@ class CumulativeCounts:
     def distinct(self, length: int) -> "CumulativeCounts":
         """With one row for all slices of equal count, where that saves work. See `spread`."""
         ns, xp, count = self.ns, self.ns.xp, self.total.whole
-        slices = static_size(count)
-        if slices is None or slices < 16 or any(size != 1 for size in self.p.values.shape[:-1]):
+        slices = math.prod(count.shape) if is_static(*count.shape) else 0
+        if slices < 16 or any(size != 1 for size in self.p.values.shape[:-1]):
             return self
         if ns.eager:
             table, rows = xp.unique_inverse(xp.reshape(count, (slices,)))
@@ -105,14 +96,10 @@ class CumulativeWeights:
     def spread(self, array: Array) -> Array:
         return array
 
-    def _count(self, position: Position, precedes: Callable[[Position, Position], Array]) -> Array:
-        found = count_preceding(
-            self.ns,
-            self.sums.map(self.ns.detach),
-            position.map(self.ns.detach),
-            lambda each, position: precedes(Position(*each), Position(*position)),
-        )
-        return at_most(self.ns, found, self.last)
+    def _count(self, position: Position, before: Callable[[Position, Position], Array]) -> Array:
+        ns, (sums, targets) = self.ns, (each.map(self.ns.detach) for each in (self.sums, position))
+        found = count_preceding(ns, sums, targets, lambda a, b: before(Position(*a), Position(*b)))
+        return at_most(ns, found, self.last)
 
 
 Cumulative: TypeAlias = CumulativeCounts | CumulativeWeights

@@ -128,9 +128,8 @@ def _finite(name: str, value: object) -> float:
 
 def picks_a_value(method: Method) -> bool:
     """Whether the result is always one of the data's values."""
-    return (isinstance(method, Step) and len(method.ranks) == 1) or (
-        isinstance(method, Inverse) and not method.averaged
-    )
+    has_one_rank = isinstance(method, Step) and len(method.ranks) == 1
+    return has_one_rank or (isinstance(method, Inverse) and not method.averaged)
 
 
 def resolve_invertible(method: object) -> Continuous | Inverse | Step:

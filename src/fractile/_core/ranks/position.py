@@ -28,10 +28,7 @@ def whole_position(ns: Namespace, whole: Array) -> Position:
 
 
 def choose(ns: Namespace, condition: Array, yes: Position, no: Position) -> Position:
-    return Position(
-        ns.xp.where(condition, yes.whole, no.whole),
-        ns.xp.where(condition, yes.fraction, no.fraction),
-    )
+    return Position(*(ns.xp.where(condition, a, b) for a, b in zip(yes, no, strict=True)))
 
 
 def as_float(ns: Namespace, position: Position) -> Array:

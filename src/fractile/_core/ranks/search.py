@@ -23,12 +23,11 @@ def count_preceding(
     are_few = not is_static(length) and is_static(wanted) and wanted <= _FEW_TARGETS
     if are_few or _plan_search(ns, length, wanted)[1] == 1:
         return ns.count(precedes([array[..., None, :] for array in rows], columns))[..., 0]
-    return count_leading(
-        ns,
-        lambda indices: precedes([gather_runs(ns, row, indices) for row in rows], columns),
-        targets[0],
-        length,
-    )
+
+    def holds(indices: Array) -> Array:
+        return precedes([gather_runs(ns, row, indices) for row in rows], columns)
+
+    return count_leading(ns, holds, targets[0], length)
 
 
 def count_leading(

@@ -90,10 +90,6 @@ def rescale(ns: Namespace, weights: Weights, scale_free: bool) -> Array:
     return _ones_if_equal(ns, ns.detach(scaled))
 
 
-def _times(ns: Namespace, weights: Array, factor: Array) -> Array:
-    return weights if ns.always(factor == 1) else weights * factor
-
-
 def _leading_total(ns: Namespace, weights: Array) -> Array:
     total = ns.xp.sum(ns.detach(weights), axis=-1, keepdims=True)
     return leading_power(ns, total, 100)
@@ -174,3 +170,7 @@ def _split_integers(ns: Namespace, weights: Array) -> tuple[Array, Array | None]
         return weights, None
     whole, numerators = to_fixed_point(ns, floats * xp.where(too_large, factor, 0.0))
     return xp.where(too_large, xp.astype(whole, ns.index), weights), numerators
+
+
+def _times(ns: Namespace, weights: Array, factor: Array) -> Array:
+    return weights if ns.always(factor == 1) else weights * factor

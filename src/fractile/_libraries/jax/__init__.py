@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._core.namespace import Array, DType, State
 from ..adapter import Adapter
-from ..host_dtypes import BFLOAT16
+from ..numpy import BFLOAT16
 from .internals import current_mesh, has_transfer_guard, is_tracing, take_along_last
 from .mesh import MESH_NAMESPACE, mesh_size, with_batch_of, with_whole_slices
 

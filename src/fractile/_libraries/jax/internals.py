@@ -77,9 +77,8 @@ def may_reduce_together(array: Array) -> bool:
     return bool(has_newer or not jax.typeof(array).sharding.mesh.manual_axes)
 
 
-_GUARDS = [
-    f"jax_transfer_guard_{way}" for way in ("host_to_device", "device_to_host", "device_to_device")
-]
+_TRANSFERS = ("host_to_device", "device_to_host", "device_to_device")
+_GUARDS = [f"jax_transfer_guard_{way}" for way in _TRANSFERS]
 
 
 def has_transfer_guard() -> bool:

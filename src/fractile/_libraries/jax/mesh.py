@@ -38,22 +38,6 @@ def _replicated_from(array: Array, axis: int) -> Array:
     return reshard(array, sharding.update(spec=PartitionSpec(*sharding.spec[:axis])))
 
 
-def _sharded_alike(arrays: Sequence[Any]) -> list[Any]:
-    """Arrays of equal shape, where the replicated ones are cut up as the others are."""
-    types = [jax.typeof(array) for array in arrays]
-    models = {each.shape: each.sharding for each in types if any(each.sharding.spec)}
-    return [
-        reshard(array, models[each.shape])
-        if each.shape in models and not any(each.sharding.spec)
-        else array
-        for array, each in zip(arrays, types, strict=True)
-    ]
-
-
-def _depending_on(never: Array, array: Array) -> Array:
-    return array | never if array.dtype == bool else array + never.astype(array.dtype)
-
-
 class _MeshNamespace:
     """`jax.numpy`, with the resharding spelled out."""
 
@@ -61,7 +45,11 @@ class _MeshNamespace:
         return getattr(jnp, name)
 
     def where(self, *arrays: Any) -> Array:
-        return jnp.where(*_sharded_alike(arrays))
+        """Of arrays of equal shape, the replicated ones are cut up as the others are."""
+        types = [jax.typeof(array) for array in arrays]
+        models = {each.shape: each.sharding for each in types if any(each.sharding.spec)}
+        wanted = [None if any(each.sharding.spec) else models.get(each.shape) for each in types]
+        return jnp.where(*(reshard(a, s) if s else a for a, s in zip(arrays, wanted, strict=True)))
 
     def stack(self, arrays: Sequence[Array], axis: int = 0) -> Array:
         return self.concat([jnp.expand_dims(array, axis) for array in arrays], axis)
@@ -73,7 +61,7 @@ class _MeshNamespace:
             arrays = [_replicated_from(array, axis) for array in arrays]
             parts = (jnp.any(array, axis, keepdims=True) for array in arrays)
             never = functools.reduce(jnp.logical_or, parts) & False
-            arrays = [_depending_on(never, array) for array in arrays]
+            arrays = [a | never if a.dtype == bool else a + never.astype(a.dtype) for a in arrays]
         return jnp.concat(arrays, axis=axis)
 
     def reshape(self, array: Array, shape: tuple[int, ...]) -> Array:

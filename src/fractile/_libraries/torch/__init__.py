@@ -10,7 +10,7 @@ from torch.autograd import forward_ad
 
 from ..._core.namespace import Array, DType
 from ..adapter import Adapter, Kind
-from ..host_dtypes import BFLOAT16
+from ..numpy import BFLOAT16
 from .internals import is_compiling, is_func_wrapper, is_recording
 
 _WIDER = {torch.uint16: torch.int32, torch.uint32: torch.int64}
@@ -75,9 +75,7 @@ class TorchAdapter(Adapter):
     def tracks(self, array: Array) -> bool:
         if not array.dtype.is_floating_point:
             return False
-        if array.requires_grad and torch.is_grad_enabled():
-            return True
-        if is_func_wrapper(array):
+        if (array.requires_grad and torch.is_grad_enabled()) or is_func_wrapper(array):
             return True
         return forward_ad.unpack_dual(array).tangent is not None
 

@@ -20,7 +20,7 @@ class KeyedSlices(SortedSlices):
     """`SortedSlices`, on integer keys that are ordered as the values are."""
 
     def take(self, *ranks: Array) -> Arrays:
-        shape = (*self._values.shape[:-1], ranks[0].shape[-1])
+        shape = (*self._shape[:-1], ranks[0].shape[-1])
         values = with_whole_slices(self._topped(self._absent))
         ranks = tuple(with_batch_of(values, self._indices(each), shape) for each in ranks)
         return _differentiable_select(values, ranks)

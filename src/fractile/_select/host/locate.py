@@ -28,11 +28,6 @@ def by_counting(
     return places
 
 
-def by_sorting(block: np.ndarray, ranks: np.ndarray) -> np.ndarray:
-    places: np.ndarray = HOST.gather(stable_argsort(block), ranks)
-    return places
-
-
 def stable_argsort(block: np.ndarray) -> np.ndarray:
     """NumPy's has no SIMD. Its sort of integers that join a float32 to its place has."""
     if block.dtype != np.float32 or block.shape[-1] >= 2**32:

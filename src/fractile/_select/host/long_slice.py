@@ -23,18 +23,18 @@ def select_long(row: Rows, ranks: np.ndarray, count: int, threads: int) -> Found
     is_small_int = row.dtype.itemsize <= 2
     groups = 1 + int(np.count_nonzero(ranks[1:] - ranks[:-1] > 1))
     may_narrow = groups <= costs.MOST_RUNS and len(ranks) <= row.length // 4
-    for attempt, reach in enumerate(
-        costs.REACH if may_narrow and costs.is_long(row.length, groups) else ()
-    ):
-        sample = sorted_sample(
-            row, sample_places(row.length, costs.sample_size(row.length), attempt)
-        )
+    reaches = costs.REACH if may_narrow and costs.is_long(row.length, groups) else ()
+    for attempt, reach in enumerate(reaches):
+        places = sample_places(row.length, costs.sample_size(row.length), attempt)
+        sample = sorted_sample(row, places)
         if len(sample) < costs.SMALLEST_SAMPLE:
             break
         brackets = _guess(sample, ranks, count, reach, count == row.length)
         if not costs.brackets_pay(len(brackets.cuts), brackets.share * count / row.length):
-            found = None if is_small_int else _by_bins(row, ranks, count, sample, threads)
-            return found or _directly(row, ranks, count, threads)
+            kept = None if is_small_int else keep_by_bins(row, ranks, count, sample, threads)
+            if kept is None:
+                break
+            return Found(_among(*kept, row.length, threads), False)
         found = _by_brackets(row, ranks, count, brackets, threads)
         if found is not None:
             return found
@@ -95,21 +95,11 @@ def _by_brackets(
     return Found(values, False)
 
 
-def _by_bins(
-    row: Rows, ranks: np.ndarray, count: int, sample: np.ndarray, threads: int
-) -> Found | None:
-    kept = keep_by_bins(row, ranks, count, sample, threads)
-    if kept is None:
-        return None
-    return Found(_among(*kept, row.length, threads), False)
-
-
 def _among(values: np.ndarray, ranks: np.ndarray, before: int, threads: int) -> np.ndarray:
     may_narrow = len(values) <= before * 0.75 and values.itemsize > 2
     threads = threads if len(values) >= costs.SHARED_SLICE else 1
-    return (select_long if may_narrow else _directly)(
-        Rows(values), ranks, len(values), threads
-    ).values
+    select = select_long if may_narrow else _directly
+    return select(Rows(values), ranks, len(values), threads).values
 
 
 def _directly(row: Rows, ranks: np.ndarray, count: int, threads: int) -> Found:

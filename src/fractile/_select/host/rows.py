@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..._libraries.host_dtypes import copy_into, working_dtype
+from ..._libraries.numpy import copy_into, working_dtype
 from . import costs
 
 Index: TypeAlias = tuple[Any, ...]

@@ -9,8 +9,7 @@ from ..._core.namespace import Array, Namespace
 from ..._core.problem import Problem
 from ..._core.slices import Slices, Take, Wanted
 from ..._libraries.adapter import Adapter
-from ..._libraries.host_dtypes import widened
-from ..._libraries.numpy import HOST
+from ..._libraries.numpy import HOST, widened
 from . import costs, locate
 from .long_slice import select_long
 from .rows import Index, Rows, largest
@@ -75,10 +74,8 @@ class HostSlices:
         sets = [self._on_host(each) for each in ranks]
         joined = sets[0] if len(sets) == 1 else np.concatenate(sets, -1)
         # One gather for both sets, so that a backward pass fills one array.
-        found, half = (
-            self._as_values(self.fetch(joined, self._tracked is not None)),
-            ranks[0].shape[-1],
-        )
+        found = self._as_values(self.fetch(joined, self._tracked is not None))
+        half = ranks[0].shape[-1]
         return [found] if len(ranks) == 1 else [found[..., :half], found[..., half:]]
 
     def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
@@ -89,9 +86,7 @@ class HostSlices:
         else:
             places, ordered = self._order_short(on_host)
         if self._rank_ns is not HOST:  # gather there, where the weights' gradient is
-            ordered = self._rank_ns.gather(
-                weights, self._rank_ns.to_device(places, self._rank_ns.index)
-            )
+            ordered = self._rank_ns.gather(weights, self._ns.to_device(places, self._ns.index))
 
         def take(ranks: Array) -> Array:
             found = HOST.gather(places, self._on_host(ranks))
@@ -112,15 +107,10 @@ class HostSlices:
 
     def _count_valid(self) -> np.ndarray:
         if self._valid is None:
-            rows, self._valid = self._rows, np.empty(self._column, np.int64)
-            spans = rows.spans()
-            tasks = [(i, span) for i in rows.blocks(self._threads) for span in spans]
-            counts = run_all(
-                lambda task: _valid_in(rows.part(task[0]).part((..., task[1]))),
-                tasks,
-                self._threads,
-            )
-            self._valid[...] = 0
+            rows, self._valid = self._rows, np.zeros(self._column, np.int64)
+            tasks = [(i, span) for i in rows.blocks(self._threads) for span in rows.spans()]
+            parts = [rows.part(index).part((..., span)) for index, span in tasks]
+            counts = run_all(_valid_in, parts, self._threads)
             for (index, _), count in zip(tasks, counts, strict=True):
                 self._valid[index] += count
         return self._valid
@@ -147,7 +137,7 @@ class HostSlices:
             if self._is_float and (values is None or np.isposinf(values[index]).any()):
                 block = np.fmin(block, np.inf)  # in the sort path, missing values tie with inf
             if values is None:
-                places[index] = locate.by_sorting(block, ranks[index])
+                places[index] = HOST.gather(locate.stable_argsort(block), ranks[index])
             else:
                 found, before = np.split(values[index], 2, axis=-1)
                 places[index] = locate.by_counting(block, found, ranks[index], found == before)
@@ -174,9 +164,8 @@ class HostSlices:
             values[index] = HOST.gather(block, ranks if shared else ranks[index])
             if self._is_float:
                 last = block[..., tail:]
-                np.isnan(
-                    last if distinct is None else last.max(-1, keepdims=True), out=spoiled[index]
-                )
+                last = last if distinct is None else last.max(-1, keepdims=True)
+                np.isnan(last, out=spoiled[index])
 
         run_all(work, rows.blocks(self._threads), self._threads)
         self._spoiled = spoiled
@@ -186,7 +175,7 @@ class HostSlices:
 
     def _select_long(self, ranks: np.ndarray) -> np.ndarray:
         rows, shape = self._rows, (*self.shape[:-1], ranks.shape[-1])
-        shared = _distinct(ranks) if ranks.size == shape[-1] else None
+        shared = np.unique(ranks.ravel(), return_inverse=True) if ranks.size == shape[-1] else None
         ranks = np.broadcast_to(ranks, shape)
         counts = self._valid if self._unmasked is None else self._unmasked
         if self._unmasked is not None and self._is_float:
@@ -195,7 +184,7 @@ class HostSlices:
         slices, outer, inner = self._share_threads()
 
         def work(index: Index) -> None:
-            distinct, inverse = shared or _distinct(ranks[index])
+            distinct, inverse = shared or np.unique(ranks[index], return_inverse=True)
             count = rows.length if counts is None else int(counts[index][0])
             found = np.full(len(distinct), largest(rows.dtype))
             held = distinct[: distinct.searchsorted(count)]  # later ranks hold no value
@@ -240,10 +229,6 @@ class HostSlices:
             whole.places[index][: len(part.places)] = part.places
             whole.weights[index][: len(part.places)] = part.weights
         return whole
-
-
-def _distinct(ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.unique(ranks.ravel(), return_inverse=True)
 
 
 def _valid_in(rows: Rows) -> np.ndarray | int:

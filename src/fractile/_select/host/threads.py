@@ -26,18 +26,10 @@ def thread_count(values: int, library_limit: int | None) -> int:
     asked = SETTINGS.get().threads
     if asked is not None:
         return min(useful, asked)
-    return min(useful, _usable_cpus(), _omp_limit() or useful, library_limit or useful)
-
-
-def _usable_cpus() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def _omp_limit() -> int | None:
+    cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     outermost = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
-    return int(outermost) if outermost.isdecimal() else None
+    omp_limit = int(outermost) if outermost.isdecimal() else None
+    return min(useful, cpus or 1, omp_limit or useful, library_limit or useful)
 
 
 @functools.cache

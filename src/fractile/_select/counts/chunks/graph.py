@@ -13,8 +13,7 @@ from dask.graph_manipulation import bind
 from ...._core.layout import Layout
 from ...._core.namespace import Array
 from ...._core.ranks.weights import Summands, fraction_bits, to_fixed_point
-from ...._libraries.host_dtypes import working_dtype
-from ...._libraries.numpy import HOST
+from ...._libraries.numpy import HOST, working_dtype
 from ...host.rows import Rows
 from .digits import shifts
 from .narrowing import Question, condensed, narrow
@@ -53,8 +52,9 @@ def lazy_quantiles(
     kept = len(layout.kept)
     order = (*layout.kept, *(i for i in range(len(layout.shape)) if i not in layout.kept))
     given = [a if a is None else _broadcast(a, layout) for a in (x, present, weights)]
-    x = _transposed(given[0], order)
-    others = [a if a is None else _transposed(a, order) for a in given[1:]]
+    # The batch axes come first. The reduced ones are not joined, which would move data.
+    is_ordered = list(order) == sorted(order)
+    x, *others = (a if a is None or is_ordered else a.transpose(order) for a in given)
     in_one_chunk = all(count == 1 for count in x.numblocks[kept:])
     if not in_one_chunk and is_known and regrouping_pays(x, kept):
         stages, in_one_chunk = plan_stages(x, kept), True
@@ -76,9 +76,8 @@ def lazy_quantiles(
         found = _map(functools.partial(_solve_block, job, kept), x, *others, lazy_p, **result)
     else:
         summaries = _passes(given, order, lazy_p, kept, job)
-        conclude = functools.partial(
-            _conclude, job, working_dtype(x.dtype), isinstance(x._meta, np.ma.MaskedArray)
-        )
+        is_masked = isinstance(x._meta, np.ma.MaskedArray)
+        conclude = functools.partial(_conclude, job, working_dtype(x.dtype), is_masked)
         found = _map(conclude, summaries, lazy_p, **result)
     return layout.result(_RESHAPING, found[(..., *(0,) * (x.ndim - kept - 1), slice(None))])
 
@@ -89,11 +88,6 @@ def _broadcast(array: Array, layout: Layout) -> Array:
     if not math.isnan(array.size) and array.shape != layout.shape:
         array = da.broadcast_to(array, layout.shape)
     return array
-
-
-def _transposed(array: Array, order: tuple[int, ...]) -> Array:
-    """With the batch axes first. The reduced ones are not joined, which would move data."""
-    return array if list(order) == sorted(order) else array.transpose(order)
 
 
 def _map(function: Callable[..., Any], *arrays: Array | None, **result: Any) -> Array:
@@ -171,8 +165,7 @@ def _summarise_block(
     job: Job, order: tuple[int, ...], kept: int, shift: int, x: Any, *blocks: Any
 ) -> np.ndarray:
     present, weights = (a if a is None else a.transpose(order) for a in blocks[:2])
-    x, ranges = x.transpose(order), blocks[2]
-    x = _rows(x, kept)
+    x, ranges = _rows(x.transpose(order), kept), blocks[2]
     mask = ~np.ma.getmaskarray(x) if np.ma.is_masked(x) else None
     if present is not None:
         present = np.ma.filled(_rows(present, kept), False)
@@ -185,12 +178,9 @@ def _summarise_block(
     summaries = np.empty((*x.shape[:kept], *(1,) * (len(order) - kept)), object)
     for place in np.ndindex(summaries.shape):
         index = place[:kept]
-        summaries[place] = summarise(
-            rows.part(index),
-            None if weights is None else weights[index],
-            None if ranges is None else ranges[place],
-            shift,
-        )
+        known = None if ranges is None else ranges[place]
+        weight = None if weights is None else weights[index]
+        summaries[place] = summarise(rows.part(index), weight, known, shift)
     return summaries
 
 

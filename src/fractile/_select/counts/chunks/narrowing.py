@@ -36,9 +36,7 @@ def _steps(summary: Summary, dtype: np.dtype, question: Question) -> _Steps:
     """The keys in order. The weight between two ranges joins the key before it."""
     keys, weights = flattened(summary.keys, summary.weights)
     if summary.ranges is not None and len(keys):
-        places = np.concatenate(
-            [[0], from_keys(keys, dtype).searchsorted(summary.ranges.highs, "right")]
-        )
+        places = np.append(0, from_keys(keys, dtype).searchsorted(summary.ranges.highs, "right"))
         places, between = flattened(places, summary.between)
         keys = np.insert(keys, places, keys[np.maximum(places - 1, 0)])
         weights = np.insert(weights.astype(np.result_type(weights, between)), places, between)
@@ -66,9 +64,8 @@ def _wanted(steps: _Steps, p: np.ndarray, question: Question) -> tuple[np.ndarra
         cumulative = cumulative / cumulative[-1] * 2.0**40
     lows, highs = question.spans(p, cumulative[-1:])
     last = len(cumulative) - 1
-    return np.minimum(cumulative.searchsorted(lows), last), np.minimum(
-        cumulative.searchsorted(highs), last
-    )
+    first, final = (np.minimum(cumulative.searchsorted(ends), last) for ends in (lows, highs))
+    return first, final
 
 
 def narrow(

@@ -56,9 +56,8 @@ def summarise(row: Rows, weights: np.ndarray | None, ranges: Ranges | None, shif
     def blocks(step: int) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
         for start in range(0, max(row.length, 1), step):
             span = slice(start, start + step)
-            values, weight, has_nan = _counted(
-                row.part(span), weights if weights is None else weights[span]
-            )
+            weight = None if weights is None else weights[span]
+            values, weight, has_nan = _counted(row.part(span), weight)
             nans.append(has_nan)
             yield values, weight
 
@@ -179,10 +178,6 @@ def merge(parts: Sequence[Summary]) -> Summary:
 def _join(first: Moments, second: Moments) -> Moments:
     small, large = sorted((first, second))
     ratio = small.largest / large.largest if large.largest else 0.0
-    return Moments(
-        large.largest,
-        min(small.smallest, large.smallest),
-        large.total + small.total * ratio,
-        large.squares + small.squares * ratio**2,
-        min(small.grain, large.grain),
-    )
+    total, squares = large.total + small.total * ratio, large.squares + small.squares * ratio**2
+    smallest, grain = min(small.smallest, large.smallest), min(small.grain, large.grain)
+    return Moments(large.largest, smallest, total, squares, grain)
