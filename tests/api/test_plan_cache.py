@@ -45,7 +45,7 @@ def test_a_second_call_works_out_no_rank(name, make, missing, monkeypatch, rng):
     x[:missing] = other[7 : 7 + missing] = np.nan
     expected = CALLS[name](other)
     CALLS[name](make(x))
-    monkeypatch.setattr(plan, "plan_layout", refuse)
+    monkeypatch.setattr(plan, "_layout", refuse)
     monkeypatch.setattr(plan, "CumulativeCounts", refuse)
     assert_same(CALLS[name](make(other)), expected)
 

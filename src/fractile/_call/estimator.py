@@ -2,19 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from .._core.estimators.quantile import combine_quantiles, quantile_recipe
 from .._core.layout import Names, Placement
-from .._core.problem import Problem, Recipe, Result
-from .._core.ranks.cumulative import Cumulative
+from .._core.problem import Result
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Estimator:
     """Plans are cached by its identity, so each is made once, when its module is imported."""
 
-    recipe: Callable[[Problem, Cumulative], Recipe]
+    recipe: Any  # makes a `Recipe` from a `Problem` and a `Cumulative`; None if no rank is needed
     combine: Callable[..., Result]  # takes what was `Fetched`, and the call's options
     # What the second argument is. Shares are a checked pair: those of the two ends.
     takes: Literal["p", "clamped p", "shares", "points"] | None = "p"

@@ -20,6 +20,8 @@ from .points import as_points
 from .probabilities import lay_out_probabilities
 from .weights import lay_out_weights
 
+_NOTHING = Recipe((), tuple)
+
 
 def fetch(plan: Plan, data: Operand, second: Operand | None, weights: Operand | None) -> Fetched:
     """The `second` argument is what the estimator takes: p, shares or points."""
@@ -36,7 +38,10 @@ def fetch(plan: Plan, data: Operand, second: Operand | None, weights: Operand | 
     elif second is not None and p is None:
         p, invalid = lay_out_probabilities(plan.estimator, problem, second)
     p = p or NO_PROBABILITIES
-    slices, laid_out = plan.strategy(data.array, data.present), None
+    array, present, laid_out = data.array, data.present, None
+    if plan.estimator.recipe is None:
+        return Fetched(problem, _NOTHING, (), None, None, invalid, array, present, p, points, None)
+    slices = plan.strategy(array, present)
     if weights is None:
         recipe, values, empty = _by_counts(plan, slices, p)
         has_nan = None if problem.omit else slices.has_nan()
@@ -46,7 +51,6 @@ def fetch(plan: Plan, data: Operand, second: Operand | None, weights: Operand | 
         invalid = union(invalid, bad)
     if has_nan is not None and plan.request.nan_policy == "raise":
         refuse_nans(problem.value_ns, has_nan, plan.estimator.names.x)
-    array, present = data.array, data.present
     return Fetched(
         problem, recipe, values, empty, has_nan, invalid, array, present, p, points, laid_out
     )
@@ -62,7 +66,7 @@ def _by_counts(
         if plan.problem.rank_ns is HOST and count.size == 1:
             count = count.item()  # for which the plan may have the recipe
     recipe = plan.recipe(count, p)
-    return recipe, slices.take(*recipe.ranks) if recipe.ranks else (), empty
+    return recipe, slices.take(*recipe.ranks), empty
 
 
 def _by_weights(

@@ -1,6 +1,7 @@
 """The plan step: all that follows from shapes, dtypes, keywords and the p that the host knows."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -23,6 +24,7 @@ from .estimator import Estimator
 from .probabilities import known_probabilities
 
 _MOST_PLANS = 256
+_WORTH_THREADS = 2**16  # values; over more, a library that has threads computes faster than NumPy
 _MOST_RANKS, _MOST_RECIPES = 2**13, 32  # in all the recipes that one plan keeps
 
 
@@ -44,7 +46,7 @@ class Plan:
         if is_kept and count in self._recipes:
             return self._recipes[count]
         counts = CumulativeCounts(self.problem.rank_ns, p, count, len(self.problem.shape))
-        recipe = self.estimator.recipe(self.problem, counts)
+        recipe: Recipe = self.estimator.recipe(self.problem, counts)
         if is_kept:
             size = sum(ranks.size for ranks in recipe.ranks)
             if len(self._recipes) < min(_MOST_RANKS // (size or 1), _MOST_RECIPES):
@@ -74,7 +76,10 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
         data, weights = data._replace(masked=True, readable=readable), None
     others, omit = [form for form in (p, weights) if form], request.nan_policy == "omit"
     dtype = _result_dtype(estimator, request, data, p, is_empty)
-    value_ns, dtype = _where_to_combine(data, others, dtype)
+    value_ns, passes_over_data = library, estimator.mixes or estimator.placement == "each"
+    is_large = data.on_host and math.prod(layout.shape) > _WORTH_THREADS
+    if not (passes_over_data and is_large and library.threads()):
+        value_ns, dtype = _where_to_combine(data, others, dtype)
     counts_vary = weights is not None or data.masked or (omit and data.kind == "float")
     host_counts = library.takes_host_ranks and not counts_vary and is_static(layout.data.after[-1])
     host_counts = host_counts or data.on_host or library.chunked
@@ -104,6 +109,7 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
 
 
 _cached_plan = functools.lru_cache(_MOST_PLANS)(_make_plan)
+_cached_layout = functools.lru_cache(_MOST_PLANS)(plan_layout)  # for a p that keeps changing
 
 
 def _where_to_combine(data: Form, others: list[Form], dtype: DType) -> tuple[Adapter, DType]:
@@ -132,8 +138,10 @@ def _layout(
         weights_shape = weights_shape and planning_shape(weights_shape, ())
     are_shares = estimator.takes == "shares"  # both ends make one result
     p_shape = () if p is None or are_shares else p.shape
-    style = estimator.names, estimator.placement
-    layout = plan_layout(x_shape, p_shape, weights_shape, axis, request.keepdims, *style)
+    lengths = (*x_shape, *p_shape, *(weights_shape or ()))
+    make: Callable[..., Layout] = _cached_layout if is_static(*lengths) else plan_layout
+    keywords = axis, request.keepdims, estimator.names, estimator.placement
+    layout = make(x_shape, p_shape, weights_shape, *keywords)
     return layout._replace(p=reshaping((2,), (*layout.p.after[:-1], 2))) if are_shares else layout
 
 

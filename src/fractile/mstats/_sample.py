@@ -92,12 +92,12 @@ def all_ranks(problem: Problem, cumulative: Cumulative) -> Recipe:
     return picking(at_most(cumulative.ns, every_rank(problem, cumulative), cumulative.last))
 
 
-def picking(*ranks: Array) -> Recipe:
-    return Recipe(ranks, lambda values: values)
+def picking(ranks: Array) -> Recipe:
+    return Recipe((ranks,), lambda values: values)
 
 
 def statistic(
-    recipe: Callable[[Problem, Cumulative], Recipe] = lambda *_: picking(),
+    recipe: Callable[[Problem, Cumulative], Recipe] | None = None,
     takes: Literal["p", "shares"] | None = None,
     placement: Placement = "dropped",
     name: str = "data",
