@@ -5,6 +5,7 @@ import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -147,6 +148,16 @@ def test_the_default_float_is_respected():
             assert fractile.median(tensor).itemsize == 4 + 4 * wide
     finally:
         torch.set_default_dtype(torch.float32)
+
+
+@pytest.mark.parametrize("committed", [False, True])
+def test_a_jax_result_is_where_the_data_is(committed):
+    for device in jax.devices("cpu")[:2] * 2:
+        with jax.default_device(device):
+            x = jax.device_put(np.arange(5, dtype="f4"), device if committed else None)
+        result = fractile.median(x)
+        assert (result.device, result.committed, result.weak_type) == (device, committed, False)
+        assert jax.jit(lambda a: a + 1)(result) == 3
 
 
 def test_threads_share_plans_while_they_are_evicted():

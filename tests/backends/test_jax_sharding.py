@@ -141,3 +141,12 @@ def test_an_explicit_mesh_need_not_be_the_current_one():
     sharded = jax.device_put(x, NamedSharding(mesh, PartitionSpec("d", "e")))
     call = functools.partial(fractile.median, axis=1, nan_policy="omit")
     assert_same(jax.jit(call)(sharded), call(x), atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit], ids=["auto", "explicit"])
+@pytest.mark.parametrize("axis", [None, 1])
+def test_a_mesh_of_one_device(kind, axis):
+    x = inputs("plain", SHAPE, np.float32)[0]
+    mesh = jax.make_mesh((1,), ("d",), axis_types=(kind,), devices=jax.devices("cpu")[:1])
+    placed = jax.device_put(x, NamedSharding(mesh, PartitionSpec("d", None)))
+    assert_same(fractile.median(placed, axis=axis) + 0 * placed.sum(), np.median(x, axis), 1e-6)

@@ -75,6 +75,8 @@ def test_jax_without_its_private_names():
 import jax, jax.extend.core, fractile
 for module in (jax.core, jax.extend.core):
     module.get_opaque_trace_state = None
+import fractile._libraries.jax.internals as internals
+internals._put = None
 x = jax.numpy.array([4.0, 1, 2])
 print(fractile.median(x), jax.jit(fractile.median)(x), jax.jit(lambda: fractile.median(x))())
 """)

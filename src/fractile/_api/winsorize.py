@@ -5,8 +5,8 @@ from typing import Any, Unpack, overload
 from .._call import Estimator, Request, compute, entry_point
 from .._call.limits import checked_limits
 from .._containers.unwrap import unwrap
-from .._core.estimators.clipping import combine_clipped
 from .._core.estimators.quantile import quantile_recipe
+from .._core.estimators.trimming import combine_clipped
 from .._core.layout import as_axes
 from .types import ArrayT, Axis, ClipKeywords, Method, NanPolicy, Shares, Values, WeightKind
 

@@ -117,7 +117,7 @@ def _where_to_combine(data: Form, others: list[Form], dtype: DType) -> tuple[Ada
     library = data.library
     if library is HOST or not data.on_host or not all(f.is_known for f in (data, *others)):
         return library, dtype
-    nothing = HOST.xp.zeros(0, HOST.xp.int8)
+    nothing = HOST.xp.zeros(0, dtype=HOST.xp.int8)
     seen: Any = [library.to_host(library.to_device(nothing, each)) for each in (data.dtype, dtype)]
     return (library, dtype) if any(a.dtype == BFLOAT16 for a in seen) else (HOST, seen[1].dtype)
 

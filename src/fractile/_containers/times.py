@@ -35,10 +35,10 @@ def as_ticks(times: np.ndarray, name: str) -> tuple[Operand, Operand]:
     return unwrap(as_masked_array(ticks, masked | nats), name), unwrap(nats.astype(np.int8), name)
 
 
-def tick_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
+def tick_recipe(problem: Problem, counts: Cumulative) -> Recipe:
     """For a method without weights that gives a value between two: the tick nearest to it."""
     method: Any = problem.method
-    ranks, fraction = neighbours(cumulative, method, FLOAT64_BITS)
+    ranks, fraction = neighbours(counts, method, FLOAT64_BITS)
 
     def between(start: Array, end: Array) -> Array:
         share = 0.5 if fraction is None else fraction
@@ -46,9 +46,7 @@ def tick_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
         wide = (integer_difference(HOST, end, start) > _WIDE_GAP) & (np.asarray(share) > 0)
         if wide.any():
             low, high = (_exactly(array, wide) for array in (start, end))
-            above, below = (
-                (1, 2) if fraction is None else _exact(method, cumulative, ranks[0], wide)
-            )
+            above, below = (1, 2) if fraction is None else _exact(method, counts, ranks[0], wide)
             ticks, rest = (
                 (low * below + (high - low) * above) // below,
                 (high - low) * above % below,

@@ -19,9 +19,7 @@ _TABLES = 8  # arrays of a run's size that are alive at once, beyond those of su
 
 def beta_variance(sample: Sample, a: Array, b: Array) -> Array:
     """The variance of the sorted values, weighted by equal cells of Beta(a, b)."""
-    return _over_runs(
-        sample, a, b, sample.size, lambda values, masses, _: _variance(sample, values, masses)
-    )
+    return _over_runs(sample, a, b, sample.size, lambda run, mass, _: _variance(sample, run, mass))
 
 
 def jackknife_error(sample: Sample, p: Array) -> Array:
@@ -45,11 +43,7 @@ def jackknife_error(sample: Sample, p: Array) -> Array:
 
 
 def _over_runs(
-    sample: Sample,
-    a: Array,
-    b: Array,
-    cells: Array,
-    statistic: Callable[[Array, Array, Array], Array],
+    sample: Sample, a: Array, b: Array, cells: Array, statistic: Callable[..., Array]
 ) -> Array:
     """For each beta, a statistic of a run's values, their cells' masses and their places.
 

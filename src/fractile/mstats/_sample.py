@@ -60,9 +60,8 @@ class Sample:
 
     def shifted(self, values: Array, origin: Array) -> Array:
         """Values of the data as floats that are as far apart. Integers count from `origin`."""
-        return (
-            self.numbers(values) if self.is_float else integer_difference(self.ns, values, origin)
-        )
+        ns = self.ns
+        return self.numbers(values) if self.is_float else integer_difference(ns, values, origin)
 
     def ordinal_ranks(self) -> Array:
         """From 0, with ties in their order of appearance and invalid values last."""

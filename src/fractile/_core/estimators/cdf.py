@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 from ..namespace import Array, Namespace, at_least, at_most, clamp, indices_below
 from ..problem import Fetched, Points, Problem, Recipe, Result, finish
@@ -12,6 +13,8 @@ from ..ranks.search import count_leading, count_preceding
 from .interpolation import half_difference
 from .unit_window import GapSums, finite_part
 from .window import every_rank, widest
+
+_Means: TypeAlias = Callable[[Array], Sequence[Array]]  # of the unit windows at some indices
 
 
 def cdf_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
@@ -151,11 +154,7 @@ def _root_among_many(
 
 
 def _count_bends(
-    cumulative: CumulativeWeights,
-    mean_at: Callable[[Array], Sequence[Array]],
-    y: Points,
-    start: Array,
-    stop: Array,
+    cumulative: CumulativeWeights, mean_at: _Means, y: Points, start: Array, stop: Array
 ) -> Array:
     """At how many indices the mean is at most y. That is known to be from `start` to `stop`."""
     ns, xp, length = cumulative.ns, cumulative.ns.xp, cumulative.weights.shape[-1]

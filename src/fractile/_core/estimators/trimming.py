@@ -1,14 +1,14 @@
-"""The mean of what is left when a share of the values is cut off each end, by count."""
+"""What is done with the two ends of each slice: cutting them off by count, or clipping them."""
 
 import functools
 
-from ..namespace import Array, Namespace, clamp, widest_float
+from ..namespace import Array, Namespace, clamp, union, widest_float
 from ..problem import Fetched, Problem, Recipe, Result, finish
 from ..ranks.cumulative import Cumulative, CumulativeWeights
 from ..ranks.neighbours import with_leeway
 from ..ranks.position import Position, as_float, whole_position
 from ..ranks.product import product
-from .interpolation import interpolate
+from .interpolation import interpolate, interpolate_integers
 
 
 def trimming_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
@@ -80,3 +80,31 @@ def _inner_sum(
     shares = (1.0 if weights is None else weights) / divisor  # first, against overflow
     kept = xp.where(inside, ns.to_device(values, wide), 0.0)
     return xp.sum(kept * shares, axis=-1, keepdims=True)
+
+
+def combine_clipped(fetched: Fetched, limited: tuple[bool, bool]) -> Result:
+    """The quantiles are those of the two ends, of which only the `limited` ones apply."""
+    problem, values, invalid = fetched.problem, fetched.slices()[0], fetched.invalid
+    ns, xp, is_float = problem.value_ns, problem.value_ns.xp, not problem.integral
+    bounds = ns.to_device(ns.sortable(fetched.recipe.combine(*fetched.values)), values.dtype)
+    low, high = bounds[..., :1], bounds[..., 1:]
+    if all(limited) and not ns.never(low > high):
+        if is_float:
+            start, end = (ns.to_device(bound, problem.dtype) for bound in (high, low))
+            middle = ns.to_device(interpolate(ns, start, end, 0.5), values.dtype)
+        else:
+            middle = interpolate_integers(ns, high, low, 0.5)
+        crossed = low > high
+        low, high = xp.where(crossed, middle, low), xp.where(crossed, middle, high)
+    unbounded = fetched.empty if is_float else union(fetched.empty, invalid)
+    clipped = values
+    for applies, bound, outside in zip(limited, (low, high), (xp.less, xp.greater), strict=True):
+        if applies:
+            beyond = outside(values, bound)
+            clipped = xp.where(beyond if unbounded is None else beyond & ~unbounded, bound, clipped)
+    spoiled = union(fetched.has_nan, invalid) if is_float else None
+    if spoiled is not None:
+        clipped = xp.where(spoiled, xp.nan, clipped)
+    elif not any(limited):
+        clipped = xp.where(values == values, values, values)  # a copy
+    return ns.from_sortable(clipped, fetched.data.dtype), None

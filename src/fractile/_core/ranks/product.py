@@ -88,15 +88,15 @@ def _sharpened(
 
 
 def _exact_product(
-    ns: Namespace, p: Probabilities, n: Position, slope: float, offset: float, precision: int | None
+    ns: Namespace, p: Probabilities, n: Position, slope: float, offset: float, bits: int | None
 ) -> Position:
     """``p * (n + slope) + offset``, with no gradient.
 
     Both factors are cut into pieces whose products are exact. No step relies on how an
     operation rounds, so fused multiply-adds and reordered sums are harmless.
 
-    The result is moved onto a multiple of 1/2 wherever rounding to `precision`
-    bits would put it there, unless that is a move of 1/4 or more.
+    The result is moved onto a multiple of 1/2 wherever rounding to so many
+    `bits` would put it there, unless that is a move of 1/4 or more.
     """
     xp = ns.xp
     pieces = p.pieces
@@ -111,8 +111,8 @@ def _exact_product(
         extra = xp.broadcast_to(along_last(ns, extra, terms.ndim), shape)
         terms = xp.concat([terms, extra], axis=-1)
     whole, is_half, residual = map(ns.materialize, _nearest_half(ns, terms))
-    if precision is not None:
-        rounded_away = _rounds_away(ns, whole, is_half, residual, precision)
+    if bits is not None:
+        rounded_away = _rounds_away(ns, whole, is_half, residual, bits)
         residual = ns.materialize(xp.where(rounded_away, 0.0, residual))
     return _as_position(ns, whole, is_half, residual)
 

@@ -1,20 +1,20 @@
 """JAX, eager or traced, on one device or several."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.sharding import PartitionSpec
 
 from ..._core.namespace import Array, DType, State
 from ..adapter import Adapter
 from ..numpy import BFLOAT16
-from .internals import current_mesh, has_transfer_guard, is_tracing, take_along_last
+from .internals import current_mesh, has_transfer_guard, is_tracing, put_on_device, take_along_last
 from .mesh import MESH_NAMESPACE, mesh_size, with_batch_of, with_whole_slices
-
-_SMALL_RESULT = 16
 
 
 class JaxAdapter(Adapter):
@@ -28,8 +28,9 @@ class JaxAdapter(Adapter):
         super().__init__(xp, None, real, index, not traced and _is_one_cpu(place), real)
         self._mesh, self._traced = None if concrete else place, traced
         # Results follow a committed input, even when they are made from host values.
-        self._home = place if self.eager and committed else None
-        self._take_in = jax.jit(jnp.asarray, out_shardings=self._home)
+        self._place = place.update(spec=PartitionSpec()) if hasattr(place, "spec") else place
+        self._home = self._place if self.eager and committed else None
+        self.kind = functools.cache(self.kind)  # type: ignore[method-assign]
 
     @classmethod
     def of(cls, array: Array) -> Adapter:
@@ -57,7 +58,7 @@ class JaxAdapter(Adapter):
         return isinstance(array, jax.core.Tracer) and self.kind(array.dtype) == "float"
 
     def promotes(self, array: Array) -> bool:
-        return not jax.typeof(array).weak_type
+        return not array.weak_type
 
     def to_host(self, array: Array) -> np.ndarray | None:
         if isinstance(array, jax.core.Tracer) or not _is_one_cpu(array.sharding):
@@ -66,10 +67,7 @@ class JaxAdapter(Adapter):
         return host.view(BFLOAT16) if host.dtype == jnp.bfloat16 else host
 
     def from_host(self, result: np.ndarray) -> Array:
-        # A compiled call takes an argument in four times faster than `device_put` does.
-        # It is compiled for each shape, so only for the few that small results have.
-        is_small = result.size <= _SMALL_RESULT and result.dtype.itemsize <= self.real.itemsize
-        return self._take_in(result) if is_small else self.to_device(result)
+        return put_on_device(self._narrowed(result), self._place, self._home is not None)
 
     def scope(self) -> contextlib.AbstractContextManager[Any]:
         # Ranks and constants go to the devices on purpose, so a user's guard lets them pass.

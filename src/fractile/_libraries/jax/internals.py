@@ -83,3 +83,15 @@ _GUARDS = [f"jax_transfer_guard_{way}" for way in _TRANSFERS]
 
 def has_transfer_guard() -> bool:
     return any(getattr(jax.config, name, "unknown") not in (None, "allow") for name in _GUARDS)
+
+
+_put = _first_found("jax._src.interpreters.pxla.batched_device_put")
+
+
+def put_on_device(array: Array, sharding: Any, committed: bool) -> Array:
+    """The last step of `jax.device_put`, whose others take longer than a whole small call."""
+    if isinstance(sharding, jax.sharding.SingleDeviceSharding):
+        with contextlib.suppress(AttributeError, TypeError):
+            kind = jax.core.ShapedArray(array.shape, array.dtype)
+            return _put(kind, sharding, [array], list(sharding.device_set), committed)
+    return jax.device_put(array, sharding if committed else None)

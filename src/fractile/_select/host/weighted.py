@@ -15,6 +15,7 @@ from .threads import run_all
 _HALF_FRACTION_BITS = fraction_bits(HOST) // 2
 # Up to these, the float64 sums of whole parts and of each half of a fraction's bits are exact.
 _LONGEST, _HEAVIEST = 2**26, 2**52
+_LIGHT = 2**16
 
 
 class Ordered(NamedTuple):
@@ -116,8 +117,21 @@ def _region_sums(regions: np.ndarray, weights: np.ndarray, count: int) -> np.nda
     """For each region of a span, the `_exact_parts` of its weight."""
     if weights.dtype.kind != "f":
         return np.bincount(regions, weights, count)[:, None]
-    sums = np.stack([np.bincount(regions, part, count) for part in _exact_parts(weights)])
+    parts = _two_parts(weights) if weights.max() < _LIGHT else _exact_parts(weights)
+    sums = np.stack([np.bincount(regions, part, count) for part in parts])
     return np.asarray(np.stack(_exact_parts(sums), axis=-1).sum(axis=0))
+
+
+def _two_parts(weights: np.ndarray) -> list[np.ndarray]:
+    """As `_exact_parts`, for light weights. A span's sums of 34 bits are exact."""
+    fine = weights * 2.0**18
+    coarse = np.floor(fine)
+    fine -= coarse
+    fine *= 2.0 ** (fraction_bits(HOST) - 18)
+    np.ceil(fine, out=fine)
+    fine *= 2.0 ** -fraction_bits(HOST)
+    coarse *= 2.0**-18
+    return [coarse, fine]
 
 
 def _exact_parts(weights: np.ndarray) -> list[np.ndarray]:
