@@ -72,3 +72,19 @@ def use(tensor: torch.Tensor, array: jax.Array, values: npt.NDArray[np.float32])
     command = [sys.executable, "-m", "mypy", "--warn-unused-ignores", "user.py"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
+
+
+def test_the_adapter_in_the_guide_conforms(tmp_path):
+    page = ROOT / "docs" / "contributing.md"
+    ((_, adapter),) = blocks(page)
+    row = re.search(r'`(\("array_api_strict.*\))`', page.read_text())[1].replace("MODULE", "guide")
+    (tmp_path / "guide.py").write_text(adapter)
+    script = f"""
+import array_api_strict as xp, fractile, fractile.testing
+from fractile._libraries import registry
+registry.LIBRARIES.append({row})
+assert fractile.testing.run(xp, cases=fractile.testing.cases()[::3]).conforms
+xp.sort = xp.argsort = None  # which the fast path does not need
+assert fractile.median(xp.arange(1001.0)) == 500
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)

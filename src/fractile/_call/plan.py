@@ -76,14 +76,11 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
         data, weights = data._replace(masked=True, readable=readable), None
     others, omit = [form for form in (p, weights) if form], request.nan_policy == "omit"
     dtype = _result_dtype(estimator, request, data, p, is_empty)
-    value_ns, passes_over_data = library, estimator.mixes or estimator.placement == "each"
-    is_large = data.on_host and math.prod(layout.shape) > _WORTH_THREADS
-    if not (passes_over_data and is_large and library.threads()):
-        value_ns, dtype = _where_to_combine(data, others, dtype)
+    value_ns, dtype = _where_to_combine(estimator, data, others, dtype)
     counts_vary = weights is not None or data.masked or (omit and data.kind == "float")
-    host_counts = library.takes_host_ranks and not counts_vary and is_static(layout.data.after[-1])
-    host_counts = host_counts or data.on_host or library.chunked
-    host_ranks = host_counts and not estimator.mixes and all(form.is_known for form in others)
+    is_fixed = library.takes_host_ranks and not counts_vary and is_static(layout.data.after[-1])
+    host_knows_n = is_fixed or data.on_host or library.chunked
+    host_ranks = host_knows_n and not estimator.mixes and all(form.is_known for form in others)
     rank_ns = HOST if host_ranks else value_ns
     problem = Problem(
         value_ns,
@@ -112,10 +109,15 @@ _cached_plan = functools.lru_cache(_MOST_PLANS)(_make_plan)
 _cached_layout = functools.lru_cache(_MOST_PLANS)(plan_layout)  # for a p that keeps changing
 
 
-def _where_to_combine(data: Form, others: list[Form], dtype: DType) -> tuple[Adapter, DType]:
+def _where_to_combine(
+    estimator: Estimator, data: Form, others: list[Form], dtype: DType
+) -> tuple[Adapter, DType]:
     """NumPy, if it can see all, since its operations cost least; and the result's dtype there."""
     library = data.library
     if library is HOST or not data.on_host or not all(f.is_known for f in (data, *others)):
+        return library, dtype
+    passes_over_data = estimator.mixes or estimator.placement == "each"
+    if passes_over_data and library.threads() and math.prod(data.shape) > _WORTH_THREADS:
         return library, dtype
     nothing = HOST.xp.zeros(0, dtype=HOST.xp.int8)
     seen: Any = [library.to_host(library.to_device(nothing, each)) for each in (data.dtype, dtype)]
