@@ -77,10 +77,12 @@ def memory(workloads, options):
                 yield row(f"quartiles of {label}", functools.partial(quartiles, values), values)
         for work in workloads:
             if work.name in "DEFGIJ":
-                yield row(work.name, functools.partial(work.ours, work.x), work.x)
+                yield row(work.about, functools.partial(work.ours, work.x), work.x)
                 larger = np.concatenate([work.x] * 10, axis=1 if work.axis == 0 else 0)
                 yield row(
-                    f"{work.name}, ten times the size", functools.partial(work.ours, larger), larger
+                    f"{work.about}, ten times the size",
+                    functools.partial(work.ours, larger),
+                    larger,
                 )
 
     table(["work", "extra memory", "of the input", "time"], rows())

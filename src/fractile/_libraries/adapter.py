@@ -9,7 +9,7 @@ import numpy as np
 from .._core.namespace import Array, DType, Namespace
 
 Kind: TypeAlias = Literal["float", "int", "bool"]
-_DLPACK_CPU = 1
+_DLPACK_CPU, _FLOAT32 = 1, np.dtype(np.float32)
 
 
 class Adapter(Namespace):
@@ -91,12 +91,12 @@ class Adapter(Namespace):
         """Host values in a dtype that this device has."""
         array = np.asarray(values)
         kind, size = array.dtype.kind, array.dtype.itemsize
+        if kind not in "fiu" or array.dtype == _FLOAT32:
+            return array
         if kind == "f":
             size = min(size, 8 if self.has_float64 else 4)
         elif kind == "i" and not self.has_int64:
             size = min(size, 4)
-        elif kind not in "iu":
-            return array
         # The view gives C's `long long` the one name that other libraries know it by.
         return array.astype(f"{kind}{size}", copy=False).view(f"{kind}{size}")
 

@@ -64,7 +64,7 @@ class JaxAdapter(Adapter):
         if isinstance(array, jax.core.Tracer) or not _is_one_cpu(array.sharding):
             return None
         host = np.asarray(array)
-        return host.view(BFLOAT16) if host.dtype == jnp.bfloat16 else host
+        return host.view(BFLOAT16) if host.dtype.kind == "V" and host.itemsize == 2 else host
 
     def from_host(self, result: np.ndarray) -> Array:
         return put_on_device(self._narrowed(result), self._place, self._home is not None)
