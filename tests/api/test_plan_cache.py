@@ -123,9 +123,8 @@ def test_a_plan_keeps_only_a_few_small_recipes(monkeypatch):
         x = np.where(count >= HUNDRED, HUNDRED, np.nan)
         assert fractile.median(x, nan_policy="omit") == (count + 1) / 2
     assert len(plans[-1]._recipes) == plan._MOST_RECIPES
-    fractile.estimated_cdf(np.zeros(10**5), 0)
     quantile(np.zeros(10**6), [0.2, 0.5], method="harrell-davis")
-    assert plans[-1]._recipes == plans[-2]._recipes == {}
+    assert plans[-1]._recipes == {}
 
 
 def test_options_are_respected(monkeypatch):

@@ -7,6 +7,7 @@ import torch
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 from fractile._call.plan import _cached_plan
+from fractile._select.counts import bisection
 from fractile._select.counts import one_device as keyed
 from fractile._select.counts import shards as sharded
 from fractile._select.host import costs
@@ -17,11 +18,11 @@ from tests.differential.judge import assert_equal, sorted_result
 DTYPES = ["f2", "f4", "f4", "f4", "i1", "u1", "u2", "i4", "u4"]
 # For each strategy: the thresholds that force it, the sharding, and where it starts.
 FORCED = {
-    "counting": ((keyed, "_PASSES_PER_LEVEL", 2**20), None, (keyed, "by_counting")),
+    "counting": ((keyed, "_PASSES_PER_LEVEL", 2**20), None, (keyed, "counted")),
     "sorting keys": ((keyed, "_PASSES_PER_LEVEL", 0), None, (keyed, "_by_sorting")),
-    "counting shards": ((sharded, "_MOST_RANKS", 2**20), (None, "d"), (sharded, "by_counting")),
+    "counting shards": ((sharded, "_MOST_RANKS", 2**20), (None, "d"), (bisection, "by_counting")),
     "gathering shards": ((sharded, "_MOST_RANKS", 0), (None, "d"), (sharded, "KeyedSlices")),
-    "a sharded batch": ((sharded, "_MOST_RANKS", 8), ("d",), (sharded, "by_counting")),
+    "a sharded batch": ((sharded, "_MOST_RANKS", 8), ("d",), (bisection, "by_counting")),
 }
 
 
@@ -34,11 +35,9 @@ def spy(monkeypatch, module, name):
 @pytest.fixture
 def _fresh_selections():
     """JAX would keep the programs that it compiled under other thresholds."""
-    for module in (keyed, sharded):
-        module._differentiable_select.clear_cache()
+    jax.clear_caches()
     yield
-    for module in (keyed, sharded):
-        module._differentiable_select.clear_cache()
+    jax.clear_caches()
 
 
 def check_jax(draw, spec=None, kind=AxisType.Auto):

@@ -54,7 +54,7 @@ BACKEND_FAULTS = {
     "methods": {"sort": lambda sort, x, **_: sort(x)[..., ::-1]},
     "NaN": {"isnan": lambda isnan, x: isnan(x) & ~np.signbit(x)},
     "weights": {"cumulative_sum": lambda scan, x, **keywords: scan(x, **keywords) - x},
-    "infinities": {"isfinite": lambda _, x: x == x},
+    "infinities": {"isfinite": lambda _, x: np.ones_like(x, bool)},
 }
 
 

@@ -10,7 +10,7 @@ from .._core.estimators.trimming import combine_clipped
 from .._core.layout import as_axes
 from .types import ArrayT, Axis, ClipKeywords, Method, NanPolicy, Shares, Values, WeightKind
 
-_WINSORIZE = Estimator(quantile_recipe, combine_clipped, "shares", "each")
+_WINSORIZE = Estimator(quantile_recipe, combine_clipped, "shares", "each", near_p=True)
 
 
 @overload

@@ -25,17 +25,18 @@ def bad_probabilities(ns: Namespace, values: Array, name: str) -> Array | None:
     raise ValueError(f"`{name}` must lie in [0, 1], but it holds {value!r}. {remedy}")
 
 
-def bad_weights(ns: Namespace, values: Array) -> Array | None:
-    """Raise if a weight is bad. If they can't be read, flag the bad ones."""
+def good_weights(ns: Namespace, values: Array) -> Array | None:
+    """Raise if a weight is bad. If they can't be read, flag the good ones."""
     xp = ns.xp
     if ns.eager and (0 in values.shape or (xp.min(values) >= 0 and xp.isfinite(xp.max(values)))):
         return None
-    bad = ~((values >= 0) & xp.isfinite(values))
+    good = values >= 0
+    good = good & (values < xp.inf) if xp.isdtype(values.dtype, "real floating") else good
     if not ns.eager:
-        return bad
+        return good
     raise ValueError(
         f"`weights` must be finite and not negative, but they hold "
-        f"{first_where(ns, values, bad)!r}. To leave a value out, give it weight 0."
+        f"{first_where(ns, values, ~good)!r}. To leave a value out, give it weight 0."
     )
 
 

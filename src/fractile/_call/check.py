@@ -9,7 +9,7 @@ from .._core.layout import Axis
 from .._core.namespace import DType
 from .._core.ranks.methods import resolve_method
 from .._libraries.numpy import HOST
-from .bad_values import bad_probabilities, bad_weights
+from .bad_values import bad_probabilities, good_weights
 from .estimator import Estimator
 from .probabilities import host_values
 
@@ -57,7 +57,7 @@ def check(
 
 def check_weights(weights: Operand) -> None:
     if weights.host is not None and weights.kind != "bool":
-        bad_weights(HOST, weights.values_on_host())
+        good_weights(HOST, weights.values_on_host())
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

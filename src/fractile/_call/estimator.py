@@ -22,7 +22,8 @@ class Estimator:
     # It does arithmetic on ranks and values together, so both are in one namespace, and in
     # the widest float there.
     mixes: bool = False
+    near_p: bool = False  # it needs only ranks next to p times n, but for Harrell-Davis
     takes_chunks: bool = False  # its results are plain quantiles, which Dask can give
 
 
-QUANTILE = Estimator(quantile_recipe, combine_quantiles, takes_chunks=True)
+QUANTILE = Estimator(quantile_recipe, combine_quantiles, near_p=True, takes_chunks=True)

@@ -2,30 +2,46 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._containers.operand import Operand
 from .._core.estimators.quantile import wanted_spans
-from .._core.namespace import Array, union
-from .._core.problem import Fetched, Problem, Recipe
+from .._core.namespace import Array, Namespace, union
+from .._core.problem import Fetched, Points, Problem, Recipe
 from .._core.ranks.cumulative import CumulativeWeights
-from .._core.ranks.methods import Inverse, Step
+from .._core.ranks.fixed_point import FixedPointWeights
+from .._core.ranks.methods import Inverse, Method, Step
 from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
 from .._core.ranks.weights import Weights, rescale, tie_tolerance
-from .._core.slices import Slices
+from .._core.slices import Slices, Take
 from .._libraries.numpy import HOST
 from .bad_values import refuse_nans
 from .plan import Plan
-from .points import as_points
+from .points import lay_out_points
 from .probabilities import lay_out_probabilities
 from .weights import lay_out_weights
 
 _NOTHING = Recipe((), tuple)
 
 
-def fetch(plan: Plan, data: Operand, second: Operand | None, weights: Operand | None) -> Fetched:
+class Ready(NamedTuple):
+    """Arguments that were laid out ahead of the fetch, which then gets None in their place."""
+
+    p: Probabilities | None = None
+    points: Points | None = None
+    weights: Weights | None = None
+
+
+def fetch(
+    plan: Plan,
+    data: Operand,
+    second: Operand | None,
+    weights: Operand | None,
+    ready: Ready = Ready(),  # noqa: B008 (immutable)
+) -> Fetched:
     """The `second` argument is what the estimator takes: p, shares or points."""
-    problem, p, points, invalid = plan.problem, plan.p, None, None
+    (p, points, laid_out), problem, invalid = ready, plan.problem, None
+    p = p or plan.p
     if problem.value_ns is not data.library:
         data, weights = data.as_numpy(), weights and weights.as_numpy()
     if weights is not None and weights.kind == "bool":
@@ -33,26 +49,27 @@ def fetch(plan: Plan, data: Operand, second: Operand | None, weights: Operand | 
     if plan.is_empty:
         data, weights = _one_masked_value(plan, data), None
     if second is not None and plan.estimator.takes == "points":
-        points = as_points(data, second.as_numpy() if data.library is HOST else second)
-        points = points.map(lambda array: plan.layout.p(problem.value_ns.xp, array))
+        points = lay_out_points(plan.problem, data, second)
     elif second is not None and p is None:
         p, invalid = lay_out_probabilities(plan.estimator, problem, second)
     p = p or NO_PROBABILITIES
-    array, present, laid_out = data.array, data.present, None
+    array, present, tracked = data.array, data.present, None
     if plan.estimator.recipe is None:
         return Fetched(problem, _NOTHING, (), None, None, invalid, array, present, p, points, None)
     slices = plan.strategy(array, present)
-    if weights is None:
+    if weights is not None:
+        laid_out, bad = lay_out_weights(problem, plan.request.weight_kind, data, weights)
+        tracked, invalid = laid_out.values if laid_out.tracked else None, union(invalid, bad)
+    if laid_out is None:
         recipe, values, empty = _by_counts(plan, slices, p)
         has_nan = None if problem.omit else slices.has_nan()
     else:
-        laid_out, bad = lay_out_weights(problem, plan.request.weight_kind, data, weights)
-        recipe, values, empty, has_nan = _by_weights(plan, slices, p, laid_out)
-        invalid = union(invalid, bad)
+        laid_out, empty, has_nan = _without_nans(problem, slices, laid_out)
+        recipe, values = _by_weights(plan, slices, p, laid_out)
     if has_nan is not None and plan.request.nan_policy == "raise":
         refuse_nans(problem.value_ns, has_nan, plan.estimator.names.x)
     return Fetched(
-        problem, recipe, values, empty, has_nan, invalid, array, present, p, points, laid_out
+        problem, recipe, values, empty, has_nan, invalid, array, present, p, points, tracked
     )
 
 
@@ -66,33 +83,56 @@ def _by_counts(
         if plan.problem.rank_ns is HOST and count.size == 1:
             count = count.item()  # for which the plan may have the recipe
     recipe = plan.recipe(count, p)
-    return recipe, slices.take(*recipe.ranks), empty
+    return recipe, slices.take(*recipe.ranks) if recipe.ranks else [slices.ordered()], empty
 
 
-def _by_weights(
-    plan: Plan, slices: Slices, p: Probabilities, weights: Weights
-) -> tuple[Recipe, Sequence[Array], Array | None, Array | None]:
-    problem, ns, xp = plan.problem, plan.problem.rank_ns, plan.problem.rank_ns.xp
-    method, counted, nans, has_nan = problem.method, weights.values > 0, slices.nans(), None
+def _without_nans(
+    problem: Problem, slices: Slices, weights: Weights
+) -> tuple[Weights, Array | None, Array | None]:
+    """Weights that are zero at NaNs, the slices that are empty, and those that a NaN spoils."""
+    xp, counted, nans, has_nan = problem.rank_ns.xp, weights.values > 0, slices.nans(), None
     if nans is not None:
         weights = weights._replace(values=xp.where(nans, 0, weights.values))
         if problem.omit:
             counted = counted & ~nans
         else:
             has_nan = _as_flags(problem, xp.any(counted & nans, axis=-1, keepdims=True))
+    return weights, _as_flags(problem, ~xp.any(counted, axis=-1, keepdims=True)), has_nan
+
+
+def _by_weights(
+    plan: Plan, slices: Slices, p: Probabilities, weights: Weights
+) -> tuple[Recipe, Sequence[Array]]:
+    problem = plan.problem
+    order = _in_fixed_point if weights.are_short else _in_two_parts
+    cumulative, take = order(problem.rank_ns, problem.method, slices, p, weights)
+    recipe = plan.estimator.recipe(problem, cumulative)
+    return recipe, [take(ranks) for ranks in recipe.ranks or [None]]
+
+
+def _in_fixed_point(
+    ns: Namespace, method: Method, slices: Slices, p: Probabilities, weights: Weights
+) -> tuple[CumulativeWeights, Take]:
+    if weights.relative and not isinstance(method, Inverse):
+        weights = weights._replace(values=rescale(ns, weights, scale_free=False))
+    ordered, take = slices.order(weights.values, None)
+    return FixedPointWeights(ns, p, ordered, weights, method), take
+
+
+def _in_two_parts(
+    ns: Namespace, method: Method, slices: Slices, p: Probabilities, weights: Weights
+) -> tuple[CumulativeWeights, Take]:
     scaled = ns.materialize(rescale(ns, weights, scale_free=isinstance(method, Inverse)))
 
     def wanted() -> tuple[Array, Array]:
-        total = xp.sum(scaled, axis=-1, keepdims=True, dtype=ns.real)
+        total = ns.xp.sum(scaled, axis=-1, keepdims=True, dtype=ns.real)
         return wanted_spans(ns, method, min(p.precision, weights.precision or 53), p.values, total)
 
     ordered, take = slices.order(scaled, None if p is NO_PROBABILITIES else wanted)
     cumulative = CumulativeWeights(ns, p, ordered, scaled, weights.tracked)
     if isinstance(method, Inverse | Step) and cumulative.is_fractional:
         cumulative.tolerance = tie_tolerance(ns, weights, scaled, cumulative.total, p.precision)
-    recipe = plan.estimator.recipe(problem, cumulative)
-    empty = _as_flags(problem, ~xp.any(counted, axis=-1, keepdims=True))
-    return recipe, [take(ranks) for ranks in recipe.ranks], empty, has_nan
+    return cumulative, take
 
 
 def _as_flags(problem: Problem, mask: Array) -> Array | None:

@@ -16,19 +16,20 @@ from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
 from .._libraries.adapter import Adapter
 from .._libraries.numpy import BFLOAT16, HOST
 from .._select.choice import Strategy, choose_strategy
+from .._select.counts import parts
 from .._select.counts.chunks.sizes import planning_shape
 from .._select.settings import SETTINGS
 from .check import Keywords, Request
 from .dtypes import arithmetic_dtype, bits_of, float_dtype, promoted
 from .estimator import Estimator
-from .probabilities import known_probabilities
+from .probabilities import as_probabilities, host_values, known_probabilities
 
 _MOST_PLANS = 256
 _WORTH_THREADS = 2**16  # values; over more, a library that has threads computes faster than NumPy
 _MOST_RANKS, _MOST_RECIPES = 2**13, 32  # in all the recipes that one plan keeps
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Plan:
     estimator: Estimator
     request: Request
@@ -38,6 +39,8 @@ class Plan:
     strategy: Strategy
     p: Probabilities | None  # None: it differs from call to call, or belongs on a device
     gives_scalar: bool
+    blocks: tuple[int, int] | None  # an axis of the batch, and how much of it to take at a time
+    is_staged: bool  # see `run_staged`
     _recipes: dict[int, Recipe] = field(default_factory=dict)
 
     def recipe(self, count: int | Array, p: Probabilities) -> Recipe:
@@ -79,9 +82,11 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
     value_ns, dtype = _where_to_combine(estimator, data, others, dtype)
     counts_vary = weights is not None or data.masked or (omit and data.kind == "float")
     is_fixed = library.takes_host_ranks and not counts_vary and is_static(layout.data.after[-1])
+    is_fixed &= not library.compiles_calls or isinstance(known[1], Constant)
     host_knows_n = is_fixed or data.on_host or library.chunked
     host_ranks = host_knows_n and not estimator.mixes and all(form.is_known for form in others)
     rank_ns = HOST if host_ranks else value_ns
+    is_bounded = accelerate and library.works_in_blocks and is_static(*layout.shape)
     problem = Problem(
         value_ns,
         rank_ns,
@@ -92,6 +97,7 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
         dtype=arithmetic_dtype(value_ns, dtype, estimator.mixes),
         result_dtype=dtype,
         integral=value_ns.kind(dtype) != "float" and not is_empty,
+        is_huge=is_bounded and layout.data.after[-1] > parts.BLOCK,
     )
     probabilities = None
     if rank_ns is HOST and estimator.takes in ("points", None):
@@ -99,14 +105,35 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
     elif rank_ns is HOST and isinstance(known[1], Constant):
         bits = bits_of(p.library, p.dtype)
         probabilities = known_probabilities(estimator, problem, known[1].values, bits)
-    strategy = choose_strategy(library, problem, data.on_host, accelerate)
+    near = None
+    if (
+        library.finds_tails
+        and estimator.near_p
+        and weights is None
+        and isinstance(known[1], Constant)
+    ):
+        near = as_probabilities(estimator, host_values(estimator, known[1].values))
+    strategy = choose_strategy(library, problem, data.on_host, accelerate, near)
     is_scalar = library is HOST and layout.result.after == ()
     is_scalar &= not (estimator.mixes and estimator.placement == "each")  # as in SciPy's mstats
-    return Plan(estimator, request, layout, is_empty, problem, strategy, probabilities, is_scalar)
+    blocks = _blocks(layout) if is_bounded else None
+    is_program = library.compiles_calls and not is_empty and request.nan_policy != "raise"
+    is_staged = bool(blocks or is_program or (problem.tracked and library.compiler == "xla"))
+    chosen = strategy, probabilities, is_scalar, blocks, is_staged
+    return Plan(estimator, request, layout, is_empty, problem, *chosen)
 
 
 _cached_plan = functools.lru_cache(_MOST_PLANS)(_make_plan)
 _cached_layout = functools.lru_cache(_MOST_PLANS)(plan_layout)  # for a p that keeps changing
+
+
+def _blocks(layout: Layout) -> tuple[int, int] | None:
+    """Along the longest axis of the batch. A block that is still too large is split again."""
+    size, axes = math.prod(layout.shape), [i for i in layout.kept if layout.shape[i] > 1]
+    if size <= parts.BLOCK or not axes:
+        return None
+    axis = max(axes, key=layout.shape.__getitem__)
+    return axis, max(parts.BLOCK * layout.shape[axis] // size, 1)
 
 
 def _where_to_combine(

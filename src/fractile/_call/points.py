@@ -2,7 +2,13 @@
 
 from .._containers.operand import Operand
 from .._core.namespace import Array, DType, Namespace, widest_float
-from .._core.problem import Points
+from .._core.problem import Points, Problem
+from .._libraries.numpy import HOST
+
+
+def lay_out_points(problem: Problem, data: Operand, given: Operand) -> Points:
+    points = as_points(data, given.as_numpy() if data.library is HOST else given)
+    return points.map(lambda array: problem.layout.p(problem.value_ns.xp, array))
 
 
 def as_points(data: Operand, given: Operand) -> Points:

@@ -34,8 +34,15 @@ def known_probabilities(
     ns, values = problem.rank_ns, problem.layout.p(HOST.xp, host_values(estimator, host))
     if estimator.takes != "shares":
         return _from_host(ns, values, precision)
-    ends = HOST.xp.concat([values[..., :1], 1 - values[..., 1:]], axis=-1)
-    return replace(_from_host(ns, ends, precision), tails=_from_host(ns, values, precision))
+    ends = _from_host(ns, as_probabilities(estimator, values), precision)
+    return replace(ends, tails=_from_host(ns, values, precision))
+
+
+def as_probabilities(estimator: Estimator, values: Array) -> Array:
+    """Of host values. The second of two shares is measured from the top."""
+    if estimator.takes != "shares":
+        return values
+    return HOST.xp.concat([values[..., :1], 1 - values[..., 1:]], axis=-1)
 
 
 def host_values(estimator: Estimator, host: Array) -> Array:

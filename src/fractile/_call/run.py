@@ -10,6 +10,7 @@ from .check import Keywords, check
 from .estimator import Estimator
 from .fetch import fetch
 from .plan import Plan, plan_for
+from .staged import run_staged
 
 
 def compute(
@@ -23,6 +24,8 @@ def compute(
         from .chunked import as_task_graph
 
         return as_task_graph(compute, plan, data, p, weights)
+    if plan.is_staged:  # the last three steps are taken in blocks, or inside a compiled program
+        return run_staged(_rewrap, plan, data, p, weights, options)
     fetched = fetch(plan, data, p, weights)
     values, missing = estimator.combine(fetched, *options)
     return _rewrap(plan, data, values, missing)

@@ -7,7 +7,7 @@ from .._core.ranks.methods import Inverse
 from .._core.ranks.product import FLOAT64_BITS
 from .._core.ranks.weights import Weights
 from .._libraries.numpy import HOST
-from .bad_values import bad_weights, warn_if_normalised
+from .bad_values import good_weights, warn_if_normalised
 from .dtypes import bits_of
 
 
@@ -32,10 +32,12 @@ def lay_out_weights(
         array = given.array
         if precision is None and xp.iinfo(array.dtype).max > xp.iinfo(ns.index).max:
             precision = ns.precision(ns.real)
-    values = ns.to_device(array, ns.index if precision is None else ns.real)
-    if host is None and (bad := bad_weights(ns, values)) is not None:
-        values = xp.where(bad, 0, values)
-        bad = xp.any(layout.slices(xp, bad), axis=-1, keepdims=True)
+    are_short = not given.tracked and _suit_fixed_point(problem, weight_bits(given), relative)
+    real = xp.float32 if are_short and given.kind == "float" else ns.real
+    values = ns.to_device(array, ns.index if precision is None else real)
+    if host is None and (good := good_weights(ns, values)) is not None:
+        values = xp.where(good, values, 0)
+        bad = ~xp.all(layout.slices(xp, good), axis=-1, keepdims=True)
     values = layout.slices(xp, values)
     if total_matters and host is None:
         warn_if_normalised(ns, ns.detach(values))
@@ -44,7 +46,15 @@ def lay_out_weights(
     if data.present is not None:
         present = data.present if ns is data.library else data.library.to_host(data.present)
         values = xp.where(layout.slices(xp, present), values, 0)
-    return Weights(values, precision, relative, given.tracked, summands), bad
+    return Weights(values, precision, relative, given.tracked, summands, are_short), bad
+
+
+def _suit_fixed_point(problem: Problem, precision: int | None, relative: bool) -> bool:
+    """Relative weights are rescaled, which makes them as long as the device's floats."""
+    ns, bits = problem.rank_ns, precision or 0
+    if relative and not isinstance(problem.method, Inverse):
+        bits = max(bits, problem.value_ns.precision(problem.dtype))
+    return not ns.eager and ns.has_float64 and ns.has_int64 and bits <= 24
 
 
 def weight_bits(weights: Operand) -> int | None:

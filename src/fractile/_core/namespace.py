@@ -1,11 +1,13 @@
 """The place where the core computes, and the small operations that the standard lacks."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 Array: TypeAlias = Any
 DType: TypeAlias = Any
+Side: TypeAlias = Literal["left", "right"]
 State = TypeVar("State")
 
 
@@ -24,6 +26,7 @@ class Namespace:
         self.has_float64: bool = real != xp.float32
         self.has_int64: bool = index != xp.int32
         self.eager = eager  # operations run at once, and their results may be read
+        self.may_fuse = not eager  # a compiler may join a product and a sum, and round only once
 
     def to_device(self, values: Any, dtype: DType = None) -> Array:
         """Numbers, or an array of this or the ranks' namespace, as an array here."""
@@ -54,6 +57,22 @@ class Namespace:
     def argsort(self, array: Array) -> Array:
         return self.xp.argsort(array, axis=-1, stable=True)
 
+    def searchsorted(self, rows: Array, targets: Array, side: Side) -> Array | None:
+        """As the standard's, for each slice; or None if the library has no such operation."""
+        return None
+
+    def clip(self, array: Array, low: Any, high: Any) -> Array:
+        """For bounds that don't cross, of which one may be None. A NaN bound gives NaN.
+
+        Libraries disagree on its gradient; where that matters, use `clamp`.
+        """
+        array = array if high is None else self.xp.minimum(array, high)
+        return array if low is None else self.xp.maximum(array, low)
+
+    def reinterpret(self, array: Array, dtype: DType) -> Array | None:
+        """The same bits in a dtype of equal size, or None if that can't be done here."""
+        return None
+
     def sortable(self, array: Array) -> Array:
         """Numbers in the same order and as far apart, that can be compared and gathered."""
         return array
@@ -78,6 +97,14 @@ class Namespace:
         """True if `array` may be read and has no infinity or NaN."""
         return self.eager and self.always(self.xp.isfinite(array))
 
+    def tracks(self, array: Array) -> bool:
+        """Whether a derivative with respect to `array` may be asked for."""
+        return False
+
+    def needs_no_gradient(self, array: Array) -> bool:
+        """Not tracked now, and not in a later run of a program that is being recorded."""
+        return not self.tracks(array)
+
     def detach(self, array: Array) -> Array:
         """The same values, with no gradient."""
         return array
@@ -85,6 +112,10 @@ class Namespace:
     def materialize(self, array: Array) -> Array:
         """The same array. A compiler should store it, not derive it anew for each use."""
         return array
+
+    def subroutine(self, function: Callable[..., Array]) -> Callable[..., Array]:
+        """`function` with this namespace as its first argument. A compiler may record it once."""
+        return functools.partial(function, self)
 
     def repeat(self, step: Callable[[State], State], state: State, times: int) -> State:
         """Apply `step` so many times. A compiler may keep this a loop."""
@@ -161,14 +192,33 @@ def gather_runs(ns: Namespace, array: Array, indices: Array) -> Array:
     return ns.xp.reshape(found, (*found.shape[:-1], columns, each))
 
 
-# `where` in place of `clip` and `minimum`: those wait for the device in some
-# libraries, and split the gradient when both sides are equal.
 def at_least(ns: Namespace, array: Array, low: Any) -> Array:
+    """Where both are equal, `array` gets all of the gradient."""
+    if is_constant(ns, array, low):
+        return ns.clip(array, low, None)
     return ns.xp.where(array < low, low, array)
 
 
 def at_most(ns: Namespace, array: Array, high: Any) -> Array:
+    if is_constant(ns, array, high):
+        return ns.clip(array, None, high)
     return ns.xp.where(array > high, high, array)
+
+
+def rounded_now(ns: Namespace, product: Array) -> Array:
+    """A product of moderate size, which a compiler can't fuse into a later sum."""
+    return ns.clip(product, -(2.0**62), None) if ns.may_fuse else product
+
+
+def is_constant(ns: Namespace, *arrays: Any) -> bool:
+    """Whether none of these arrays and numbers needs a gradient."""
+    return all(ns.needs_no_gradient(array) for array in arrays if hasattr(array, "dtype"))
+
+
+def within(ns: Namespace, array: Array, low: Any, high: Any) -> Array:
+    """As `clamp`, for bounds that don't cross. That saves an operation."""
+    is_plain = is_constant(ns, array, low, high)
+    return ns.clip(array, low, high) if is_plain else clamp(ns, array, low, high)
 
 
 def clamp(ns: Namespace, array: Array, low: Any, high: Any) -> Array:
@@ -189,13 +239,15 @@ def union(first: Array | None, second: Array | None) -> Array | None:
 
 
 def leading_power(ns: Namespace, array: Array, span: int) -> Array:
-    """The power of two at or below each entry, held near ``2**-span .. 2**span``.
-
-    Found by comparisons, because `log2` and `pow` are not exact on every device;
-    16 at a time, because compilers choke on a long chain of them.
-    """
+    """The power of two at or below each entry, held near ``2**-span .. 2**span``."""
     xp, stride = ns.xp, 256 if span > 128 else 16
+    integers, exponent = (xp.int64, 0x7FF << 52) if ns.has_float64 else (xp.int32, 0xFF << 23)
+    bits = ns.reinterpret(ns.clip(ns.detach(array), 2.0**-span, 2.0**span), integers)
+    if bits is not None:
+        return ns.reinterpret(bits & exponent, ns.real)
 
+    # By comparisons, because `log2` and `pow` are not exact on every device;
+    # 16 at a time, because compilers choke on a long chain of them.
     def table(exponents: range) -> Array:
         powers = ns.to_device([2.0**exponent for exponent in exponents], ns.real)
         return along_last(ns, powers, array.ndim + 1)

@@ -8,7 +8,6 @@ from .layout import Layout, Shape
 from .namespace import Array, DType, Namespace, union
 from .ranks.methods import Method
 from .ranks.probabilities import Probabilities
-from .ranks.weights import Weights
 
 Result: TypeAlias = tuple[Array, Array | None]  # values, and which of them a mask would hide
 
@@ -26,6 +25,7 @@ class Problem:
     dtype: DType  # of the arithmetic on values
     result_dtype: DType
     integral: bool  # results are integers, and only gaps pass through `dtype`
+    is_huge: bool  # a slice is better not sorted whole
 
     @property
     def shape(self) -> Shape:
@@ -38,10 +38,13 @@ class Problem:
         return layout.slices(xp, array), None if present is None else layout.slices(xp, present)
 
 
+EVERY_RANK: tuple[Array, ...] = ()  # asks for the sorted slices, whole
+
+
 class Recipe(NamedTuple):
     """Which order statistics to fetch, and what to do with them. Made without the values."""
 
-    ranks: tuple[Array, ...]  # as `Slices.take` takes them
+    ranks: tuple[Array, ...]  # as `Slices.take` takes them, or `EVERY_RANK`
     combine: Callable[..., Any]  # takes the values at each set of ranks
 
 
@@ -70,7 +73,7 @@ class Fetched:
     present: Array | None  # false where the data is masked
     p: Probabilities
     points: Points | None
-    weights: Weights | None
+    tracked_weights: Array | None  # laid out, if a gradient in them may be asked for
 
     def slices(self) -> tuple[Array, Array | None]:
         """The data, as `Namespace.sortable` gives it, and which values are unmasked."""
@@ -100,5 +103,5 @@ def _differentiable_arguments(fetched: Fetched) -> Iterator[Array]:
         yield fetched.p.values
     if fetched.points is not None:
         yield fetched.points.base if fetched.points.rest is None else fetched.points.rest
-    if fetched.weights is not None and fetched.weights.tracked:
-        yield fetched.problem.value_ns.xp.sum(fetched.weights.values, axis=-1, keepdims=True)
+    if fetched.tracked_weights is not None:
+        yield fetched.problem.value_ns.xp.sum(fetched.tracked_weights, axis=-1, keepdims=True)

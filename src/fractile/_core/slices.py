@@ -5,26 +5,30 @@ from typing import Protocol, TypeAlias
 
 from .namespace import Array
 
-Take: TypeAlias = Callable[[Array], Array]
+Take: TypeAlias = Callable[[Array | None], Array]  # None asks for every rank
 Wanted: TypeAlias = Callable[[], tuple[Array, Array]] | None
 
 
 class Slices(Protocol):
     """Data of shape ``(*batch, length)``, from which order statistics are fetched.
 
-    Ranks count from 0 among the values that are neither masked nor NaN. Ranks, counts, weights
-    and `nans` are in the ranks' namespace, and all else in that of the values. Every array keeps
-    the batch axes, which broadcast.
+    Ranks count from 0 among the values that are neither masked nor omitted. What is fetched from a
+    slice with a NaN that is not omitted means nothing. Ranks, counts, weights and `nans` are in
+    the ranks' namespace, and all else in that of the values. Every array keeps the batch axes,
+    which broadcast.
     """
 
     def count(self, omit: bool) -> int | Array:
-        """The unmasked values of each slice; without its NaNs if `omit`."""
+        """The unmasked values of each slice; without its NaNs if the problem is to `omit` them."""
 
     def take(self, *ranks: Array) -> Sequence[Array]:
         """The values at one set of ranks, or at two that differ by at most 1.
 
-        Past the last value lies the dtype's largest.
+        What is fetched from an empty slice means nothing.
         """
+
+    def ordered(self) -> Array:
+        """The values at every rank. What lies past the last one is no smaller."""
 
     def has_nan(self) -> Array | None:
         """Which slices have an unmasked NaN, or None if none has.
@@ -38,7 +42,7 @@ class Slices(Protocol):
     def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
         """The weights in the order of their values, and a way to take from that order.
 
-        Values of weight zero come last. `wanted` gives the spans of cumulative weight that will
-        be looked at, or is None for all. Values outside them may be merged, if their weights add
-        up exactly as `to_fixed_point` counts them.
+        Values of weight zero come last, or tie with the dtype's largest value. `wanted` gives the
+        spans of cumulative weight that will be looked at, or is None for all. Values outside them
+        may be merged, if their weights add up exactly as `to_fixed_point` counts them.
         """

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+from collections.abc import Callable, Hashable
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -20,6 +21,9 @@ class Adapter(Namespace):
 
     chunked = False  # the work is a task graph, not array operations
     holds_numpy = False  # the values are in NumPy arrays, and follow its dtype rules
+    compiles_calls = False  # each operation by itself would be compiled, so use `run_compiled`
+    works_in_blocks = False  # on much data, to bound the memory. It must `reinterpret` floats
+    finds_tails = False  # `top_k` is faster than a sort, for a small part of a long slice
     takes_host_ranks = False  # copying ranks here costs less than working them out here
     compiler: Literal["xla", "torch"] | None = None  # which has a faster way than its sort
 
@@ -58,10 +62,6 @@ class Adapter(Namespace):
             return "int"
         return "bool" if self.xp.isdtype(dtype, "bool") else None
 
-    def tracks(self, array: Array) -> bool:
-        """Whether a derivative with respect to `array` may be asked for."""
-        return False
-
     def promotes(self, array: Array) -> bool:
         """False for arrays that stand for Python numbers."""
         return True
@@ -70,6 +70,25 @@ class Adapter(Namespace):
         if isinstance(values, np.ndarray | np.generic | list | int | float):
             return super().to_device(self._narrowed(values), dtype)
         return values if dtype is None else self.xp.astype(values, dtype, copy=False)
+
+    def top_k(self, array: Array, k: int, largest: bool) -> tuple[Array, Array]:
+        """The `k` outermost values of each slice, from the end inward, and their places.
+
+        Only for an adapter that `finds_tails`. Which of tied values it picks is open.
+        """
+        raise NotImplementedError
+
+    def run_compiled(
+        self, function: Callable[..., Array], fixed: tuple[Hashable, ...], *arguments: Any
+    ) -> Array:
+        """As one cached program, which takes the arrays in the `arguments` as its input."""
+        return function(*fixed, *arguments)
+
+    def run_differentiable(
+        self, plain: Callable[..., Array], smooth: Callable[..., Array], *arguments: Any
+    ) -> Array:
+        """Both give the same values. `plain` does less work, but lacks some derivatives."""
+        return smooth(*arguments)
 
     def to_host(self, array: Array) -> np.ndarray | None:
         """The same memory as a NumPy array, if that is free. This opens the fast path."""

@@ -1,35 +1,53 @@
 """CuPy. Nothing here waits for the device."""
 
 import contextlib
+import functools
+import math
 from typing import Any
 
 import cupy
 import numpy as np
 from array_api_compat import cupy as xp
 
-from .._core.namespace import Array, DType
+from .._core.namespace import Array, DType, Side
 from .adapter import Adapter
+from .constants import DeviceConstants
 from .numpy import HOST
 
 
 class CuPyAdapter(Adapter):
-    takes_host_ranks = True
+    takes_host_ranks = works_in_blocks = True
     precision, kind = HOST.precision, HOST.kind  # its dtypes are NumPy's
 
     def __init__(self, device_id: int) -> None:
         super().__init__(xp, cupy.cuda.Device(device_id), HOST.real, HOST.index, False, HOST.real)
+        self.may_fuse = False
 
     @classmethod
     def of(cls, array: Array) -> Adapter:
         return cls.shared(array.device.id)
 
     def to_device(self, values: Any, dtype: DType = None) -> Array:
-        # Inside `scope`, this also fetches an array from another GPU.
-        return cupy.asarray(values, dtype=dtype)
+        if isinstance(values, cupy.ndarray):  # inside `scope`, this also fetches from another GPU
+            return cupy.asarray(values, dtype=dtype)
+        host, stream = np.asarray(values, dtype), cupy.cuda.get_current_stream()
+        # CuPy stages it in pinned memory of its own, so `host` may be freed at once.
+        copy, constants = functools.partial(cupy.array, host), _constants(self.device.id)
+        return constants.get(host, None, copy, stream.ptr, stream.is_capturing())
 
     def scope(self) -> contextlib.AbstractContextManager[Any]:
         # CuPy creates arrays on the current device, whatever `device=` says.
         return cupy.cuda.Device(self.device.id)  # type: ignore[no-any-return]
+
+    def searchsorted(self, rows: Array, targets: Array, side: Side) -> Array | None:
+        is_one_row = math.prod(rows.shape[:-1]) == 1
+        return cupy.searchsorted(rows.ravel(), targets, side=side) if is_one_row else None
+
+    def count(self, mask: Array) -> Array:
+        return cupy.sum(mask, axis=-1, keepdims=True, dtype=self.index)
+
+    def reinterpret(self, array: Array, dtype: DType) -> Array:
+        return array.view(dtype)
 
     def sortable(self, array: Array) -> Array:
         return array.astype(np.float32) if array.dtype.name == "bfloat16" else array
@@ -39,3 +57,8 @@ class CuPyAdapter(Adapter):
 
     def argsort(self, array: Array) -> Array:
         return cupy.argsort(array, axis=-1, kind="stable")
+
+
+@functools.cache
+def _constants(device_id: int) -> DeviceConstants:
+    return DeviceConstants()

@@ -74,6 +74,9 @@ class NumPyAdapter(Adapter):
     def to_host(self, array: Array) -> np.ndarray:
         return np.asarray(array.view(BFLOAT16) if array.dtype.kind == "V" else array)
 
+    def reinterpret(self, array: Array, dtype: DType) -> Array:
+        return array.view(dtype)
+
     def sortable(self, array: Array) -> Array:
         return widened(self.to_host(array))
 

@@ -10,19 +10,24 @@ from .._core.problem import Problem
 from .._core.slices import Slices
 from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
+from .counts.parts import SlicesInParts
 from .host import costs
 from .host.short_slices import tiny_slices
 from .host.slices import host_slices
 from .sort import SortedSlices
+from .tails import TailSlices, short_tails
 
 # From the data as it was given, and where it is unmasked.
 Strategy: TypeAlias = Callable[[Array, Array | None], Slices]
 
 
 def choose_strategy(
-    library: Adapter, problem: Problem, on_host: bool, accelerate: bool
+    library: Adapter, problem: Problem, on_host: bool, accelerate: bool, near: Array | None
 ) -> Strategy:
-    """`on_host` tells whether the data can be seen as a NumPy array."""
+    """`on_host` tells whether the data can be seen as a NumPy array.
+
+    All ranks lie `near` these probabilities, which are given only if the library `finds_tails`.
+    """
     size = math.prod(problem.shape) if is_static(*problem.shape) else math.inf
     if not accelerate:
         by_library = functools.partial(SortedSlices, sorter=library)
@@ -35,10 +40,15 @@ def choose_strategy(
         from .counts.shards import ShardedSlices
 
         return functools.partial(ShardedSlices, problem)
+    tails = None if near is None or size == math.inf else short_tails(problem, near)
     if library.compiler == "xla":
         from .counts.one_device import KeyedSlices
 
-        return functools.partial(_laid_out, KeyedSlices, problem)
+        return functools.partial(_laid_out, functools.partial(KeyedSlices, tails=tails), problem)
+    if tails is not None:
+        return functools.partial(_laid_out, functools.partial(TailSlices, tails), problem)
+    if problem.is_huge:
+        return functools.partial(_laid_out, SlicesInParts, problem)
     if library.compiler == "torch" and size >= costs.WORTH_AN_OPERATOR:
         from .host.torch_operator import OperatorSlices
 

@@ -8,7 +8,7 @@ from .._call import entry_point
 from .._containers.unwrap import unwrap
 from .._core.namespace import Array, at_most
 from .._core.ranks.methods import Continuous, plotting_pair
-from .._core.ranks.search import count_preceding
+from .._core.ranks.search import searchsorted
 from ._sample import Sample, all_ranks, masked, statistic, unmasked, unwrap_masked
 
 
@@ -73,13 +73,9 @@ meppf = plotting_positions
 
 @statistic(all_ranks, placement="each")
 def _mean_ranks(sample: Sample, use_missing: bool) -> Array:
-    ns, values, ordered = (
-        sample.ns,
-        sample.ns.detach(sample.values),
-        sample.ns.detach(sample.picked),
-    )
-    below = count_preceding(ns, [ordered], [values], lambda row, value: row[0] < value[0])
-    up_to = count_preceding(ns, [ordered], [values], lambda row, value: row[0] <= value[0])
+    ns, values, ordered = sample.ns, sample.values, sample.picked
+    below = searchsorted(ns, ordered, values, "left")
+    up_to = searchsorted(ns, ordered, values, "right")
     ranks = sample.floats(below + at_most(ns, up_to, sample.count) + 1) / 2
     return ns.xp.where(sample.valid, ranks, (sample.size + 1) / 2 if use_missing else 0.0)
 

@@ -59,6 +59,7 @@ def hard_cases(real: str) -> Iterator[Case]:
     area, shim = "NaN", "mquantiles"
     yield case(area, "NaN is the mask", [1, 2, 3, nan, nan], ([0.25], 1, 1), [1.5], function=shim)
     yield case(area, "NaN with a sign", [1, -nan, 3, 2], 1.0, 3, nan_policy="omit")
+    yield case(area, "NaN with a sign, kept", [1, -nan, 3, 2], 0.0, nan)
     yield case(area, "NaN beside infinity", [nan, inf, 1], [0.0, 1.0], [1, inf], nan_policy="omit")
     yield case(area, "NaN refused", [1, nan], 0.5, ValueError, nan_policy="raise")
     yield case("shapes", "empty input", [], [0.25, 0.5], [nan, nan])

@@ -37,12 +37,12 @@ def tail(ns: Namespace, beta: Beta, z: Array, is_lower: Array) -> Array:
     xp, panels = ns.xp, accuracy(ns).panels
     beta, z = Beta(*map(ns.materialize, beta)), ns.materialize(z)
     a, b = beta.p * beta.size, beta.q * beta.size
-    left, right = map(ns.materialize, _bulk(ns, Beta(*map(ns.detach, beta))))
+    left, right = map(ns.materialize, bulk(ns, Beta(*map(ns.detach, beta))))
     width = (right - left) / panels
     numbers = xp.astype(indices_below(ns, panels, z.ndim), ns.real)
     masses = _integral(ns, beta, left + numbers * width, width)
-    left_tail = _density(ns, beta, left) / a
-    right_tail = _density(ns, beta, right) / b
+    left_tail = density_at(ns, beta, left) / a
+    right_tail = density_at(ns, beta, right) / b
     # Each tail is summed from its own end, which keeps small ones accurate.
     lower = xp.cumulative_sum(xp.concat([left_tail, masses], axis=-1), axis=-1)
     upper = xp.concat([right_tail, xp.flip(masses, axis=-1)], axis=-1)
@@ -59,7 +59,7 @@ def tail(ns: Namespace, beta: Beta, z: Array, is_lower: Array) -> Array:
     return mass * xp.exp(at_most(ns, beyond, 0.0)) / (lower[..., -1:] + right_tail)
 
 
-def _bulk(ns: Namespace, beta: Beta) -> tuple[Array, Array]:
+def bulk(ns: Namespace, beta: Beta) -> tuple[Array, Array]:
     """Bounds outside which the density is negligible or exponential."""
     xp, (p, q, size), decay = ns.xp, beta, accuracy(ns).decay
     ratio = decay / (size * p * q)
@@ -73,33 +73,35 @@ def _bulk(ns: Namespace, beta: Beta) -> tuple[Array, Array]:
     return -reach(q, p), reach(p, q)
 
 
-def _density(ns: Namespace, beta: Beta, z: Array) -> Array:
+def density_at(ns: Namespace, beta: Beta, z: Array, to_last_digit: bool = True) -> Array:
     """Relative to the peak. The terms linear in z cancel on paper, not in floats."""
     xp, (p, q, size) = ns.xp, beta
-    excess = q * _exp_excess(ns, -p * z) + p * _exp_excess(ns, q * z)
-    return xp.exp(-size * xp.log1p(excess))
+    down, up = (_exp_excess(ns, x, to_last_digit) for x in (-p * z, q * z))
+    return xp.exp(-size * xp.log1p(q * down + p * up))
 
 
-def _exp_excess(ns: Namespace, x: Array) -> Array:
+def _exp_excess(ns: Namespace, x: Array, to_last_digit: bool) -> Array:
     """``exp(x) - 1 - x``."""
     xp = ns.xp
+    if not to_last_digit:
+        return xp.expm1(x) - x
     series = x * x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120))))
     return xp.where(xp.abs(x) < accuracy(ns).series_below, series, xp.expm1(x) - x)
 
 
 def _integral(ns: Namespace, beta: Beta, start: Array, width: Array) -> Array:
-    xp, (nodes, weights) = ns.xp, _gauss_legendre(accuracy(ns).nodes)
+    xp, (nodes, weights) = ns.xp, gauss_legendre(accuracy(ns).nodes)
     if ns.eager and math.prod(start.shape) > 2048:  # a node at a time saves memory
         pairs = zip(nodes, weights, strict=True)
-        return width * sum(_density(ns, beta, start + width * x) * w for x, w in pairs)
+        return width * sum(density_at(ns, beta, start + width * x) * w for x, w in pairs)
     x, w = (along_last(ns, ns.to_device(row, ns.real), start.ndim + 1) for row in (nodes, weights))
     stacked = Beta(*(array[..., None] for array in beta))
-    density = _density(ns, stacked, ns.materialize(start[..., None] + width[..., None] * x))
+    density = density_at(ns, stacked, ns.materialize(start[..., None] + width[..., None] * x))
     return width * xp.sum(density * w, axis=-1)
 
 
 @functools.cache
-def _gauss_legendre(order: int) -> tuple[list[float], list[float]]:
+def gauss_legendre(order: int) -> tuple[list[float], list[float]]:
     """Nodes and weights on [0, 1], by Newton's method on the Legendre polynomial."""
     nodes, weights = [], []
     for root in range(order):

@@ -4,14 +4,15 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from ..namespace import Array, Namespace, at_least, at_most, clamp, indices_below
-from ..problem import Fetched, Points, Problem, Recipe, Result, finish
-from ..ranks.cumulative import Cumulative, CumulativeWeights
+from ..namespace import Array, Namespace, at_least, at_most, clamp, indices_below, within
+from ..problem import EVERY_RANK, Fetched, Points, Problem, Recipe, Result, finish
+from ..ranks.cumulative import Cumulative, CumulativeCounts, CumulativeWeights
 from ..ranks.methods import Continuous, Inverse
 from ..ranks.position import Position, as_float, difference
-from ..ranks.search import count_leading, count_preceding
+from ..ranks.search import count_leading, count_preceding, searchsorted
+from .gap_sums import GapSums
 from .interpolation import half_difference
-from .unit_window import GapSums, finite_part
+from .unit_window import finite_part, position_at
 from .window import every_rank, widest
 
 _Means: TypeAlias = Callable[[Array], Sequence[Array]]  # of the unit windows at some indices
@@ -19,8 +20,10 @@ _Means: TypeAlias = Callable[[Array], Sequence[Array]]  # of the unit windows at
 
 def cdf_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
     """Ranks and values share one namespace."""
-    ranks = at_most(cumulative.ns, every_rank(problem, cumulative), cumulative.last)
-    return Recipe((ranks,), functools.partial(_shares, problem, cumulative))
+    ranks = EVERY_RANK
+    if cumulative.weighted:  # then what lies past the last value need not be in order
+        ranks = (at_most(cumulative.ns, every_rank(problem, cumulative), cumulative.last),)
+    return Recipe(ranks, functools.partial(_shares, problem, cumulative))
 
 
 def combine_cdf(fetched: Fetched) -> Result:
@@ -31,24 +34,40 @@ def _shares(problem: Problem, cumulative: Cumulative, ordered: Array, points: Po
     ns, xp, method = cumulative.ns, cumulative.ns.xp, problem.method
     y = points.map(lambda array: xp.broadcast_to(array, (*problem.shape[:-1], array.shape[-1])))
     values = ns.materialize(ns.to_device(ns.sortable(ordered), y.base.dtype))
-    reached = count_preceding(ns, [values], [y.base], lambda row, y: row[0] <= y[0])
+    reached = searchsorted(ns, values, y.base, "right")
     reached = at_most(ns, reached, cumulative.last + 1)
     largest = ns.gather(values, cumulative.last)
     above_all, unknown = y.base > largest, y.base != y.base
     if y.rest is not None:
         reached = xp.where(y.rest < 0, 0, reached)
         above_all, unknown = above_all | ((y.base == largest) & (y.rest > 0)), xp.isnan(y.rest)
-    position, total = (
-        _positions(cumulative, at_least(ns, reached - 1, 0)),
-        as_float(ns, cumulative.total),
-    )
-    if isinstance(method, Continuous):
-        share = _continuous(cumulative, method, values, y, reached, position)
+    if isinstance(method, Continuous) and isinstance(cumulative, CumulativeCounts):
+        share = _between_neighbours(cumulative, method, values, y, reached)
+    elif isinstance(method, Continuous):
+        share = _continuous(cumulative, method, values, y, reached)
     else:
-        offset = 0.0 if isinstance(method, Inverse) else 0.5
-        share = (as_float(ns, position) + offset) / xp.where(total > 0, total, 1.0)
-    share = xp.where(above_all, 1.0, clamp(ns, share, 0.0, 1.0))
+        position = as_float(ns, position_at(cumulative, at_least(ns, reached - 1, 0)))
+        offset, total = 0.0 if isinstance(method, Inverse) else 0.5, as_float(ns, cumulative.total)
+        share = (position + offset) / xp.where(total > 0, total, 1.0)
+    share = xp.where(above_all, 1.0, within(ns, share, 0.0, 1.0))
     return xp.where(unknown, xp.nan, xp.where(reached == 0, 0.0, share))
+
+
+def _between_neighbours(
+    counts: CumulativeCounts, method: Continuous, values: Array, y: Points, reached: Array
+) -> Array:
+    """Without weights, the quantile is a line between the two values around y."""
+    ns, xp = counts.ns, counts.ns.xp
+    low = ns.gather(values, at_least(ns, reached - 1, 0))
+    high = ns.gather(values, at_most(ns, reached, counts.last))
+    gap, rise = half_difference(ns, high, low), _half_above(ns, y, low)
+    is_line = (gap > 0) & (gap < xp.inf) & (rise <= gap)
+    beyond = ns.to_device(xp.where(is_line, rise, 0.0) / xp.where(is_line, gap, 1.0), ns.real)
+    if xp.isdtype(values.dtype, "real floating"):  # the quantile stays -inf up to the next value
+        beyond = xp.where((low == -xp.inf) & (high > low), 1.0, beyond)
+    span = xp.astype(counts.count, ns.real) + (1 - method.alphap - method.betap)
+    rank = xp.astype(reached, ns.real) + beyond
+    return xp.where(span > 0, (rank - method.alphap) / xp.where(span > 0, span, 1.0), 1.0)
 
 
 def _half_above(ns: Namespace, y: Points, values: Array) -> Array:
@@ -57,20 +76,11 @@ def _half_above(ns: Namespace, y: Points, values: Array) -> Array:
     return half if y.rest is None else half + y.rest * 0.5
 
 
-def _positions(cumulative: Cumulative, indices: Array) -> Position:
-    return cumulative.at(indices[..., None]).map(lambda array: array[..., 0])
-
-
 def _continuous(
-    cumulative: Cumulative,
-    method: Continuous,
-    values: Array,
-    y: Points,
-    reached: Array,
-    position: Position,
+    cumulative: Cumulative, method: Continuous, values: Array, y: Points, reached: Array
 ) -> Array:
-    """`position` is the weight of the `reached` values, which are at most y."""
     ns, xp = cumulative.ns, cumulative.ns.xp
+    position = position_at(cumulative, at_least(ns, reached - 1, 0))  # of the values up to y
     finite_y = y.map(lambda array: xp.where(xp.isfinite(array), array, xp.zeros_like(array)))
     numbers = ns.materialize(finite_part(ns, values, cumulative.last))
     if isinstance(cumulative, CumulativeWeights) and cumulative.is_fractional:
@@ -111,7 +121,7 @@ def _short_of_infinities(
 
     def after(mask: Array) -> tuple[Array, Array]:
         count = at_most(ns, ns.count(mask), cumulative.last + 1)
-        end = _positions(cumulative, at_least(ns, count - 1, 0))
+        end = position_at(cumulative, at_least(ns, count - 1, 0))
         return count, ns.detach(difference(ns, end, position))
 
     (low, earliest), (not_high, latest) = after(values == -xp.inf), after(values < xp.inf)
@@ -134,11 +144,11 @@ def _root_among_many(
         return [ns.materialize(ns.detach(part)) for part in parts]
 
     def ending_at(indices: Array) -> Sequence[Array]:
-        end = _positions(cumulative, indices)
+        end = position_at(cumulative, indices)
         return mean(cumulative.passing(end.plus(-1)), indices, end)
 
     def starting_at(indices: Array) -> Sequence[Array]:
-        end, first = _positions(cumulative, indices).plus(1), at_most(ns, indices + 1, last)
+        end, first = position_at(cumulative, indices).plus(1), at_most(ns, indices + 1, last)
         return mean(first, at_least(ns, cumulative.reaching(end), first), end)
 
     below = clamp(ns, reached - 1, 0, last)
@@ -147,7 +157,7 @@ def _root_among_many(
     high = clamp(ns, _count_bends(cumulative, ending_at, y, below, latest), below + 1, last)
     high = at_most(ns, high, last)
     inner = at_least(ns, high - 1, below)
-    end = _positions(cumulative, inner)
+    end = position_at(cumulative, inner)
     low = at_least(ns, low, cumulative.passing(end.plus(-1)))
     root = _root_of_line(ns, values, y, low, high, sums.half_rise(low, inner, end))
     return difference(ns, end, position) + root
@@ -157,7 +167,7 @@ def _count_bends(
     cumulative: CumulativeWeights, mean_at: _Means, y: Points, start: Array, stop: Array
 ) -> Array:
     """At how many indices the mean is at most y. That is known to be from `start` to `stop`."""
-    ns, xp, length = cumulative.ns, cumulative.ns.xp, cumulative.weights.shape[-1]
+    ns, xp, length = cumulative.ns, cumulative.ns.xp, cumulative.length
     y = y.map(ns.detach)
 
     def at_most_y(mean: Sequence[Array], point: Sequence[Array]) -> Array:

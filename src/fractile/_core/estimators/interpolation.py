@@ -1,6 +1,6 @@
 """Arithmetic on order statistics that is safe from overflow, infinities and rounded integers."""
 
-from ..namespace import Array, Namespace, clamp, widest_float
+from ..namespace import Array, Namespace, clamp, widest_float, within
 
 
 def half_difference(ns: Namespace, end: Array, start: Array) -> Array:
@@ -11,76 +11,81 @@ def half_difference(ns: Namespace, end: Array, start: Array) -> Array:
     return ns.to_device(end, dtype) * 0.5 - ns.to_device(start, dtype) * 0.5
 
 
-def interpolate_integers(ns: Namespace, start: Array, end: Array, fraction: Array | float) -> Array:
-    """The integer nearest to `fraction` of the way from `start` up to `end`."""
+def interpolate_integers(
+    ns: Namespace, start: Array, end: Array, fraction: Array | float, extra: Array | None = None
+) -> Array:
+    """The integer nearest to `fraction` of the way from `start` up to `end`, plus `extra`."""
     low, high = ns.sortable(start), ns.sortable(end)
     offset = integer_difference(ns, high, low) * fraction
+    offset = offset if extra is None else offset + extra
     return ns.from_sortable(nearest_integer(ns, low, offset, low, high), start.dtype)
 
 
-def add_integer_gaps(
-    ns: Namespace, values: Array, shares: Array, half_extra: Array | None
-) -> Array:
+def add_integer_gaps(ns: Namespace, values: Array, shares: Array) -> Array:
     """As `add_gaps`, but the result is the nearest integer."""
     given, values = values.dtype, ns.sortable(values)
     anchor, low, high, run = values[..., 0], values[..., 1], values[..., 2], values[..., 3:]
     offset = ns.xp.sum(integer_difference(ns, run[..., 1:], run[..., :-1]) * shares, axis=-1)
-    offset = offset if half_extra is None else offset + half_extra * 2
     return ns.from_sortable(nearest_integer(ns, anchor, offset, low, high), given)
 
 
-def interpolate(ns: Namespace, start: Array, end: Array, fraction: Array | float) -> Array:
-    """The point `fraction` of the way from `start` to `end`, for 0 <= fraction < 1.
+def interpolate(
+    ns: Namespace, start: Array, end: Array, fraction: Array | float, tracked: bool = False
+) -> Array:
+    """The point `fraction` of the way from `start` up to `end`, for 0 < fraction < 1.
 
-    A fraction below 1 rounds the step to less than the gap, so the result never
-    passes `end`. It is monotone in `fraction`, and exact when there is no gap.
+    A fraction below 1 rounds the step to less than the gap, so the result never passes `end`.
+    It is monotone in `fraction`, and exact when there is no gap. A fraction that is `tracked`
+    may be 0, and then `end` may be the lower one.
     """
-    if ns.eager and ns.all_finite(gap := end - start):
+    xp, gap = ns.xp, end - start
+    if ns.eager and ns.all_finite(gap):
         return start + fraction * gap
-    xp = ns.xp
-    finite = xp.isfinite(start) & xp.isfinite(end)
-    low, high = xp.where(finite, start, 0.0), xp.where(finite, end, 0.0)
-    scale = _safe_scale(ns, low, high)
-    low, high = low * scale, high * scale
-    # This `where` keeps compilers from fusing the product into the sum, so that
-    # compiled and eager calls round alike.
-    between = (low + xp.where(finite, fraction * (high - low), 0.0)) / scale
-    at_start = xp.zeros_like(start) == fraction
-    unbounded = xp.where(at_start, start, start * 0.5 + end * 0.5)
-    return xp.where(finite, between, unbounded)
+    is_plain, share, far = (xp.isfinite(gap) if tracked else gap < xp.inf), fraction, end
+    if tracked:  # an infinity must not reach the fraction's gradient
+        share = xp.where(xp.isfinite(start) & xp.isfinite(end), fraction, ns.detach(fraction))
+        gap, far = xp.where(is_plain, gap, 0.0), xp.where(xp.isinf(end) & (share == 0), 0.0, end)
+    # Where the gap overflows the ends have opposite signs, so weighing them is monotone too.
+    # Each `where` also keeps a compiler from fusing, so that it rounds as eager code does.
+    base = xp.where(is_plain, start, (1 - share) * start)
+    return base + xp.where(is_plain, fraction * gap, share * far)
 
 
-def add_gaps(ns: Namespace, values: Array, shares: Array, half_extra: Array | None) -> Array:
-    """An anchor, plus the given share of each gap in a sorted run, plus twice `half_extra`.
+def add_gaps(ns: Namespace, values: Array, shares: Array, tracked: bool) -> Array:
+    """An anchor, plus the given share of each gap in a sorted run. The shares may be `tracked`.
 
     Along their last axis, `values` hold the anchor, the two outermost values that
     have any weight, and then the run.
     """
-    xp = ns.xp
-    anchor, low, high, values = values[..., 0], values[..., 1], values[..., 2], values[..., 3:]
-    if ns.eager and half_extra is None:
-        total = _sum_gaps(ns, anchor, values, shares)
+    anchor, low, high, run = values[..., :1], values[..., 1:2], values[..., 2:3], values[..., 3:]
+    if ns.eager:
+        total = anchor + _sum_gaps(ns, run, shares)
         if ns.all_finite(total) and ns.all_finite(high - low):
-            return clamp(ns, total, low, high)
-    finite = xp.isfinite(low) & xp.isfinite(high)
-    anchor = xp.where(finite, anchor, 0.0)
-    usable = finite[..., None] & xp.isfinite(values)
-    values = xp.where(usable, values, anchor[..., None])
-    scale = _safe_scale(ns, values[..., :1], values[..., -1:])[..., 0]
-    total = _sum_gaps(ns, anchor * scale, values * scale[..., None], shares)
-    if half_extra is not None:
-        total = total + half_extra * (scale * 2)
-    return xp.where(finite, clamp(ns, total / scale, low, high), low * 0.5 + high * 0.5)
+            return clamp(ns, total, low, high)[..., 0]
+    if tracked:  # an infinity must not reach their gradient
+        anchor = ns.xp.where(ns.xp.isfinite(anchor), anchor, 0.0)
+        run = ns.xp.where(ns.xp.isfinite(run), run, anchor)
+    scale = safe_scale(ns, run[..., :1], run[..., -1:])
+    return add_rise(ns, anchor, _sum_gaps(ns, run * scale, shares), scale, low, high)[..., 0]
 
 
-def _sum_gaps(ns: Namespace, anchor: Array, values: Array, shares: Array) -> Array:
-    return anchor + ns.xp.sum((values[..., 1:] - values[..., :-1]) * shares, axis=-1)
+def add_rise(
+    ns: Namespace, anchor: Array, rise: Array, scale: Array, low: Array, high: Array
+) -> Array:
+    """``anchor + rise / scale``, held in [low, high]. An infinite bound decides the result."""
+    middle = low * 0.5 + high * 0.5
+    total = within(ns, (anchor * scale + rise) / scale, low, high)
+    return ns.xp.where(ns.xp.isfinite(middle) & (total == total), total, middle)
 
 
-def _safe_scale(ns: Namespace, low: Array, high: Array) -> Array:
-    """1/2 where ``high - low`` could overflow, else 1."""
-    xp, low, high = ns.xp, ns.detach(low), ns.detach(high)
-    return xp.where(xp.isfinite(high - low), xp.ones_like(low), 0.5)
+def _sum_gaps(ns: Namespace, values: Array, shares: Array) -> Array:
+    return ns.xp.sum((values[..., 1:] - values[..., :-1]) * shares, axis=-1, keepdims=True)
+
+
+def safe_scale(ns: Namespace, low: Array, high: Array) -> Array:
+    """1/2 where ``high - low`` overflows, else 1."""
+    gap = ns.detach(high) - ns.detach(low)
+    return ns.xp.where(gap < ns.xp.inf, ns.to_device(1.0, gap.dtype), 0.5)
 
 
 def integer_difference(ns: Namespace, end: Array, start: Array) -> Array:

@@ -7,6 +7,7 @@ from ..problem import Fetched, Problem, Recipe, Result, finish
 from ..ranks.cumulative import Cumulative, CumulativeWeights
 from ..ranks.methods import Continuous, HarrellDavis, Method
 from ..ranks.neighbours import neighbours
+from .beta_table import suits_table, table_recipe
 from .harrell_davis import beta_shares, beta_width, beta_window, reach_per_root
 from .interpolation import interpolate, interpolate_integers
 from .unit_window import unit_window_recipe
@@ -15,9 +16,13 @@ from .window import window_recipe
 
 def quantile_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
     method, length = problem.method, problem.shape[-1]
-    cumulative = cumulative.distinct(length)
+    if isinstance(method, HarrellDavis) and suits_table(problem, cumulative):
+        return table_recipe(problem, cumulative)
+    ns = cumulative.ns
+    if ns.eager or not ns.has_float64 or isinstance(method, HarrellDavis):  # where ranks are dear
+        cumulative = cumulative.distinct(length)
     if isinstance(method, HarrellDavis):
-        bound = length if cumulative.weighted else beta_width(cumulative.ns, length)
+        bound = length if cumulative.weighted else beta_width(ns, length)
         window = beta_window(cumulative, problem.tracked)
         return window_recipe(problem, cumulative, window, bound, beta_shares)
     if isinstance(method, Continuous) and isinstance(cumulative, CumulativeWeights):
@@ -27,10 +32,12 @@ def quantile_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
     if len(ranks) == 1:
         return Recipe(ranks, lambda values: values)
     share = 0.5 if fraction is None else cumulative.spread(fraction)
-    return Recipe(ranks, _between(problem, share))
+    return Recipe(ranks, _between(problem, share, fraction is not None and cumulative.p.tracked))
 
 
-def _between(problem: Problem, fraction: Array | float) -> Callable[[Array, Array], Array]:
+def _between(
+    problem: Problem, fraction: Array | float, tracked: bool
+) -> Callable[[Array, Array], Array]:
     ns, dtype = problem.value_ns, problem.dtype
     is_ready = isinstance(fraction, float)
     if not is_ready and problem.rank_ns is ns:
@@ -42,7 +49,7 @@ def _between(problem: Problem, fraction: Array | float) -> Callable[[Array, Arra
             return interpolate_integers(ns, start, end, share)
         if start.dtype is not dtype:
             start, end = ns.to_device(start, dtype), ns.to_device(end, dtype)
-        return interpolate(ns, start, end, share)
+        return interpolate(ns, start, end, share, tracked)
 
     return combine
 

@@ -1,14 +1,31 @@
 """What is done with the two ends of each slice: cutting them off by count, or clipping them."""
 
 import functools
+import math
+from typing import NamedTuple
 
-from ..namespace import Array, Namespace, clamp, union, widest_float
+from ..namespace import (
+    Array,
+    Namespace,
+    along_last,
+    clamp,
+    is_constant,
+    union,
+    widest_float,
+    within,
+)
 from ..problem import Fetched, Problem, Recipe, Result, finish
 from ..ranks.cumulative import Cumulative, CumulativeWeights
 from ..ranks.neighbours import with_leeway
 from ..ranks.position import Position, as_float, whole_position
 from ..ranks.product import product
 from .interpolation import interpolate, interpolate_integers
+
+
+class _Cuts(NamedTuple):
+    ends: Array  # the weight that is cut off below and above
+    left: Array  # the weight between, or 1 if there is none
+    weights: Array | None
 
 
 def trimming_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
@@ -22,9 +39,11 @@ def trimming_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
         cumulative.passing(with_leeway(cumulative, begin, 1)),
         cumulative.reaching(with_leeway(cumulative, end, -1)),
     ]
-    weights = cumulative.unordered if isinstance(cumulative, CumulativeWeights) else None
     left = as_float(ns, Position(end.whole - begin.whole, end.fraction))
-    combine = functools.partial(_mean, weights, as_float(ns, begin), left)
+    empty = left <= 0
+    weights = cumulative.unordered if isinstance(cumulative, CumulativeWeights) else None
+    cuts = _Cuts(ns.xp.astype(cut, ns.real), ns.xp.where(empty, 1.0, left), weights)
+    combine = functools.partial(_mean, cuts, None if ns.never(empty) else empty)
     return Recipe((ns.xp.concat(ranks, axis=-1),), combine)
 
 
@@ -32,34 +51,57 @@ def combine_trimmed(fetched: Fetched) -> Result:
     return finish(fetched, *fetched.recipe.combine(*fetched.values, fetched))
 
 
-def _mean(
-    weights: Array | None, cut_low: Array, left: Array, ends: Array, fetched: Fetched
-) -> Result:
-    """`cut_low` is the weight cut off below. Copies of the two `ends` count in part."""
+def _mean(cuts: _Cuts, empty: Array | None, ends: Array, fetched: Fetched) -> Result:
+    """Copies of the two `ends`, the smallest and largest value left, count in part."""
+    problem, (values, present) = fetched.problem, fetched.slices()
+    ns, xp = problem.value_ns, problem.value_ns.xp
+    cuts = _Cuts(*(None if each is None else ns.to_device(each, ns.real) for each in cuts))
+    bounds = ns.to_device(ns.sortable(ends), values.dtype)
+    ends = ns.to_device(ends, widest_float(ns, ends.dtype))
+    is_short = xp.isdtype(values.dtype, "real floating") and ns.precision(values.dtype) <= 24
+    is_plain = cuts.weights is None and not ns.eager and is_constant(ns, values)
+    if is_plain and is_short and ns.has_float64:
+        mean = _by_clipping(problem, values, present, bounds, ends, cuts)
+    else:
+        mean = _by_masks(fetched, values, present, bounds, ends, cuts)
+    low, high = ends[..., :1], ends[..., 1:]
+    middle = low * 0.5 + high * 0.5
+    mean = within(ns, xp.where(xp.isfinite(middle) & (low < high), mean, middle), low, high)
+    empty = None if empty is None else ns.to_device(empty)
+    if empty is not None and fetched.has_nan is not None:  # NaNs have no weight, yet are there
+        empty = empty & ~fetched.has_nan
+    return mean, empty
+
+
+def _by_clipping(
+    problem: Problem, values: Array, present: Array | None, bounds: Array, ends: Array, cuts: _Cuts
+) -> Array:
+    """In two passes. It cancels digits, which float64 can spare for shorter values."""
+    ns, xp = problem.value_ns, problem.value_ns.xp
+    clipped = ns.clip(values, bounds[..., :1], bounds[..., 1:])
+    if problem.omit:
+        clipped = xp.where(values == values, clipped, 0.0)
+    if present is not None:
+        clipped = xp.where(present, clipped, 0.0)
+    total = xp.sum(clipped, axis=-1, keepdims=True, dtype=ns.real)
+    return (total - xp.sum(ends * cuts.ends, axis=-1, keepdims=True)) / cuts.left
+
+
+def _by_masks(
+    fetched: Fetched, values: Array, present: Array | None, bounds: Array, ends: Array, cuts: _Cuts
+) -> Array:
     ns, xp = fetched.problem.value_ns, fetched.problem.value_ns.xp
-    (ordered, present), wide = fetched.slices(), widest_float(ns, ends.dtype)
-    weights = None if weights is None else ns.to_device(weights, ns.real)
-    cut_low, left = ns.to_device(cut_low, ns.real), ns.to_device(left, ns.real)
-    bounds = ns.to_device(ns.sortable(ends), ordered.dtype)
     bottom, top = bounds[..., :1], bounds[..., 1:]
-    inside, reached = (ordered > bottom) & (ordered < top), ordered <= bottom
+    inside, reached = (values > bottom) & (values < top), values <= bottom
     if present is not None:
         inside, reached = inside & present, reached & present
-    empty = left <= 0
-    weight, ends = xp.where(empty, 1.0, left), xp.where(empty, 0.0, ns.to_device(ends, wide))
-    low, high = ends[..., :1], ends[..., 1:]
-    low_share = (_weight_of(ns, reached, weights) - cut_low) / weight
-    high_share = 1 - low_share - _weight_of(ns, inside, weights) / weight
-    if ordered.dtype != fetched.data.dtype and not xp.isdtype(ordered.dtype, "real floating"):
-        ordered = ns.to_device(ns.from_sortable(ordered, fetched.data.dtype), wide)
-    mean = _inner_sum(ns, ordered, inside, weights, weight)
-    finite = xp.isfinite(low) & xp.isfinite(high)
-    mean = mean + xp.where(finite, low, 0.0) * low_share + xp.where(finite, high, 0.0) * high_share
-    middle = interpolate(ns, low, high, 0.5)
-    mean = xp.where(finite & (low < high), clamp(ns, mean, low, high), middle)
-    if fetched.has_nan is not None:  # NaNs have no weight, yet their slice is not empty
-        empty = empty & ~fetched.has_nan
-    return mean, None if ns.never(empty) else empty
+    low_share = (_weight_of(ns, reached, cuts.weights) - cuts.ends[..., :1]) / cuts.left
+    high_share = 1 - low_share - _weight_of(ns, inside, cuts.weights) / cuts.left
+    if values.dtype != fetched.data.dtype and not xp.isdtype(values.dtype, "real floating"):
+        values = ns.to_device(ns.from_sortable(values, fetched.data.dtype), ends.dtype)
+    ends = xp.where(xp.isfinite(ends), ends, 0.0)
+    mean = _inner_sum(ns, values, inside, cuts.weights, cuts.left)
+    return mean + ends[..., :1] * low_share + ends[..., 1:] * high_share
 
 
 def _weight_of(ns: Namespace, mask: Array, weights: Array | None) -> Array:
@@ -88,23 +130,27 @@ def combine_clipped(fetched: Fetched, limited: tuple[bool, bool]) -> Result:
     ns, xp, is_float = problem.value_ns, problem.value_ns.xp, not problem.integral
     bounds = ns.to_device(ns.sortable(fetched.recipe.combine(*fetched.values)), values.dtype)
     low, high = bounds[..., :1], bounds[..., 1:]
-    if all(limited) and not ns.never(low > high):
+    if all(limited) and not ns.never(crossed := low > high):
         if is_float:
             start, end = (ns.to_device(bound, problem.dtype) for bound in (high, low))
             middle = ns.to_device(interpolate(ns, start, end, 0.5), values.dtype)
         else:
             middle = interpolate_integers(ns, high, low, 0.5)
-        crossed = low > high
-        low, high = xp.where(crossed, middle, low), xp.where(crossed, middle, high)
+        bounds = xp.where(crossed, middle, bounds)
     unbounded = fetched.empty if is_float else union(fetched.empty, invalid)
-    clipped = values
-    for applies, bound, outside in zip(limited, (low, high), (xp.less, xp.greater), strict=True):
-        if applies:
-            beyond = outside(values, bound)
-            clipped = xp.where(beyond if unbounded is None else beyond & ~unbounded, bound, clipped)
+    if is_float and not ns.all_finite(bounds):  # between the two infinities lies no bound
+        unbounded = union(unbounded, xp.isnan(bounds))
+    if unbounded is not None or not all(limited):
+        info = None if is_float else xp.iinfo(values.dtype)
+        widest = [-math.inf, math.inf] if info is None else [int(info.min), int(info.max)]
+        is_open = along_last(ns, ns.to_device([not each for each in limited]), bounds.ndim)
+        widest = along_last(ns, ns.to_device(widest, values.dtype), bounds.ndim)
+        bounds = xp.where(union(is_open, unbounded), widest, bounds)
     spoiled = union(fetched.has_nan, invalid) if is_float else None
-    if spoiled is not None:
-        clipped = xp.where(spoiled, xp.nan, clipped)
-    elif not any(limited):
-        clipped = xp.where(values == values, values, values)  # a copy
+    if is_constant(ns, values, bounds):  # one pass, with no other array of the data's size
+        bounds = bounds if spoiled is None else xp.where(spoiled, xp.nan, bounds)
+        clipped = ns.clip(values, bounds[..., :1], bounds[..., 1:])
+    else:
+        clipped = clamp(ns, values, bounds[..., :1], bounds[..., 1:])
+        clipped = clipped if spoiled is None else xp.where(spoiled, xp.nan, clipped)
     return ns.from_sortable(clipped, fetched.data.dtype), None

@@ -2,37 +2,35 @@
 
 import functools
 
-from ..namespace import Array, Namespace, at_least, at_most, clamp, indices_below
-from ..problem import Problem, Recipe
+from ..namespace import Array, Namespace, at_least, at_most, clamp, indices_below, with_gradient
+from ..problem import EVERY_RANK, Problem, Recipe
 from ..ranks.cumulative import Cumulative, CumulativeWeights
 from ..ranks.methods import Continuous
-from ..ranks.neighbours import continuous_start
-from ..ranks.position import Position, difference, whole_position
-from .interpolation import half_difference
-from .window import Window, every_rank, sum_runs, take_runs, window_recipe, with_landmarks
+from ..ranks.neighbours import continuous_start, is_at_top, strictly_inside
+from ..ranks.position import Position, difference
+from .gap_sums import GapSums
+from .interpolation import half_difference, interpolate, interpolate_integers
+from .window import Window, window_recipe
 
 
 def unit_window_recipe(
     problem: Problem, cumulative: CumulativeWeights, method: Continuous
 ) -> Recipe:
-    window = _unit_window(cumulative, method, problem.tracked)
-    if cumulative.is_fractional and not cumulative.ns.eager:  # a run may be as long as the slice
-        by_sums = functools.partial(_mean_by_sums, problem, cumulative, window)
-        return Recipe((every_rank(problem, cumulative),), by_sums)
-    # No more than three whole weights touch a window of length 1.
-    bound = cumulative.weights.shape[-1] if cumulative.is_fractional else 3
-    return window_recipe(problem, cumulative, window, bound, _unit_shares)
+    window = _unit_window(problem, cumulative, method)
+    if not cumulative.ns.eager:  # a run may be as long as the slice
+        return Recipe(EVERY_RANK, functools.partial(_mean_by_sums, problem, cumulative, window))
+    return window_recipe(problem, cumulative, window, cumulative.length, _unit_shares)
 
 
-def _unit_window(cumulative: Cumulative, method: Continuous, tracked: bool) -> Window:
+def _unit_window(problem: Problem, cumulative: Cumulative, method: Continuous) -> Window:
     """The values between cumulative weight ``h - 1`` and ``h``."""
-    ns = cumulative.ns
-    begin, at_top = continuous_start(cumulative, method, tracked)
+    ns, tracked = cumulative.ns, problem.tracked
+    begin = continuous_start(cumulative, method, tracked, problem.value_ns.precision(problem.dtype))
     end = begin.plus(1)
     start = low = cumulative.passing(begin)
-    stop = high = at_least(ns, cumulative.reaching(end), low)
+    stop = high = cumulative.reaching(end)
     if tracked:  # a gap at the very edge has no share, but it sets the slope
-        start = ns.xp.where(at_top, cumulative.reaching(begin), low)
+        start = ns.xp.where(is_at_top(cumulative, begin), cumulative.reaching(begin), low)
         stop = cumulative.passing(end)
     return Window(start, stop, low, low, high, end)
 
@@ -49,18 +47,43 @@ def _unit_shares(cumulative: Cumulative, window: Window, below_gap: Array) -> Ar
 def _mean_by_sums(
     problem: Problem, cumulative: CumulativeWeights, window: Window, ordered: Array
 ) -> Array:
-    """For runs whose length can't be read. Running sums stand in for all but the outer gaps."""
+    """For runs whose length can't be read.
+
+    The outermost values are interpolated by the share of the last one. Running sums give what
+    the values between them add, which is nothing if the weights are whole.
+    """
     ns, xp, window = cumulative.ns, cumulative.ns.xp, window.map(cumulative.ns.materialize)
-    second = at_most(ns, window.start + 1, window.stop)
-    last_but_one = at_least(ns, window.stop - 1, second)
-    run = xp.stack([window.start, second, last_but_one, window.stop], axis=-1)
-    inner_gap = xp.zeros_like(second, dtype=xp.bool)
-    is_outer = xp.stack([second > window.start, inner_gap, window.stop > last_but_one], axis=-1)
-    shares = xp.where(is_outer, _unit_shares(cumulative, window, run[..., :-1]), 0.0)
     values = ns.sortable(ordered) if problem.integral else ns.to_device(ordered, problem.dtype)
-    sums = GapSums(cumulative, ns.materialize(finite_part(ns, values, cumulative.last)))
-    inner = sums.half_rise(second, last_but_one, window.centre)
-    return sum_runs(problem, take_runs(ns, ordered, with_landmarks(ns, window, run)), shares, inner)
+    sums = None
+    if cumulative.is_fractional:
+        numbers = finite_part(ns, values, cumulative.last) if problem.integral else values
+        sums = GapSums(cumulative, numbers)
+    low, high = ns.gather(values, window.low), ns.gather(values, window.high)
+    inner = at_least(ns, window.high - 1, window.low)
+    inner_end = position_at(cumulative, inner)
+    share = difference(ns, window.centre, inner_end)
+    held = strictly_inside(ns, share, ns.precision(problem.dtype))
+    share = ns.to_device(with_gradient(ns, held, share) if problem.tracked else held, problem.dtype)
+    rise = None if sums is None else sums.half_rise(window.low, inner, inner_end)
+    if problem.integral:
+        mean = interpolate_integers(ns, low, high, share, None if rise is None else rise * 2)
+        return ns.from_sortable(mean, ordered.dtype)
+    mean = interpolate(ns, low, high, share, problem.tracked)
+    if rise is not None:
+        rise = ns.to_device(rise, problem.dtype)
+        mean = at_most(ns, mean + rise + rise, high)
+    if not problem.tracked:
+        return mean
+    for below, above in ((window.start, window.low), (window.high, window.stop)):
+        gap = half_difference(ns, ns.gather(values, above), ns.gather(values, below))
+        reach = difference(ns, window.centre, position_at(cumulative, below))
+        slope = xp.where(xp.isfinite(gap), gap, 0.0) * ((reach - ns.detach(reach)) * 2)
+        mean = mean + ns.to_device(slope, problem.dtype)  # zero, but for its gradient
+    return mean
+
+
+def position_at(cumulative: Cumulative, indices: Array) -> Position:
+    return cumulative.at(indices[..., None]).map(lambda array: array[..., 0])
 
 
 def finite_part(ns: Namespace, values: Array, last: Array) -> Array:
@@ -77,52 +100,3 @@ def finite_part(ns: Namespace, values: Array, last: Array) -> Array:
     ends = ns.gather(values, clamp(ns, ends, 0, last))
     ends = xp.where(xp.isfinite(ends), ends, 0.0)
     return xp.where(is_number, values, xp.where(is_low, ends[..., :1], ends[..., 1:]))
-
-
-class GapSums:
-    """Running sums of the gaps between finite sorted values, each times its position's fraction.
-
-    Whole parts of positions stay out, so no sum exceeds the range of the values. An outlier
-    must cost no digits elsewhere: floats are summed outward from zero, and integers exactly.
-    """
-
-    def __init__(self, cumulative: CumulativeWeights, values: Array) -> None:
-        ns, xp = cumulative.ns, cumulative.ns.xp
-        self._ladder, self._values = cumulative, values
-
-        def terms(part: Array) -> Array:
-            gaps = half_difference(ns, part[..., 1:], part[..., :-1])
-            return gaps * cumulative.sums.fraction[..., :-1]
-
-        def running(each: Array) -> Array:
-            zero = xp.zeros_like(values[..., :1], dtype=each.dtype)
-            return xp.cumulative_sum(xp.concat([zero, each], axis=-1), axis=-1)
-
-        self._whole_sums: Array | None = None
-        if xp.isdtype(values.dtype, "real floating"):
-            downward = running(xp.flip(terms(xp.where(values < 0, values, 0.0)), axis=-1))
-            sums = running(terms(xp.where(values < 0, 0.0, values))) - xp.flip(downward, axis=-1)
-        else:
-            each = terms(values)
-            whole = xp.floor(ns.detach(each))
-            self._whole_sums = ns.materialize(running(xp.astype(whole, ns.index)))
-            sums = running(each - whole)
-        self._sums = ns.materialize(sums)
-
-    def half_rise(self, first: Array, last: Array, end: Position) -> Array:
-        """Half the sum of the gaps from `first` to `last`, each times its distance below `end`.
-
-        Those distances must lie in [0, 1].
-        """
-        ns, cumulative = self._ladder.ns, self._ladder
-        middle = clamp(ns, cumulative.reaching(whole_position(ns, end.whole)), first, last)
-        low = ns.gather(self._values, first)
-        span = half_difference(ns, ns.gather(self._values, last), low)
-        rise = half_difference(ns, ns.gather(self._values, middle), low) + span * end.fraction
-        for sums in (self._whole_sums, self._sums):
-            if sums is not None:
-                between = ns.gather(sums, last) - ns.gather(sums, first)
-                rise = rise - ns.to_device(between, rise.dtype)
-        # A parallel running sum may drift across ties, where the rise is exactly 0.
-        held = clamp(ns, ns.detach(rise), 0.0, ns.detach(span))
-        return held + (rise - ns.detach(rise))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from ..namespace import Array, Namespace, at_most, gather_runs, indices_below, is_static
-from ..problem import Problem, Recipe
+from ..problem import EVERY_RANK, Problem, Recipe
 from ..ranks.cumulative import Cumulative, CumulativeWeights
 from ..ranks.position import Position
 from .interpolation import add_gaps, add_integer_gaps
@@ -14,6 +14,8 @@ from .interpolation import add_gaps, add_integer_gaps
 # in cache; traced code wants few copies of its graph.
 _EAGER_BUDGET = 2**16
 _TRACED_BUDGET = 2**24
+_SHORT_SLICE = 128
+_SHORT_RUNS = 4  # on a device, runs that are shorter than a slice may add up to so many slices
 
 
 class Window(NamedTuple):
@@ -80,7 +82,7 @@ def window_recipe(
         parts = [value_ns.to_device(indices), value_ns.to_device(gap_shares, problem.dtype)]
         return value_ns.map_columns(from_terms, parts, indices.ndim - 2, step)
 
-    return Recipe((every_rank(problem, cumulative),), in_turn)
+    return Recipe(EVERY_RANK, in_turn)
 
 
 def columns_at_once(ns: Namespace, shape: tuple[int, ...], wanted: int, width: int) -> int | None:
@@ -88,8 +90,10 @@ def columns_at_once(ns: Namespace, shape: tuple[int, ...], wanted: int, width: i
     *batch, length = shape
     if not is_static(*batch, length, wanted, width):
         return None
-    budget = _EAGER_BUDGET if ns.eager else _TRACED_BUDGET
-    columns = max(length, budget // max(math.prod(batch), 1)) // max(width, 1)
+    room, budget = length, _EAGER_BUDGET
+    if not ns.eager and (width < length or length <= _SHORT_SLICE):
+        room, budget = length * _SHORT_RUNS, _TRACED_BUDGET
+    columns = max(room, budget // max(math.prod(batch), 1)) // max(width, 1)
     return max(columns, 1) if columns < wanted else None
 
 
@@ -101,8 +105,8 @@ def with_landmarks(ns: Namespace, window: Window, run: Array) -> Array:
 
 def every_rank(problem: Problem, cumulative: Cumulative) -> Array:
     """Up to the length of the slices, which is less if weights were merged."""
-    shape = cumulative.weights.shape if isinstance(cumulative, CumulativeWeights) else problem.shape
-    return indices_below(cumulative.ns, shape[-1], len(shape))
+    length = cumulative.length if isinstance(cumulative, CumulativeWeights) else problem.shape[-1]
+    return indices_below(cumulative.ns, length, len(problem.shape))
 
 
 def take_runs(ns: Namespace, ordered: Array, indices: Array) -> Array:
@@ -110,13 +114,10 @@ def take_runs(ns: Namespace, ordered: Array, indices: Array) -> Array:
     return ns.from_sortable(found, ordered.dtype)
 
 
-def sum_runs(
-    problem: Problem, runs: Array, shares: Array, half_extra: Array | None = None
-) -> Array:
+def sum_runs(problem: Problem, runs: Array, shares: Array) -> Array:
     """Add up the shares of the gaps between the values at indices `with_landmarks`."""
     ns, dtype = problem.value_ns, problem.dtype
     shares = ns.to_device(shares, dtype)
     if problem.integral:
-        return add_integer_gaps(ns, runs, shares, half_extra)
-    half_extra = None if half_extra is None else ns.to_device(half_extra, dtype)
-    return add_gaps(ns, ns.to_device(runs, dtype), shares, half_extra)
+        return add_integer_gaps(ns, runs, shares)
+    return add_gaps(ns, ns.to_device(runs, dtype), shares, problem.tracked)

@@ -3,12 +3,21 @@
 It turns a position into an index, so a method is written once, with and without weights.
 """
 
+import functools
 import math
-from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from ..namespace import Array, Namespace, at_least, at_most, clamp, gather_runs, is_static
-from .position import Position, ceiling, whole_position
+from ..namespace import (
+    Array,
+    DType,
+    Namespace,
+    at_least,
+    at_most,
+    gather_runs,
+    indices_below,
+    is_static,
+)
+from .position import Position, ceiling, just_above, less, whole_position
 from .probabilities import Probabilities
 from .search import count_preceding
 from .weights import running_total
@@ -21,20 +30,29 @@ class CumulativeCounts:
     tolerance = None
 
     def __init__(self, ns: Namespace, p: Probabilities, count: Any, ndim: int) -> None:
-        if not hasattr(count, "ndim"):
+        if type(count) is int:
+            count = ns.xp.reshape(ns.to_device(count, ns.index), (1,) * ndim)
+        elif not hasattr(count, "ndim"):
             count = ns.xp.full((1,) * ndim, count, dtype=ns.index, device=ns.device)
-        self.ns, self.p = ns, p
-        self.total = whole_position(ns, count)
-        self.last = at_least(ns, count - 1, 0)  # the last value's index, or 0 if there is none
+        self.ns, self.p, self.count = ns, p, count
         self._row_of_slice: Array | None = None
+
+    @functools.cached_property
+    def total(self) -> Position:
+        return whole_position(self.ns, self.count)
+
+    @functools.cached_property
+    def last(self) -> Array:
+        """The last value's index, or 0 if there is none."""
+        return at_least(self.ns, self.count - 1, 0)
 
     def reaching(self, position: Position) -> Array:
         """The first index whose cumulative weight is at least `position`, or the last."""
-        return clamp(self.ns, ceiling(self.ns, position) - 1, 0, self.last)
+        return self.ns.clip(ceiling(self.ns, position) - 1, 0, self.last)
 
     def passing(self, position: Position) -> Array:
         """The first index whose cumulative weight is above `position`, or the last."""
-        return clamp(self.ns, position.whole, 0, self.last)
+        return self.ns.clip(position.whole, 0, self.last)
 
     def at(self, indices: Array) -> Position:
         """The cumulative weights at `indices` of shape ``(*batch, k, m)``."""
@@ -42,12 +60,12 @@ class CumulativeCounts:
 
     def distinct(self, length: int) -> "CumulativeCounts":
         """With one row for all slices of equal count, where that saves work. See `spread`."""
-        ns, xp, count = self.ns, self.ns.xp, self.total.whole
+        ns, xp, count = self.ns, self.ns.xp, self.count
         slices = math.prod(count.shape) if is_static(*count.shape) else 0
         if slices < 16 or any(size != 1 for size in self.p.values.shape[:-1]):
             return self
         if ns.eager:
-            table, rows = xp.unique_inverse(xp.reshape(count, (slices,)))
+            table, rows = _distinct_counts(ns, xp.reshape(count, (slices,)))
         elif is_static(length) and length < slices and not ns.sharded:
             table, rows = ns.arange(length + 1), count
         else:
@@ -65,6 +83,15 @@ class CumulativeCounts:
         return xp.reshape(taken, (*rows.shape, *array.shape[1:]))
 
 
+def _distinct_counts(ns: Namespace, counts: Array) -> tuple[Array, Array]:
+    """As `unique_inverse`, which a library without data-dependent shapes lacks."""
+    xp, ordered = ns.xp, ns.sort(counts)
+    rises = xp.astype(ordered[1:] != ordered[:-1], ns.index)
+    rows = xp.cumulative_sum(rises, dtype=ns.index, include_initial=True)
+    table = xp.take(ordered, xp.searchsorted(rows, ns.arange(int(rows[-1]) + 1)))
+    return table, xp.astype(xp.searchsorted(table, counts), ns.index, copy=False)
+
+
 class CumulativeWeights:
     """As `CumulativeCounts`, for `weights` that are in the order of their values."""
 
@@ -73,22 +100,30 @@ class CumulativeWeights:
     def __init__(
         self, ns: Namespace, p: Probabilities, weights: Array, unordered: Array, tracked: bool
     ) -> None:
-        self.ns, self.p = ns, p
-        self.weights, self.unordered = weights, unordered
+        self.ns, self.p, self.length, self.unordered = ns, p, weights.shape[-1], unordered
         self.is_fractional = bool(weights.dtype != ns.index)  # a unit may hold many values
         self.tolerance: Array | None = None  # see `tie_tolerance`
-        self.sums = running_total(ns, ns.materialize(weights), tracked).map(ns.materialize)
-        self.total = self.sums.map(lambda array: array[..., -1:])
-        self.last = at_least(ns, ns.count(weights > 0) - 1, 0)
+        self._sums = running_total(ns, ns.materialize(weights), tracked).map(ns.materialize)
+        self.total = self._sums.map(lambda array: array[..., -1:])
+        places = indices_below(ns, self.length, weights.ndim)
+        self.last = ns.xp.max(ns.xp.where(weights > 0, places, 0), axis=-1, keepdims=True)
 
     def reaching(self, position: Position) -> Array:
-        return self._count(position, Position.below)
+        return at_most(self.ns, self._search(position), self.last)
 
     def passing(self, position: Position) -> Array:
-        return self._count(position, lambda each, position: ~position.below(each))
+        return self.reaching(just_above(self.ns, position))
 
     def at(self, indices: Array) -> Position:
-        return self.sums.map(lambda array: gather_runs(self.ns, array, indices))
+        return self._sums.map(lambda array: gather_runs(self.ns, array, indices))
+
+    def first_of_unit(self, whole: Array) -> Array:
+        """How many cumulative weights lie below a whole number."""
+        return self._search(whole_position(self.ns, whole))
+
+    def fractions(self, dtype: DType) -> Array:
+        """Those of all cumulative weights."""
+        return self.ns.to_device(self._sums.fraction, dtype)
 
     def distinct(self, length: int) -> "CumulativeWeights":
         return self
@@ -96,10 +131,13 @@ class CumulativeWeights:
     def spread(self, array: Array) -> Array:
         return array
 
-    def _count(self, position: Position, before: Callable[[Position, Position], Array]) -> Array:
-        ns, (sums, targets) = self.ns, (each.map(self.ns.detach) for each in (self.sums, position))
-        found = count_preceding(ns, sums, targets, lambda a, b: before(Position(*a), Position(*b)))
-        return at_most(ns, found, self.last)
+    def _search(self, position: Position) -> Array:
+        ns = self.ns
+        return ns.subroutine(_count_below)(self._sums.map(ns.detach), position.map(ns.detach))
+
+
+def _count_below(ns: Namespace, sums: Position, targets: Position) -> Array:
+    return count_preceding(ns, sums, targets, lambda a, b: less(ns, Position(*a), Position(*b)))
 
 
 Cumulative: TypeAlias = CumulativeCounts | CumulativeWeights

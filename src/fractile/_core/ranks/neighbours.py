@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
-from ..namespace import Array, Namespace, at_least, at_most, clamp, indices_below, with_gradient
-from .cumulative import Cumulative
+from ..namespace import Array, Namespace, at_least, clamp, indices_below, with_gradient
+from .cumulative import Cumulative, CumulativeCounts
+from .fixed_point import FixedPointWeights
 from .methods import Continuous, Inverse, Step
-from .position import Position, as_float, choose, shifted, whole_position
-from .product import FLOAT64_BITS, product
+from .position import Position, as_float, ceiling, choose, from_float, less, shifted, whole_position
+from .product import FLOAT64_BITS, PLAIN_BITS, plain_product, product
+
+_FLOAT32_BITS = 24
 
 
 class Neighbours(NamedTuple):
@@ -26,13 +29,15 @@ def neighbours(
     else:
         found = Neighbours(_step_ranks(cumulative, method))
     first, *second = found.ranks
-    if second and not tracked and cumulative.ns.never(first != second[0]):
+    if second and not tracked and cumulative.ns.eager and cumulative.ns.never(first != second[0]):
         return Neighbours((first,))
     return found
 
 
 def _step_ranks(cumulative: Cumulative, method: Step | Inverse) -> tuple[Array, ...]:
     ns, xp, p = cumulative.ns, cumulative.ns.xp, cumulative.p
+    if isinstance(method, Inverse) and isinstance(cumulative, FixedPointWeights) and not p.tails:
+        return cumulative.inverse(method.averaged)
     t = _step_product(cumulative, method.slope if isinstance(method, Step) else 0)
     if isinstance(method, Inverse):
         indices = [cumulative.reaching(with_leeway(cumulative, t, -1))]
@@ -71,47 +76,62 @@ def with_leeway(cumulative: Cumulative, position: Position, sign: int) -> Positi
 
 
 def continuous_start(
-    cumulative: Cumulative, method: Continuous, tracked: bool
-) -> tuple[Position, Array]:
-    """The 0-based rank ``h - 1``, held in [0, n - 1], and where it is n - 1."""
-    ns, (alphap, betap) = cumulative.ns, method
+    cumulative: Cumulative, method: Continuous, tracked: bool, precision: int
+) -> Position:
+    """The 0-based rank ``h - 1``, held in [0, n - 1], for values of so many bits."""
+    ns, xp, p, (alphap, betap) = cumulative.ns, cumulative.ns.xp, cumulative.p, method
+    slope, offset = 1 - alphap - betap, alphap - 1
     # Plotting positions such as 1/3 are rounded, so whole ranks are only near whole.
     rounded = (alphap * 1024) % 1 or (betap * 1024) % 1
+    bits = PLAIN_BITS if rounded else FLOAT64_BITS
+    sharpen = precision > _FLOAT32_BITS and not rounded
+    is_plain = not sharpen or not 0 <= min(method) <= max(method) <= 1
+    if ns.has_float64 and is_plain and isinstance(cumulative, CumulativeCounts):
+        count = xp.astype(cumulative.count, ns.real)
+        top = count - 1
+        length = top if slope == -1 else count + slope
+        value = plain_product(ns, p, length, offset, bits)
+        if tracked:
+            value = with_gradient(ns, value, p.values * length)
+        return from_float(ns, ns.materialize(clamp(ns, value, 0.0, top)))
+    keywords = {"weighted": cumulative.weighted, "tracked": tracked, "sharpen": sharpen}
     rank = product(
         ns,
-        cumulative.p,
+        p,
         cumulative.total,
-        slope=1 - alphap - betap,
-        offset=alphap % 1,
-        precision=FLOAT64_BITS - 3 if rounded else FLOAT64_BITS,
-        weighted=cumulative.weighted,
-        tracked=tracked,
-        sharpen=not rounded,
-    ).plus(int(alphap // 1) - 1)
-    top = cumulative.total.plus(-1)
-    at_top = ~rank.below(top)
-    rank = choose(ns, top.below(rank), top, rank)
+        slope=slope,
+        offset=offset,
+        precision=bits,
+        halves=False,
+        **keywords,
+    )
+    if method != (1, 1):  # which is ``p * (n - 1)``
+        top = cumulative.total.plus(-1)
+        rank = choose(ns, less(ns, top, rank), top, rank)
     negative = rank.whole < 0
-    return rank.map(lambda array: ns.materialize(ns.xp.where(negative, 0, array))), at_top
+    return rank.map(lambda array: ns.materialize(xp.where(negative, 0, array)))
+
+
+def is_at_top(cumulative: Cumulative, start: Position) -> Array:
+    return ~less(cumulative.ns, start, cumulative.total.plus(-1))
 
 
 def _continuous_neighbours(
     cumulative: Cumulative, method: Continuous, tracked: bool, precision: int
 ) -> Neighbours:
     ns, xp = cumulative.ns, cumulative.ns.xp
-    (first, fraction), at_top = continuous_start(cumulative, method, tracked)
-    fraction = _strictly_inside(ns, fraction, precision, tracked)
-    if not tracked:
-        return Neighbours((first, xp.where(fraction > 0, first + 1, first)), fraction)
+    start = continuous_start(cumulative, method, tracked, precision)
+    first, fraction = start
+    if not tracked:  # at a whole rank both neighbours are the same, and any fraction will do
+        return Neighbours((first, ceiling(ns, start)), strictly_inside(ns, fraction, precision))
+    held = xp.where(fraction > 0, strictly_inside(ns, fraction, precision), 0.0)
+    fraction, at_top = with_gradient(ns, held, fraction), is_at_top(cumulative, start)
     # At a whole rank the slope is that of the next gap, or of the last one.
-    second = clamp(ns, xp.where(at_top, first - 1, first + 1), 0, cumulative.last)
+    second = ns.clip(xp.where(at_top, first - 1, first + 1), 0, cumulative.last)
     return Neighbours((first, second), xp.where(at_top, -fraction, fraction))
 
 
-def _strictly_inside(ns: Namespace, fraction: Array, precision: int, tracked: bool) -> Array:
-    """Keep a fraction from becoming 0 or 1 when it is cast to `precision` bits."""
-    if precision >= ns.precision(ns.real):
-        return fraction
-    held = ns.xp.where(fraction > 0, at_least(ns, fraction, 2.0**-126), 0.0)
-    held = at_most(ns, held, 1 - 2.0**-precision)
-    return with_gradient(ns, held, fraction) if tracked else held
+def strictly_inside(ns: Namespace, fraction: Array, precision: int) -> Array:
+    """A fraction that is neither 0 nor 1, also when it is cast to `precision` bits."""
+    bits = min(precision, ns.precision(ns.real))
+    return ns.clip(ns.detach(fraction), 2.0 ** (-126 if bits <= 24 else -1022), 1 - 2.0**-bits)

@@ -16,11 +16,13 @@ class Position(NamedTuple):
         return Position(function(self.whole), function(self.fraction))
 
     def plus(self, whole: int) -> "Position":
-        return Position(self.whole + whole, self.fraction)
+        return Position(self.whole + whole, self.fraction) if whole else self
 
-    def below(self, other: "Position") -> Array:
-        tied = self.whole == other.whole
-        return (self.whole < other.whole) | (tied & (self.fraction < other.fraction))
+
+def less(ns: Namespace, first: Position, second: Position) -> Array:
+    return first.whole < ns.xp.where(
+        first.fraction < second.fraction, second.whole + 1, second.whole
+    )
 
 
 def whole_position(ns: Namespace, whole: Array) -> Position:
@@ -45,11 +47,26 @@ def largest_fraction(ns: Namespace) -> float:
     return 1 - 2.0 ** -ns.precision(ns.real)
 
 
+def from_float(ns: Namespace, value: Array) -> Position:
+    floor = ns.xp.floor(value)
+    return Position(ns.xp.astype(floor, ns.index), value - floor)
+
+
+def normalised(ns: Namespace, whole: Array, rest: Array) -> Position:
+    """``whole + rest``, for any float `rest`."""
+    carry, fraction = from_float(ns, rest)
+    fraction = at_most(ns, fraction, largest_fraction(ns))
+    return Position(whole + carry, fraction).map(ns.materialize)
+
+
 def shifted(ns: Namespace, position: Position, amount: Array) -> Position:
-    moved = position.fraction + amount
-    carry = ns.xp.floor(moved)
-    fraction = at_most(ns, moved - carry, largest_fraction(ns))
-    return Position(position.whole + ns.xp.astype(carry, ns.index), fraction).map(ns.materialize)
+    return normalised(ns, position.whole, position.fraction + amount)
+
+
+def just_above(ns: Namespace, position: Position) -> Position:
+    """So little higher that no cumulative weight lies between. Its fraction may be 1."""
+    fraction, step = ns.detach(position.fraction), 1.25 * 2.0 ** -ns.precision(ns.real)
+    return Position(position.whole, fraction + (fraction * step + 2.0**-100))
 
 
 def round_down(ns: Namespace, position: Position) -> Array:

@@ -1,13 +1,12 @@
 """Batched search in sorted rows. The standard's `searchsorted` is 1-D only."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..namespace import Array, Namespace, along_last, at_most, gather_runs, is_static
+from ..namespace import Array, Namespace, Side, along_last, at_most, gather_runs, is_static
 
 _FEW_TARGETS = 8  # in a row of unknown length, so many are compared with every entry
-_SHORT_ROW = 64  # a compiled search of a longer row has as many steps for few targets as for more
+_MOST_WAYS = 32  # on a device, so that a search has as many steps for few targets as for more
 _SPARE_PROBES = 4096  # a step may make this many comparisons, or as many as the row is long
 
 
@@ -37,40 +36,39 @@ def count_leading(
 
     Those that pass come first. `holds` gets indices along a new last axis.
     """
-    xp, (ways, steps) = ns.xp, _plan_search(ns, length, like.shape[-1])
-    multiples = along_last(ns, ns.arange(ways - 1) + 1, like.ndim + 1)
+    xp, (bits, steps) = ns.xp, _plan_search(ns, length, like.shape[-1])
+    multiples = along_last(ns, ns.to_device([*range(1, 2**bits)], ns.index), like.ndim + 1)
 
     def narrow(state: tuple[Array, Any]) -> tuple[Array, Any]:
         found, stride = state
         passes = holds(at_most(ns, found[..., None] + multiples * stride, length) - 1)
-        count = xp.astype(passes, ns.index) if ways == 2 else ns.count(passes)
-        return ns.materialize(at_most(ns, found + count[..., 0] * stride, length)), stride // ways
+        count = xp.astype(passes, ns.index) if bits == 1 else ns.count(passes)
+        return ns.materialize(at_most(ns, found + count[..., 0] * stride, length)), stride >> bits
 
-    start = xp.zeros_like(like, dtype=ns.index), ways ** (steps - 1)
+    start = xp.zeros_like(like, dtype=ns.index), 2 ** (bits * (steps - 1))
     return ns.repeat(narrow, start, steps)[0]
 
 
 def _plan_search(ns: Namespace, length: int, wanted: int) -> tuple[int, int]:
-    """How many ways each step splits a range, and the number of steps.
+    """How many bits of the count each step finds, and the number of steps.
 
     Few wide steps make a short program. Eager code prefers few comparisons.
     """
     if not is_static(length):
-        return (8, 13 if ns.has_int64 else 10)
-    if not is_static(wanted):
-        return _fewest_steps(length, 8)
-    probes = _SPARE_PROBES if ns.eager else max(length, _SPARE_PROBES)
-    ways = max(probes // max(wanted, 1), 2)
-    if length > _SHORT_ROW and not ns.eager:
-        ways = min(ways, math.isqrt(length) + 1)
-    return _fewest_steps(length, ways)
+        return (3, 13 if ns.has_int64 else 10)
+    ways = 8
+    if is_static(wanted):
+        ways = (_SPARE_PROBES if ns.eager else max(length, _SPARE_PROBES)) // max(wanted, 1)
+    most_bits = max((ways if ns.eager else min(ways, _MOST_WAYS)).bit_length() - 1, 1)
+    needed = max(length.bit_length(), 1)
+    steps = -(-needed // most_bits)
+    return -(-needed // steps), steps
 
 
-def _fewest_steps(length: int, most_ways: int) -> tuple[int, int]:
-    steps = 1
-    while most_ways**steps <= length:
-        steps += 1
-    ways = max(int(length ** (1 / steps)), 2)
-    while ways**steps <= length:
-        ways += 1
-    return ways, steps
+def searchsorted(ns: Namespace, rows: Array, targets: Array, side: Side) -> Array:
+    """How many entries of each row lie below its targets; for the right side, or equal them."""
+    rows, targets = ns.detach(rows), ns.detach(targets)
+    if (found := ns.searchsorted(rows, targets, side)) is not None:
+        return found
+    precedes = ns.xp.less if side == "left" else ns.xp.less_equal
+    return count_preceding(ns, [rows], [targets], lambda row, y: precedes(row[0], y[0]))

@@ -10,7 +10,6 @@ from ..namespace import (
     Array,
     Namespace,
     at_least,
-    at_most,
     count_bits,
     leading_power,
     with_gradient,
@@ -19,7 +18,7 @@ from .position import Position, largest_fraction
 
 # Weights whose scale is free get at least this total. It is large enough to make
 # whole numbers of weights such as 3/8, and small enough for float32 ranks.
-_FREE_TOTAL = 2.0**20
+FREE_TOTAL = 2.0**20
 
 
 class Summands(NamedTuple):
@@ -39,6 +38,7 @@ class Weights(NamedTuple):
     relative: bool = False
     tracked: bool = False
     summands: Summands | None = None
+    are_short: bool = False  # `FixedPointWeights` can hold them, and they may be float32
 
 
 def fraction_bits(ns: Namespace) -> int:
@@ -56,8 +56,7 @@ def to_fixed_point(ns: Namespace, weights: Array) -> tuple[Array, Array]:
 def smallest_positive(ns: Namespace, weights: Array) -> Array:
     """Of each slice; 0 if it has no weight."""
     xp = ns.xp
-    smallest = xp.min(weights, axis=-1, keepdims=True)
-    if ns.always(smallest > 0):
+    if ns.eager and ns.always((smallest := xp.min(weights, axis=-1, keepdims=True)) > 0):
         return smallest
     largest = xp.max(weights, axis=-1, keepdims=True)
     return xp.min(xp.where(weights > 0, weights, largest), axis=-1, keepdims=True)
@@ -74,19 +73,19 @@ def rescale(ns: Namespace, weights: Weights, scale_free: bool) -> Array:
     values = xp.astype(values, ns.real, copy=False)
     fixed = ns.detach(values)
     largest = xp.max(fixed, axis=-1, keepdims=True)
-    if ns.always((largest > 2.0**-20) & (largest < 2.0**20)):
+    if ns.eager and ns.always((largest > 2.0**-20) & (largest < 2.0**20)):
         unit = xp.ones_like(largest)  # nothing can overflow or vanish
     else:
         span = 1000 if ns.has_float64 else 120  # so that 1 / unit is normal
-        unit = at_most(ns, leading_power(ns, largest, span), 2.0**span)
+        unit = ns.clip(leading_power(ns, largest, span), None, 2.0**span)
     scaled, largest = _times(ns, values, 1 / unit), largest * (1 / unit)
     if kish:
         return _to_effective_size(ns, scaled, largest, weights.tracked)
     size = _leading_total(ns, scaled)
-    factor = at_most(ns, unit, 2.0 ** (count_bits(ns) - 1) / size)
+    factor = ns.clip(unit, None, 2.0 ** (count_bits(ns) - 1) / size)
     if not scale_free:
         return _times(ns, scaled, factor)
-    scaled = _times(ns, scaled, at_least(ns, factor, _FREE_TOTAL / size))
+    scaled = _times(ns, scaled, ns.clip(factor, FREE_TOTAL / size, None))
     return _ones_if_equal(ns, ns.detach(scaled))
 
 
@@ -128,15 +127,20 @@ def tie_tolerance(
     if summands is None:
         smallest = smallest_positive(ns, weights)
         fractional = xp.floor(smallest) != smallest
-        if not ns.always(fractional):
+        if not ns.eager or not ns.always(fractional):
             fractional = xp.any(xp.floor(weights) != weights, axis=-1, keepdims=True)
     else:
         after, before = (xp.max(a, axis=-1, keepdims=True) for a in (weights, given.values))
         smallest = summands.smallest / before * after
         fractional = summands.grain / before * after < 0.75  # it is a power of two, to rounding
     position = xp.astype(total.whole, ns.real) + 1
-    share = smallest * 2.0**-14 / position
-    return xp.where(fractional, at_most(ns, share, 2.0 ** (2 - bits)), 0.0)
+    return leeway_share(ns, fractional, smallest / position, bits)
+
+
+def leeway_share(ns: Namespace, fractional: Array, smallest_share: Array, bits: int) -> Array:
+    """See `tie_tolerance`."""
+    share = ns.clip(smallest_share * 2.0**-14, None, 2.0 ** (2 - bits))
+    return ns.xp.where(fractional, share, 0.0)
 
 
 def running_total(ns: Namespace, weights: Array, tracked: bool) -> Position:
@@ -147,7 +151,7 @@ def running_total(ns: Namespace, weights: Array, tracked: bool) -> Position:
     else:
         whole, numerators = to_fixed_point(ns, ns.detach(weights))
         whole = xp.astype(whole, ns.index)
-    if numerators is None or ns.never(numerators > 0):
+    if numerators is None or (ns.eager and ns.never(numerators > 0)):
         fraction = xp.zeros_like(whole, dtype=ns.real)
     else:
         numerators, per_unit = xp.astype(numerators, ns.index), 2 ** fraction_bits(ns)
@@ -155,7 +159,7 @@ def running_total(ns: Namespace, weights: Array, tracked: bool) -> Position:
         low = xp.cumulative_sum(numerators, axis=-1, dtype=ns.index) & (per_unit - 1)
         whole = xp.where(low < numerators, whole + 1, whole)
         fraction = xp.astype(low, ns.real) * (1 / per_unit)
-        fraction = at_most(ns, fraction, largest_fraction(ns))
+        fraction = ns.clip(fraction, None, largest_fraction(ns))
     if tracked:
         fraction = with_gradient(ns, fraction, xp.cumulative_sum(weights, axis=-1))
     return Position(xp.cumulative_sum(whole, axis=-1, dtype=ns.index), fraction)
@@ -173,4 +177,4 @@ def _split_integers(ns: Namespace, weights: Array) -> tuple[Array, Array | None]
 
 
 def _times(ns: Namespace, weights: Array, factor: Array) -> Array:
-    return weights if ns.always(factor == 1) else weights * factor
+    return weights if ns.eager and ns.always(factor == 1) else weights * factor

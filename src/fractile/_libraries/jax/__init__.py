@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -13,12 +13,20 @@ from jax.sharding import PartitionSpec
 from ..._core.namespace import Array, DType, State
 from ..adapter import Adapter
 from ..numpy import BFLOAT16
-from .internals import current_mesh, has_transfer_guard, is_tracing, put_on_device, take_along_last
+from .internals import (
+    HAS_FAST_TOP_K,
+    current_mesh,
+    has_transfer_guard,
+    is_tracing,
+    put_on_device,
+    take_along_last,
+)
 from .mesh import MESH_NAMESPACE, mesh_size, with_batch_of, with_whole_slices
+from .programs import run_compiled, run_differentiable
 
 
 class JaxAdapter(Adapter):
-    takes_host_ranks, compiler = True, "xla"
+    takes_host_ranks, compiler, finds_tails = True, "xla", HAS_FAST_TOP_K
 
     def __init__(self, real: DType, place: Any, traced: bool, committed: bool) -> None:
         """The `place` is the sharding of a concrete array, or the mesh of a tracer."""
@@ -26,7 +34,8 @@ class JaxAdapter(Adapter):
         self.sharded = (len(place.device_set) if concrete else mesh_size(place)) > 1
         xp, index = MESH_NAMESPACE if self.sharded else jnp, np.dtype(f"i{real.itemsize}")
         super().__init__(xp, None, real, index, not traced and _is_one_cpu(place), real)
-        self._mesh, self._traced = None if concrete else place, traced
+        self.compiles_calls = not traced and not self.eager
+        self._mesh, self._traced = None if concrete else place, not self.eager
         # Results follow a committed input, even when they are made from host values.
         self._place = place.update(spec=PartitionSpec()) if hasattr(place, "spec") else place
         self._home = self._place if self.eager and committed else None
@@ -78,11 +87,29 @@ class JaxAdapter(Adapter):
         with jax.transfer_guard("allow"), current_mesh(self._mesh):
             yield
 
+    def reinterpret(self, array: Array, dtype: DType) -> Array | None:
+        is_possible = array.dtype.itemsize < 8  # a TPU only emulates 64 bits
+        return jax.lax.bitcast_convert_type(array, dtype) if is_possible else None
+
+    def subroutine(self, function: Callable[..., Array]) -> Callable[..., Array]:
+        return functools.partial(_jitted(function) if self._traced else function, self)
+
+    def run_compiled(
+        self, function: Callable[..., Array], fixed: tuple[Hashable, ...], *arguments: Any
+    ) -> Array:
+        return run_compiled(function, fixed, arguments)
+
+    def run_differentiable(
+        self, plain: Callable[..., Array], smooth: Callable[..., Array], *arguments: Any
+    ) -> Array:
+        return run_differentiable(plain, smooth, self.scope, arguments)
+
     def repeat(self, step: Callable[[State], State], state: State, times: int) -> State:
         if not self._traced or times < 3:
             return super().repeat(step, state, times)
-        # A loop's state must keep its sharding, which it has only after one step.
-        looped: State = jax.lax.fori_loop(1, times, lambda _, each: step(each), step(state))
+        if self.sharded or (self._mesh is not None and not self._mesh.empty):
+            state, times = step(state), times - 1  # only now has it the sharding that it keeps
+        looped: State = jax.lax.fori_loop(0, times, lambda _, each: step(each), state)
         return looped
 
     def map_columns(
@@ -111,6 +138,11 @@ class JaxAdapter(Adapter):
     def argsort(self, array: Array) -> Array:
         order = jnp.argsort(with_whole_slices(array), axis=-1, stable=True)
         return with_batch_of(array, order, order.shape)  # older releases call it replicated
+
+
+@functools.cache
+def _jitted(function: Callable[..., Array]) -> Callable[..., Array]:
+    return jax.jit(function, static_argnums=0)  # type: ignore[no-any-return]
 
 
 def _is_one_cpu(sharding: Any) -> bool:

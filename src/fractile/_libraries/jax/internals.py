@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import importlib
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -60,7 +61,7 @@ _ShardingError = _first_found("jax._src.core.ShardingTypeError") or ()
 
 def take_along_last(array: Array, indices: Array) -> Array:
     """Older releases can't tell how a gather on an explicit mesh is sharded, and must be told."""
-    take = functools.partial(jnp.take_along_axis, axis=-1)
+    take = functools.partial(jnp.take_along_axis, axis=-1, mode="promise_in_bounds")
     shardings = [jax.typeof(each).sharding for each in (array, indices)]
     sharding = max(shardings, key=lambda each: any(each.spec))
     if any(sharding.spec):  # or older releases would gather the one that is sharded
@@ -69,6 +70,15 @@ def take_along_last(array: Array, indices: Array) -> Array:
         return take(array, indices)
     except _ShardingError:
         return _auto_axes(take, out_sharding=sharding.spec)(array, indices)
+
+
+# From JAX 0.11 on, a GPU has a fast way for a top-k that need not be stable.
+HAS_FAST_TOP_K = "is_stable" in inspect.signature(jax.lax.top_k).parameters
+
+
+def top_k(array: Array, k: int) -> Array:
+    """The largest values of each slice, in descending order."""
+    return jax.lax.top_k(array, k, **({"is_stable": False} if HAS_FAST_TOP_K else {}))[0]
 
 
 def may_reduce_together(array: Array) -> bool:

@@ -1,17 +1,20 @@
 """PyTorch, on any device and under any of its transformations."""
 
 import contextlib
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import torch
 from array_api_compat import torch as xp
 from torch.autograd import forward_ad
 
-from ..._core.namespace import Array, DType
+from ..._core.namespace import Array, DType, Side
 from ..adapter import Adapter, Kind
 from ..numpy import BFLOAT16
-from .internals import is_compiling, is_func_wrapper, is_recording
+from ..versions import release
+from .internals import is_compiling, is_func_wrapper, is_recording, is_watched, under_func_transform
+from .transfers import constant, copied
 
 _WIDER = {torch.uint16: torch.int32, torch.uint32: torch.int64}
 _SIGN_BIT = -(2**63)
@@ -20,31 +23,86 @@ _PLAIN = (torch.Tensor, torch.nn.Parameter)
 NUMPY_DATA, LIST_OF_NUMBERS = "_fractile_numpy_data", "_fractile_list_of_numbers"
 
 
+# Eager; on a device or watched by something; in `torch.compile`; or in a program that may be
+# run with gradients later, or translated to ONNX.
+Mode: TypeAlias = Literal["eager", "live", "compiled", "exported"]
+# Where `topk` beats a sort. The meta device stands in for CUDA, and ROCm only goes by its name.
+_TOP_K_DEVICES = {"meta"}
+if release(torch.__version__) >= (2, 10) and torch.version.hip is None:
+    _TOP_K_DEVICES.add("cuda")
+
+
 class TorchAdapter(Adapter):
     takes_host_ranks = True
 
-    def __init__(self, device: Any, default_float: DType, traced: bool, compiled: bool) -> None:
+    def __init__(self, device: Any, default_float: DType, mode: Mode, transformed: bool) -> None:
+        """Under `torch.func` the tensors are `transformed`."""
         real = torch.float64 if _has_float64(device) else torch.float32
-        eager = device.type == "cpu" and not traced
+        eager = device.type == "cpu" and mode == "eager"
         super().__init__(xp, device, real, torch.int64, eager, default_float)
-        self._traced = traced
-        self.compiler = "torch" if compiled and device.type == "cpu" else None
+        self._mode, self._for_inductor = mode, mode == "compiled" and not transformed
+        self._keeps_constants = mode in ("eager", "live") and not eager
+        self.compiler = "torch" if self._for_inductor and device.type == "cpu" else None
+        self.may_fuse = mode in ("compiled", "exported")
+        self._searches = mode != "exported" and not transformed
+        self.works_in_blocks = mode != "exported" and not eager and self.compiler is None
+        self.finds_tails = device.type in _TOP_K_DEVICES and mode != "exported"
+        if self._keeps_constants:
+            self.xp = SimpleNamespace(**vars(xp) | {"where": self._where, "isfinite": _isfinite})
 
     @classmethod
     def of(cls, array: Array) -> Adapter:
         default_float = torch.float64 if hasattr(array, NUMPY_DATA) else torch.get_default_dtype()
-        traced = type(array) not in _PLAIN or is_recording()
-        compiled = type(array).__name__ in ("FakeTensor", "FunctionalTensor") and is_compiling()
-        return cls.shared(array.device, default_float, traced, compiled)
+        if type(array) in _PLAIN and not is_recording():
+            mode = "live" if is_watched() else "eager"
+        else:
+            is_fake = type(array).__name__ in ("FakeTensor", "FunctionalTensor")
+            mode = "compiled" if is_fake and is_compiling() else "exported"
+        transformed = mode != "eager" and under_func_transform()
+        return cls.shared(array.device, default_float, mode, transformed)
 
     def to_device(self, values: Any, dtype: DType = None) -> Array:
         if isinstance(values, torch.Tensor):
-            return values.to(self.device, dtype, non_blocking=self.device.type != "cpu")
+            if dtype is None and values.dtype == torch.float64:
+                dtype = self.real
+            if not self.has_float64:  # which it could not even convert
+                values = values.to(dtype=dtype)
+            return values.to(self.device, dtype)
         host = self._narrowed(values)
-        if not (host.flags.c_contiguous and host.flags.writeable):
-            host = host.copy()
-        # A blocking copy would wait for all work that is queued on the device.
-        return torch.from_numpy(host).to(self.device, dtype, non_blocking=True)
+        if self._keeps_constants:
+            return constant(host, self.device, dtype)
+        if self.device.type == "cpu":
+            return copied(host, self.device, dtype)
+        return torch.tensor(host.copy(), dtype=dtype, device=self.device)  # kept in the program
+
+    def _where(self, condition: Array, yes: Any, no: Any) -> Array:
+        """PyTorch would launch a kernel to turn a Python number into a tensor."""
+        if not isinstance(yes, torch.Tensor) and not isinstance(no, torch.Tensor):
+            return torch.where(condition, yes, no)
+        return torch.where(condition, self._like(no, yes), self._like(yes, no))
+
+    def _like(self, model: Any, value: Any) -> Array:
+        return value if isinstance(value, torch.Tensor) else self.to_device(value, model.dtype)
+
+    def clip(self, array: Array, low: Any, high: Any) -> Array:
+        are_tensors = {isinstance(each, torch.Tensor) for each in (low, high) if each is not None}
+        if len(are_tensors) == 1:
+            return torch.clamp(array, low, high)
+        if self._keeps_constants:
+            return torch.clamp(array, self._like(array, low), self._like(array, high))
+        return torch.clamp(torch.clamp(array, None, high), low, None)
+
+    def searchsorted(self, rows: Array, targets: Array, side: Side) -> Array | None:
+        if not self._searches:  # ONNX lacks it, and under `vmap` it warns
+            return None
+        rows, targets = self._same_batch(rows, targets)
+        return torch.searchsorted(rows.contiguous(), targets.contiguous(), side=side)
+
+    def top_k(self, array: Array, k: int, largest: bool) -> tuple[Array, Array]:
+        return torch.topk(array, k, dim=-1, largest=largest)  # type: ignore[no-any-return]
+
+    def reinterpret(self, array: Array, dtype: DType) -> Array | None:
+        return None if self._mode == "exported" else array.view(dtype)
 
     def arange(self, stop: int) -> Array:
         return torch.arange(stop, device=self.device)
@@ -61,7 +119,7 @@ class TorchAdapter(Adapter):
         return array.detach()
 
     def materialize(self, array: Array) -> Array:
-        if not (self._traced and is_compiling()):
+        if not self._for_inductor:
             return array
         # Inductor inlines shared expressions, in exponential time; strides stop it.
         array = array.contiguous()
@@ -79,11 +137,16 @@ class TorchAdapter(Adapter):
             return True
         return forward_ad.unpack_dual(array).tangent is not None
 
+    def needs_no_gradient(self, array: Array) -> bool:
+        if self._mode == "exported":
+            return not array.dtype.is_floating_point
+        return not self.tracks(array)
+
     def promotes(self, array: Array) -> bool:
         return not hasattr(array, LIST_OF_NUMBERS)
 
     def to_host(self, array: Array) -> np.ndarray | None:
-        if self._traced or not array.is_cpu or type(array) not in _PLAIN:
+        if self._mode != "eager" or not array.is_cpu or type(array) not in _PLAIN:
             return None
         return host_view(array)
 
@@ -109,11 +172,13 @@ class TorchAdapter(Adapter):
         return (array ^ _SIGN_BIT).to(dtype) if dtype == torch.uint64 else array
 
     def sort(self, array: Array) -> Array:
-        if self.tracks(array):
+        if not self.needs_no_gradient(array):
             return self.gather(array, self.argsort(array.detach()))
         return torch.sort(array, dim=-1).values
 
     def argsort(self, array: Array) -> Array:
+        if self._mode == "exported" and array.dtype.is_floating_point:
+            array = torch.where(array == array, array, torch.inf)  # ONNX can't compare NaN
         if torch.onnx.is_in_onnx_export():  # its sort is stable, but not by that name
             return torch.sort(array, dim=-1).indices
         return torch.sort(array, dim=-1, stable=True).indices
@@ -123,6 +188,11 @@ def host_view(tensor: torch.Tensor) -> np.ndarray:
     if tensor.dtype == torch.bfloat16:
         return np.asarray(tensor.detach().resolve_neg().view(torch.int16).numpy().view(BFLOAT16))
     return np.asarray(tensor.numpy(force=True))
+
+
+def _isfinite(array: Array) -> Array:
+    """In two kernels, where PyTorch takes four."""
+    return array.abs() < torch.inf
 
 
 def _has_float64(device: torch.device) -> bool:

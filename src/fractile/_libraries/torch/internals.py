@@ -1,5 +1,6 @@
 """The names that PyTorch keeps private, each with a fallback that is right but slower."""
 
+import contextlib
 import functools
 import sys
 from collections.abc import Callable
@@ -21,11 +22,19 @@ under_func_transform = _private("_C._are_functorch_transforms_active", True)
 is_func_wrapper = _private("_C._functorch.is_functorch_wrapped_tensor", True)
 _dispatch_modes = _private("_C._len_torch_dispatch_stack", 1)
 _compiler_context = _private("_guards.TracingContext.try_get", None)
+outside_func_transforms = _private("_C._DisableFuncTorch", contextlib.nullcontext())
+_mode_at = _private("_C._get_dispatch_mode", True)
+_FAKE = getattr(getattr(torch._C, "_TorchDispatchModeKey", None), "FAKE", None)
+
+
+def is_watched() -> bool:
+    """Whether something watches or transforms operators, and would miss work done in NumPy."""
+    return bool(under_func_transform() or _dispatch_modes())
 
 
 def is_recording() -> bool:
-    """Whether something watches or transforms operators, and would miss work done in NumPy."""
-    if under_func_transform() or _dispatch_modes() or torch.jit.is_tracing():
+    """Whether the operators go into a program, or are run on fake tensors."""
+    if torch.jit.is_tracing() or (_dispatch_modes() and (_FAKE is None or _mode_at(_FAKE))):
         return True
     tracing = sys.modules.get("torch.fx.experimental.proxy_tensor")
     if tracing is None:
@@ -35,8 +44,4 @@ def is_recording() -> bool:
 
 def is_compiling() -> bool:
     """Whether `torch.compile` is building a graph, which may then call back into Python."""
-    return (
-        _compiler_context() is not None
-        and not torch.compiler.is_exporting()
-        and not under_func_transform()
-    )
+    return _compiler_context() is not None and not torch.compiler.is_exporting()

@@ -1,4 +1,4 @@
-"""Integer keys that are ordered as the values are, and selection by counting them.
+"""Selection in XLA, by counting integer keys once for each of their bits.
 
 A slice may have several axes: all that `ranks` lacks, beside its last.
 """
@@ -14,21 +14,15 @@ from jax import lax
 
 from ..._core.namespace import Array, DType
 from ..._libraries.jax.internals import may_reduce_together
+from .keys import from_keys, to_keys
 
 
-def to_keys(values: Array) -> Array:
-    """For values without NaN. Both zeros get one key."""
-    if not jnp.issubdtype(values.dtype, jnp.floating):
-        return values
-    bits = lax.bitcast_convert_type(lax.stop_gradient(values), f"int{values.dtype.itemsize * 8}")
-    return jnp.where(bits < 0, jnp.iinfo(bits.dtype).min - bits, bits)
+def keys_of(values: Array) -> Array:
+    return to_keys(jnp, lax.bitcast_convert_type, lax.stop_gradient(values))
 
 
-def from_keys(keys: Array, dtype: DType) -> Array:
-    if keys.dtype == dtype:
-        return keys
-    bits = jnp.where(keys < 0, jnp.iinfo(keys.dtype).min - keys, keys)
-    return lax.bitcast_convert_type(bits, dtype)
+def values_of(keys: Array, dtype: DType) -> Array:
+    return from_keys(jnp, lax.bitcast_convert_type, keys, dtype)
 
 
 class Pairing:
@@ -102,6 +96,13 @@ def by_counting(pair: type[Pairing], keys: Array, ranks: tuple[Array, ...]) -> t
     following = pairing.smallest(jnp.where(reached, top, rows))
     count = pairing.count(reached, lowest)
     return tuple(jnp.where(each < count, found, following) for each in ranks)
+
+
+def counted(pair: type[Pairing], values: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
+    """As `by_counting`, for values."""
+    return tuple(
+        values_of(each, values.dtype) for each in by_counting(pair, keys_of(values), ranks)
+    )
 
 
 Arrays: TypeAlias = tuple[Array, ...]

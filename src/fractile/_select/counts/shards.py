@@ -9,10 +9,17 @@ from jax import lax
 from ..._core.namespace import Array, is_static
 from ..._core.problem import Problem
 from ..._core.slices import Take, Wanted
-from ..._libraries.jax.mesh import with_batch_of
+from ..._libraries.jax.mesh import with_batch_of, with_whole_slices
 from ..sort import SortedSlices
-from .bisection import Arrays, Pairing, bisect, by_counting, differentiable, from_keys, to_keys
-from .one_device import KeyedSlices
+from .bisection import (
+    Arrays,
+    Pairing,
+    bisect,
+    counted,
+    differentiable,
+    keys_of,
+)
+from .one_device import KeyedSlices, by_float_sort, unless_tpu
 
 _MOST_RANKS = 1024  # beyond it, gathering the data costs less than counting
 
@@ -28,13 +35,16 @@ class ShardedSlices(SortedSlices):
         self._gathered = lambda: KeyedSlices(problem, *problem.slices(array, present))
 
     def count(self, omit: bool) -> int | Array:
-        absent = self._absent if omit else self._masked
-        if absent is None:
+        if self._kept is None:
             return self._shape[-1]
-        return jnp.sum(~absent, self._axes, self._ns.index)[..., None]
+        return jnp.sum(self._kept, self._axes, self._ns.index)[..., None]
 
     def has_nan(self) -> Array | None:
-        return None if self._nans is None else jnp.any(self._nans, self._axes)[..., None]
+        nans = self._nans()
+        return None if nans is None else jnp.any(nans, self._axes)[..., None]
+
+    def ordered(self) -> Array:
+        return self._gathered().ordered()
 
     def nans(self) -> Array | None:
         return self._gathered().nans()
@@ -46,22 +56,21 @@ class ShardedSlices(SortedSlices):
         shape = (*self._shape[:-1], ranks[0].shape[-1])
         if not is_static(*shape, self._shape[-1]) or shape[-1] > _MOST_RANKS:
             return self._gathered().take(*ranks)
-        values = self._topped(self._absent)
+        values = self.ranked()
         ranks = tuple(with_batch_of(values, self._indices(each), shape) for each in ranks)
-        return _differentiable_select(values, ranks)
+        found: Arrays = unless_tpu(_differentiable_select, self._by_float_sort, values, ranks)
+        return found
 
-
-def _select(values: Array, ranks: Arrays) -> Arrays:
-    found = by_counting(Pairing, to_keys(values), ranks)
-    return tuple(from_keys(each, values.dtype) for each in found)
+    def _by_float_sort(self, values: Array, ranks: Arrays) -> Arrays:
+        return by_float_sort(with_whole_slices(self._ns.xp.reshape(values, self._shape)), ranks)
 
 
 def _tangents(values: Array, ranks: Arrays, found: Arrays, tangent: Array) -> Arrays:
-    keys, pairs = to_keys(values), zip(found, ranks, strict=True)
-    return tuple(_tangent(keys, to_keys(f), r, tangent) for f, r in pairs)
+    keys, pairs = keys_of(values), zip(found, ranks, strict=True)
+    return tuple(_tangent(keys, keys_of(f), r, tangent) for f, r in pairs)
 
 
-_differentiable_select = differentiable(_select, _tangents)
+_differentiable_select = differentiable(functools.partial(counted, Pairing), _tangents)
 
 
 def _tangent(keys: Array, found: Array, ranks: Array, tangent: Array) -> Array:

@@ -100,6 +100,9 @@ class _Complete:
             return [HOST.gather(ordered, each) for each in ranks]
         return (ordered[ranks[0]],) if len(ranks) == 1 else (ordered[ranks[0]], ordered[ranks[1]])
 
+    def ordered(self) -> Array:
+        return self._ordered
+
     def has_nan(self) -> None:
         return None
 

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from ..._core.namespace import Array, Namespace
+from ..._core.namespace import Array, Namespace, indices_below
 from ..._core.problem import Problem
 from ..._core.slices import Slices, Take, Wanted
 from ..._libraries.adapter import Adapter
@@ -78,6 +78,13 @@ class HostSlices:
         half = ranks[0].shape[-1]
         return [found] if len(ranks) == 1 else [found[..., :half], found[..., half:]]
 
+    def ordered(self) -> Array:
+        ns, counts = self._rank_ns, self._unmasked if self._valid is None else self._valid
+        ranks = indices_below(ns, self.shape[-1], len(self.shape))
+        if self._tracked is not None and counts is not None:  # or missing values would be gathered
+            ranks = ns.clip(ranks, None, ns.to_device(np.maximum(counts - 1, 0), ns.index))
+        return self.take(ranks)[0]
+
     def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
         on_host = np.broadcast_to(self._on_host(weights), self.shape)
         is_long = self.shape[-1] >= costs.WEIGHTED_SLICE and on_host.size > 0
@@ -88,8 +95,8 @@ class HostSlices:
         if self._rank_ns is not HOST:  # gather there, where the weights' gradient is
             ordered = self._rank_ns.gather(weights, self._ns.to_device(places, self._ns.index))
 
-        def take(ranks: Array) -> Array:
-            found = HOST.gather(places, self._on_host(ranks))
+        def take(ranks: Array | None) -> Array:
+            found = places if ranks is None else HOST.gather(places, self._on_host(ranks))
             if self._tracked is None:
                 found = widened(np.take_along_axis(self._rows.values, found, axis=-1))
             return self._as_values(found)

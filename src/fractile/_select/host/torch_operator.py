@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import torch
 
-from ..._core.namespace import Array
+from ..._core.namespace import Array, indices_below
 from ..._libraries.numpy import run_quietly
 from ..._libraries.torch import host_view
 from ..sort import SortedSlices
@@ -14,11 +14,16 @@ from .slices import HostSlices
 
 class OperatorSlices(SortedSlices):
     def take(self, *ranks: Array) -> Sequence[Array]:
-        ns, values, half = self._ns, self._topped(self._absent), ranks[0].shape[-1]
+        ns, values, half = self._ns, self.ranked(), ranks[0].shape[-1]
+        if self._is_float and not self._omit:
+            values = torch.where(values == values, values, torch.inf)
         tracked, joined = ns.tracks(values), torch.cat([self._indices(each) for each in ranks], -1)
         found = _select(values.detach(), joined, tracked)
         found = self._given(ns.gather(values, found) if tracked else found)
         return [found] if len(ranks) == 1 else [found[..., :half], found[..., half:]]
+
+    def ordered(self) -> Array:
+        return self.take(indices_below(self._ns, self._shape[-1], len(self._shape)))[0]
 
 
 def _on_host(values: torch.Tensor, ranks: torch.Tensor, places: bool) -> torch.Tensor:

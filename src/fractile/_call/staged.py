@@ -1,0 +1,68 @@
+"""Fetch, combine and rewrap for a device, where they are not simply called once."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+from .._containers.operand import Operand
+from .._core.namespace import Array
+from .._core.ranks.methods import HarrellDavis
+from .blocks import in_blocks
+from .fetch import Ready, fetch
+from .plan import Plan, plan_for
+from .points import lay_out_points
+from .probabilities import lay_out_probabilities
+from .weights import lay_out_weights
+
+Rewrap: TypeAlias = Callable[[Plan, Operand, Array, Array | None], Any]
+
+
+def run_staged(
+    rewrap: Rewrap, plan: Plan, data: Operand, p: Any, weights: Any, options: tuple[Any, ...]
+) -> Any:
+    """`p` and `weights` are operands or None."""
+    if plan.blocks is not None:
+        return rewrap(plan, data, *in_blocks(plan, data, p, weights, *options))
+    if data.library.compiles_calls:
+        return _as_one_program(rewrap, plan, data, p, weights, options)
+
+    def plain(data: Operand, *others: Any) -> Any:
+        p, weights = (each and _untracked(each) for each in others)
+        its_plan = plan_for(plan.estimator, data, p, weights, plan.request)
+        return _run(rewrap, its_plan, options, data, p, weights)
+
+    smooth = functools.partial(_run, rewrap, plan, options)
+    return data.library.run_differentiable(plain, smooth, data, p, weights)
+
+
+def _untracked(operand: Operand) -> Operand:
+    return replace(operand, tracked=False) if operand.tracked else operand
+
+
+def _run(rewrap: Rewrap, plan: Plan, options: tuple[Any, ...], data: Operand, *others: Any) -> Any:
+    return rewrap(plan, data, *plan.estimator.combine(fetch(plan, data, *others), *options))
+
+
+def _as_one_program(
+    rewrap: Rewrap, plan: Plan, data: Operand, p: Any, weights: Any, options: tuple[Any, ...]
+) -> Any:
+    """What the host knows is laid out first and passed in, so new values need no new program."""
+    estimator, ready = plan.estimator, Ready()
+    if p and p.constant and not isinstance(plan.problem.method, HarrellDavis):
+        p = replace(p)  # without its constant. Only Harrell-Davis gains from the host's float64
+        plan = plan_for(estimator, data, p, weights, plan.request)
+    if p and p.host is not None and estimator.takes == "points":
+        p, ready = None, Ready(points=lay_out_points(plan.problem, data, p))
+    elif p and p.host is not None:
+        p, ready = (
+            None,
+            Ready(None if plan.p else lay_out_probabilities(estimator, plan.problem, p)[0]),
+        )
+    if weights and weights.host is not None and weights.kind == "bool":
+        data, weights = data.keep_only(weights.array), None
+    elif weights and weights.host is not None:
+        laid_out, _ = lay_out_weights(plan.problem, plan.request.weight_kind, data, weights)
+        weights, ready = None, ready._replace(weights=laid_out)
+    given = [each and replace(each, labelled=None) for each in (data, p, weights)]
+    return data.library.run_compiled(_run, (rewrap, plan, options), *given, ready)

@@ -1,0 +1,92 @@
+"""PyTorch's path for accelerators, without one: counted on the meta device, or run on a CPU."""
+
+import contextlib
+import weakref
+from typing import NamedTuple
+
+import pytest
+import torch
+from torch.overrides import TorchFunctionMode
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+from fractile._call.plan import _cached_plan
+from fractile._libraries import torch as adapter
+
+
+class Cost(NamedTuple):
+    operators: list[str]  # that are not views; each is about one kernel launch
+    copies: int  # from the host
+    memory: int  # the most bytes alive at once, without the input and the operators' workspace
+
+
+class _Counter(TorchDispatchMode):
+    def __init__(self):
+        super().__init__()
+        self.operators, self.copies, self.peak, self._alive = [], 0, 0, {}
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        result = operator(*args, **(kwargs or {}))
+        given, name = _tensors((args, kwargs)), operator.overloadpacket.__name__
+        made = [each for each in _tensors(result) if each.is_meta]
+        if made and not operator.is_view and name not in ("empty", "_unsafe_view"):
+            self.operators.append(name)
+            self.copies += any(not each.is_meta for each in given)
+        known = {id(each.untyped_storage()) for each in given}
+        for storage in (each.untyped_storage() for each in made):
+            if id(storage) not in known:
+                self._alive[id(storage)] = storage.nbytes()
+                weakref.finalize(storage, self._alive.pop, id(storage), None)
+        self.peak = max(self.peak, sum(self._alive.values()))
+        return result
+
+
+class _FromHost(TorchFunctionMode):
+    """On the meta device, these constructors do not show their copy as an operator."""
+
+    copies = 0
+
+    def __torch_function__(self, function, types, args=(), kwargs=None):
+        result = function(*args, **(kwargs or {}))
+        if function in (torch.tensor, torch.as_tensor, torch.asarray):
+            self.copies += result.is_meta and not torch.is_tensor(args[0])
+        return result
+
+
+def _tensors(tree):
+    return [leaf for leaf in tree_leaves(tree) if torch.is_tensor(leaf)]
+
+
+def cost(call, warm_up=True):
+    """Of a call on meta tensors. Reading one back raises an error."""
+    if warm_up:
+        call()
+    with _FromHost() as constructors, _Counter() as counter:
+        call()
+    return Cost(counter.operators, counter.copies + constructors.copies, counter.peak)
+
+
+class _Watch(TorchDispatchMode):
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        return operator(*args, **(kwargs or {}))
+
+
+@contextlib.contextmanager
+def as_accelerator(*changes):
+    """CPU tensors take the path of CUDA's, because nothing may be read while they are watched.
+
+    The `changes` are thresholds, as (module, name, value).
+    """
+
+    def forget():
+        adapter.TorchAdapter.shared.cache_clear()
+        _cached_plan.cache_clear()
+
+    with pytest.MonkeyPatch.context() as patch, _Watch():
+        for change in ((adapter, "_TOP_K_DEVICES", {"cpu", "meta"}), *changes):
+            patch.setattr(*change)
+        forget()
+        try:
+            yield
+        finally:
+            forget()

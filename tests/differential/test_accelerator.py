@@ -1,0 +1,64 @@
+"""The path of an accelerator, run on CPU tensors, gives what the eager sort path gives."""
+
+import numpy as np
+import pytest
+import torch
+
+from fractile._call import blocks
+from fractile._core.estimators import beta_table, gap_sums, window
+from fractile._core.ranks import fixed_point
+from fractile._select import tails
+from fractile._select.counts import keys, parts
+from tests.device import as_accelerator
+from tests.differential.draws import EVERY_FUNCTION, TAKE_WEIGHTS, draws
+from tests.differential.judge import Reach, assert_equal, sorted_result
+
+pytestmark = pytest.mark.filterwarnings("ignore:`weights` total")  # of slices with one value
+
+DTYPES = ["f2", "f4", "f4", "f4", "f4", "f8", "i1", "u1", "u2", "i4", "u4", "i8", "u8"]
+SHAPES = [(301,), (2, 150), (13, 60), (3, 4, 25), (2, 1), (0, 9)]
+FORCED = {
+    "sort": [(tails, "SHORTEST", 2**20)],
+    "tails": [(tails, "SHORTEST", 1), (tails, "LARGEST_SHARE", 1)],
+    "blocks": [(parts, "BLOCK", 160), (window, "_EAGER_BUDGET", 2**8)],
+    "parts": [(parts, "BLOCK", 24), (keys, "MOST_TRIALS", 2**9)],
+}
+
+
+def run(draw, with_gradient):
+    """The result, and the gradient of its finite entries in the data."""
+    x, weights = (a if a is None else torch.tensor(a) for a in (draw.x, draw.weights))
+    x.requires_grad_(with_gradient and x.dtype in (torch.float32, torch.float64))
+    found = draw.call(x, weights)
+    if not found.requires_grad:
+        return found.numpy(), np.zeros(0)
+    (gradient,) = torch.autograd.grad(found, x, found.isfinite().to(found.dtype))
+    return found.detach().numpy(), gradient.numpy()
+
+
+def check(draw, with_gradient, changes):
+    expected, expected_gradient = sorted_result(run, draw, with_gradient)
+    with as_accelerator(*changes):
+        found, gradient = run(draw, with_gradient)
+    is_sum = draw.method == "harrell-davis" or draw.function not in (
+        "quantile",
+        "median",
+        "winsorize",
+    )
+    assert_equal(found, expected, draw, draw.is_exact and not is_sum)
+    np.testing.assert_allclose(gradient, expected_gradient, 1e-4, 1e-5, err_msg=repr(draw))
+
+
+def test_every_strategy():
+    with Reach(beta_table, blocks, fixed_point, gap_sums, keys, parts, tails) as reach:
+        for seed, changes in enumerate(FORCED.values()):
+            for number, draw in enumerate(draws(seed, 200, SHAPES, EVERY_FUNCTION, DTYPES)):
+                check(draw, number % 2 == 0, changes)
+    assert reach.missed() == []
+
+
+@pytest.mark.parametrize("length", [tails.SHORTEST - 1, tails.SHORTEST])
+@pytest.mark.parametrize("p", [[0.001], [0.94], [0.95], [0.02, 0.99]])
+def test_either_side_of_the_real_thresholds_of_tails(length, p):
+    for number, draw in enumerate(draws(length, 8, [(2, length)], TAKE_WEIGHTS, ["f4"], "none")):
+        check(draw._replace(p=p), number % 2 == 0, [])
