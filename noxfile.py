@@ -114,9 +114,9 @@ def peers(session):
 
 @nox.session(venv_backend="none")
 def gpu(session):
-    """Run the tests on each GPU library in the current environment; fail if there is none."""
-    selection = ["--backends", "gpu", "-m", "xp", *session.posargs]
-    session.run("python", "-m", "pytest", "-q", *selection, env=USUAL_XLA)
+    """Check and time each GPU library in the current environment; fail if there is none."""
+    shared_memory = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}  # or JAX leaves the others little
+    session.run("python", "-m", "tests.accelerators.report", env=shared_memory)
 
 
 @nox.session

@@ -1,6 +1,6 @@
 """XLA's settings. Compiling is most of the suite's time, so by default it optimises little.
 
-`nox -s newest`, `oldest` and `gpu` set XLA_FLAGS themselves, and so compile as users do.
+`nox -s newest` and `oldest` set XLA_FLAGS themselves, and so compile as users do.
 """
 
 from importlib import metadata

@@ -10,7 +10,8 @@ import fractile
 
 cupy = pytest.importorskip("cupy")
 SOURCE = Path(fractile.__file__).parent
-SHARED = ["_libraries/adapter.py", "_select/sort.py", "_libraries/cupy.py"]
+SHARED = ["_libraries/adapter.py", "_libraries/cupy.py", "_select/sort.py"]
+SHARED += ["_select/counts/keys.py", "_select/counts/parts.py"]
 WAITING = {"nonzero", "nanmin", "nanmax", "clip", "unique", "unique_values", "repeat", "asnumpy"}
 
 

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import dask
 import dask.array as da
 import numpy as np
@@ -180,3 +184,19 @@ def test_calls_that_differ_do_not_share_tasks():
     x = da.arange(10.0, chunks=3)
     lazy = [fractile.quantile(x, p, method=m) for p in (0.25, 0.5) for m in ("lower", "higher")]
     assert dask.compute(*lazy) == (2, 3, 4, 5)
+
+
+def test_equal_calls_give_equal_keys():
+    x = da.arange(4000.0, chunks=500)
+    with dask.config.set({"array.chunk-size": "4KiB"}):
+        first, second = (fractile.median(x) for _ in range(2))
+    assert set(first.dask) == set(second.dask)
+
+
+def test_an_array_of_the_query_planner_is_refused_clearly():
+    program = "import dask.array as da, fractile; fractile.median(da.ones(9, chunks=3))"
+    setting = os.environ | {"DASK_ARRAY__QUERY_PLANNING": "True"}
+    ran = subprocess.run(
+        [sys.executable, "-c", program], env=setting, capture_output=True, text=True
+    )
+    assert "turn that setting off" in ran.stderr

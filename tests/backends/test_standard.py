@@ -4,6 +4,7 @@ import array_api_strict
 import numpy as np
 import pytest
 
+import fractile
 from fractile.testing import cases, run
 from tests.backends.altered import strict_with
 from tests.support import assert_same
@@ -53,3 +54,10 @@ def test_nothing_is_read_from_a_device(name, variant, device, monkeypatch):
         result = call(*on_device)
     assert result.device == place
     assert_same(result._array, call(*arrays), atol=1e-5)
+
+
+def test_no_shape_depends_on_the_data_on_the_host_either(rng):
+    x = np.where(rng.random((40, 9)) < 0.3, np.nan, rng.random((40, 9)))
+    with array_api_strict.ArrayAPIStrictFlags(boolean_indexing=False, data_dependent_shapes=False):
+        found = fractile.median(array_api_strict.asarray(x), axis=1, nan_policy="omit")
+    assert_same(found._array, np.nanmedian(x, axis=1), atol=1e-15)

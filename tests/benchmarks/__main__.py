@@ -17,6 +17,7 @@ PARTS = {
     "small": "small.small_calls",
     "corners": "sweep.corners",
     "memory": "sweep.memory",
+    "device": "device.counts",
     "dask": "cluster.out_of_core",
 }
 LIBRARIES = {"numpy", "scipy", "torch", "jax", "polars", "numbagg", "fastpercentile", "dask"}

@@ -9,7 +9,7 @@ from fractile._core.estimators import beta_table, gap_sums, window
 from fractile._core.ranks import fixed_point
 from fractile._select import tails
 from fractile._select.counts import keys, parts
-from tests.device import as_accelerator
+from tests.accelerators.stand_ins import as_accelerator
 from tests.differential.draws import EVERY_FUNCTION, TAKE_WEIGHTS, draws
 from tests.differential.judge import Reach, assert_equal, sorted_result
 
@@ -50,6 +50,7 @@ def check(draw, with_gradient, changes):
 
 
 def test_every_strategy():
+    beta_table._constants.cache_clear()
     with Reach(beta_table, blocks, fixed_point, gap_sums, keys, parts, tails) as reach:
         for seed, changes in enumerate(FORCED.values()):
             for number, draw in enumerate(draws(seed, 200, SHAPES, EVERY_FUNCTION, DTYPES)):

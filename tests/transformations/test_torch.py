@@ -3,10 +3,11 @@ import onnxruntime
 import pytest
 import torch
 from torch._dynamo.testing import AotEagerAndRecordGraphs, CompileCounterWithBackend
+from torch._dynamo.utils import counters
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import fractile
-from tests.support import CONTINUOUS, KINDS, assert_same
+from tests.support import CONTINUOUS, KINDS, assert_same, needs
 from tests.transformations.calls import EVERY, TYPICAL, inputs, make
 
 # Raised by PyTorch about its own internals.
@@ -244,3 +245,35 @@ def test_nothing_is_read_back_or_mixed(name, variant, p_and_weights):
 def test_raise_explains_itself_under_tracing():
     with pytest.raises(ValueError, match="is being traced"):
         torch.func.vmap(lambda x: fractile.median(x, nan_policy="raise"))(torch.ones(2, 3))
+
+
+def test_compile_hands_a_node_only_what_pytorch_allows():
+    graphs, x = [], torch.arange(9.0)
+
+    def call(x):
+        return fractile.quantile(p=[0.2, 0.5], x=x, method="hazen", nan_policy="omit")
+
+    close(torch.compile(call, backend=lambda graph, _: graphs.append(graph) or graph)(x), call(x))
+    nodes = [node for node in graphs[0].graph.nodes if node.op == "call_function"]
+    given = torch.utils._pytree.tree_leaves([(tuple(n.args), dict(n.kwargs)) for n in nodes])
+    assert {type(each) for each in given} <= {
+        torch.fx.Node,
+        int,
+        float,
+        bool,
+        type(None),
+        torch.dtype,
+    }
+
+
+@needs("torch", 2, 8)
+def test_a_compiled_graph_is_found_in_the_cache_under_the_same_options(tmp_path, monkeypatch):
+    monkeypatch.setenv("TORCHINDUCTOR_CACHE_DIR", str(tmp_path))
+    hits, x = [], torch.arange(9.0)
+    for accelerate in (True, True, False):
+        torch._dynamo.reset()
+        counters.clear()
+        with fractile.options(accelerate=accelerate):
+            assert torch.compile(lambda x: fractile.quantile(x, 0.0))(x) == 0
+        hits.append(counters["aot_autograd"]["autograd_cache_hit"])
+    assert hits == [0, 1, 0]

@@ -25,6 +25,8 @@ def promoted(library: Adapter, dtype: DType, other: DType) -> DType:
     ours, theirs = library.precision(dtype), library.precision(other)
     if max(ours, theirs) < 24 and ours != theirs:
         return library.xp.float32  # neither half precision holds the other
+    if not library.has_float64 and theirs > 24:  # as a CPU tensor's may be, beside MPS data
+        return library.real
     return native(other) if theirs > ours else dtype
 
 

@@ -16,6 +16,11 @@ class DaskAdapter(Adapter):
 
     @classmethod
     def of(cls, array: Array) -> Adapter:
+        if not hasattr(array, "npartitions"):
+            raise TypeError(
+                "This Dask array was made with `array.query-planning` on. Such arrays can't yet be "
+                "reshaped or read in several passes; turn that setting off before importing Dask."
+            )
         return cls.shared(xp, "cpu", HOST.real, HOST.index, False, HOST.real)
 
     def to_device(self, values: Any, dtype: DType = None) -> Array:

@@ -5,6 +5,7 @@ the integral over each panel is a polynomial, and a point costs one lookup in a 
 """
 
 import functools
+import operator
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
@@ -121,7 +122,11 @@ def _table(ns: Namespace, p: Array, n: Array, dtype: DType) -> tuple[_Table, Arr
     density = ns.materialize(density_at(ns, beta, z, to_last_digit=False))
     nodes = xp.reshape(density[..., :-2], (*density.shape[:-1], _PANELS, _NODES))
     rates = parameters * width
-    coefficients, tails = nodes @ integrals, density[..., -2:] / rates
+    # Not `matmul`, which CuPy can't capture in a graph.
+    terms = (
+        nodes[..., i, None] * along_last(ns, integrals[i, :], z.ndim + 1) for i in range(_NODES)
+    )
+    coefficients, tails = functools.reduce(operator.add, terms), density[..., -2:] / rates
     masses = xp.concat([tails[..., :1], xp.sum(coefficients, axis=-1), tails[..., 1:]], axis=-1)
     # Each tail is summed from its own end, which keeps small ones accurate.
     below = xp.cumulative_sum(masses, axis=-1)

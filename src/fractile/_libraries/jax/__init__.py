@@ -52,7 +52,8 @@ class JaxAdapter(Adapter):
         if isinstance(values, jax.Array):
             return values if dtype is None or values.dtype == dtype else values.astype(dtype)
         host = self._narrowed(values) if dtype is None else np.asarray(values, dtype)
-        return jnp.asarray(host) if self._traced else jax.device_put(host, self._home)
+        is_traced = is_tracing() if self.compiles_calls else self._traced
+        return jnp.asarray(host) if is_traced else jax.device_put(host, self._home)
 
     def detach(self, array: Array) -> Array:
         return jax.lax.stop_gradient(array) if self._traced else array

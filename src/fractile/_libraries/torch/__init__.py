@@ -39,6 +39,7 @@ class TorchAdapter(Adapter):
         """Under `torch.func` the tensors are `transformed`."""
         real = torch.float64 if _has_float64(device) else torch.float32
         eager = device.type == "cpu" and mode == "eager"
+        default_float = real if default_float == torch.float64 else default_float
         super().__init__(xp, device, real, torch.int64, eager, default_float)
         self._mode, self._for_inductor = mode, mode == "compiled" and not transformed
         self._keeps_constants = mode in ("eager", "live") and not eager

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -45,3 +46,10 @@ def is_recording() -> bool:
 def is_compiling() -> bool:
     """Whether `torch.compile` is building a graph, which may then call back into Python."""
     return _compiler_context() is not None and not torch.compiler.is_exporting()
+
+
+def mark_cacheable(function: Callable[..., Any], version: str) -> None:
+    """Or a graph that calls `function` would be traced anew in each process."""
+    with contextlib.suppress(AttributeError, ImportError, TypeError):
+        marked = importlib.import_module("torch._inductor.config").unsafe_marked_cacheable_functions
+        marked[f"{function.__module__}.{function.__name__}"] = version

@@ -115,7 +115,9 @@ def _passes(
     for shift in shifts(dtype):
         # Each pass loads the chunks anew, once its ranges are known. Shared chunks
         # would all be held in memory from one pass to the next.
-        given = [a if a is None or ranges is None else bind(a, ranges) for a in inputs]
+        given = inputs
+        if ranges is not None:  # without a seed, each call would have other keys
+            given = [a if a is None else bind(a, ranges, seed=ranges.name) for a in inputs]
         # The tasks transpose their chunks themselves, which saves one for each chunk and pass.
         work = functools.partial(_fractile, _summarise_block, job, order, kept, shift)
         indexed = [*((a, range(x.ndim)) for a in given), (ranges, order)]

@@ -8,10 +8,11 @@ import pytest
 import torch
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves
+from torch.utils._pytree import tree_leaves, tree_map_only
 
 from fractile._call.plan import _cached_plan
 from fractile._libraries import torch as adapter
+from fractile._libraries.torch import transfers
 
 
 class Cost(NamedTuple):
@@ -90,3 +91,50 @@ def as_accelerator(*changes):
             yield
         finally:
             forget()
+
+
+class CUDAGraph(TorchDispatchMode):
+    """Like CUDA's, it keeps only the memory that it made itself, and replays on that memory."""
+
+    def __init__(self):
+        super().__init__()
+        self._steps = []
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        if operator.overloadpacket.__name__ in ("lift_fresh", "_local_scalar_dense"):
+            raise RuntimeError(f"{operator} moves data between host and device during a capture")
+        result = operator(*args, **(kwargs or {}))
+        if not operator.is_view:
+            given = tree_map_only(torch.Tensor, _Address, (args, kwargs or {}))
+            self._steps.append((operator, *given, _tensors(result)))
+        return result
+
+    def replay(self):
+        for operator, *given, outputs in self._steps:
+            args, kwargs = tree_map_only(_Address, _Address.tensor, given)
+            for output, found in zip(outputs, _tensors(operator(*args, **kwargs)), strict=True):
+                output.copy_(found)
+
+
+class _Address:
+    def __init__(self, tensor):
+        self._storage, self._dtype = weakref.ref(tensor.untyped_storage()), tensor.dtype
+        self._layout = tensor.storage_offset(), tensor.shape, tensor.stride()
+
+    def tensor(self):
+        assert self._storage() is not None, "the graph reads memory that was freed"
+        return torch.empty(0, dtype=self._dtype).set_(self._storage(), *self._layout)
+
+
+@contextlib.contextmanager
+def on_stream(stream, capturing=False):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(transfers, "stream_state", lambda _: (stream, capturing))
+        yield
+
+
+@contextlib.contextmanager
+def graph(recorded):
+    """As `torch.cuda.graph`, which captures on a stream of its own."""
+    with on_stream("capture", capturing=True), recorded:
+        yield
