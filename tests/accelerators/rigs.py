@@ -79,8 +79,8 @@ class Jax:
 
         return [cls(kind) for kind in {device.platform for device in jax.devices()} - {"cpu"}]
 
-    def put(self, arrays):
-        return self.jax.device_put(arrays, self.jax.devices(self.device)[0])
+    def put(self, arrays, device=None):
+        return self.jax.device_put(arrays, self.jax.devices(device or self.device)[0])
 
     read = staticmethod(np.asarray)
 
@@ -89,15 +89,15 @@ class Jax:
         return lambda: compiled(arrays).block_until_ready()
 
     def autograd(self, call, given, _):
-        """Scaling the data scales a quantile, so the gradient in the scale is known."""
-        arrays, is_cdf = self.put(given), call(given._replace(y=given.y + 1)) != call(given)
+        def gradient(arrays):
+            def total(x, gaps):
+                return self.jax.numpy.nansum(call(arrays._replace(x=x, gaps=gaps)))
 
-        def total(scale):
-            scaled = {name: getattr(arrays, name) * scale for name in ("x", "gaps", "y")}
-            return call(arrays._replace(**scaled)).mean()
+            return self.read(sum(self.jax.jit(self.jax.grad(total, (0, 1)))(*arrays[:2])))
 
-        expected = 0.0 if is_cdf.any() else call(given).mean()
-        return self.read(self.jax.jit(self.jax.grad(total))(1.0)), expected
+        with self.jax.default_device("cpu"):
+            expected = gradient(self.put(given, "cpu"))
+        return gradient(self.put(given)), expected
 
     def compile(self, call, given, _):
         return self.read(self.jax.jit(call)(self.put(given))), call(given)

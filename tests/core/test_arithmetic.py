@@ -30,6 +30,31 @@ def test_steps_fall_where_the_rounded_product_does(xp, p_dtype, rng):
     assert_same(xp.read(result), np.ones(300))
 
 
+@pytest.mark.parametrize("dtype", ["int64", "float32"])
+@pytest.mark.parametrize("method", ["inverted_cdf", "lower", "linear"])
+def test_ranks_among_more_values_than_float64_can_count(xp, dtype, method, rng):
+    """A single value lies at the wanted rank, with up to 2**61 others around it."""
+    if xp.real == "float32":
+        pytest.skip("without float64, fewer values are counted exactly")
+    for p in (0.5, 0.25, 0.875, 2.0**-30):
+        n = int(rng.integers(1, 2**20)) << 41
+        weights = [int(n * Fraction(p)), 1, int(n * (1 - Fraction(p)))]
+        if dtype == "float32" and any(int(np.float32(w)) != w for w in weights):
+            continue
+        given = xp(np.array(weights), dtype)
+        result = fractile.quantile(xp([0, 1, 2], "float32"), p, weights=given, method=method)
+        assert xp.read(result) == 1
+
+
+@pytest.mark.parametrize("method", ["inverted_cdf", "averaged_inverted_cdf"])
+def test_a_tiny_weight_keeps_its_place(xp, method):
+    if xp.real == "float32":
+        pytest.skip("without float64, a cumulative weight has fewer digits")
+    weights = xp([1e-30, 0.3, 1e-30, 0.3, 1e-30], "float32")
+    result = fractile.quantile(xp(np.arange(5.0)), [0, 0.5, 1], weights=weights, method=method)
+    assert_same(xp.read(result), [0, 2, 4])
+
+
 def beta_tail(a, b, x):
     """By quadrature, since mpmath's series stall for large parameters."""
     mean, spread = a / (a + b), mpmath.sqrt(a * b / (a + b) ** 3)
@@ -54,14 +79,16 @@ def beta_table():
     return np.array(rows).T
 
 
-def test_harrell_davis_weights_up_to_1e8_values(xp, beta_table):
+@pytest.mark.parametrize("dtype", [None, "float32"])
+def test_harrell_davis_weights_up_to_1e8_values(xp, beta_table, dtype):
     """Of `below` zeros and the rest ones, the estimate is a beta tail probability."""
     n, p, below, expected = beta_table
     weights = xp(np.stack([below, n - below], axis=1), "int32")
     result = fractile.quantile(
-        xp([0, 1]), p[:, None].tolist(), axis=1, weights=weights, method="harrell-davis"
+        xp([0, 1], dtype), p[:, None].tolist(), axis=1, weights=weights, method="harrell-davis"
     )
-    assert_same(xp.read(result), expected, atol=1e-11 if xp.real == "float64" else 2e-5)
+    with_float64 = 1e-11 if dtype is None else 2e-6
+    assert_same(xp.read(result), expected, atol=with_float64 if xp.real == "float64" else 2e-5)
 
 
 def test_harrell_davis_on_a_slice_longer_than_its_window(xp):

@@ -1,9 +1,11 @@
 """The path of an accelerator, run on CPU tensors, gives what the eager sort path gives."""
 
+import marray
 import numpy as np
 import pytest
 import torch
 
+import fractile
 from fractile._call import blocks
 from fractile._core.estimators import beta_table, gap_sums, window
 from fractile._core.ranks import fixed_point
@@ -12,6 +14,7 @@ from fractile._select.counts import keys, parts
 from tests.accelerators.stand_ins import as_accelerator
 from tests.differential.draws import EVERY_FUNCTION, TAKE_WEIGHTS, draws
 from tests.differential.judge import Reach, assert_equal, sorted_result
+from tests.support import assert_same
 
 pytestmark = pytest.mark.filterwarnings("ignore:`weights` total")  # of slices with one value
 
@@ -49,12 +52,29 @@ def check(draw, with_gradient, changes):
     np.testing.assert_allclose(gradient, expected_gradient, 1e-4, 1e-5, err_msg=repr(draw))
 
 
+def check_the_rest():
+    """What the draws lack: p for each slice, broadcast weights, a masked result, one low tail."""
+    rng = np.random.default_rng(0)
+    x, p, weights = rng.normal(size=(5, 40, 6)), rng.random((5, 2, 6)), rng.random((40, 1)) + 1
+    for given, keywords in [(p, {}), (p[0], {"weights": weights}), ([0.01], {})]:
+        for name in ("blocks", "tails"):
+            with as_accelerator(*FORCED[name]):
+                found = fractile.quantile(torch.tensor(x), given, axis=1, **keywords)
+            assert_same(found, fractile.quantile(x, given, axis=1, **keywords), atol=1e-14)
+    mask = torch.tensor(np.broadcast_to(np.arange(6) == 4, x.shape).copy())
+    with as_accelerator(*FORCED["blocks"]):
+        found = fractile.median(marray.torch.asarray(torch.tensor(x), mask=mask), axis=1)
+    assert_same(found.mask, mask[:, 0])
+    assert_same(found.data[:, :4], np.median(x, axis=1)[:, :4], atol=1e-14)
+
+
 def test_every_strategy():
     beta_table._constants.cache_clear()
     with Reach(beta_table, blocks, fixed_point, gap_sums, keys, parts, tails) as reach:
         for seed, changes in enumerate(FORCED.values()):
             for number, draw in enumerate(draws(seed, 200, SHAPES, EVERY_FUNCTION, DTYPES)):
                 check(draw, number % 2 == 0, changes)
+        check_the_rest()
     assert reach.missed() == []
 
 

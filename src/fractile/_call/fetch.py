@@ -53,19 +53,22 @@ def fetch(
     elif second is not None and p is None:
         p, invalid = lay_out_probabilities(plan.estimator, problem, second)
     p = p or NO_PROBABILITIES
-    array, present, tracked = data.array, data.present, None
+    array, present, tracked, bad = data.array, data.present, None, None
     if plan.estimator.recipe is None:
         return Fetched(problem, _NOTHING, (), None, None, invalid, array, present, p, points, None)
     slices = plan.strategy(array, present)
     if weights is not None:
         laid_out, bad = lay_out_weights(problem, plan.request.weight_kind, data, weights)
-        tracked, invalid = laid_out.values if laid_out.tracked else None, union(invalid, bad)
+        tracked = laid_out.values if laid_out.tracked else None
     if laid_out is None:
         recipe, values, empty = _by_counts(plan, slices, p)
         has_nan = None if problem.omit else slices.has_nan()
     else:
-        laid_out, empty, has_nan = _without_nans(problem, slices, laid_out)
-        recipe, values = _by_weights(plan, slices, p, laid_out)
+        laid_out, has_nan, bad = _without_nans(plan, slices, laid_out, bad)
+        recipe, values, empty = _by_weights(plan, slices, p, laid_out)
+        invalid = union(invalid, bad)
+        if data.with_mask is not None and empty is not None and has_nan is not None:
+            empty = empty & ~has_nan  # NaNs have no weight, yet they are there
     if has_nan is not None and plan.request.nan_policy == "raise":
         refuse_nans(problem.value_ns, has_nan, plan.estimator.names.x)
     return Fetched(
@@ -87,27 +90,31 @@ def _by_counts(
 
 
 def _without_nans(
-    problem: Problem, slices: Slices, weights: Weights
+    plan: Plan, slices: Slices, weights: Weights, bad: Array | None
 ) -> tuple[Weights, Array | None, Array | None]:
-    """Weights that are zero at NaNs, the slices that are empty, and those that a NaN spoils."""
-    xp, counted, nans, has_nan = problem.rank_ns.xp, weights.values > 0, slices.nans(), None
+    """Weights that are zero at NaNs; and the slices that a NaN, or a `bad` weight, spoils."""
+    problem, xp, nans, spoiling = plan.problem, plan.problem.rank_ns.xp, slices.nans(), None
     if nans is not None:
+        spoiling = None if problem.omit else nans & (weights.values > 0)
         weights = weights._replace(values=xp.where(nans, 0, weights.values))
-        if problem.omit:
-            counted = counted & ~nans
-        else:
-            has_nan = _as_flags(problem, xp.any(counted & nans, axis=-1, keepdims=True))
-    return weights, _as_flags(problem, ~xp.any(counted, axis=-1, keepdims=True)), has_nan
+    if spoiling is not None and plan.request.nan_policy == "propagate":
+        spoiling, bad = union(spoiling, bad), None  # both give NaN, so one pass will do
+    has_nan, bad = (
+        None if mask is None else _as_flags(problem, xp.any(mask, axis=-1, keepdims=True))
+        for mask in (spoiling, bad)
+    )
+    return weights, has_nan, bad
 
 
 def _by_weights(
     plan: Plan, slices: Slices, p: Probabilities, weights: Weights
-) -> tuple[Recipe, Sequence[Array]]:
+) -> tuple[Recipe, Sequence[Array], Array | None]:
     problem = plan.problem
     order = _in_fixed_point if weights.are_short else _in_two_parts
     cumulative, take = order(problem.rank_ns, problem.method, slices, p, weights)
     recipe = plan.estimator.recipe(problem, cumulative)
-    return recipe, [take(ranks) for ranks in recipe.ranks or [None]]
+    values = [take(ranks) for ranks in recipe.ranks or [None]]
+    return recipe, values, _as_flags(problem, cumulative.empty)
 
 
 def _in_fixed_point(

@@ -27,8 +27,8 @@ def run_staged(
     if data.library.compiles_calls:
         return _as_one_program(rewrap, plan, data, p, weights, options)
 
-    def plain(data: Operand, *others: Any) -> Any:
-        p, weights = (each and _untracked(each) for each in others)
+    def plain(*operands: Any) -> Any:
+        data, p, weights = (each and _untracked(each) for each in operands)
         its_plan = plan_for(plan.estimator, data, p, weights, plan.request)
         return _run(rewrap, its_plan, options, data, p, weights)
 
@@ -37,7 +37,10 @@ def run_staged(
 
 
 def _untracked(operand: Operand) -> Operand:
-    return replace(operand, tracked=False) if operand.tracked else operand
+    library = operand.library.without_gradients()
+    return (
+        operand if library is operand.library else replace(operand, library=library, tracked=False)
+    )
 
 
 def _run(rewrap: Rewrap, plan: Plan, options: tuple[Any, ...], data: Operand, *others: Any) -> Any:

@@ -14,7 +14,7 @@ from .dtypes import bits_of
 def lay_out_weights(
     problem: Problem, weight_kind: str, data: Operand, given: Operand
 ) -> tuple[Weights, Array | None]:
-    """In the ranks' namespace, and the slices whose weights are bad but could not be refused."""
+    """In the ranks' namespace, and which of them are bad but could not be refused."""
     ns, xp, layout, host = (
         problem.rank_ns,
         problem.rank_ns.xp,
@@ -37,7 +37,7 @@ def lay_out_weights(
     values = ns.to_device(array, ns.index if precision is None else real)
     if host is None and (good := good_weights(ns, values)) is not None:
         values = xp.where(good, values, 0)
-        bad = ~xp.all(layout.slices(xp, good), axis=-1, keepdims=True)
+        bad = layout.slices(xp, ~good)
     values = layout.slices(xp, values)
     if total_matters and host is None:
         warn_if_normalised(ns, ns.detach(values))

@@ -19,6 +19,7 @@ class Namespace:
     """
 
     sharded = False  # arrays may be spread over several devices
+    keeps_loops = False  # `repeat` takes as many operations for few times as for many
 
     def __init__(self, xp: Any, device: Any, real: DType, index: DType, eager: bool) -> None:
         self.xp, self.device = xp, device
@@ -239,11 +240,11 @@ def union(first: Array | None, second: Array | None) -> Array | None:
 
 
 def leading_power(ns: Namespace, array: Array, span: int) -> Array:
-    """The power of two at or below each entry, held near ``2**-span .. 2**span``."""
+    """The power of two at or below each entry, held in ``2**-span .. 2**span``."""
     xp, stride = ns.xp, 256 if span > 128 else 16
     integers, exponent = (xp.int64, 0x7FF << 52) if ns.has_float64 else (xp.int32, 0xFF << 23)
-    bits = ns.reinterpret(ns.clip(ns.detach(array), 2.0**-span, 2.0**span), integers)
-    if bits is not None:
+    array = ns.clip(ns.detach(array), 2.0**-span, 2.0**span)
+    if (bits := ns.reinterpret(array, integers)) is not None:
         return ns.reinterpret(bits & exponent, ns.real)
 
     # By comparisons, because `log2` and `pow` are not exact on every device;
@@ -252,7 +253,7 @@ def leading_power(ns: Namespace, array: Array, span: int) -> Array:
         powers = ns.to_device([2.0**exponent for exponent in exponents], ns.real)
         return along_last(ns, powers, array.ndim + 1)
 
-    trials = table(range(-span, span, stride))
+    trials = table(range(-span, span + 1, stride))
     while True:
         power = xp.max(xp.where(array[..., None] >= trials, trials, 2.0**-span), axis=-1)
         if stride == 1:

@@ -78,6 +78,10 @@ class Adapter(Namespace):
         """
         raise NotImplementedError
 
+    def without_gradients(self) -> "Adapter":
+        """The adapter for the `plain` function of `run_differentiable`."""
+        return self
+
     def run_compiled(
         self, function: Callable[..., Array], fixed: tuple[Hashable, ...], *arguments: Any
     ) -> Array:

@@ -11,7 +11,7 @@ from ..namespace import (
     within,
 )
 from ..ranks.cumulative import CumulativeWeights
-from ..ranks.position import Position
+from ..ranks.position import Position, whole_position
 from .interpolation import half_difference
 
 
@@ -37,13 +37,17 @@ class GapSums:
             for terms, dtype in ((xp.astype(whole, ns.index), ns.index), (each - whole, ns.real))
         )
 
-    def half_rise(self, first: Array, last: Array, end: Position) -> Array:
+    def half_rise(
+        self, first: Array, last: Array, end: Position, middle: Array | None = None
+    ) -> Array:
         """Half the sum of the gaps from `first` to `last`, each times its distance below `end`.
 
-        Those distances must lie in [0, 1].
+        Those distances must lie in [0, 1]. `middle` is the first of those indices whose position
+        has the whole part of `end`, if that is known.
         """
         ns, xp = self._cumulative.ns, self._cumulative.ns.xp
-        middle = ns.clip(self._cumulative.first_of_unit(end.whole), first, last)
+        if middle is None:
+            middle = ns.clip(self._cumulative.reaching(whole_position(ns, end.whole)), first, last)
         indices = xp.stack(xp.broadcast_arrays(first, middle, last), axis=-1)
         values = gather_runs(ns, self._values, indices)
         if self._whole_sums is None:
@@ -77,9 +81,9 @@ def _outward_sums(cumulative: CumulativeWeights, values: Array) -> Array:
 def _terms(ns: Namespace, values: Array, shares: Array) -> tuple[Array, Array]:
     """Of the parts of the gaps that lie below zero, and of those above."""
     part = at_most(ns, values, 0.0)
-    below = (part[..., 1:] - part[..., :-1]) * shares
+    below = ns.xp.diff(part, axis=-1) * shares
     part = values - part
-    return below, (part[..., 1:] - part[..., :-1]) * shares
+    return below, ns.xp.diff(part, axis=-1) * shares
 
 
 def _finite(ns: Namespace, values: Array) -> Array:

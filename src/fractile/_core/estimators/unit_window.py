@@ -7,7 +7,7 @@ from ..problem import EVERY_RANK, Problem, Recipe
 from ..ranks.cumulative import Cumulative, CumulativeWeights
 from ..ranks.methods import Continuous
 from ..ranks.neighbours import continuous_start, is_at_top, strictly_inside
-from ..ranks.position import Position, difference
+from ..ranks.position import Position, difference, just_above, whole_position
 from .gap_sums import GapSums
 from .interpolation import half_difference, interpolate, interpolate_integers
 from .window import Window, window_recipe
@@ -16,23 +16,25 @@ from .window import Window, window_recipe
 def unit_window_recipe(
     problem: Problem, cumulative: CumulativeWeights, method: Continuous
 ) -> Recipe:
-    window = _unit_window(problem, cumulative, method)
-    if not cumulative.ns.eager:  # a run may be as long as the slice
-        return Recipe(EVERY_RANK, functools.partial(_mean_by_sums, problem, cumulative, window))
-    return window_recipe(problem, cumulative, window, cumulative.length, _unit_shares)
-
-
-def _unit_window(problem: Problem, cumulative: Cumulative, method: Continuous) -> Window:
-    """The values between cumulative weight ``h - 1`` and ``h``."""
-    ns, tracked = cumulative.ns, problem.tracked
-    begin = continuous_start(cumulative, method, tracked, problem.value_ns.precision(problem.dtype))
-    end = begin.plus(1)
-    start = low = cumulative.passing(begin)
-    stop = high = cumulative.reaching(end)
-    if tracked:  # a gap at the very edge has no share, but it sets the slope
+    ns, precision = cumulative.ns, problem.value_ns.precision(problem.dtype)
+    begin = continuous_start(cumulative, method, problem.tracked, precision)
+    end = begin.plus(1)  # the window lies between the cumulative weights ``h - 1`` and ``h``
+    if ns.eager:
+        low, high = cumulative.passing(begin), cumulative.reaching(end)
+    else:  # one search, since each is a loop to compile
+        targets = zip(just_above(ns, begin), end, whole_position(ns, end.whole), strict=True)
+        found = cumulative.reaching(Position(*(ns.xp.concat(each, axis=-1) for each in targets)))
+        found = ns.xp.reshape(found, (*found.shape[:-1], 3, end.whole.shape[-1]))
+        low, high, in_unit_of_end = (found[..., row, :] for row in range(3))
+    start, stop = low, high
+    if problem.tracked:  # a gap at the very edge has no share, but it sets the slope
         start = ns.xp.where(is_at_top(cumulative, begin), cumulative.reaching(begin), low)
         stop = cumulative.passing(end)
-    return Window(start, stop, low, low, high, end)
+    window = Window(start, stop, low, low, high, end)
+    if ns.eager:
+        return window_recipe(problem, cumulative, window, cumulative.length, _unit_shares)
+    by_sums = functools.partial(_mean_by_sums, problem, cumulative, window, in_unit_of_end)
+    return Recipe(EVERY_RANK, by_sums)  # a run may be as long as the slice
 
 
 def _unit_shares(cumulative: Cumulative, window: Window, below_gap: Array) -> Array:
@@ -45,7 +47,11 @@ def _unit_shares(cumulative: Cumulative, window: Window, below_gap: Array) -> Ar
 
 
 def _mean_by_sums(
-    problem: Problem, cumulative: CumulativeWeights, window: Window, ordered: Array
+    problem: Problem,
+    cumulative: CumulativeWeights,
+    window: Window,
+    in_unit_of_end: Array,
+    ordered: Array,
 ) -> Array:
     """For runs whose length can't be read.
 
@@ -64,7 +70,10 @@ def _mean_by_sums(
     share = difference(ns, window.centre, inner_end)
     held = strictly_inside(ns, share, ns.precision(problem.dtype))
     share = ns.to_device(with_gradient(ns, held, share) if problem.tracked else held, problem.dtype)
-    rise = None if sums is None else sums.half_rise(window.low, inner, inner_end)
+    rise = None
+    if sums is not None:
+        middle = xp.where(in_unit_of_end > inner, window.low, in_unit_of_end)
+        rise = sums.half_rise(window.low, inner, inner_end, middle)
     if problem.integral:
         mean = interpolate_integers(ns, low, high, share, None if rise is None else rise * 2)
         return ns.from_sortable(mean, ordered.dtype)

@@ -14,7 +14,6 @@ from ..namespace import (
     at_least,
     at_most,
     gather_runs,
-    indices_below,
     is_static,
 )
 from .position import Position, ceiling, just_above, less, whole_position
@@ -105,21 +104,23 @@ class CumulativeWeights:
         self.tolerance: Array | None = None  # see `tie_tolerance`
         self._sums = running_total(ns, ns.materialize(weights), tracked).map(ns.materialize)
         self.total = self._sums.map(lambda array: array[..., -1:])
-        places = indices_below(ns, self.length, weights.ndim)
-        self.last = ns.xp.max(ns.xp.where(weights > 0, places, 0), axis=-1, keepdims=True)
+        xp = ns.xp
+        from_end = xp.argmax(
+            xp.flip(xp.astype(weights > 0, xp.int8), axis=-1), axis=-1, keepdims=True
+        )
+        self.empty = (self.total.whole == 0) & (self.total.fraction == 0)
+        self.last = xp.where(self.empty, 0, self.length - 1 - ns.to_device(from_end, ns.index))
 
     def reaching(self, position: Position) -> Array:
-        return at_most(self.ns, self._search(position), self.last)
+        ns = self.ns
+        below = ns.subroutine(_count_below)(self._sums.map(ns.detach), position.map(ns.detach))
+        return at_most(ns, below, self.last)
 
     def passing(self, position: Position) -> Array:
         return self.reaching(just_above(self.ns, position))
 
     def at(self, indices: Array) -> Position:
         return self._sums.map(lambda array: gather_runs(self.ns, array, indices))
-
-    def first_of_unit(self, whole: Array) -> Array:
-        """How many cumulative weights lie below a whole number."""
-        return self._search(whole_position(self.ns, whole))
 
     def fractions(self, dtype: DType) -> Array:
         """Those of all cumulative weights."""
@@ -130,10 +131,6 @@ class CumulativeWeights:
 
     def spread(self, array: Array) -> Array:
         return array
-
-    def _search(self, position: Position) -> Array:
-        ns = self.ns
-        return ns.subroutine(_count_below)(self._sums.map(ns.detach), position.map(ns.detach))
 
 
 def _count_below(ns: Namespace, sums: Position, targets: Position) -> Array:

@@ -55,9 +55,10 @@ class FixedPointWeights(CumulativeWeights):
             share = xp.astype(smallest, ns.real) / total
             self.tolerance = leeway_share(ns, fractional, share, bits)
         self._counts = xp.cumulative_sum(counts, axis=-1, dtype=ns.index)
+        self.empty = self._counts[..., -1:] == 0
 
     @functools.cached_property
-    def total(self) -> Position:
+    def total(self) -> Position:  # type: ignore[override]
         return self._position(self._counts[..., -1:], self._whole_unit, self._unit)
 
     @functools.cached_property
@@ -65,7 +66,7 @@ class FixedPointWeights(CumulativeWeights):
         return searchsorted(self.ns, self._counts, self._counts[..., -1:], "left")
 
     @property
-    def unordered(self) -> Array:  # type: ignore[override]
+    def unordered(self) -> Array:
         return self.ns.to_device(self._given, self.ns.real) * (self._scale / self._unit)
 
     def at(self, indices: Array) -> Position:
@@ -77,9 +78,6 @@ class FixedPointWeights(CumulativeWeights):
 
     def passing(self, position: Position) -> Array:
         return self._find(*self._as_counts(position), "right")
-
-    def first_of_unit(self, whole: Array) -> Array:
-        return searchsorted(self.ns, self._counts, whole * self._whole_unit, "left")
 
     def fractions(self, dtype: DType) -> Array:
         ns = self.ns

@@ -58,7 +58,8 @@ def _plan_search(ns: Namespace, length: int, wanted: int) -> tuple[int, int]:
         return (3, 13 if ns.has_int64 else 10)
     ways = 8
     if is_static(wanted):
-        ways = (_SPARE_PROBES if ns.eager else max(length, _SPARE_PROBES)) // max(wanted, 1)
+        probes = length if ns.keeps_loops else max(length, _SPARE_PROBES)
+        ways = (_SPARE_PROBES if ns.eager else probes) // max(wanted, 1)
     most_bits = max((ways if ns.eager else min(ways, _MOST_WAYS)).bit_length() - 1, 1)
     needed = max(length.bit_length(), 1)
     steps = -(-needed // most_bits)

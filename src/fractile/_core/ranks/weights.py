@@ -77,7 +77,7 @@ def rescale(ns: Namespace, weights: Weights, scale_free: bool) -> Array:
         unit = xp.ones_like(largest)  # nothing can overflow or vanish
     else:
         span = 1000 if ns.has_float64 else 120  # so that 1 / unit is normal
-        unit = ns.clip(leading_power(ns, largest, span), None, 2.0**span)
+        unit = leading_power(ns, largest, span)
     scaled, largest = _times(ns, values, 1 / unit), largest * (1 / unit)
     if kish:
         return _to_effective_size(ns, scaled, largest, weights.tracked)

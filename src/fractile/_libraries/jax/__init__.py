@@ -28,12 +28,16 @@ from .programs import run_compiled, run_differentiable
 class JaxAdapter(Adapter):
     takes_host_ranks, compiler, finds_tails = True, "xla", HAS_FAST_TOP_K
 
-    def __init__(self, real: DType, place: Any, traced: bool, committed: bool) -> None:
+    def __init__(
+        self, real: DType, place: Any, traced: bool, committed: bool, tracking: bool
+    ) -> None:
         """The `place` is the sharding of a concrete array, or the mesh of a tracer."""
         concrete = isinstance(place, jax.sharding.Sharding)
         self.sharded = (len(place.device_set) if concrete else mesh_size(place)) > 1
         xp, index = MESH_NAMESPACE if self.sharded else jnp, np.dtype(f"i{real.itemsize}")
         super().__init__(xp, None, real, index, not traced and _is_one_cpu(place), real)
+        self._tracking, self._arguments = tracking, (real, place, traced, committed)
+        self.keeps_loops = not self.eager
         self.compiles_calls = not traced and not self.eager
         self._mesh, self._traced = None if concrete else place, not self.eager
         # Results follow a committed input, even when they are made from host values.
@@ -45,8 +49,9 @@ class JaxAdapter(Adapter):
     def of(cls, array: Array) -> Adapter:
         real = jax.dtypes.canonicalize_dtype(np.float64)
         if isinstance(array, jax.core.Tracer):
-            return cls.shared(real, jax.typeof(array).sharding.mesh, True, False)
-        return cls.shared(real, array.sharding, is_tracing(), array.committed)
+            return cls.shared(real, jax.typeof(array).sharding.mesh, True, False, True)
+        traced = is_tracing()
+        return cls.shared(real, array.sharding, traced, array.committed, traced)
 
     def to_device(self, values: Any, dtype: DType = None) -> Array:
         if isinstance(values, jax.Array):
@@ -65,7 +70,11 @@ class JaxAdapter(Adapter):
         return self.eager and bool(np.asarray(mask).all())
 
     def tracks(self, array: Array) -> bool:
-        return isinstance(array, jax.core.Tracer) and self.kind(array.dtype) == "float"
+        is_traced = self._tracking and isinstance(array, jax.core.Tracer)
+        return is_traced and self.kind(array.dtype) == "float"
+
+    def without_gradients(self) -> Adapter:
+        return self.shared(*self._arguments, False)
 
     def promotes(self, array: Array) -> bool:
         return not array.weak_type
@@ -88,6 +97,11 @@ class JaxAdapter(Adapter):
         with jax.transfer_guard("allow"), current_mesh(self._mesh):
             yield
 
+    def clip(self, array: Array, low: Any, high: Any) -> Array:
+        if self.sharded or not all(isinstance(each, int | float) for each in (low, high)):
+            return super().clip(array, low, high)
+        return jax.lax.clamp(array.dtype.type(low), array, array.dtype.type(high))
+
     def reinterpret(self, array: Array, dtype: DType) -> Array | None:
         is_possible = array.dtype.itemsize < 8  # a TPU only emulates 64 bits
         return jax.lax.bitcast_convert_type(array, dtype) if is_possible else None
@@ -106,7 +120,7 @@ class JaxAdapter(Adapter):
         return run_differentiable(plain, smooth, self.scope, arguments)
 
     def repeat(self, step: Callable[[State], State], state: State, times: int) -> State:
-        if not self._traced or times < 3:
+        if not self._traced or times < 2:
             return super().repeat(step, state, times)
         if self.sharded or (self._mesh is not None and not self._mesh.empty):
             state, times = step(state), times - 1  # only now has it the sharding that it keeps

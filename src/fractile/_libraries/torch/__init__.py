@@ -74,7 +74,9 @@ class TorchAdapter(Adapter):
             return constant(host, self.device, dtype)
         if self.device.type == "cpu":
             return copied(host, self.device, dtype)
-        return torch.tensor(host.copy(), dtype=dtype, device=self.device)  # kept in the program
+        # Made from a list, it is stored on the device. An array would be copied in each run.
+        dtype = dtype or getattr(torch, host.dtype.name)
+        return torch.tensor(host.tolist(), dtype=dtype, device=self.device).reshape(host.shape)
 
     def _where(self, condition: Array, yes: Any, no: Any) -> Array:
         """PyTorch would launch a kernel to turn a Python number into a tensor."""
