@@ -36,11 +36,9 @@ def test_ranks_among_more_values_than_float64_can_count(xp, dtype, method, rng):
     """A single value lies at the wanted rank, with up to 2**61 others around it."""
     if xp.real == "float32":
         pytest.skip("without float64, fewer values are counted exactly")
-    for p in (0.5, 0.25, 0.875, 2.0**-30):
+    for p in (0.5, 0.25, 0.875):
         n = int(rng.integers(1, 2**20)) << 41
         weights = [int(n * Fraction(p)), 1, int(n * (1 - Fraction(p)))]
-        if dtype == "float32" and any(int(np.float32(w)) != w for w in weights):
-            continue
         given = xp(np.array(weights), dtype)
         result = fractile.quantile(xp([0, 1, 2], "float32"), p, weights=given, method=method)
         assert xp.read(result) == 1

@@ -53,7 +53,7 @@ def check(draw, with_gradient, changes):
 
 
 def check_the_rest():
-    """What the draws lack: p for each slice, broadcast weights, a masked result, one low tail."""
+    """What the draws lack: p for each slice, broadcast weights, a low tail, short p and a mask."""
     rng = np.random.default_rng(0)
     x, p, weights = rng.normal(size=(5, 40, 6)), rng.random((5, 2, 6)), rng.random((40, 1)) + 1
     for given, keywords in [(p, {}), (p[0], {"weights": weights}), ([0.01], {})]:
@@ -61,6 +61,14 @@ def check_the_rest():
             with as_accelerator(*FORCED[name]):
                 found = fractile.quantile(torch.tensor(x), given, axis=1, **keywords)
             assert_same(found, fractile.quantile(x, given, axis=1, **keywords), atol=1e-14)
+    for dtype in (torch.float32, torch.float16):  # in which p times the total weight is rounded
+        light = torch.tensor(rng.choice([0.125, 0.3, 1], 5000), dtype=torch.float32)
+        arrays = torch.arange(5000.0), torch.linspace(0, 1, 1001).to(dtype)
+        for given in (light, light.round(), light.round().long()):
+            expected = fractile.quantile(*arrays, weights=given, method="inverted_cdf")
+            with as_accelerator():
+                found = fractile.quantile(*arrays, weights=given, method="inverted_cdf")
+            assert_same(found, expected)
     mask = torch.tensor(np.broadcast_to(np.arange(6) == 4, x.shape).copy())
     with as_accelerator(*FORCED["blocks"]):
         found = fractile.median(marray.torch.asarray(torch.tensor(x), mask=mask), axis=1)

@@ -38,9 +38,9 @@ def run_staged(
 
 def _untracked(operand: Operand) -> Operand:
     library = operand.library.without_gradients()
-    return (
-        operand if library is operand.library else replace(operand, library=library, tracked=False)
-    )
+    if library is operand.library:  # it is NumPy's
+        return operand
+    return replace(operand, library=library, tracked=False)
 
 
 def _run(rewrap: Rewrap, plan: Plan, options: tuple[Any, ...], data: Operand, *others: Any) -> Any:
@@ -58,10 +58,8 @@ def _as_one_program(
     if p and p.host is not None and estimator.takes == "points":
         p, ready = None, Ready(points=lay_out_points(plan.problem, data, p))
     elif p and p.host is not None:
-        p, ready = (
-            None,
-            Ready(None if plan.p else lay_out_probabilities(estimator, plan.problem, p)[0]),
-        )
+        laid_out_p = None if plan.p else lay_out_probabilities(estimator, plan.problem, p)[0]
+        p, ready = None, Ready(laid_out_p)
     if weights and weights.host is not None and weights.kind == "bool":
         data, weights = data.keep_only(weights.array), None
     elif weights and weights.host is not None:

@@ -91,7 +91,8 @@ def _exp_excess(ns: Namespace, x: Array, to_last_digit: bool) -> Array:
 
 def _integral(ns: Namespace, beta: Beta, start: Array, width: Array) -> Array:
     xp, (nodes, weights) = ns.xp, gauss_legendre(accuracy(ns).nodes)
-    if ns.eager and math.prod(start.shape) > 2048:  # a node at a time saves memory
+    # A node at a time saves memory, unless a compiler does. On a device it costs launches.
+    if not ns.may_fuse and math.prod(start.shape) > (2**11 if ns.eager else 2**22):
         pairs = zip(nodes, weights, strict=True)
         return width * sum(density_at(ns, beta, start + width * x) * w for x, w in pairs)
     x, w = (along_last(ns, ns.to_device(row, ns.real), start.ndim + 1) for row in (nodes, weights))

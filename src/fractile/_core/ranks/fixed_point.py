@@ -1,8 +1,8 @@
 """Cumulative weights as one array of 64-bit integers, which takes an accelerator few steps.
 
-Each slice is scaled by a power of two, so that its total fills 61 bits. That is exact for whole
-weights. It is exact for float32 weights too, unless one is below 2**-38 of the total; such a
-weight is rounded up.
+Each slice is scaled by a power of two, so that its total fills 61 bits. Whole weights lose
+nothing. Float32 weights lose no more than in `to_fixed_point`, unless one is below 2**-38 of the
+total; such a weight is rounded up.
 """
 
 import functools
@@ -81,9 +81,8 @@ class FixedPointWeights(CumulativeWeights):
 
     def fractions(self, dtype: DType) -> Array:
         ns = self.ns
-        return ns.to_device(self._counts % self._whole_unit, dtype) / ns.to_device(
-            self._unit, dtype
-        )
+        numerators = ns.to_device(self._counts % self._whole_unit, dtype)
+        return numerators / ns.to_device(self._unit, dtype)
 
     def log_odds(self) -> tuple[Array, Array]:
         """The logarithm of each cumulative weight over the weight above it, and the total."""

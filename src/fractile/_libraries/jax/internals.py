@@ -57,11 +57,14 @@ def current_mesh(mesh: Any) -> contextlib.AbstractContextManager[Any]:
 
 _auto_axes = _first_found("jax.sharding.auto_axes", "jax.experimental.shard.auto_axes")
 _ShardingError = _first_found("jax._src.core.ShardingTypeError") or ()
+_IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds"}
+if "wrap_negative_indices" in inspect.signature(jnp.take_along_axis).parameters:
+    _IN_BOUNDS["wrap_negative_indices"] = False
 
 
 def take_along_last(array: Array, indices: Array) -> Array:
     """Older releases can't tell how a gather on an explicit mesh is sharded, and must be told."""
-    take = functools.partial(jnp.take_along_axis, axis=-1, mode="promise_in_bounds")
+    take = functools.partial(jnp.take_along_axis, axis=-1, **_IN_BOUNDS)
     shardings = [jax.typeof(each).sharding for each in (array, indices)]
     sharding = max(shardings, key=lambda each: any(each.spec))
     if any(sharding.spec):  # or older releases would gather the one that is sharded

@@ -88,6 +88,8 @@ class TorchAdapter(Adapter):
         return value if isinstance(value, torch.Tensor) else self.to_device(value, model.dtype)
 
     def clip(self, array: Array, low: Any, high: Any) -> Array:
+        if self._mode == "exported":  # `jit.trace` gives a length as a tensor on the CPU
+            low, high = (b.to(self.device) if torch.is_tensor(b) else b for b in (low, high))
         are_tensors = {isinstance(each, torch.Tensor) for each in (low, high) if each is not None}
         if len(are_tensors) == 1:
             return torch.clamp(array, low, high)
