@@ -157,6 +157,8 @@ def test_a_copy_to_cuda_is_queued_from_pinned_memory(monkeypatch):
     assert steps == [{"dtype": torch.float32}, "pin", {"non_blocking": True}]
 
 
+@pytest.mark.filterwarnings("ignore:.*get_attr:UserWarning")  # from older releases of PyTorch
+@pytest.mark.filterwarnings("ignore:Node .* does not reference an nn.Module:UserWarning")
 def test_an_exported_program_holds_its_constants_on_the_device(monkeypatch):
     monkeypatch.setattr(FakeTensorMode, "avoid_device_init", False)  # as where there is a GPU
 
