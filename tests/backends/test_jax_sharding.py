@@ -57,10 +57,7 @@ def test_a_sharded_batch_stays_sharded(place, name, variant):
     if name == "estimated_cdf" and jax.__version_info__ < (0, 7):
         collectives.discard("all-gather")  # of the result's size, as docs/scale.md says
     assert collectives == set()
-    # Outside `jit`, JAX 0.6 can't slice an array on an explicit mesh, which weights need.
-    can_slice = jax.__version_info__ >= (0, 7) or not any(jax.typeof(arrays[0]).sharding.spec)
-    is_eager = name in EAGER and (can_slice or variant != "weighted")
-    for result in [compiled, call(*arrays)] if is_eager else [compiled]:
+    for result in [compiled, call(*arrays)] if name in EAGER else [compiled]:
         assert result.sharding.shard_shape(result.shape)[0] == 2
         assert_same(result, call(x, weights), atol=1e-5)
 
