@@ -7,7 +7,7 @@ import pytest
 
 import fractile
 from fractile import mstats
-from fractile.testing import _exact
+from fractile.testing import _exact, reference
 from tests.support import KINDS, assert_same
 
 STEPS = np.array([0, 3, 4, 9, 9, 14, 20, 21, 27, 33, 40])
@@ -129,3 +129,13 @@ def test_huge_integers_cost_small_ones_no_digits():
     assert_same(*(fractile.estimated_cdf(a, [5, 12], weights=weights) for a in (x, near)), 1e-15)
     x = np.append(np.arange(3000), [2**62] * 5000)
     assert_same(*(mstats.mjci(a, 0.1) for a in (x, x.clip(0, 3000))), 1e-9)
+
+
+def test_weightless_values_do_not_mix_with_the_largest_integer(xp, rng):
+    dtype = "int32" if xp.real == "float32" else "int64"
+    x = np.array([*rng.integers(-2, 2, (20, 9)).T, [2] * 20, [np.iinfo(dtype).max] * 20]).T
+    weights = rng.random(x.shape).astype("f") * 0.5 + 0.25
+    weights[:, :3], y = 0, [0.5, 1.25, 1.75]
+    found = fractile.estimated_cdf(xp(x, dtype), y, axis=1, weights=xp(weights, "float32"))
+    expected = reference.estimated_cdf(x, y, axis=1, weights=weights)
+    assert_same(xp.read(found), expected, atol=1e-5)

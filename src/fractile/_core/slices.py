@@ -42,7 +42,7 @@ class Slices(Protocol):
     def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
         """The weights in the order of their values, and a way to take from that order.
 
-        Values of weight zero come last, or tie with the dtype's largest value. `wanted` gives the
+        Values of weight zero come last, or tie with infinity. `wanted` gives the
         spans of cumulative weight that will be looked at, or is None for all. Values outside them
         may be merged, if their weights add up exactly as `to_fixed_point` counts them.
         """

@@ -74,8 +74,15 @@ class SortedSlices:
         return self._given(self._sorted("sort", self.ranked()))
 
     def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
-        ns, values = self._ns, self._filled(self._ns.to_device(weights > 0))
+        ns, counted = self._ns, self._ns.to_device(weights > 0)
+        values = self._filled(counted)
         order = self._argsort(ns.detach(values))
+        if not self._is_float and not ns.never((values == self._end()) & counted):
+            # Integers as large as the filler are ordinary values, and must come before it.
+            order = ns.gather(
+                order, ns.argsort(ns.xp.astype(ns.gather(~counted, order), ns.xp.int8))
+            )
+        del counted
         ordered = ns.gather(values, order)
 
         def take(ranks: Array | None) -> Array:
