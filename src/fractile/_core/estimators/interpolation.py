@@ -85,7 +85,7 @@ def _sum_gaps(ns: Namespace, values: Array, shares: Array) -> Array:
 def safe_scale(ns: Namespace, low: Array, high: Array) -> Array:
     """1/2 where ``high - low`` overflows, else 1."""
     gap = ns.detach(high) - ns.detach(low)
-    return ns.xp.where(gap < ns.xp.inf, ns.to_device(1.0, gap.dtype), 0.5)
+    return ns.xp.where(gap < ns.xp.inf, ns.xp.ones_like(gap), 0.5)
 
 
 def integer_difference(ns: Namespace, end: Array, start: Array) -> Array:

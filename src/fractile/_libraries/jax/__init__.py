@@ -37,7 +37,8 @@ class JaxAdapter(Adapter):
         xp, index = MESH_NAMESPACE if self.sharded else jnp, np.dtype(f"i{real.itemsize}")
         super().__init__(xp, None, real, index, not traced and _is_one_cpu(place), real)
         self._tracking, self._arguments = tracking, (real, place, traced, committed)
-        self.keeps_loops = not self.eager
+        # On a mesh, older releases can't `vmap` a gather that is inside a loop or a subroutine.
+        self.keeps_loops = not self.eager and not self.sharded
         self.compiles_calls = not traced and not self.eager
         self._mesh, self._traced = None if concrete else place, not self.eager
         # Results follow a committed input, even when they are made from host values.
@@ -107,7 +108,7 @@ class JaxAdapter(Adapter):
         return jax.lax.bitcast_convert_type(array, dtype) if is_possible else None
 
     def subroutine(self, function: Callable[..., Array]) -> Callable[..., Array]:
-        return functools.partial(_jitted(function) if self._traced else function, self)
+        return functools.partial(_jitted(function) if self.keeps_loops else function, self)
 
     def run_compiled(
         self, function: Callable[..., Array], fixed: tuple[Hashable, ...], *arguments: Any
@@ -120,7 +121,7 @@ class JaxAdapter(Adapter):
         return run_differentiable(plain, smooth, self.scope, arguments)
 
     def repeat(self, step: Callable[[State], State], state: State, times: int) -> State:
-        if not self._traced or times < 2:
+        if not self._traced or times < (2 if self.keeps_loops else 3):
             return super().repeat(step, state, times)
         if self.sharded or (self._mesh is not None and not self._mesh.empty):
             state, times = step(state), times - 1  # only now has it the sharding that it keeps
