@@ -130,6 +130,6 @@ def widened(array: np.ndarray) -> np.ndarray:
     dtype = working_dtype(array.dtype)
     if dtype == array.dtype:
         return array
-    result = np.empty(array.shape, dtype)
+    result = np.empty_like(array, dtype)
     copy_into(result, array)
     return result

@@ -12,8 +12,8 @@ from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
 from .counts.parts import SlicesInParts
 from .host import costs
-from .host.short_slices import tiny_slices
 from .host.slices import host_slices
+from .host.tiny import tiny_slices
 from .sort import SortedSlices
 from .tails import TailSlices, short_tails
 

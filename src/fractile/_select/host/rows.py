@@ -43,12 +43,9 @@ class Rows(NamedTuple):
         ready = self.present is None and values.flags.c_contiguous and values.dtype == self.dtype
         return values if ready else self.copy()
 
-    def spans(self, threads: int = 1) -> list[slice]:
-        """Pieces of the last axis. Threads take larger ones, to ask for the GIL less often."""
-        step = costs.BLOCK_BYTES // max(self.dtype.itemsize, 2)
-        if threads > 1:
-            rounds = math.ceil(self.length / (step * 2 * threads))
-            step = math.ceil(self.length / (max(rounds, 1) * threads * 64)) * 64 or step
+    def spans(self) -> list[slice]:
+        """Pieces of the last axis."""
+        step = costs.BLOCK_BYTES // max(self.dtype.itemsize, 4)
         return [slice(start, start + step) for start in range(0, self.length, step)]
 
     def blocks(self, threads: int) -> list[Index]:

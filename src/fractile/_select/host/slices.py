@@ -10,10 +10,10 @@ from ..._core.problem import Problem
 from ..._core.slices import Slices, Take, Wanted
 from ..._libraries.adapter import Adapter
 from ..._libraries.numpy import HOST, widened
-from . import costs, locate
-from .long_slice import select_long
-from .rows import Index, Rows, largest
-from .short_slices import put_in_place
+from . import costs, locate, partition
+from .kernel.binding import Kernel
+from .kernel.loading import kernel_for
+from .rows import Index, Rows
 from .threads import run_all, thread_count
 from .weighted import Ordered, order_block, order_long
 
@@ -40,7 +40,7 @@ class HostSlices:
         self.shape = rows.values.shape
         self._ns, self._rank_ns, self._rows, self._tracked = value_ns, rank_ns, rows, tracked
         self._threads = thread_count(rows.values.size, thread_limit)
-        self._column = (*self.shape[:-1], 1)
+        self._kernel = kernel_for(rows.values.dtype)
         self._is_float = rows.dtype.kind == "f"
         self._valid: np.ndarray | None = None  # neither masked nor NaN
         self._unmasked: np.ndarray | None = None
@@ -74,7 +74,8 @@ class HostSlices:
         sets = [self._on_host(each) for each in ranks]
         joined = sets[0] if len(sets) == 1 else np.concatenate(sets, -1)
         # One gather for both sets, so that a backward pass fills one array.
-        found = self._as_values(self.fetch(joined, self._tracked is not None))
+        places, by_rank = self._tracked is not None, len(ranks) == 2
+        found = self._as_values(self.fetch(joined, places, by_rank))
         half = ranks[0].shape[-1]
         return [found] if len(ranks) == 1 else [found[..., :half], found[..., half:]]
 
@@ -88,8 +89,8 @@ class HostSlices:
     def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
         on_host = np.broadcast_to(self._on_host(weights), self.shape)
         is_long = self.shape[-1] >= costs.WEIGHTED_SLICE and on_host.size > 0
-        if is_long and self._rank_ns is HOST and wanted is not None:
-            places, ordered = self._order_long(on_host, *wanted())
+        if is_long and self._kernel and self._rank_ns is HOST and wanted is not None:
+            places, ordered = self._order_long(self._kernel, on_host, np.stack(wanted(), -1))
         else:
             places, ordered = self._order_short(on_host)
         if self._rank_ns is not HOST:  # gather there, where the weights' gradient is
@@ -114,23 +115,27 @@ class HostSlices:
 
     def _count_valid(self) -> np.ndarray:
         if self._valid is None:
-            rows, self._valid = self._rows, np.zeros(self._column, np.int64)
-            tasks = [(i, span) for i in rows.blocks(self._threads) for span in rows.spans()]
-            parts = [rows.part(index).part((..., span)) for index, span in tasks]
-            counts = run_all(_valid_in, parts, self._threads)
-            for (index, _), count in zip(tasks, counts, strict=True):
-                self._valid[index] += count
+            count = self._kernel.count if self._kernel else _count_by_numpy
+            self._valid = count(self._rows, self._threads)
         return self._valid
 
-    def fetch(self, ranks: np.ndarray, places: bool) -> np.ndarray:
-        """The values at `ranks`, or the `places` that a stable sort takes them from."""
+    def fetch(self, ranks: np.ndarray, places: bool, by_rank: bool = False) -> np.ndarray:
+        """The values at `ranks`, or the `places` that a stable sort takes them from.
+
+        `by_rank` allows each rank's values to lie together, which suits arithmetic on pairs.
+        """
         rows, shape = self._rows, (*self.shape[:-1], ranks.shape[-1])
         if 0 in shape:
             return np.zeros(shape, np.intp if places else rows.dtype)
         if places:
             return self._locate(ranks)
-        is_long = costs.is_long(rows.length, (shape[-1] + 1) // 2)
-        return self._select_long(ranks) if is_long else self._select_short(ranks)
+        if self._kernel is None or costs.numpy_sorts_faster(rows.length, shape[-1]):
+            found, self._spoiled = partition.select(rows, ranks, self._threads)
+            return found
+        found = np.empty((shape[-1], *shape[:-1]) if by_rank else shape, rows.values.dtype)
+        found = found.transpose(*range(1, len(shape)), 0) if by_rank else found
+        self._spoiled = self._kernel.select(rows, ranks, found, self._threads)
+        return widened(found)
 
     def _locate(self, ranks: np.ndarray) -> np.ndarray:
         rows, wanted = self._rows, ranks.shape[-1]
@@ -152,65 +157,6 @@ class HostSlices:
         run_all(work, rows.blocks(self._threads), self._threads)
         return places
 
-    def _select_short(self, ranks: np.ndarray) -> np.ndarray:
-        rows, shape = self._rows, (*self.shape[:-1], ranks.shape[-1])
-        shared = ranks.size == shape[-1]
-        may_partition = shared and costs.partition_pays(rows.length, 1, shape[-1] * 4)
-        distinct = np.unique(ranks) if may_partition else None
-        if not shared:
-            ranks = np.broadcast_to(ranks, shape)
-        values, spoiled = np.empty(shape, rows.dtype), np.empty(self._column, bool)
-        # NaNs come last, so they show from the highest rank that is in place.
-        tail = rows.length - 1 if distinct is None else int(distinct[-1])
-
-        def work(index: Index) -> None:
-            block = rows.part(index).copy()
-            if block.itemsize < 4:  # NumPy sorts narrow integers without SIMD
-                block = block.astype(np.int32)
-            put_in_place(block, distinct)
-            values[index] = HOST.gather(block, ranks if shared else ranks[index])
-            if self._is_float:
-                last = block[..., tail:]
-                last = last if distinct is None else last.max(-1, keepdims=True)
-                np.isnan(last, out=spoiled[index])
-
-        run_all(work, rows.blocks(self._threads), self._threads)
-        self._spoiled = spoiled
-        if self._is_float and spoiled.any():
-            values[np.isnan(values)] = np.inf
-        return values
-
-    def _select_long(self, ranks: np.ndarray) -> np.ndarray:
-        rows, shape = self._rows, (*self.shape[:-1], ranks.shape[-1])
-        shared = np.unique(ranks.ravel(), return_inverse=True) if ranks.size == shape[-1] else None
-        ranks = np.broadcast_to(ranks, shape)
-        counts = self._valid if self._unmasked is None else self._unmasked
-        if self._unmasked is not None and self._is_float:
-            counts = self._count_valid()
-        values, spoiled = np.empty(shape, rows.dtype), np.empty(self._column, bool)
-        slices, outer, inner = self._share_threads()
-
-        def work(index: Index) -> None:
-            distinct, inverse = shared or np.unique(ranks[index], return_inverse=True)
-            count = rows.length if counts is None else int(counts[index][0])
-            found = np.full(len(distinct), largest(rows.dtype))
-            held = distinct[: distinct.searchsorted(count)]  # later ranks hold no value
-            if len(held):
-                part = rows.part(index)
-                found[: len(held)], spoiled[index] = select_long(part, held, count, inner)
-            values[index] = found[inverse]
-
-        run_all(work, slices, outer if rows.length >= costs.SHARED_SLICE else 1)
-        self._spoiled = spoiled
-        return values
-
-    def _share_threads(self) -> tuple[list[Index], int, int]:
-        """Every slice, the threads to spread them over, and the threads for each."""
-        slices: list[Index] = list(np.ndindex(self.shape[:-1]))
-        if len(slices) >= self._threads * 4 or self.shape[-1] < costs.SHARED_SLICE:
-            return slices, self._threads, 1
-        return slices, 1, self._threads
-
     def _order_short(self, weights: np.ndarray) -> Ordered:
         rows, stable = self._rows, self._tracked is not None or self._rank_ns is not HOST
         whole = Ordered(np.empty(self.shape, np.intp), np.empty(self.shape, weights.dtype))
@@ -222,11 +168,12 @@ class HostSlices:
         run_all(work, rows.blocks(self._threads), self._threads)
         return whole
 
-    def _order_long(self, weights: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> Ordered:
+    def _order_long(self, kernel: Kernel, weights: np.ndarray, spans: np.ndarray) -> Ordered:
         stable = self._tracked is not None
-        slices, outer, inner = self._share_threads()
+        slices: list[Index] = list(np.ndindex(self.shape[:-1]))
+        outer, inner = (self._threads, 1) if len(slices) >= self._threads else (1, self._threads)
         parts = run_all(
-            lambda i: order_long(self._rows.part(i), weights[i], lows[i], highs[i], stable, inner),
+            lambda i: order_long(kernel, self._rows.part(i), weights[i], spans[i], stable, inner),
             slices,
             outer,
         )
@@ -238,10 +185,13 @@ class HostSlices:
         return whole
 
 
-def _valid_in(rows: Rows) -> np.ndarray | int:
-    values = widened(rows.values)
-    if rows.present is None and values.size and not np.isnan(values.max()):
-        return rows.length
-    valid = values == values
-    counts: np.ndarray = HOST.count(valid if rows.present is None else valid & rows.present)
+def _count_by_numpy(rows: Rows, threads: int) -> np.ndarray:
+    counts = np.empty((*rows.values.shape[:-1], 1), np.int64)
+
+    def work(index: Index) -> None:
+        values, present = rows.part(index)
+        is_number = ~np.isnan(widened(values))
+        counts[index] = HOST.count(is_number if present is None else is_number & present)
+
+    run_all(work, rows.blocks(threads), threads)
     return counts

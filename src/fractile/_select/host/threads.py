@@ -1,8 +1,10 @@
 """Sharing a call's tasks among threads. NumPy releases the GIL while it works."""
 
+import contextlib
 import contextvars
 import functools
 import os
+import threading
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
@@ -69,6 +71,19 @@ def run_all(work: Callable[[Task], Result], tasks: Sequence[Task], threads: int)
         if not helper.cancel():
             helper.result()
     return [results[number] for number in range(len(tasks))]
+
+
+def run_interruptibly(work: Callable[[], Result]) -> Result:
+    """Python sees Ctrl-C only on its main thread, and only outside compiled code."""
+    if threading.current_thread() is not threading.main_thread():
+        return work()
+    try:
+        running = _pool().submit(work)
+    except RuntimeError:
+        return work()
+    while True:
+        with contextlib.suppress(TimeoutError):  # on Windows, only a timed wait is interrupted
+            return running.result(0.1)
 
 
 def _next(waiting: list[int]) -> int | None:

@@ -4,18 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.ranks.weights import fraction_bits, to_fixed_point
 from ..._libraries.numpy import HOST
 from . import costs
-from .cuts import Brackets, bracket, sample_places
+from .kernel.binding import TICKS_PER_UNIT, Kernel
 from .locate import stable_argsort
+from .passes import joined
 from .rows import Rows, largest
 from .threads import run_all
 
-_HALF_FRACTION_BITS = fraction_bits(HOST) // 2
-# Up to these, the float64 sums of whole parts and of each half of a fraction's bits are exact.
-_LONGEST, _HEAVIEST = 2**26, 2**52
-_LIGHT = 2**16
+_HEAVIEST = 2**52  # up to this total, the whole part of a sum is exact as a float64
+_REACH = 4  # in standard deviations of the sample
 
 
 class Ordered(NamedTuple):
@@ -36,23 +34,36 @@ def order_block(block: np.ndarray, weights: np.ndarray, stable: bool) -> Ordered
 
 
 def order_long(
-    row: Rows, weights: np.ndarray, lows: np.ndarray, highs: np.ndarray, stable: bool, threads: int
+    kernel: Kernel, row: Rows, weights: np.ndarray, spans: np.ndarray, stable: bool, threads: int
 ) -> Ordered:
-    """As `order_block`, but runs outside the spans of cumulative weight are merged."""
+    """As `order_block`, but runs outside the ``(k, 2)`` `spans` of cumulative weight are merged.
+
+    A sample gives a range of values for each span. The exact sums then prove that it was right.
+    """
     total = float(weights.sum(dtype=np.float64))
-    if row.length <= _LONGEST and 0 < total < _HEAVIEST:
-        ascending = lows.argsort()
-        lows, highs = lows[ascending], highs[ascending]
-        brackets = _guess(row, weights, lows / total, highs / total)
-        if brackets is not None and costs.brackets_pay(len(brackets.cuts), brackets.share):
-            ordered = _condense(row, weights, brackets, lows, highs, stable, threads)
-            if ordered is not None:
-                return ordered
-    return order_block(row.read(), weights, stable)
+    ranges = _guess_ranges(row, weights, spans / total) if 0 < total < _HEAVIEST else None
+    if ranges is None:
+        return order_block(row.read(), weights, stable)
+    around, places = _weigh(kernel, row, weights, ranges, threads)
+    values = row.part(places).read()
+    ascending = stable_argsort(values) if stable else values.argsort()
+    places, values = places[ascending], values[ascending]
+    kept, gaps = weights.take(places), np.append(0, values.searchsorted(ranges[:, 1], "right"))
+    sizes = around.sum(axis=-1)
+    ends = sizes.cumsum() + np.append(0, kept.cumsum(dtype=np.float64))[gaps]
+    starts, ends = (ends - sizes)[sizes > 0, None], ends[sizes > 0, None]
+    if ((starts <= spans[:, 1]) & (ends >= spans[:, 0])).any():
+        return order_block(row.read(), weights, stable)
+    gap, part = around.nonzero()
+    return Ordered(
+        np.insert(places, gaps[gap], places[0]),  # a merged run's value is never looked at
+        np.insert(kept, gaps[gap], around[gap, part]),
+    )
 
 
-def _guess(row: Rows, weights: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> Brackets | None:
-    places = sample_places(row.length, costs.sample_size(row.length) * 5, 0)
+def _guess_ranges(row: Rows, weights: np.ndarray, spans: np.ndarray) -> np.ndarray | None:
+    """For spans that are shares of the total weight. None if a sort would be as fast."""
+    places = sample_places(row.length, costs.sample_size(row.length))
     places = places[weights[places] > 0]
     if len(places) < costs.SMALLEST_SAMPLE:
         return None
@@ -61,81 +72,33 @@ def _guess(row: Rows, weights: np.ndarray, lows: np.ndarray, highs: np.ndarray) 
     shares = weights[places[ascending]].astype(np.float64)
     shares /= shares.sum()
     variance = np.square(shares).sum()  # one over the effective size of the sample
-
-    def margin(share: np.ndarray) -> np.ndarray:
-        spread: np.ndarray = np.sqrt(np.maximum(share * (1 - share), 0) * variance)
-        return np.asarray(4 * spread + 4 * variance)
-
-    cumulative = shares.cumsum()
-    starts = cumulative.searchsorted(lows - margin(lows)) - 1
-    stops = cumulative.searchsorted(highs + margin(highs)) + 1
-    return bracket(sample[ascending], starts, stops, split_ties=False, nan_free=True)
-
-
-def _condense(
-    row: Rows,
-    weights: np.ndarray,
-    brackets: Brackets,
-    lows: np.ndarray,
-    highs: np.ndarray,
-    stable: bool,
-    threads: int,
-) -> Ordered | None:
-    kept = np.array(brackets.kept)
-
-    def sift(span: slice) -> tuple[np.ndarray, np.ndarray]:
-        block, weight = row.part(span).read(), weights[span]
-        passed = np.full(len(block), len(brackets.cuts), np.uint8)
-        for cut in brackets.cuts:
-            passed -= cut.below(block).view(np.uint8)
-        is_kept = (passed & 1).view(bool) != kept[0]  # every other region is
-        places = (is_kept & (weight > 0)).nonzero()[0]
-        return _region_sums(passed.astype(np.intp), weight, len(kept)), places + span.start
-
-    sums, pieces = zip(*run_all(sift, row.spans(), threads), strict=True)
-    lumps, places = np.add.reduce(sums), np.concatenate(pieces)
-    ends = lumps.sum(axis=-1).cumsum()
-    starts = np.concatenate([[0.0], ends[:-1]])
-    merged = ~kept & lumps.any(axis=-1)
-    if ((starts[merged, None] <= highs) & (ends[merged, None] >= lows)).any():
-        return None
-    values = row.part(places).read()
-    ascending = stable_argsort(values) if stable else values.argsort()
-    places, values = places[ascending], values[ascending]
-    gaps = [0] + [
-        values.searchsorted(c.value, "right" if c.inclusive else "left") for c in brackets.cuts
-    ]
-    regions, parts = (merged[:, None] & (lumps > 0)).nonzero()
-    before = np.array(gaps)[regions]
-    return Ordered(
-        np.insert(places, before, places[0]),  # a merged run's value is never looked at
-        np.insert(weights.take(places), before, lumps[regions, parts]),
-    )
+    margins = _REACH * (np.sqrt(np.maximum(spans * (1 - spans), 0) * variance) + variance)
+    ends = shares.cumsum().searchsorted(spans + margins * [-1, 1]) + np.array([0, 2])
+    bottom = -np.inf if sample.dtype.kind == "f" else np.iinfo(sample.dtype).min
+    steps = np.insert(sample[ascending], 0, bottom)
+    steps = np.append(steps, largest(sample.dtype))
+    ranges = joined(steps[np.minimum(ends, len(steps) - 1)])
+    kept = steps.searchsorted(ranges[:, 1], "right") - steps.searchsorted(ranges[:, 0])
+    return ranges if costs.ranges_pay(len(ranges), kept.sum() / len(steps)) else None
 
 
-def _region_sums(regions: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
-    """For each region of a span, the `_exact_parts` of its weight."""
-    if weights.dtype.kind != "f":
-        return np.bincount(regions, weights, count)[:, None]
-    parts = _two_parts(weights) if weights.max() < _LIGHT else _exact_parts(weights)
-    sums = np.stack([np.bincount(regions, part, count) for part in parts])
-    return np.asarray(np.stack(_exact_parts(sums), axis=-1).sum(axis=0))
+def sample_places(length: int, size: int) -> np.ndarray:
+    """One place in each of `size` equal stretches. Calls repeat, and no global state is used."""
+    stretch = length // size
+    offsets = np.random.default_rng(length).integers(0, stretch, length // stretch)
+    return offsets + np.arange(len(offsets)) * stretch
 
 
-def _two_parts(weights: np.ndarray) -> list[np.ndarray]:
-    """As `_exact_parts`, for light weights. A span's sums of 34 bits are exact."""
-    fine = weights * 2.0**18
-    coarse = np.floor(fine)
-    fine -= coarse
-    fine *= 2.0 ** (fraction_bits(HOST) - 18)
-    np.ceil(fine, out=fine)
-    fine *= 2.0 ** -fraction_bits(HOST)
-    coarse *= 2.0**-18
-    return [coarse, fine]
+def _weigh(
+    kernel: Kernel, row: Rows, weights: np.ndarray, ranges: np.ndarray, threads: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The weight around the ranges, each as a whole part and a fraction; and the places inside."""
 
+    def work(span: slice) -> tuple[np.ndarray, np.ndarray]:
+        sums, places = kernel.weigh(row.part(span).read(), weights[span], ranges)
+        return sums, places + span.start
 
-def _exact_parts(weights: np.ndarray) -> list[np.ndarray]:
-    """Parts that add up to the weights as the core counts them, and sum exactly."""
-    whole, numerators = to_fixed_point(HOST, weights)
-    coarse = np.floor(numerators * 2.0**-_HALF_FRACTION_BITS) * 2.0**-_HALF_FRACTION_BITS
-    return [whole, coarse, numerators * 2.0 ** -fraction_bits(HOST) - coarse]
+    sums, places = zip(*run_all(work, row.spans(), threads), strict=True)
+    units, ticks = np.sum(sums, axis=0, dtype=object).T  # Python's integers can't overflow
+    around = [units + ticks // TICKS_PER_UNIT, ticks % TICKS_PER_UNIT / TICKS_PER_UNIT]
+    return np.stack(around, axis=-1).astype(np.float64), np.concatenate(places)

@@ -31,14 +31,8 @@ def from_keys(keys: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return np.asarray(np.where(keys >= sign, keys ^ sign, ~keys).view(dtype))
 
 
-def leading_digits(values: np.ndarray) -> np.ndarray:
-    """The leading 16 bits of contiguous values as they are stored; no arithmetic."""
-    step = values.itemsize // 2
-    return values.view(np.uint16)[step - 1 if np.little_endian else 0 :: step]
-
-
 def keys_of_digits(digits: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """The smallest key of the values with these `leading_digits`."""
+    """The smallest key of the values whose leading 16 bits, as stored, are these."""
     shift = dtype.itemsize * 8 - DIGIT_BITS
     values = (digits.astype(f"u{dtype.itemsize}") << shift).view(dtype)
     return np.asarray(to_keys(values) >> shift << shift)

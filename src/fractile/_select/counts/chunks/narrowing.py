@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._core.ranks.weights import Summands
+from ...host.passes import joined
 from .digits import from_keys
 from .summary import Ranges, Summary, flattened
 
@@ -76,12 +77,8 @@ def narrow(
     if not len(steps.keys):
         return Ranges(np.empty(0, dtype), np.empty(0, dtype))
     first, last = _wanted(steps, p, question)
-    ascending = first.argsort()
-    lows = from_keys(steps.keys[first[ascending]], dtype)
-    highs = from_keys(steps.keys[last[ascending]] | steps.keys.dtype.type(2**shift - 1), dtype)
-    highs = np.maximum.accumulate(highs)
-    apart = highs[:-1] < lows[1:]
-    return Ranges(lows[np.append(True, apart)], highs[np.append(apart, True)])
+    lows, highs = steps.keys[first], steps.keys[last] | steps.keys.dtype.type(2**shift - 1)
+    return Ranges(*joined(from_keys(np.stack([lows, highs], axis=-1), dtype)).T)
 
 
 def condensed(

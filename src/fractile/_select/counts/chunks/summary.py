@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...host.cuts import Brackets, Cut
+from ...host import passes
 from ...host.rows import Rows
-from .digits import DIGIT_BITS, keys_of_digits, leading_digits, to_keys
+from .digits import DIGIT_BITS, keys_of_digits, to_keys
 
 _MOST_RANGES_COMPARED = 100
 # Values at a time. Dask's workers hand larger temporary arrays back to the system at
@@ -88,27 +88,24 @@ def _counted(row: Rows, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndar
 
 
 def _histogram(blocks: Iterable[np.ndarray], dtype: np.dtype) -> Summary:
-    tally, places = np.zeros(2**DIGIT_BITS, np.int64), np.empty(_BLOCK, np.intp)
+    tally = np.zeros(2**DIGIT_BITS, np.int64)
     for values in blocks:
-        places[: len(values)] = leading_digits(values)
-        np.add.at(tally, places[: len(values)], 1)
+        passes.tally(values, tally)
     seen = tally.nonzero()[0]
     keys, counts = _add_up(keys_of_digits(seen, dtype), tally[seen])
     return Summary(keys, counts, None, np.zeros((1, 1), np.int64), False, None)
 
 
 def _sift(blocks: Iterable[np.ndarray], ranges: Ranges, shift: int) -> Summary:
-    cuts = [cut for a, b in zip(*ranges, strict=True) for cut in (Cut(a, False), Cut(b, True))]
-    brackets = Brackets(cuts, [False, True] * len(ranges.lows) + [False], 0)
-    pieces, edges = [], []
+    pieces, counts, total = [], np.zeros((len(ranges.lows), 2), np.int64), 0
     for values in blocks:
-        below, inside = brackets.sift(values)
+        its_counts, inside = passes.sift(values, np.stack(ranges, axis=-1))
         pieces.append(inside)
-        edges.append([0, *below, len(values)])
+        counts, total = counts + its_counts, total + len(values)
+    between = np.append(counts[:, 0], total) - np.append(0, counts.sum(axis=-1))
     found = to_keys(np.concatenate(pieces)) >> shift << shift
-    keys, counts = np.unique(found, return_counts=True)
-    between = np.diff(np.sum(edges, axis=0, dtype=np.int64))[::2]
-    return Summary(keys, counts[:, None], ranges, between[:, None], False, None)
+    keys, copies = np.unique(found, return_counts=True)
+    return Summary(keys, copies[:, None], ranges, between[:, None], False, None)
 
 
 def _weigh(

@@ -1,0 +1,133 @@
+// Walking through a batch of slices, whatever its strides, in groups of neighbours.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdlib>
+
+#include "buffer.hpp"
+#include "interface.h"
+#include "team.hpp"
+
+namespace fractile {
+
+// One array's part for a group of slices. The steps are in bytes.
+struct Grid {
+  char* data;
+  int64_t across;  // from a slice to the next
+  int64_t along;   // within a slice
+
+  char* at(int64_t slice, int64_t index) const { return data + slice * across + index * along; }
+  Grid from(int64_t slice) const { return {data ? at(slice, 0) : nullptr, across, along}; }
+};
+
+enum Role { VALUES, PRESENT, RANKS, RESULTS, HAS_MISSING, ROLES };
+
+struct Group {
+  std::array<Grid, ROLES> grids;
+  int64_t size;    // in slices
+  int64_t length;  // of each
+
+  const Grid& operator[](Role role) const { return grids[role]; }
+
+  // As along axis 0 of an image stack: a cache line holds values of several slices.
+  bool is_interleaved() const {
+    return size > 1 && std::abs(grids[VALUES].across) < std::abs(grids[VALUES].along);
+  }
+
+  Group part(int64_t first, int64_t most) const {
+    Group group{grids, std::min(most, size - first), length};
+    for (Grid& grid : group.grids) grid = grid.from(first);
+    return group;
+  }
+};
+
+// The slices as rows of neighbours. A row runs along the axis where they are closest.
+class Batch {
+ public:
+  explicit Batch(const FractileSlices& slices, FractileArray ranks = {}, FractileArray results = {},
+                 FractileArray has_missing = {}) {
+    const FractileArray arrays[ROLES] = {slices.values, slices.present, ranks, results,
+                                         has_missing};
+    const auto axis_at = [&](int64_t number) {
+      Axis axis{slices.shape[number], {}};
+      for (int role = 0; role < ROLES; ++role) {
+        if (arrays[role].data) axis.steps[role] = arrays[role].strides[number];
+      }
+      return axis;
+    };
+    for (int64_t number = 0; number + 1 < slices.axes; ++number) {
+      if (slices.shape[number] != 1) insert(axis_at(number));
+    }
+    merge_axes();
+    const Axis across = take_row_axis(), along = axis_at(slices.axes - 1);
+    first_row_.size = across.size, first_row_.length = along.size;
+    for (int role = 0; role < ROLES; ++role) {
+      first_row_.grids[role] = {arrays[role].data, across.steps[role], along.steps[role]};
+    }
+  }
+
+  const Group& first_row() const { return first_row_; }
+
+  int64_t groups(int64_t width) const {
+    int64_t count = pieces(first_row_.size, width);
+    for (const Axis& axis : axes_) count *= axis.size;
+    return count;
+  }
+
+  Group group(int64_t number, int64_t width) const {
+    const int64_t per_row = pieces(first_row_.size, width);
+    Group group = first_row_.part(number % per_row * width, width);
+    number /= per_row;
+    for (const Axis& axis : axes_) {
+      for (int role = 0; role < ROLES; ++role) {
+        group.grids[role].data += number % axis.size * axis.steps[role];
+      }
+      number /= axis.size;
+    }
+    return group;
+  }
+
+ private:
+  struct Axis {
+    int64_t size;
+    std::array<int64_t, ROLES> steps;
+  };
+
+  void insert(const Axis& axis) {
+    const auto is_finer = [&](const Axis& other) {
+      return std::abs(other.steps[VALUES]) < std::abs(axis.steps[VALUES]);
+    };
+    axes_.insert(std::find_if_not(axes_.begin(), axes_.end(), is_finer), axis);
+  }
+
+  void merge_axes() {
+    for (int64_t outer = size_of(axes_) - 1; outer > 0; --outer) {
+      Axis& inner = axes_[outer - 1];
+      bool continues = true;
+      for (int role = 0; role < ROLES; ++role) {
+        continues &= axes_[outer].steps[role] == inner.steps[role] * inner.size;
+      }
+      if (!continues) continue;
+      inner.size *= axes_[outer].size;
+      axes_.erase(axes_.begin() + outer);
+    }
+  }
+
+  // The finest, unless it is too short to fill a vector.
+  Axis take_row_axis() {
+    if (axes_.empty()) return {1, {}};
+    auto chosen = axes_.begin();
+    for (auto axis = chosen; axis != axes_.end() && chosen->size < 8; ++axis) {
+      if (axis->size > chosen->size) chosen = axis;
+    }
+    const Axis axis = *chosen;
+    axes_.erase(chosen);
+    return axis;
+  }
+
+  Buffer<Axis> axes_;  // from the finest to the coarsest
+  Group first_row_;
+};
+
+}  // namespace fractile

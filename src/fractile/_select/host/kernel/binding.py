@@ -1,0 +1,154 @@
+"""The functions of `interface.h`, on NumPy arrays. Each releases the GIL."""
+
+import ctypes
+import functools
+from ctypes import POINTER, Structure, byref, c_int32, c_int64, c_void_p
+from typing import Any
+
+import numpy as np
+
+from ..rows import Rows
+from ..threads import run_interruptibly
+
+_INTERFACE_VERSION = 1
+_NO_MEMORY = 1
+_LONG_CALL = 2**25  # values; a shorter call is over before anyone misses Ctrl-C
+_MANTISSA_BITS = {"f2": 10, "V2": 7, "f4": 23, "f8": 52}
+TICKS_PER_UNIT = 2**52  # of the weights that `Kernel.weigh` adds up
+
+
+class _Array(Structure):
+    _fields_ = (("data", c_void_p), ("strides", POINTER(c_int64)))
+
+
+class _Format(Structure):
+    _fields_ = (("bytes", c_int32), ("mantissa_bits", c_int32), ("is_unsigned", c_int32))
+
+
+class _Slices(Structure):
+    _fields_ = (
+        ("axes", c_int64),
+        ("shape", POINTER(c_int64)),
+        ("format", _Format),
+        ("values", _Array),
+        ("present", _Array),
+    )
+
+
+class _Team(Structure):
+    _fields_ = (("threads", c_int32), ("cancelled", c_int32))
+
+
+_SIGNATURES: dict[str, list[Any]] = {
+    "select": [_Array, c_int64, _Array, _Array, POINTER(_Team)],
+    "count": [_Array, POINTER(_Team)],
+    "tally": [c_void_p],
+    "sift": [c_void_p, c_int64, c_void_p, c_void_p, POINTER(c_int64)],
+    "weigh": [c_void_p, c_void_p, c_int64, c_void_p, c_void_p, POINTER(c_int64)],
+}
+
+
+@functools.cache
+def _format(dtype: np.dtype) -> _Format | None:
+    if not dtype.isnative or dtype.itemsize > 8:
+        return None
+    mantissa_bits = _MANTISSA_BITS.get(f"{dtype.kind}{dtype.itemsize}", 0)
+    return _Format(dtype.itemsize, mantissa_bits, dtype.kind in "ub")
+
+
+def _array(array: np.ndarray) -> _Array:
+    """Its axes of length 1 broadcast."""
+    steps = [0 if n == 1 else step for n, step in zip(array.shape, array.strides, strict=True)]
+    described = _Array(array.ctypes.data, (c_int64 * array.ndim)(*steps))
+    described.owner = array  # a call that was interrupted may outlive its caller
+    return described
+
+
+def _slices(rows: Rows) -> _Slices:
+    values, present = rows
+    shape = (c_int64 * values.ndim)(*values.shape)
+    mask = _Array() if present is None else _array(present)
+    described = _Slices(values.ndim, shape, _format(values.dtype), _array(values), mask)
+    described.owner = rows
+    return described
+
+
+def _check(status: int) -> None:
+    if status == _NO_MEMORY:
+        raise MemoryError("There is not enough memory to select the order statistics.")
+
+
+class Kernel:
+    """One build. `ranges` have the shape ``(k, 2)``, and are closed, ascending and apart."""
+
+    def __init__(self, instruction_set: str, library: ctypes.CDLL) -> None:
+        if library.fractile_interface_version() != _INTERFACE_VERSION:
+            raise OSError("it was built for another version of fractile; install that again")
+        self.instruction_set, self._library = instruction_set, library
+        for name, rest in _SIGNATURES.items():
+            getattr(library, f"fractile_{name}").argtypes = [POINTER(_Slices), *rest]
+        python = ctypes.pythonapi
+        library.fractile_use_allocator(python.PyMem_RawMalloc, python.PyMem_RawFree)
+
+    def cpu_has_avx2(self) -> bool:
+        return bool(self._library.fractile_cpu_has_avx2())
+
+    @staticmethod
+    def reads(dtype: np.dtype) -> bool:
+        """All but long doubles, and bytes in the other order."""
+        return _format(dtype) is not None
+
+    def select(
+        self, rows: Rows, ranks: np.ndarray, found: np.ndarray, threads: int
+    ) -> np.ndarray:
+        """Fill `found` with the values at `ranks`, and tell which rows have a missing float."""
+        has_missing = np.zeros((*found.shape[:-1], 1), bool)
+        ranks = ranks.astype(np.int64, copy=False)
+        ranks = ranks.reshape((1,) * (found.ndim - ranks.ndim) + ranks.shape)
+        arguments = _array(ranks), found.shape[-1], _array(found), _array(has_missing)
+        self._run(self._library.fractile_select, rows, arguments, threads)
+        return has_missing
+
+    def count(self, rows: Rows, threads: int) -> np.ndarray:
+        """The floats of each row that are present and not NaN."""
+        counts = np.zeros((*rows.values.shape[:-1], 1), np.int64)
+        self._run(self._library.fractile_count, rows, (_array(counts),), threads)
+        return counts
+
+    def tally(self, values: np.ndarray, counts: np.ndarray) -> None:
+        """Add to 2**16 int64 `counts` how many values start with each 16 bits."""
+        bits = Rows(values.view(f"u{values.itemsize}"))
+        _check(self._library.fractile_tally(_slices(bits), counts.ctypes.data))
+
+    def sift(self, values: np.ndarray, ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How many values are below and inside each range, and those that are inside any."""
+        ranges = np.ascontiguousarray(ranges, values.dtype)
+        counts, kept, size = np.zeros(ranges.shape, np.int64), np.empty_like(values), c_int64()
+        arguments = ranges.ctypes.data, len(ranges), counts.ctypes.data, kept.ctypes.data
+        _check(self._library.fractile_sift(_slices(Rows(values)), *arguments, byref(size)))
+        return counts, kept[: size.value].copy()
+
+    def weigh(
+        self, values: np.ndarray, weights: np.ndarray, ranges: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The weight around the ranges, as units and ticks; and where there is weight inside."""
+        weights = np.require(weights, np.float64, "CA")
+        ranges = np.ascontiguousarray(ranges, values.dtype)
+        sums = np.zeros((len(ranges) + 1, 2), np.int64)
+        places, size = np.empty(len(values), np.int64), c_int64()
+        given = _slices(Rows(values)), weights.ctypes.data, ranges.ctypes.data, len(ranges)
+        found = sums.ctypes.data, places.ctypes.data, byref(size)
+        _check(self._library.fractile_weigh(*given, *found))
+        return sums, places[: size.value].copy()
+
+    @staticmethod
+    def _run(function: Any, rows: Rows, arguments: tuple[Any, ...], threads: int) -> None:
+        team = _Team(threads, False)
+        call = functools.partial(function, _slices(rows), *arguments, team)
+        if rows.values.size < _LONG_CALL:
+            _check(call())
+            return
+        try:
+            _check(run_interruptibly(call))
+        finally:
+            team.cancelled = True

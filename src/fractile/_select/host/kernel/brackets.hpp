@@ -1,0 +1,193 @@
+// Few ranks of a long slice. A sample gives a bracket of keys around each, and one pass counts what
+// is below the brackets and keeps what is inside. The counts then prove the guess, or refute it.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <mutex>
+
+#include "quickselect.hpp"
+#include "sample.hpp"
+#include "sift.hpp"
+
+namespace fractile {
+
+// How a slice is sampled, and which ranks of the sample bracket the wanted ones.
+struct Guess {
+  static constexpr double REACH = 3.3;  // in standard deviations; one end in 2000 misses
+
+  Guess(const Runs& runs, int64_t length) {
+    double spread = 0;  // brackets keep this times `length / sqrt(size)`
+    for (const Run run : runs) spread += margin(run.low, length, 1) + margin(run.high, length, 1);
+    const double best_size = std::pow(double(length) * (spread + 0.5) / 6, 2.0 / 3);
+    stretch = std::max(int64_t(double(length) / best_size), int64_t(16));
+    size = length / stretch;
+    for (const Run run : runs) {
+      const double below = margin(run.low, length, size) + REACH;
+      const double above = margin(run.high, length, size) + REACH;
+      spans.push_back({run.low / stretch - int64_t(below), run.high / stretch + int64_t(above)});
+    }
+    tidy(spans);
+  }
+
+  double kept_share() const {
+    int64_t kept = 0;
+    for (const Run span : spans) kept += span.high - span.low;
+    return double(kept) / double(size + 1);
+  }
+
+  static double margin(int64_t rank, int64_t length, int64_t size) {
+    const double share = double(rank) / double(length);
+    return REACH * std::sqrt(double(size) * share * (1 - share));
+  }
+
+  int64_t stretch, size;
+  Runs spans;  // they may overhang the sample
+};
+
+// Copies of its two ends are counted, not kept, so ties can't flood it.
+template <class Key>
+struct Bracket {
+  Range<Key> range{smallest<Key>, largest<Key>};
+  Buffer<Key> kept;
+  int64_t below = 0, at_low = 0, inside = 0, at_high = 0;
+
+  int64_t room() const { return size_of(kept) - PADDING; }
+  int64_t first_inside() const { return below + at_low; }
+  int64_t end() const { return first_inside() + inside + at_high; }
+  bool holds(Run run) const { return below <= run.low && run.high < end() && inside <= room(); }
+
+  Key at(int64_t rank) const {
+    const int64_t place = rank - first_inside();
+    return place < 0 ? range.low : place < inside ? kept[place] : range.high;
+  }
+};
+
+// One thread's part of a bracket, until there is enough to hand in.
+template <class Key>
+class Sieve {
+ public:
+  Sieve(Bracket<Key>& bracket, std::mutex& mutex) : bracket_(&bracket), mutex_(&mutex) {}
+
+  void add(const Key* keys, int64_t count) {
+    const Sifted sifted = sift(keys, count, bracket_->range, held_ + count_);
+    below_ += sifted.below, count_ += sifted.inside;
+    if (count_ > BLOCK) hand_in();
+  }
+
+  void hand_in() {
+    Bracket<Key>& bracket = *bracket_;
+    const auto [low, high] = bracket.range;
+    Sifted inner{count_, 0};
+    if (low < high) inner = sift(held_, count_, {Key(low + 1), Key(high - 1)}, held_);
+    const std::lock_guard lock(*mutex_);
+    if (bracket.inside + inner.inside <= bracket.room()) {
+      std::copy_n(held_, inner.inside, bracket.kept.data() + bracket.inside);
+    }
+    bracket.below += below_, bracket.at_low += inner.below, bracket.inside += inner.inside;
+    bracket.at_high += count_ - inner.below - inner.inside;
+    below_ = count_ = 0;
+  }
+
+ private:
+  Bracket<Key>* bracket_;
+  std::mutex* mutex_;
+  int64_t below_ = 0, count_ = 0;
+  Key held_[2 * BLOCK];
+};
+
+template <class Key>
+class Brackets {
+ public:
+  template <class Bits>
+  Brackets(const Reader<Bits>& reader, int64_t slice, const Runs& runs) : runs_(runs) {
+    const Guess guess(runs, reader.group.length);
+    all.resize(guess.spans.size());
+    set_ranges(reader, slice, guess);
+    for (int64_t i = 0; i < size_of(all); ++i) {
+      const double expected = double(guess.spans[i].high - guess.spans[i].low);
+      const int64_t room = int64_t(expected + 4 * std::sqrt(expected) + 4) * guess.stretch;
+      all[i].kept.resize(std::min(room, reader.group.length) + PADDING);
+    }
+  }
+
+  // After the pass. False if a rank fell outside, or a bracket overflowed.
+  bool settle(Quickselect<Key>& quickselect) {
+    auto run = runs_.begin();
+    Runs inner;
+    for (Bracket<Key>& bracket : all) {
+      inner.clear();
+      const auto first = run;
+      for (; run != runs_.end() && bracket.holds(*run); ++run) {
+        const int64_t low = std::max<int64_t>(run->low - bracket.first_inside(), 0);
+        const int64_t high = std::min(run->high - bracket.first_inside(), bracket.inside - 1);
+        if (low <= high) inner.push_back({low, high});
+      }
+      if (run != first) answering_.push_back({&bracket, run[-1].high});
+      if (!inner.empty()) quickselect.put_in_place(bracket.kept.data(), bracket.inside, inner);
+    }
+    return run == runs_.end();
+  }
+
+  Key at(int64_t rank) const {
+    auto each = answering_.begin();
+    while (each + 1 != answering_.end() && each->last_rank < rank) ++each;
+    return each->bracket->at(rank);
+  }
+
+  Buffer<Bracket<Key>> all;
+  bool has_missing = false;
+
+ private:
+  template <class Bits>
+  void set_ranges(const Reader<Bits>& reader, int64_t slice, const Guess& guess) {
+    Buffer<Key> sample(guess.size + PADDING);
+    draw_sample(reader, slice, guess.stretch, sample.data());
+    const auto is_sampled = [&](int64_t rank) { return 0 <= rank && rank < guess.size; };
+    Runs ends;
+    for (const Run span : guess.spans) {
+      for (const int64_t end : {span.low, span.high}) {
+        if (is_sampled(end)) append(ends, {end, end});
+      }
+    }
+    Quickselect<Key>().put_in_place(sample.data(), guess.size, ends);
+    for (int64_t i = 0; i < size_of(all); ++i) {
+      const Run span = guess.spans[i];
+      if (is_sampled(span.low)) all[i].range.low = sample[span.low];
+      if (is_sampled(span.high)) all[i].range.high = sample[span.high];
+    }
+  }
+
+  struct Answering {
+    const Bracket<Key>* bracket;
+    int64_t last_rank;
+  };
+
+  Runs runs_;
+  Buffer<Answering> answering_;
+};
+
+// The pass, for the brackets of each slice of the reader.
+template <class Bits, class Key>
+void fill_brackets(const Reader<Bits>& reader, Buffer<Brackets<Key>>& slices, const Team& team) {
+  std::mutex mutex;
+  team.share(reader.spans(), [&](Team::Tasks& tasks) {
+    Buffer<Buffer<Sieve<Key>>> sieves(slices.size());
+    Buffer<char> has_missing(slices.size(), false);
+    for (size_t slice = 0; slice < slices.size(); ++slice) {
+      sieves[slice].reserve(slices[slice].all.size());
+      for (Bracket<Key>& bracket : slices[slice].all) sieves[slice].emplace_back(bracket, mutex);
+    }
+    reader.scan(tasks, [&](int64_t slice, int64_t, const Key* keys, int64_t count) {
+      has_missing[slice] = has_missing[slice] || reader.any_missing(keys, count);
+      for (Sieve<Key>& sieve : sieves[slice]) sieve.add(keys, count);
+    });
+    for (size_t slice = 0; slice < slices.size(); ++slice) {
+      for (Sieve<Key>& sieve : sieves[slice]) sieve.hand_in();
+      const std::lock_guard lock(mutex);
+      slices[slice].has_missing |= bool(has_missing[slice]);
+    }
+  });
+}
+
+}  // namespace fractile

@@ -1,0 +1,101 @@
+// From the C interface to the algorithms, for each width of value.
+#include "interface.h"
+
+#include "count.hpp"
+#include "ranges.hpp"
+#include "select.hpp"
+
+#if defined(_MSC_VER) && defined(_M_X64)
+#include <intrin.h>
+#endif
+
+using namespace fractile;
+
+namespace {
+
+// Calls `work(order)`, unless there are no values. No exception may reach the caller.
+template <class Work>
+FractileStatus with_order(const FractileSlices& slices, Work work) {
+  if (std::count(slices.shape, slices.shape + slices.axes, 0)) return FRACTILE_DONE;
+  try {
+    const FractileFormat format = slices.format;
+    if (format.bytes == 1) work(Order<int8_t>(format));
+    if (format.bytes == 2) work(Order<int16_t>(format));
+    if (format.bytes == 4) work(Order<int32_t>(format));
+    if (format.bytes == 8) work(Order<int64_t>(format));
+    return FRACTILE_DONE;
+  } catch (const Cancelled&) {
+    return FRACTILE_CANCELLED;
+  } catch (const std::exception&) {
+    return FRACTILE_NO_MEMORY;
+  }
+}
+
+template <class Work>
+FractileStatus with_reader(const FractileSlices& slice, Work work) {
+  return with_order(slice, [&](auto order) { work(Reader(order, Batch(slice).first_row())); });
+}
+
+template <class Bits>
+void tally_slice(const Reader<Bits>& reader, int64_t* counts) {
+  reader.scan([&](int64_t, int64_t, const Wide<Bits>* keys, int64_t count) {
+    add_digits<Bits>(keys, count, counts);
+  });
+}
+
+}  // namespace
+
+int32_t fractile_interface_version() { return 1; }
+
+int32_t fractile_cpu_has_avx2() {
+#if defined(_MSC_VER) && defined(_M_X64)
+  int basic[4], extended[4];
+  __cpuid(basic, 1), __cpuidex(extended, 7, 0);
+  const bool system_saves_vectors = (basic[2] >> 27 & 1) && (_xgetbv(0) & 6) == 6;
+  return system_saves_vectors && (extended[1] >> 5 & 1) && (extended[1] >> 8 & 1);
+#elif defined(__x86_64__)
+  __builtin_cpu_init();
+  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
+#else
+  return 0;
+#endif
+}
+
+void fractile_use_allocator(void* (*allocate)(size_t), void (*release)(void*)) {
+  allocate_bytes = allocate, release_bytes = release;
+}
+
+FractileStatus fractile_select(const FractileSlices* slices, FractileArray ranks, int64_t wanted,
+                               FractileArray found, FractileArray has_missing, FractileTeam* team) {
+  return with_order(*slices, [&](auto order) {
+    if (wanted) select(order, Batch(*slices, ranks, found, has_missing), wanted, Team(team));
+  });
+}
+
+FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts,
+                              FractileTeam* team) {
+  return with_order(*slices,
+                    [&](auto order) { count(order, Batch(*slices, {}, counts), Team(team)); });
+}
+
+FractileStatus fractile_tally(const FractileSlices* slice, int64_t* counts) {
+  return with_reader(*slice, [&](const auto& reader) { tally_slice(reader, counts); });
+}
+
+FractileStatus fractile_sift(const FractileSlices* slice, const char* ranges, int64_t range_count,
+                             int64_t* counts, char* kept, int64_t* size) {
+  *size = 0;
+  return with_reader(*slice, [&](const auto& reader) {
+    *size = sift_slice(reader, read_ranges(reader.order, ranges, range_count), counts, kept);
+  });
+}
+
+FractileStatus fractile_weigh(const FractileSlices* slice, const double* weights,
+                              const char* ranges, int64_t range_count, uint64_t* sums,
+                              int64_t* places, int64_t* size) {
+  *size = 0;
+  return with_reader(*slice, [&](const auto& reader) {
+    const auto given = read_ranges(reader.order, ranges, range_count);
+    *size = weigh_slice(reader, weights, given, sums, places);
+  });
+}

@@ -1,0 +1,75 @@
+// The kernel's C interface. `binding.py` mirrors it.
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef _WIN32
+#define FRACTILE_EXPORT extern "C" __declspec(dllexport)
+#else
+#define FRACTILE_EXPORT extern "C" __attribute__((visibility("default")))
+#endif
+
+// An array with a stride in bytes for each axis. It need not be aligned.
+struct FractileArray {
+  char* data;
+  const int64_t* strides;
+};
+
+struct FractileFormat {
+  int32_t bytes;
+  int32_t mantissa_bits;  // 0 for integers
+  int32_t is_unsigned;
+};
+
+// Slices along the last axis. A value is missing if it is NaN, or if its byte in `present` is 0.
+struct FractileSlices {
+  int64_t axes;
+  const int64_t* shape;
+  FractileFormat format;
+  FractileArray values;
+  FractileArray present;  // its data may be null
+};
+
+struct FractileTeam {
+  int32_t threads;
+  int32_t cancelled;  // any thread may set this while a call runs
+};
+
+enum FractileStatus : int32_t { FRACTILE_DONE, FRACTILE_NO_MEMORY, FRACTILE_CANCELLED };
+
+// Raised whenever this file changes, so that a stale build is never called.
+FRACTILE_EXPORT int32_t fractile_interface_version();
+
+FRACTILE_EXPORT int32_t fractile_cpu_has_avx2();
+
+FRACTILE_EXPORT void fractile_use_allocator(void* (*allocate)(size_t), void (*release)(void*));
+
+// Writes the values at `wanted` int64 ranks of each slice to `found`. Missing values come last,
+// and are found as infinity or the largest integer. `has_missing` gets a byte for each slice of
+// floats.
+FRACTILE_EXPORT FractileStatus fractile_select(const FractileSlices* slices, FractileArray ranks,
+                                               int64_t wanted, FractileArray found,
+                                               FractileArray has_missing, FractileTeam* team);
+
+// Adds the number of floats that are not missing to an int64 for each slice.
+FRACTILE_EXPORT FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts,
+                                              FractileTeam* team);
+
+// The rest take one slice. `ranges` are pairs of values: closed, ascending and apart.
+
+// Adds to `counts` how many unsigned integers start with each 16 bits, or 8 if they have no more.
+FRACTILE_EXPORT FractileStatus fractile_tally(const FractileSlices* slice, int64_t* counts);
+
+// Adds to `counts` how many values are below each range and how many inside, in pairs. Those inside
+// are written to `kept`, which has room for the whole slice; `size` gets their number.
+FRACTILE_EXPORT FractileStatus fractile_sift(const FractileSlices* slice, const char* ranges,
+                                             int64_t range_count, int64_t* counts, char* kept,
+                                             int64_t* size);
+
+// Adds the float64 weights before, between and after the ranges to `sums`, in pairs of a whole
+// part and a number of 2^-52, to which each weight is rounded up. The places of the positive
+// weights inside the ranges are written to `places`, as values are by `fractile_sift`.
+FRACTILE_EXPORT FractileStatus fractile_weigh(const FractileSlices* slice, const double* weights,
+                                              const char* ranges, int64_t range_count,
+                                              uint64_t* sums, int64_t* places, int64_t* size);

@@ -1,0 +1,209 @@
+// Order statistics of a batch: choosing an algorithm, and sharing the slices among threads.
+#pragma once
+
+#include <algorithm>
+
+#include "bins.hpp"
+#include "brackets.hpp"
+#include "costs.hpp"
+#include "network.hpp"
+#include "tally.hpp"
+
+namespace fractile {
+
+// Short slices, many at a time.
+template <class Bits>
+class ByNetwork {
+  static constexpr int64_t LANES = Vector<Bits>::lanes;
+
+ public:
+  static int64_t width(const Group& row) {
+    return row.is_interleaved() ? MOST_ABREAST / sizeof(Bits) : std::max<int64_t>(LANES, 16);
+  }
+
+  ByNetwork(const Group& row, int64_t wanted)
+      : wanted_(wanted), network_(row.length, pieces(std::min(width(row), row.size), LANES)) {}
+
+  void operator()(const Reader<Bits>& reader) {
+    const Group& group = reader.group;
+    const int64_t panels = pieces(group.size, LANES);
+    for (int64_t index = 0; index < group.length; ++index) {
+      reader.across(index, line_);
+      for (int64_t panel = 0; panel < panels; ++panel) {
+        Vector<Bits>::load(line_ + panel * LANES).store(network_.row(panel, index));
+      }
+    }
+    for (int64_t panel = 0; panel < panels; ++panel) network_.sort(panel);
+    for (int64_t column = 0; column < wanted_; ++column) write_column(reader, column);
+    if (!reader.order.is_float()) return;
+    read_row(group, group.length - 1);
+    const Grid flags = group[HAS_MISSING];
+    const Bits top = reader.order.top();
+    for (int64_t slice = 0, size = group.size; slice < size; ++slice) {
+      *flags.at(slice, 0) = line_[slice] > top;
+    }
+  }
+
+ private:
+  void read_row(const Group& group, int64_t rank) {
+    for (int64_t panel = 0; panel * LANES < group.size; ++panel) {
+      Vector<Bits>::load(network_.row(panel, rank)).store(line_ + panel * LANES);
+    }
+  }
+
+  void write_column(const Reader<Bits>& reader, int64_t column) {
+    const Group& group = reader.group;
+    const Order<Bits> order = reader.order;
+    const int64_t size = group.size;
+    if (group[RANKS].across == 0) {
+      read_row(group, rank_at(group, 0, column));
+    } else {
+      for (int64_t slice = 0; slice < size; ++slice) {
+        line_[slice] = network_.row(slice / LANES, rank_at(group, slice, column))[slice % LANES];
+      }
+    }
+    for (int64_t slice = 0; slice < size; ++slice) line_[slice] = order.bits(line_[slice]);
+    const Grid results = group[RESULTS];
+    if (results.across == sizeof(Bits)) {
+      std::memcpy(results.at(0, column), line_, size * sizeof(Bits));
+    } else {
+      for (int64_t slice = 0; slice < size; ++slice) write(results.at(slice, column), line_[slice]);
+    }
+  }
+
+  const int64_t wanted_;
+  Network<Bits> network_;
+  Bits line_[MOST_ABREAST] = {};
+};
+
+// Longer slices, each by itself. Interleaved ones are still read together.
+template <class Bits>
+class BySlice {
+  using Key = Wide<Bits>;
+
+ public:
+  static int64_t width(const Group& row) {
+    if (!row.is_interleaved()) return std::max<int64_t>(SHORTEST_SAMPLED / row.length, 1);
+    return (row.length < SHORTEST_SAMPLED ? 4 : 1) * CACHE_LINE / sizeof(Bits);
+  }
+
+  BySlice(int64_t wanted, const Team& team) : wanted_(wanted), team_(team) {}
+
+  void operator()(const Reader<Bits>& reader) {
+    const Group& group = reader.group;
+    bool pays = group.length >= SHORTEST_SAMPLED;
+    for (int64_t slice = 0; pays && slice < group.size; ++slice) {
+      pays = brackets_pay<Bits>(runs(group, slice), group.length);
+    }
+    pays ? by_brackets(reader) : without_guessing(reader);
+  }
+
+ private:
+  void by_brackets(const Reader<Bits>& reader) {
+    Buffer<Brackets<Key>> slices;
+    for (int64_t slice = 0; slice < reader.group.size; ++slice) {
+      slices.emplace_back(reader, slice, runs(reader.group, slice));
+    }
+    fill_brackets(reader, slices, team_);
+    for (int64_t slice = 0; slice < reader.group.size; ++slice) {
+      if (slices[slice].settle(quickselect_)) {
+        write_results(reader, slice, slices[slice]);
+      } else {
+        slices[slice].all.clear();
+        without_guessing(reader.part(slice, 1));
+      }
+    }
+  }
+
+  void without_guessing(const Reader<Bits>& reader) {
+    const Group& group = reader.group;
+    if (!tally_suits<Bits>(group.length) && group.length <= LONGEST_COPIED) {
+      const int64_t fitting = COPY_BYTES / int64_t(sizeof(Key)) / group.length;
+      const int64_t step = group.is_interleaved() ? std::max<int64_t>(fitting, 1) : 1;
+      for (int64_t first = 0; first < group.size; first += step) by_copy(reader.part(first, step));
+      return;
+    }
+    for (int64_t slice = 0; slice < group.size; ++slice) {
+      if constexpr (sizeof(Bits) <= 2) {
+        write_results(reader, slice, Tally<Bits>(reader.part(slice, 1), team_));
+      } else {
+        write_results(reader, slice, Bins<Bits>(reader.part(slice, 1), runs(group, slice), team_));
+      }
+    }
+  }
+
+  struct InPlace {
+    const Key* keys;
+    bool has_missing;
+    Key at(int64_t rank) const { return keys[rank]; }
+  };
+
+  void by_copy(const Reader<Bits>& reader) {
+    const Group& group = reader.group;
+    const int64_t pitch = (pieces(group.length + PADDING, 16) | 1) * 16;  // an odd number of lines
+    Key* keys = room_for(copy_, group.size * pitch);
+    reader.stretches(0, group.length, keys, pitch);
+    for (int64_t slice = 0; slice < group.size; ++slice, keys += pitch) {
+      const InPlace found{keys, reader.any_missing(keys, group.length)};
+      quickselect_.put_in_place(keys, group.length, runs(group, slice));
+      write_results(reader, slice, found);
+    }
+  }
+
+  const Runs& runs(const Group& group, int64_t slice) {
+    const char* source = group[RANKS].at(slice, 0);
+    if (std::exchange(source_of_runs_, source) != source) find_runs(group, slice, wanted_, runs_);
+    return runs_;
+  }
+
+  template <class Found>
+  void write_results(const Reader<Bits>& reader, int64_t slice, const Found& found) const {
+    const Group& group = reader.group;
+    for (int64_t column = 0; column < wanted_; ++column) {
+      const Key key = found.at(rank_at(group, slice, column));
+      write(group[RESULTS].at(slice, column), reader.order.bits(Bits(key)));
+    }
+    if (reader.order.is_float()) *group[HAS_MISSING].at(slice, 0) = found.has_missing;
+  }
+
+  const int64_t wanted_;
+  const Team team_;
+  Quickselect<Key> quickselect_;
+  Buffer<Key> copy_;
+  Runs runs_;
+  const char* source_of_runs_ = nullptr;  // slices often share their ranks
+};
+
+// Each thread makes a worker, and hands it groups of `width` slices.
+template <class Bits, class MakeWorker>
+void for_each_group(Order<Bits> order, const Batch& batch, int64_t width, const Team& team,
+                    MakeWorker make_worker) {
+  const int64_t groups = batch.groups(width);
+  const int64_t values = std::min(width, batch.first_row().size) * batch.first_row().length;
+  const int64_t per_task = std::max<int64_t>(SPAN / 2 / values, 1);
+  team.share(pieces(groups, per_task), [&](Team::Tasks& tasks) {
+    auto worker = make_worker();
+    for (int64_t task; tasks.next(task);) {
+      const int64_t stop = std::min((task + 1) * per_task, groups);
+      for (int64_t number = task * per_task; number < stop; ++number) {
+        worker(Reader<Bits>(order, batch.group(number, width)));
+      }
+    }
+  });
+}
+
+template <class Bits>
+void select(Order<Bits> order, const Batch& batch, int64_t wanted, const Team& team) {
+  const Group& row = batch.first_row();
+  if (network_pays<Bits>(row.length, row.size, wanted, row.is_interleaved())) {
+    return for_each_group(order, batch, ByNetwork<Bits>::width(row), team,
+                          [&] { return ByNetwork<Bits>(row, wanted); });
+  }
+  int64_t width = BySlice<Bits>::width(row);
+  const bool shares_slices = row.length > LONGEST_COPIED && batch.groups(width) < 4 * team.threads();
+  while (!shares_slices && width > 1 && batch.groups(width) < team.threads()) width /= 2;
+  for_each_group(order, batch, width, shares_slices ? team.alone() : team,
+                 [&] { return BySlice<Bits>(wanted, shares_slices ? team : team.alone()); });
+}
+
+}  // namespace fractile

@@ -1,0 +1,56 @@
+// Vectors of 32 bytes. See `../vector.hpp`.
+#pragma once
+
+#include <immintrin.h>
+
+#include "shuffles.hpp"
+
+namespace fractile {
+
+template <class Key>
+struct Vector {
+  static constexpr int lanes = 32 / sizeof(Key);
+  __m256i raw;
+
+  static Vector load(const Key* from) {
+    return {_mm256_loadu_si256(reinterpret_cast<const __m256i*>(from))};
+  }
+  void store(Key* to) const { _mm256_storeu_si256(reinterpret_cast<__m256i*>(to), raw); }
+
+  friend void put_in_order(Vector& low, Vector& high) {
+    const __m256i a = low.raw, b = high.raw;
+    if constexpr (sizeof(Key) == 1) {
+      low = {_mm256_min_epi8(a, b)}, high = {_mm256_max_epi8(a, b)};
+    } else if constexpr (sizeof(Key) == 2) {
+      low = {_mm256_min_epi16(a, b)}, high = {_mm256_max_epi16(a, b)};
+    } else if constexpr (sizeof(Key) == 4) {
+      low = {_mm256_min_epi32(a, b)}, high = {_mm256_max_epi32(a, b)};
+    } else {
+      const __m256i swap = _mm256_and_si256(_mm256_cmpgt_epi64(a, b), _mm256_xor_si256(a, b));
+      low = {_mm256_xor_si256(a, swap)}, high = {_mm256_xor_si256(b, swap)};
+    }
+  }
+
+  static Vector all(Key key) {
+    return {lanes == 8 ? _mm256_set1_epi32(int(key)) : _mm256_set1_epi64x(key)};
+  }
+  Vector operator>(Vector b) const {
+    return {lanes == 8 ? _mm256_cmpgt_epi32(raw, b.raw) : _mm256_cmpgt_epi64(raw, b.raw)};
+  }
+  Vector operator-(Vector b) const {
+    return {lanes == 8 ? _mm256_sub_epi32(raw, b.raw) : _mm256_sub_epi64(raw, b.raw)};
+  }
+  Vector operator|(Vector b) const { return {_mm256_or_si256(raw, b.raw)}; }
+
+  unsigned flags() const {
+    return unsigned(lanes == 8 ? _mm256_movemask_ps(_mm256_castsi256_ps(raw))
+                               : _mm256_movemask_pd(_mm256_castsi256_pd(raw)));
+  }
+  static int count(unsigned flags) { return _mm_popcnt_u32(flags); }
+  Vector flagged_last(unsigned flags) const {
+    const auto* order = shuffles<int32_t, 8, lanes>.rows[flags];
+    return {_mm256_permutevar8x32_epi32(raw, Vector<int32_t>::load(order).raw)};
+  }
+};
+
+}  // namespace fractile

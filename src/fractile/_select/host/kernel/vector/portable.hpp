@@ -1,0 +1,29 @@
+// Vectors of one lane, in standard C++. See `../vector.hpp`.
+#pragma once
+
+namespace fractile {
+
+template <class Key>
+struct Vector {
+  static constexpr int lanes = 1;
+  Key raw;
+
+  static Vector load(const Key* from) { return {*from}; }
+  void store(Key* to) const { *to = raw; }
+
+  friend void put_in_order(Vector& low, Vector& high) {
+    const Key a = low.raw, b = high.raw;
+    low = {a < b ? a : b}, high = {a < b ? b : a};
+  }
+
+  static Vector all(Key key) { return {key}; }
+  Vector operator>(Vector b) const { return {-Key(raw > b.raw)}; }
+  Vector operator-(Vector b) const { return {raw - b.raw}; }
+  Vector operator|(Vector b) const { return {raw | b.raw}; }
+
+  unsigned flags() const { return unsigned(-raw); }
+  static int count(unsigned flags) { return int(flags); }
+  Vector flagged_last(unsigned) const { return *this; }
+};
+
+}  // namespace fractile

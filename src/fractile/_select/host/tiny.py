@@ -1,0 +1,50 @@
+"""So few values that a sort takes less time than looking for a better way."""
+
+import math
+from collections.abc import Sequence
+
+from ..._core.namespace import Array
+from ..._core.problem import Problem
+from ..._core.slices import Slices, Take, Wanted
+from ..._libraries.numpy import HOST
+from ..sort import SortedSlices
+
+
+def tiny_slices(problem: Problem, array: Array, present: Array | None) -> Slices:
+    """NumPy sorts NaN last, so the ends of the slices tell whether there is any."""
+    if present is None and array.dtype.char in "fdbhilBHIL":
+        values = problem.layout.slices(HOST.xp, array)
+        ordered = values.copy()
+        ordered.sort()
+        if math.isfinite(ordered[-1]) if ordered.ndim == 1 else HOST.all_finite(ordered[..., -1]):
+            return _Complete(problem, values, ordered)
+    return SortedSlices(problem, *problem.slices(array, present))
+
+
+class _Complete:
+    """See `Slices`. No value is missing."""
+
+    __slots__ = ("_ordered", "_problem", "_values")
+
+    def __init__(self, problem: Problem, values: Array, ordered: Array) -> None:
+        self._problem, self._values, self._ordered = problem, values, ordered
+
+    def count(self, omit: bool) -> int | Array:
+        return self._ordered.shape[-1]
+
+    def take(self, *ranks: Array) -> Sequence[Array]:
+        ordered = self._ordered
+        if ordered.ndim > 1:
+            return [HOST.gather(ordered, each) for each in ranks]
+        return (ordered[ranks[0]],) if len(ranks) == 1 else (ordered[ranks[0]], ordered[ranks[1]])
+
+    def ordered(self) -> Array:
+        return self._ordered
+
+    def has_nan(self) -> None:
+        return None
+
+    nans = has_nan
+
+    def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
+        return SortedSlices(self._problem, self._values, None).order(weights, wanted)

@@ -1,0 +1,274 @@
+// The kernel against `std::sort`, without Python, so that it can run under sanitizers and emulators.
+#include <atomic>
+#include <cstdio>
+#include <string>
+#include <thread>
+
+#include "costs.hpp"
+#include "samples.hpp"
+
+using Ranks = std::vector<int64_t>;
+
+std::string context;
+int64_t checks = 0;
+
+void expect(bool holds, const char* what) {
+  ++checks;
+  if (holds) return;
+  std::printf("FAILED: %s\n  %s\n", what, context.c_str());
+  std::exit(1);
+}
+
+Ranks spread(int64_t length, int64_t count) {
+  Ranks ranks;
+  for (int64_t i = 1; i <= count; ++i) ranks.push_back(length * i / (count + 1));
+  for (int64_t i = 0; i < count; ++i) ranks.push_back(std::min(ranks[i] + 1, length - 1));
+  return ranks;
+}
+
+Ranks some_ranks(int64_t length) {
+  const uint64_t kind = random_bits() % 6;
+  if (kind < 4) return spread(length, Ranks{1, 3, 9, 99}[kind]);
+  if (kind == 4) return {length - 1, 0, length / 200, 0};
+  Ranks run;
+  for (int64_t rank = length / 3; rank < std::min(length, length / 3 + 400); ++rank) {
+    run.push_back(rank);
+  }
+  return run;
+}
+
+template <class Type>
+struct Selection {
+  Selection(Sample<Type>& sample, const Ranks& given, bool shared)
+      : sample(sample),
+        ranks(sample.values.shape[0], sample.values.shape[1], int64_t(given.size()), ROWS),
+        found(ranks.shape[0], ranks.shape[1], ranks.shape[2], int(random_bits() % LAYOUTS)),
+        has_missing(ranks.shape[0], ranks.shape[1], 1, ROWS) {
+    if (shared) ranks.strides[0] = ranks.strides[1] = 0;
+    for (int64_t slice = 0; slice < ranks.slices(); ++slice) {
+      for (int64_t i = 0; i < ranks.shape[2]; ++i) {
+        ranks.set(slice, i, std::max<int64_t>(given[i] - (shared ? 0 : slice * 7 % 11), 0));
+      }
+    }
+  }
+
+  FractileStatus run(FractileTeam team) {
+    const FractileSlices slices = sample.described();
+    return fractile_select(&slices, ranks.described(), ranks.shape[2], found.described(),
+                           has_missing.described(), &team);
+  }
+
+  Sample<Type>& sample;
+  Array<int64_t> ranks;
+  Array<typename Type::Stored> found;
+  Array<char> has_missing;
+};
+
+template <class Type>
+void compare_with_sort(Sample<Type>& sample, const std::vector<Ranks>& sets) {
+  FractileTeam team{int(sample.length > 2000 ? 1 + random_bits() % 3 : 1), 0};
+  std::vector<Selection<Type>> selections;
+  for (const Ranks& ranks : sets) {
+    selections.emplace_back(sample, ranks, random_bits() % 2);
+    expect(selections.back().run(team) == FRACTILE_DONE, "select succeeds");
+  }
+  const FractileSlices slices = sample.described();
+  Array<int64_t> counts(slices.shape[0], slices.shape[1], 1, ROWS);
+  expect(fractile_count(&slices, counts.described(), &team) == FRACTILE_DONE, "count succeeds");
+  for (int64_t slice = 0; slice < counts.slices() && sample.length; ++slice) {
+    auto sorted = sample.sorted(slice);
+    const int64_t count = int64_t(sorted.size());
+    sorted.resize(sample.length, sample.top);
+    expect(!Type::is_float || counts.get(slice, 0) == count, "the count");
+    for (Selection<Type>& each : selections) {
+      expect(!Type::is_float || each.has_missing.get(slice, 0) == (count < sample.length), "flag");
+      for (int64_t i = 0; i < each.ranks.shape[2]; ++i) {
+        expect(Type::decode(each.found.get(slice, i)) == sorted[each.ranks.get(slice, i)], "value");
+      }
+    }
+  }
+}
+
+template <class Type>
+void check_shape(int64_t outer, int64_t inner, int64_t length, int pattern) {
+  const int layout = int(random_bits() % LAYOUTS), masked = random_bits() % 4 == 0;
+  context.clear();
+  const FractileFormat format = Type::format;
+  for (const int64_t each : Ranks{format.bytes, format.mantissa_bits, format.is_unsigned, outer,
+                                  inner, length, pattern, layout, masked}) {
+    context += std::to_string(each) + " ";
+  }
+  context += "(format, shape, pattern, layout, masked)";
+  Sample<Type> sample(outer, inner, length, pattern, layout, masked);
+  compare_with_sort(sample, {some_ranks(length), some_ranks(length), spread(length, 1)});
+}
+
+template <class Type>
+void check_every_short_length(Type) {
+  for (int64_t length = 0; length <= 300; ++length) {
+    for (int pattern = 0; pattern < PATTERNS; ++pattern) {
+      check_shape<Type>(1, 1, length, pattern);
+      if ((length + pattern) % PATTERNS == 0) check_shape<Type>(1, 33, length, pattern);
+    }
+  }
+}
+
+template <class Type>
+void check_every_width(Type) {
+  for (int64_t width = 0; width <= 70; ++width) check_shape<Type>(2, width, 11, ANY_BITS);
+  for (int64_t width : {127, 128, 129, 255, 256, 257, 511, 513}) {
+    check_shape<Type>(1, width, 20, EDGES), check_shape<Type>(width, 3, 5, ANY_BITS);
+  }
+  for (int64_t length : {700, 5000, 9000}) check_shape<Type>(1, 19, length, BELL);
+}
+
+template <class Type>
+void check_around_each_block_size(Type) {
+  using namespace fractile;
+  for (int64_t size : Ranks{BLOCK, 1024, 2048, 4096, SHORTEST_SAMPLED, SPAN, LONGEST_COPIED}) {
+    for (int pattern = 0; pattern < PATTERNS; ++pattern) {
+      const bool is_drawn = size <= SHORTEST_SAMPLED || random_bits() % 3 == 0;
+      for (int64_t offset = -1; offset <= 1; ++offset) {
+        const int64_t slices = size < SHORTEST_SAMPLED && pattern == ANY_BITS ? 9 : 1;
+        if (size < SPAN || (is_drawn && (pattern + offset) % 3 == 0)) {
+          check_shape<Type>(1, slices, size + offset, pattern);
+        }
+      }
+    }
+  }
+}
+
+// Few ranks and many, on slices that are too long to copy.
+template <class Type>
+void check_long_slices(Type) {
+  const int64_t length = fractile::LONGEST_COPIED + 4321;
+  for (int pattern = 0; pattern < PATTERNS; ++pattern) {
+    context = "a long slice of pattern " + std::to_string(pattern);
+    Sample<Type> sample(1, 1, length, pattern, ROWS, pattern == BELL);
+    compare_with_sort(sample, {spread(length, 3), spread(length, 99), {0, length - 1}});
+  }
+}
+
+// The sampled places hold values that make the bracket miss, or keep too much.
+template <class Type>
+void check_misleading_samples(Type) {
+  context = "a misleading sample";
+  for (const int64_t length : {fractile::SHORTEST_SAMPLED * 3, fractile::LONGEST_COPIED + 1}) {
+    const fractile::Guess guess({{length / 2, length / 2 + 1}}, length);
+    for (const bool is_too_wide : {false, true}) {
+      Sample<Type> sample(1, 1, length, BELL, ROWS, false);
+      for (int64_t i = 0; i < guess.size; ++i) {
+        const double value = is_too_wide && i % 2 ? -100 : 100;
+        sample.values.set(0, fractile::place_in(i, guess.stretch), Type::near(value));
+      }
+      compare_with_sort(sample, {spread(length, 1)});
+    }
+  }
+}
+
+template <class Type>
+void check_ranges(Type) {
+  using Stored = typename Type::Stored;
+  context = "ranges, " + std::to_string(sizeof(Stored)) + " bytes";
+  const Stored ends[] = {Type::near(0), Type::near(0), Type::near(2), Type::near(60)};
+  const char* ranges = reinterpret_cast<const char*>(ends);
+  for (int64_t length = 0; length < 1600; length += length < 40 ? 1 : 73) {
+    Sample<Type> sample(1, 1, length, int(length % PATTERNS), int(random_bits() % LAYOUTS), false);
+    const FractileSlices slice = sample.described();
+    std::vector<double> weights;
+    Ranks counts(4), expected_counts(4), places(length), expected_places;
+    std::vector<uint64_t> sums(6), expected_eighths(3);
+    std::vector<Stored> kept(length);
+    for (int64_t i = 0; i < length; ++i) {
+      int region = 0;  // a NaN is above all
+      for (int end = 0; end < 4; ++end) {
+        const auto number = sample.number(0, i), bound = Type::decode(ends[end]);
+        region += end % 2 ? !(number <= bound) : !(number < bound);
+      }
+      const uint64_t eighths = random_bits() % 20;
+      weights.push_back(double(eighths) / 8);
+      expected_counts[0] += region < 1, expected_counts[2] += region < 3;
+      if (region % 2) ++expected_counts[region];
+      if (region % 2 && eighths) expected_places.push_back(i);
+      if (region % 2 == 0) expected_eighths[region / 2] += eighths;
+    }
+    int64_t size;
+    fractile_sift(&slice, ranges, 2, counts.data(), reinterpret_cast<char*>(kept.data()), &size);
+    expect(counts == expected_counts && size == counts[1] + counts[3], "counts in ranges");
+    const auto is_zero = [](Stored stored) { return Type::decode(stored) == 0; };
+    expect(std::count_if(kept.begin(), kept.begin() + size, is_zero) == counts[1], "kept zeros");
+    fractile_weigh(&slice, weights.data(), ranges, 2, sums.data(), places.data(), &size);
+    expect(Ranks(places.begin(), places.begin() + size) == expected_places, "places in ranges");
+    for (int gap = 0; gap < 3; ++gap) {
+      expect(sums[2 * gap] * 8 + (sums[2 * gap + 1] >> 49) == expected_eighths[gap], "weights");
+    }
+  }
+}
+
+template <class Number>
+void check_tally() {
+  context = "a tally";
+  constexpr int shift = std::max(int(sizeof(Number)) * 8 - 16, 0);
+  Sample<Plain<Number>> sample(1, 1, 3001, ANY_BITS, ROWS, false);
+  Ranks counts(sizeof(Number) == 1 ? 256 : 65536), expected = counts;
+  for (int64_t i = 0; i < sample.length; ++i) ++expected[sample.number(0, i) >> shift];
+  const FractileSlices slice = sample.described();
+  fractile_tally(&slice, counts.data());
+  expect(counts == expected, "leading digits");
+}
+
+// Any number may come out. A sanitizer would see a write out of bounds.
+void check_data_that_changes() {
+  context = "another thread writes";
+  for (const int64_t length : {40, 3000, 20000, 300000}) {
+    Sample<Plain<float>> sample(1, 600000 / length, length, BELL, ROWS, false);
+    std::atomic<bool> done{false};
+    std::thread writer([&] {
+      for (int64_t turn = 0; !done; ++turn) {
+        for (int64_t i = 0; i < 600000; ++i) {
+          sample.values.set(i / length, i % length, float(turn % 3 ? i % 1000 : turn % 50) / 10);
+        }
+      }
+    });
+    for (int turn = 0; turn < 10; ++turn) {
+      Selection<Plain<float>> selection(sample, spread(length, turn % 2 ? 3 : 99), true);
+      expect(selection.run({2, 0}) == FRACTILE_DONE, "select ends");
+    }
+    done = true;
+    writer.join();
+  }
+}
+
+std::atomic<int> allocations_left;
+
+void check_failures() {
+  context = "no memory, or cancelled";
+  for (const int64_t length : {40, 3000, 300000}) {
+    Sample<Plain<float>> sample(1, 300000 / length, length, BELL, ROWS, false);
+    for (const int count : {3, 99}) {
+      Selection<Plain<float>> selection(sample, spread(length, count), true);
+      expect(selection.run({2, 1}) == FRACTILE_CANCELLED, "a cancelled call says so");
+      fractile_use_allocator(
+          [](size_t size) { return --allocations_left < 0 ? nullptr : std::malloc(size); },
+          std::free);
+      for (int allowed = 0;; allowed += 1 + allowed / 8) {
+        allocations_left = allowed;
+        const FractileStatus status = selection.run({2, 0});
+        expect((status == FRACTILE_NO_MEMORY) == (allocations_left < 0), "lack of memory shows");
+        if (status == FRACTILE_DONE) break;
+      }
+      fractile_use_allocator(std::malloc, std::free);
+    }
+  }
+}
+
+int main() {
+  for_each_type([](auto type) {
+    check_every_short_length(type), check_every_width(type), check_around_each_block_size(type);
+    check_long_slices(type), check_misleading_samples(type), check_ranges(type);
+  });
+  check_tally<uint8_t>(), check_tally<uint16_t>(), check_tally<uint32_t>(), check_tally<uint64_t>();
+  check_data_that_changes();
+  check_failures();
+  std::printf("%lld checks passed\n", static_cast<long long>(checks));
+}
