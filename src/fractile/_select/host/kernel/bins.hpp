@@ -1,71 +1,16 @@
 // Many ranks of a long slice. One pass counts the keys in each bin, and a second keeps those of the
-// bins that hold a rank. A poor sample makes the bins uneven, but can't make them miss.
+// bins that hold a rank.
 #pragma once
 
 #include <algorithm>
 #include <mutex>
 #include <numeric>
 
+#include "binning.hpp"
 #include "quickselect.hpp"
 #include "sample.hpp"
 
 namespace fractile {
-
-// Bins that each hold about as much of a sample. Its range is cut into equal cells, and a cell into
-// more bins the fuller it is. A sampled key splits each bin in three, so a common key has its own.
-template <class Key>
-class Binning {
-  using Unsigned = std::make_unsigned_t<Key>;
-  static constexpr uint64_t CELLS = 1 << 12;
-
- public:
-  Binning(const Buffer<Key>& sample, Key top) {
-    for (const Key key : sample) {  // missing values would stretch the range
-      if (key <= top) low_ = std::min(low_, key), high_ = std::max(high_, key);
-    }
-    low_ = std::min(low_, high_);
-    while (distance(low_, high_) >> shift_ >= CELLS) ++shift_;
-    Buffer<int64_t> sampled(CELLS, 0);
-    for (const Key key : sample) sampled[offset(key) >> shift_] += key <= top;
-    uint32_t next = 0;
-    for (uint64_t cell = 0; cell < CELLS; ++cell) {
-      int depth = 0;
-      while (depth < shift_ && sampled[cell] >> depth > 4) ++depth;
-      cells_.push_back({next - uint32_t(cell << depth), uint32_t(shift_ - depth)});
-      next += 1u << depth;
-    }
-    splits_.assign(next, low_);
-    for (const Key key : sample) splits_[whole_bin(key)] = std::min(key, high_);
-  }
-
-  int64_t bins() const { return size_of(splits_) * 3; }
-  static bool is_constant(int64_t bin) { return bin % 3 == 1; }
-  Key constant(int64_t bin) const { return splits_[bin / 3]; }
-
-  // It never decreases as the key grows.
-  uint32_t bin(Key key) const {
-    const uint32_t whole = whole_bin(key);
-    return whole * 3 + (key >= splits_[whole]) + (key > splits_[whole]);
-  }
-
- private:
-  Unsigned offset(Key key) const { return Unsigned(distance(low_, std::clamp(key, low_, high_))); }
-
-  uint32_t whole_bin(Key key) const {
-    const Unsigned above_low = offset(key);
-    const Cell cell = cells_[above_low >> shift_];
-    return cell.base + uint32_t(above_low >> cell.shift);
-  }
-
-  struct Cell {
-    uint32_t base, shift;
-  };
-
-  Key low_ = largest<Key>, high_ = smallest<Key>;
-  int shift_ = 0;
-  Buffer<Cell> cells_;
-  Buffer<Key> splits_;
-};
 
 template <class Bits>
 class Bins {
@@ -73,7 +18,7 @@ class Bins {
 
  public:
   Bins(const Reader<Bits>& reader, const Runs& runs, const Team& team)
-      : binning_(sample(reader), reader.order.top()), starts_(binning_.bins() + 1, 0) {
+      : binning_(sample(reader), reader.order.top(), 32 * std::max<int64_t>(size_of(runs), 64)), starts_(binning_.bins() + 1, 0) {
     count(reader, team);
     Buffer<char> is_kept(binning_.bins(), false);
     const Runs inner = choose(runs, is_kept);
@@ -106,9 +51,7 @@ class Bins {
       bool saw_missing = false;
       reader.scan(tasks, [&](int64_t, int64_t, const Key* keys, int64_t size) {
         saw_missing = saw_missing || reader.any_missing(keys, size);
-        uint32_t bins[BLOCK];
-        for (int64_t i = 0; i < size; ++i) bins[i] = binning_.bin(keys[i]);
-        for (int64_t i = 0; i < size; ++i) ++counts[bins[i]];
+        binning_.for_each(keys, size, [all = counts.data()](Key, uint32_t bin) { ++all[bin]; });
       });
       const std::lock_guard lock(mutex);
       for (int64_t bin = 0; bin < binning_.bins(); ++bin) starts_[bin + 1] += counts[bin];
@@ -151,11 +94,11 @@ class Bins {
         count = 0;
       };
       reader.scan(tasks, [&](int64_t, int64_t, const Key* keys, int64_t size) {
-        uint32_t bins[BLOCK];
-        for (int64_t i = 0; i < size; ++i) bins[i] = binning_.bin(keys[i]);
-        int64_t next = count;
-        for (int64_t i = 0; i < size; ++i) held[next] = keys[i], next += is_kept[bins[i]];
-        count = next;
+        Key* next = held + count;
+        binning_.for_each(keys, size, [&next, kept = is_kept.data()](Key key, uint32_t bin) {
+          *next = key, next += kept[bin];
+        });
+        count = next - held;
         if (count > BLOCK) hand_in();
       });
       hand_in();

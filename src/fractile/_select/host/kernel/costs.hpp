@@ -9,6 +9,7 @@ namespace fractile {
 
 constexpr int64_t SHORTEST_SAMPLED = 1 << 13;
 constexpr int64_t LONGEST_COPIED = 1 << 18;
+constexpr int64_t CACHED_BYTES = 1 << 13;  // of short rows that are sorted together
 constexpr int64_t COPY_BYTES = 1 << 19;  // of interleaved slices that are copied together
 
 // A partition or a sieve, for each time that it sees a key.
@@ -24,6 +25,7 @@ double quickselect_cost(int64_t length, int64_t runs) {
 // `abreast` slices could share its vectors.
 template <class Bits>
 bool network_pays(int64_t length, int64_t abreast, int64_t wanted, bool is_interleaved) {
+  if (getenv("NET")) return atoi(getenv("NET"));
   if (length > 4096) return false;
   const double rounds = std::log2(double(std::max<int64_t>(length, 8)));
   const double lanes = double(std::min<int64_t>(abreast, Vector<Bits>::lanes));

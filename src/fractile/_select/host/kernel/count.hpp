@@ -17,7 +17,7 @@ void count_stretch(const Reader<Bits>& reader, int64_t start, int64_t stop, Wide
   Bits keys[BLOCK];
   if (size >= 8 && (group.is_interleaved() || group.length < 16)) {
     for (int64_t index = start; index < stop; ++index) {
-      reader.across(index, keys);
+      reader.across_in_turn(index, keys);
       for (int64_t slice = 0; slice < size; ++slice) counts[slice] += keys[slice] <= top;
     }
     return;

@@ -6,6 +6,7 @@
 
 #include "buffer.hpp"
 #include "keys.hpp"
+#include "prefetch.hpp"
 #include "vector.hpp"
 
 namespace fractile {
@@ -23,25 +24,25 @@ class Network {
     first_ = keys_.data() + (0 - uintptr_t(keys_.data())) % sizeof(V) / sizeof(Key);
   }
 
+  int64_t pitch() const { return (height_ + 2) * V::lanes; }  // spreads panels over the cache
   Key* row(int64_t panel, int64_t index) { return first_ + panel * pitch() + index * V::lanes; }
 
-  void sort(int64_t panel) { sort(row(panel, 0), height_, length_); }
+  // For each eight rows that it sorts, it fetches as many bytes of what is `upcoming`.
+  void sort(int64_t panel, Upcoming& upcoming) { sort(row(panel, 0), height_, length_, upcoming); }
 
  private:
-  int64_t pitch() const { return (height_ + 2) * V::lanes; }  // spreads panels over the cache
-
   // Of `height` rows, the first `used` hold values.
-  static void sort(Key* rows, int64_t height, int64_t used) {
-    if (height == 8) return sort_eight(rows);
+  static void sort(Key* rows, int64_t height, int64_t used, Upcoming& upcoming) {
+    if (height == 8) return upcoming.fetch_next(8 * sizeof(V)), sort_eight(rows);
     const int64_t half = height / 2;
-    sort(rows, half, std::min(used, half));
+    sort(rows, half, std::min(used, half), upcoming);
     if (used <= half) return;
-    sort(rows + half * V::lanes, half, used - half);
+    sort(rows + half * V::lanes, half, used - half, upcoming);
     merge(rows, height, used);
   }
 
   // Up to three rounds of comparators are done in registers, for each load and store.
-  static void merge(Key* rows, int64_t height, int64_t used) {
+  FRACTILE_FLAT static void merge(Key* rows, int64_t height, int64_t used) {
     int64_t block = 8;
     while (block * 8 < height) block *= 8;
     if (height == block * 2) compare<2, true>(rows, block);
@@ -63,28 +64,28 @@ class Network {
         return rows + (way * step + (from_end ? step - 1 - offset : offset)) * V::lanes;
       };
       V held[ways];
-      for (int way = 0; way < ways; ++way) held[way] = V::load(place(way));
+      unrolled<ways>([&](auto way) { held[way] = V::load(place(way)); });
       round<ways, mirrored ? ways - 1 : ways / 2>(held);
       round<ways, ways / 4>(held);
       round<ways, ways / 8>(held);
-      for (int way = 0; way < ways; ++way) held[way].store(place(way));
+      unrolled<ways>([&](auto way) { held[way].store(place(way)); });
     }
   }
 
   // Each row meets the one whose number differs in the `bits`.
   template <int ways, int bits>
   static void round(V (&held)[ways]) {
-    for (int way = 0; way < ways; ++way) {
+    unrolled<ways>([&](auto way) {
       if (way < (way ^ bits)) put_in_order(held[way], held[way ^ bits]);
-    }
+    });
   }
 
-  static void sort_eight(Key* rows) {
+  FRACTILE_FLAT static void sort_eight(Key* rows) {
     V held[8];
-    for (int way = 0; way < 8; ++way) held[way] = V::load(rows + way * V::lanes);
+    unrolled<8>([&](auto way) { held[way] = V::load(rows + way * V::lanes); });
     round<8, 1>(held), round<8, 3>(held), round<8, 1>(held);
     round<8, 7>(held), round<8, 2>(held), round<8, 1>(held);
-    for (int way = 0; way < 8; ++way) held[way].store(rows + way * V::lanes);
+    unrolled<8>([&](auto way) { held[way].store(rows + way * V::lanes); });
   }
 
   const int64_t length_;

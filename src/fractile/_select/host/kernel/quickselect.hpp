@@ -5,7 +5,6 @@
 #include <cmath>
 
 #include "runs.hpp"
-#include "sample.hpp"
 #include "vector.hpp"
 
 namespace fractile {
@@ -17,25 +16,29 @@ constexpr int64_t PADDING = 32;
 template <class Key>
 constexpr int FEW = std::max(4 * Vector<Key>::lanes, 8);
 
-// Up to `most` keys. Each one's rank is the number of smaller keys. `to` may be `from`.
+// For each of up to `most` keys, how many are smaller.
 template <int most, class Key>
-void sort_few(const Key* from, int64_t count, Key* to) {
+FRACTILE_FLAT void rank_few(const Key* keys, int64_t count, Key* ranks) {
   using V = Vector<Key>;
   constexpr int vectors = most / V::lanes;
-  V keys[vectors], smaller[vectors];
-  for (int v = 0; v < vectors; ++v) keys[v] = V::load(from + v * V::lanes), smaller[v] = V::all(0);
+  V held[vectors], smaller[vectors];
+  unrolled<vectors>([&](auto v) { held[v] = V::load(keys + v * V::lanes), smaller[v] = V::all(0); });
   for (int64_t i = 0; i < count; ++i) {
-    const V other = V::all(from[i]);
-    for (int v = 0; v < vectors; ++v) smaller[v] = smaller[v] - (keys[v] > other);
+    const V other = V::all(keys[i]);
+    unrolled<vectors>([&](auto v) { smaller[v] = smaller[v] - (held[v] > other); });
   }
-  Key ranks[most], sorted[most];
-  for (int v = 0; v < vectors; ++v) {
-    smaller[v].store(ranks + v * V::lanes);
-    V::all(smallest<Key>).store(sorted + v * V::lanes);
+  unrolled<vectors>([&](auto v) { smaller[v].store(ranks + v * V::lanes); });
+}
+
+// The largest key whose rank is at most `rank`; ties share the rank of their first.
+template <int most, class Key>
+Key key_of_rank(const Key* keys, const Key* ranks, Key count, Key rank) {
+  Key found = smallest<Key>;
+  for (Key i = 0; i < most; ++i) {
+    const Key counts = -Key((ranks[i] <= rank) & (i < count));
+    found = std::max(found, Key((keys[i] & counts) | (smallest<Key> & ~counts)));
   }
-  for (int64_t i = 0; i < count; ++i) sorted[ranks[i]] = from[i];
-  Key last = smallest<Key>;  // ties took one place, and left those after it empty
-  for (int64_t i = 0; i < count; ++i) to[i] = last = std::max(last, sorted[i]);
+  return found;
 }
 
 // Copies more than two vectors of keys: those up to `pivot` to the front, the others to the back.
@@ -88,9 +91,7 @@ class Quickselect {
     while (first != end && part.start < part.stop) {
       const int64_t count = part.stop - part.start;
       if (part.bounds.low == part.bounds.high) return fill(part, first, end);
-      if (count <= FEW<Key>) {
-        return sort_few<FEW<Key>>(from + part.start, count, result_ + part.start);
-      }
+      if (count <= FEW<Key>) return finish(part, from, first, end);
       const Key pivot = choose_pivot(part, from, {first->low, end[-1].high});
       const int64_t below = partition(from + part.start, count, pivot, to + part.start);
       const int64_t middle = part.start + below;
@@ -108,6 +109,19 @@ class Quickselect {
     }
   }
 
+  void finish(const Part& part, const Key* from, const Run* first, const Run* end) {
+    const Key count = Key(part.stop - part.start);
+    Key keys[FEW<Key>], ranks[FEW<Key>];
+    std::copy_n(from + part.start, FEW<Key>, keys);
+    rank_few<FEW<Key>>(from + part.start, count, ranks);
+    for (const Run* run = first; run != end; ++run) {
+      const int64_t stop = std::min(run->high + 1, part.stop);
+      for (int64_t rank = std::max(run->low, part.start); rank < stop; ++rank) {
+        result_[rank] = key_of_rank<FEW<Key>>(keys, ranks, count, Key(rank - part.start));
+      }
+    }
+  }
+
   void fill(const Part& part, const Run* first, const Run* end) {
     for (const Run* run = first; run != end; ++run) {
       std::fill(result_ + std::max(run->low, part.start),
@@ -119,7 +133,7 @@ class Quickselect {
   static Key choose_pivot(const Part& part, const Key* keys, Run wanted) {
     const auto [low, high] = part.bounds;
     if (part.patience <= 0) return Key(low + Key(distance(low, high) / 2));
-    const bool is_long = part.stop - part.start > 16 * FEW<Key>;
+    const bool is_long = part.stop - part.start > 2048;
     const Key aimed = is_long ? aim<FEW<Key>>(part, keys, wanted) : aim<8>(part, keys, wanted);
     return std::min(aimed, Key(high - 1));
   }
@@ -128,13 +142,16 @@ class Quickselect {
   template <int size>
   static Key aim(const Part& part, const Key* keys, Run wanted) {
     const int64_t count = part.stop - part.start;
-    Key sample[size];
-    for (int i = 0; i < size; ++i) sample[i] = keys[part.start + place_in(i, count / size)];
-    sort_few<size>(sample, size, sample);
+    const int64_t step = (count / size - 1) | 1;  // odd, since periods tend to be even
+    const Key* first = keys + part.start + (count - 1 - step * (size - 1)) / 2;
+    Key sample[size], ranks[size];
+    for (int i = 0; i < size; ++i) sample[i] = first[i * step];
+    rank_few<size>(sample, size, ranks);
     const float scale = float(size) / float(count), margin = size > 8 ? size / 10.0f : 1.0f;
     const float low = float(std::max(wanted.low, part.start) - part.start) * scale - margin;
     const float high = float(std::min(wanted.high, part.stop) - part.start) * scale + margin;
-    return sample[std::clamp(int(std::clamp(size / 2.0f, low, high)), 0, size - 1)];
+    const int rank = int(std::min(std::max(size / 2.0f, low), high));
+    return key_of_rank<size>(sample, ranks, Key(size), Key(std::max(rank, 0)));
   }
 
   Key* result_ = nullptr;

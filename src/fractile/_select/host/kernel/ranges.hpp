@@ -17,10 +17,10 @@ template <class Bits, class Key>
 int64_t sift_slice(const Reader<Bits>& reader, const Buffer<Range<Key>>& ranges, int64_t* counts,
                    char* kept) {
   int64_t size = 0;
-  reader.scan([&](int64_t, int64_t, const Key* keys, int64_t count) {
+  reader.scan([&](int64_t, int64_t start, const Key* keys, int64_t count) {
     Key held[BLOCK];
     for (size_t number = 0; number < ranges.size(); ++number) {
-      const Sifted sifted = sift(keys, count, ranges[number], held);
+      const Sifted sifted = sift(keys, count, ranges[number], held, reader.after(start));
       counts[2 * number] += sifted.below, counts[2 * number + 1] += sifted.inside;
       const int64_t fitting = std::min(sifted.inside, reader.group.length - size);
       for (int64_t i = 0; i < fitting; ++i) {

@@ -6,23 +6,14 @@
 
 #include "batch.hpp"
 #include "keys.hpp"
+#include "prefetch.hpp"
+#include "vector.hpp"
 
 namespace fractile {
 
-constexpr int64_t CACHE_LINE = 64;
 constexpr int64_t BLOCK = 512;      // keys of a slice that are read at a time
 constexpr int64_t SPAN = 1 << 17;   // values that make one task
 constexpr int64_t MOST_ABREAST = 256;  // slices that are read together
-
-// The address may lie outside the array, so it is no pointer.
-inline void prefetch([[maybe_unused]] const char* from, [[maybe_unused]] int64_t offset,
-                     [[maybe_unused]] int64_t bytes) {
-#ifdef __GNUC__
-  for (int64_t line = 0; line < bytes; line += CACHE_LINE) {
-    __builtin_prefetch(reinterpret_cast<const void*>(uintptr_t(from) + uintptr_t(offset + line)));
-  }
-#endif
-}
 
 // Absent values get the largest key.
 template <class Bits>
@@ -48,34 +39,34 @@ class Reader {
   // One key of each slice.
   template <class Key>
   void across(int64_t index, Key* keys) const {
-    const Grid& values = group[VALUES];
-    if (values.across == sizeof(Bits)) {  // processors don't foresee steps from page to page
-      prefetch(values.at(0, index), 8 * values.along, group.size * values.across);
-    }
     line(0, index, &Grid::across, group.size, keys);
   }
 
+  // As `across`, for one index after another. Processors don't foresee steps from page to page.
+  template <class Key>
+  void across_in_turn(int64_t index, Key* keys) const {
+    const Grid& values = group[VALUES];
+    Upcoming(values.at(0, index), 8 * values.along, 0).fetch_next(group.size * sizeof(Bits));
+    across(index, keys);
+  }
+
+  // What follows a block of the first slice: a place for each cache line of keys.
+  Upcoming after(int64_t start) const {
+    const Grid& values = group[VALUES];
+    const int64_t step = values.along == sizeof(Bits) ? CACHE_LINE / sizeof(Wide<Bits>) : 0;
+    return {values.at(0, start), step ? 4096 : 0, step * values.along};
+  }
+
   // A stretch of every slice, each `pitch` keys after the last.
-  void stretches(int64_t start, int64_t count, Wide<Bits>* keys, int64_t pitch) const {
-    if (!group.is_interleaved() || group.size < 8) {
-      for (int64_t slice = 0; slice < group.size; ++slice) {
-        along(slice, start, count, keys + slice * pitch);
-      }
-      return;
+  template <class Key>
+  void stretches(int64_t start, int64_t count, Key* keys, int64_t pitch) const {
+    const auto is_one_line = [&](Role role) { return group[role].across == count * group[role].along; };
+    if (pitch == count && is_one_line(VALUES) && is_one_line(PRESENT)) {
+      return along(0, start, count * group.size, keys);
     }
-    constexpr int64_t ROWS = 8;
-    Wide<Bits> rows[ROWS][MOST_ABREAST];
-    for (int64_t done = 0; done < count; done += ROWS) {
-      const int64_t height = std::min(ROWS, count - done);
-      for (int64_t row = 0; row < height; ++row) across(start + done + row, rows[row]);
-      for (int64_t slice = 0; slice < group.size; ++slice) {
-        Wide<Bits>* to = keys + slice * pitch + done;
-        if (height == ROWS) {
-          for (int64_t row = 0; row < ROWS; ++row) to[row] = rows[row][slice];
-        } else {
-          for (int64_t row = 0; row < height; ++row) to[row] = rows[row][slice];
-        }
-      }
+    const int64_t done = group.is_interleaved() ? transposed(start, count, keys, pitch) : 0;
+    for (int64_t slice = 0; slice < group.size && done < count; ++slice) {
+      along(slice, start + done, count - done, keys + slice * pitch + done);
     }
   }
 
@@ -87,13 +78,11 @@ class Reader {
   void scan(Team::Tasks& tasks, Visit visit) const {
     constexpr int64_t PITCH = BLOCK + 16;  // or all slices would compete for the same cache sets
     Buffer<Wide<Bits>> keys(group.size * PITCH);
-    const bool is_dense = group[VALUES].along == sizeof(Bits);
     for (int64_t span; tasks.next(span);) {
       const int64_t stop = std::min((span + 1) * span_length(), group.length);
       for (int64_t start = span * span_length(); start < stop; start += BLOCK) {
         const int64_t count = std::min(BLOCK, stop - start);
         stretches(start, count, keys.data(), PITCH);
-        if (is_dense) prefetch(group[VALUES].at(0, start), 4096, BLOCK * sizeof(Bits));
         for (int64_t slice = 0; slice < group.size; ++slice) {
           visit(slice, start, keys.data() + slice * PITCH, count);
         }
@@ -118,6 +107,26 @@ class Reader {
   }
 
  private:
+  // As `stretches`, in the order of memory. Returns how far it got, in whole vectors.
+  template <class Key>
+  int64_t transposed(int64_t start, int64_t count, Key* keys, int64_t pitch) const {
+    using V = Vector<Key>;
+    if (group.size < 4) return 0;
+    constexpr int64_t ROWS = std::max(V::lanes, 8), WIDTH = MOST_ABREAST + 16;
+    Key rows[ROWS * WIDTH];
+    for (int64_t done = 0; done + ROWS <= count; done += ROWS) {
+      for (int64_t row = 0; row < ROWS; ++row) across_in_turn(start + done + row, rows + row * WIDTH);
+      for (int64_t row = 0; row < ROWS; row += V::lanes) {
+        for (int64_t first = 0, size = group.size; first < size; first += V::depth) {
+          transpose(rows + row * WIDTH + first, WIDTH, [&](int i, V column) {
+            if (first + i < size) column.store(keys + (first + i) * pitch + done + row);
+          });
+        }
+      }
+    }
+    return count - count % ROWS;
+  }
+
   // The loops over neighbouring values are separate, for the compiler to vectorise.
   template <class Key>
   void line(int64_t slice, int64_t index, int64_t Grid::* direction, int64_t count,

@@ -18,7 +18,9 @@ class ByNetwork {
 
  public:
   static int64_t width(const Group& row) {
-    return row.is_interleaved() ? MOST_ABREAST / sizeof(Bits) : std::max<int64_t>(LANES, 16);
+    const int64_t most = 8 * LANES;
+    if (row.is_interleaved()) return most;
+    return std::clamp(CACHED_BYTES / int64_t(sizeof(Vector<Bits>)) / row.length * LANES, LANES, most);
   }
 
   ByNetwork(const Group& row, int64_t wanted)
@@ -27,13 +29,11 @@ class ByNetwork {
   void operator()(const Reader<Bits>& reader) {
     const Group& group = reader.group;
     const int64_t panels = pieces(group.size, LANES);
-    for (int64_t index = 0; index < group.length; ++index) {
-      reader.across(index, line_);
-      for (int64_t panel = 0; panel < panels; ++panel) {
-        Vector<Bits>::load(line_ + panel * LANES).store(network_.row(panel, index));
-      }
-    }
-    for (int64_t panel = 0; panel < panels; ++panel) network_.sort(panel);
+    group.is_interleaved() ? load_columns(reader, panels) : load_rows(reader, panels);
+    const Grid& values = group[VALUES];
+    const int64_t step = group.is_interleaved() ? values.along : 8 * sizeof(Vector<Bits>);
+    Upcoming next_group(values.data, group.size * values.across, step);
+    for (int64_t panel = 0; panel < panels; ++panel) network_.sort(panel, next_group);
     for (int64_t column = 0; column < wanted_; ++column) write_column(reader, column);
     if (!reader.order.is_float()) return;
     read_row(group, group.length - 1);
@@ -45,6 +45,31 @@ class ByNetwork {
   }
 
  private:
+  void load_columns(const Reader<Bits>& reader, int64_t panels) {
+    Bits* first = network_.row(0, 0);
+    const int64_t pitch = network_.pitch();
+    for (int64_t index = 0; index < reader.group.length; ++index, first += LANES) {
+      reader.across(index, line_);
+      for (int64_t panel = 0; panel < panels; ++panel) {
+        Vector<Bits>::load(line_ + panel * LANES).store(first + panel * pitch);
+      }
+    }
+  }
+
+  void load_rows(const Reader<Bits>& reader, int64_t panels) {
+    const int64_t length = reader.group.length;
+    Bits* keys = room_for(rows_, panels * LANES * length + PADDING);
+    reader.stretches(0, length, keys, length);
+    for (int64_t panel = 0; panel < panels; ++panel, keys += LANES * length) {
+      Bits* first = network_.row(panel, 0);
+      for (int64_t index = 0; index < length; index += Vector<Bits>::depth) {
+        transpose(keys + index, length, [&](int i, Vector<Bits> column) {
+          if (index + i < length) column.store(first + (index + i) * LANES);
+        });
+      }
+    }
+  }
+
   void read_row(const Group& group, int64_t rank) {
     for (int64_t panel = 0; panel * LANES < group.size; ++panel) {
       Vector<Bits>::load(network_.row(panel, rank)).store(line_ + panel * LANES);
@@ -73,6 +98,7 @@ class ByNetwork {
 
   const int64_t wanted_;
   Network<Bits> network_;
+  Buffer<Bits> rows_;
   Bits line_[MOST_ABREAST] = {};
 };
 

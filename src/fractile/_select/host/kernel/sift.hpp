@@ -1,7 +1,7 @@
 // The fused step of a pass: compare, count and keep.
 #pragma once
 
-#include "keys.hpp"
+#include "reader.hpp"
 #include "vector.hpp"
 
 namespace fractile {
@@ -10,23 +10,38 @@ struct Sifted {
   int64_t below, inside;
 };
 
-// Copies the keys inside the range to `kept`, which has room for all and may be `keys`.
+// Of up to `2 * BLOCK` keys, copies those inside the range to `kept`, which has room for all and
+// may be `keys`. Few are inside as a rule, so only the pairs of vectors that have any are shuffled.
 template <class Key>
-Sifted sift(const Key* keys, int64_t count, Range<Key> range, Key* kept) {
+FRACTILE_FLAT Sifted sift(const Key* keys, int64_t count, Range<Key> range, Key* kept,
+ Upcoming upcoming = {}) {
   using V = Vector<Key>;
+  constexpr int64_t PAIR = 2 * V::lanes;
   const V lows = V::all(range.low), highs = V::all(range.high);
+  const int64_t paired = count - count % PAIR;
   V below = V::all(0);
-  Sifted sifted{0, 0};
-  int64_t i = 0;
-  for (; i + V::lanes <= count; i += V::lanes) {
-    const V vector = V::load(keys + i), is_below = lows > vector;
-    const unsigned outside = (is_below | (vector > highs)).flags();
-    below = below - is_below;
-    vector.flagged_last(outside).store(kept + sifted.inside);
-    sifted.inside += V::lanes - V::count(outside);
+  const Key* hits[2 * BLOCK / PAIR];
+  int64_t hit_count = 0;
+  for (const Key* pair = keys; pair != keys + paired; pair += PAIR) {
+    const V first = V::load(pair), second = V::load(pair + V::lanes);
+    const V first_below = lows > first, second_below = lows > second;
+    const V both_outside = (first_below | (first > highs)) & (second_below | (second > highs));
+    below = below - first_below - second_below;
+    if (PAIR * sizeof(Key) == CACHE_LINE) upcoming.fetch_next();
+    hits[hit_count] = pair;
+    hit_count += both_outside.flags() < (1u << V::lanes) - 1;
   }
-  for (; i < count; ++i) {
-    const Key key = kept[sifted.inside] = keys[i];
+  Sifted sifted{0, 0};
+  for (int64_t hit = 0; hit < hit_count; ++hit) {
+    unrolled<2>([&](auto half) {
+      const V vector = V::load(hits[hit] + half * V::lanes);
+      const unsigned outside = ((lows > vector) | (vector > highs)).flags();
+      vector.flagged_last(outside).store(kept + sifted.inside);
+      sifted.inside += V::lanes - V::count(outside);
+    });
+  }
+  for (int64_t i = 0; i < count % PAIR; ++i) {
+    const Key key = kept[sifted.inside] = keys[paired + i];
     sifted.below += key < range.low;
     sifted.inside += key >= range.low && key <= range.high;
   }

@@ -3,12 +3,17 @@
 // `Vector<Key>` holds `lanes` signed keys. For keys of any width it has:
 //   load, store      at any address
 //   put_in_order     the smaller key of each lane goes to the first vector
+//   depth            the lanes of a segment: shuffles within segments are cheap
+//   load_segments    each from an address of its own
+//   interleave       in each segment, the lanes of two vectors in turn
 // For keys of 32 and 64 bits it also has:
 //   all              one key in every lane
-//   >  -  |          lane by lane; a comparison gives -1 or 0
+//   >  -  |  &       lane by lane; a comparison gives -1 or 0
 //   flags, count     a comparison as one bit for each lane, and how many of those are set
 //   flagged_last     the lanes without a flag, and then those with one
 #pragma once
+
+#include <cstdint>
 
 #if defined(FRACTILE_AVX2)
 #include "vector/avx2.hpp"
@@ -17,3 +22,23 @@
 #else
 #include "vector/portable.hpp"
 #endif
+#include "vector/unrolled.hpp"
+
+namespace fractile {
+
+// Takes `depth` keys from each of `lanes` rows, and calls `use(i, vector)` with each column.
+template <class Key, class Use>
+FRACTILE_FLAT inline void transpose(const Key* rows, int64_t pitch, Use use) {
+  using V = Vector<Key>;
+  constexpr int depth = V::depth, rounds = (depth > 1) + (depth > 2) + (depth > 4) + (depth > 8);
+  V held[rounds + 1][depth];
+  unrolled<depth>([&](auto i) { held[0][i] = V::load_segments(rows + i * pitch, depth * pitch); });
+  unrolled<rounds>([&](auto round) {
+    unrolled<depth / 2>([&](auto i) {
+      V::interleave(held[round][i], held[round][i + depth / 2], &held[round + 1][2 * i]);
+    });
+  });
+  unrolled<depth>([&](auto i) { use(i, held[rounds][i]); });
+}
+
+}  // namespace fractile

@@ -9,7 +9,7 @@ namespace fractile {
 
 template <class Key>
 struct Vector {
-  static constexpr int lanes = 32 / sizeof(Key);
+  static constexpr int lanes = 32 / sizeof(Key), depth = lanes / 2;
   __m256i raw;
 
   static Vector load(const Key* from) {
@@ -31,6 +31,23 @@ struct Vector {
     }
   }
 
+  static Vector load_segments(const Key* from, int64_t step) {
+    return {_mm256_loadu2_m128i(reinterpret_cast<const __m128i*>(from + step),
+                                reinterpret_cast<const __m128i*>(from))};
+  }
+  static void interleave(Vector first, Vector second, Vector* pair) {
+    const __m256i a = first.raw, b = second.raw;
+    if constexpr (sizeof(Key) == 1) {
+      pair[0] = {_mm256_unpacklo_epi8(a, b)}, pair[1] = {_mm256_unpackhi_epi8(a, b)};
+    } else if constexpr (sizeof(Key) == 2) {
+      pair[0] = {_mm256_unpacklo_epi16(a, b)}, pair[1] = {_mm256_unpackhi_epi16(a, b)};
+    } else if constexpr (sizeof(Key) == 4) {
+      pair[0] = {_mm256_unpacklo_epi32(a, b)}, pair[1] = {_mm256_unpackhi_epi32(a, b)};
+    } else {
+      pair[0] = {_mm256_unpacklo_epi64(a, b)}, pair[1] = {_mm256_unpackhi_epi64(a, b)};
+    }
+  }
+
   static Vector all(Key key) {
     return {lanes == 8 ? _mm256_set1_epi32(int(key)) : _mm256_set1_epi64x(key)};
   }
@@ -41,6 +58,7 @@ struct Vector {
     return {lanes == 8 ? _mm256_sub_epi32(raw, b.raw) : _mm256_sub_epi64(raw, b.raw)};
   }
   Vector operator|(Vector b) const { return {_mm256_or_si256(raw, b.raw)}; }
+  Vector operator&(Vector b) const { return {_mm256_and_si256(raw, b.raw)}; }
 
   unsigned flags() const {
     return unsigned(lanes == 8 ? _mm256_movemask_ps(_mm256_castsi256_ps(raw))

@@ -11,7 +11,7 @@ namespace fractile {
 
 template <class Key>
 struct Vector {
-  static constexpr int lanes = 16 / sizeof(Key);
+  static constexpr int lanes = 16 / sizeof(Key), depth = lanes;
   typedef Key Raw __attribute__((vector_size(16)));
   Raw raw;
 
@@ -27,10 +27,25 @@ struct Vector {
     low = {a < b ? a : b}, high = {a < b ? b : a};
   }
 
+  static Vector load_segments(const Key* from, int64_t) { return load(from); }
+  static void interleave(Vector first, Vector second, Vector* pair) {
+    const Raw a = first.raw, b = second.raw;
+    if constexpr (sizeof(Key) == 1) {
+      pair[0] = {vzip1q_s8(a, b)}, pair[1] = {vzip2q_s8(a, b)};
+    } else if constexpr (sizeof(Key) == 2) {
+      pair[0] = {vzip1q_s16(a, b)}, pair[1] = {vzip2q_s16(a, b)};
+    } else if constexpr (sizeof(Key) == 4) {
+      pair[0] = {vzip1q_s32(a, b)}, pair[1] = {vzip2q_s32(a, b)};
+    } else {
+      pair[0] = {vzip1q_s64(a, b)}, pair[1] = {vzip2q_s64(a, b)};
+    }
+  }
+
   static Vector all(Key key) { return {Raw{} + key}; }
   Vector operator>(Vector b) const { return {Raw(raw > b.raw)}; }
   Vector operator-(Vector b) const { return {raw - b.raw}; }
   Vector operator|(Vector b) const { return {raw | b.raw}; }
+  Vector operator&(Vector b) const { return {raw & b.raw}; }
 
   unsigned flags() const {
     const uint32x4_t bits = lanes == 4 ? uint32x4_t{1, 2, 4, 8} : uint32x4_t{1, 0, 2, 0};

@@ -1,11 +1,13 @@
 // Vectors of one lane, in standard C++. See `../vector.hpp`.
 #pragma once
 
+#include <cstdint>
+
 namespace fractile {
 
 template <class Key>
 struct Vector {
-  static constexpr int lanes = 1;
+  static constexpr int lanes = 1, depth = 1;
   Key raw;
 
   static Vector load(const Key* from) { return {*from}; }
@@ -16,10 +18,14 @@ struct Vector {
     low = {a < b ? a : b}, high = {a < b ? b : a};
   }
 
+  static Vector load_segments(const Key* from, int64_t) { return {*from}; }
+  static void interleave(Vector, Vector, Vector*) {}
+
   static Vector all(Key key) { return {key}; }
   Vector operator>(Vector b) const { return {-Key(raw > b.raw)}; }
   Vector operator-(Vector b) const { return {raw - b.raw}; }
   Vector operator|(Vector b) const { return {raw | b.raw}; }
+  Vector operator&(Vector b) const { return {raw & b.raw}; }
 
   unsigned flags() const { return unsigned(-raw); }
   static int count(unsigned flags) { return int(flags); }

@@ -1,0 +1,25 @@
+// A loop that is certain to be unrolled, so that an array of vectors stays in registers.
+#pragma once
+
+#include <utility>
+
+// Marks a function in which no call may be left, for the same reason.
+#ifdef __GNUC__
+#define FRACTILE_FLAT __attribute__((flatten))
+#else
+#define FRACTILE_FLAT
+#endif
+
+namespace fractile {
+
+template <class Body, int... numbers>
+inline void for_each_of(Body body, std::integer_sequence<int, numbers...>) {
+  (body(std::integral_constant<int, numbers>()), ...);
+}
+
+template <int count, class Body>
+inline void unrolled(Body body) {
+  for_each_of(body, std::make_integer_sequence<int, count>());
+}
+
+}  // namespace fractile
