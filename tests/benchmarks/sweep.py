@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 import tempfile
 import tracemalloc
 from pathlib import Path
@@ -13,6 +14,8 @@ import fractile
 from tests.benchmarks.timing import best_times, show, table
 from tests.patterns import PATTERNS
 
+_TARGET = 4
+
 
 def _corners(rng):
     """Label, data, number of p, axis."""
@@ -21,7 +24,7 @@ def _corners(rng):
             x = rng.standard_normal((slices, length), np.float32)
             for k in (1, 9, 999) if slices <= 10**4 and length < 10**8 else (1, 9):
                 yield f"{slices} x {length}, {k} p", x, k, 1
-    shapes = [(1, 2 * 10**6), (20, 10**5), (2000, 1000), (50_000, 40)]
+    shapes = [(1, 2 * 10**6), (20, 10**5), (400, 5000), (2000, 1000), (50_000, 40), (200_000, 10)]
     for shape, k in itertools.product(shapes, (1, 9)):
         size = " x ".join(map(str, shape))
         for name, pattern in PATTERNS.items():
@@ -36,22 +39,31 @@ def _corners(rng):
         yield f"{size} strided, {k} p", x.repeat(2, 1)[:, ::2], k, 1
         if shape[0] > 1:
             yield f"{size} middle axis, {k} p", x.reshape(-1, shape[1], 10), k, 1
+    for depth, k in itertools.product([3, 9, 30, 100, 700, 5000], (1, 3)):
+        side = math.isqrt(4 * 10**6 // depth)
+        x = rng.random((depth, side, side)) * 250
+        for dtype in ("uint8", "uint16", "float16", "float32", "float64"):
+            yield f"stack of {depth} images, {dtype}, {k} p", x.astype(dtype), k, 0
 
 
 def corners(workloads, options):
     found = []
     for label, x, k, axis in _corners(np.random.default_rng(0)):
-        p = np.linspace(0, 1, k + 2)[1:-1].reshape(k, *(1,) * (x.ndim - 2))
-        keywords = {"axis": axis, "nan_policy": "omit" if "mostly" in label else "propagate"}
-        ours = functools.partial(fractile.quantile, x, p, **keywords)
+        p, omits = np.linspace(0, 1, k + 2)[1:-1], "mostly" in label
+        along = p.reshape(k, *(1,) * (x.ndim - 1 - axis))
+        keywords = {"axis": axis, "nan_policy": "omit" if omits else "propagate"}
+        ours = functools.partial(fractile.quantile, x, along, **keywords)
         np.testing.assert_array_equal(ours(), fractile.options(accelerate=False)(ours)(), label)
-        peer = functools.partial(stats.quantile, x, p, **keywords)
-        times = best_times({"ours": ours, "peer": peer}, 0.06, 3)
-        found.append((times["peer"] / times["ours"], label, show(times["ours"])))
+        calls = {"ours": ours, "SciPy": functools.partial(stats.quantile, x, along, **keywords)}
+        if not omits:  # `np.nanquantile` loops in Python
+            calls["NumPy"] = functools.partial(np.quantile, x, p, axis)
+        times = best_times(calls, 0.06, 3)
+        time = times.pop("ours")
+        found.append((min(times.values()) / time, label, show(time), min(times, key=times.get)))
     found.sort()
-    worst = [(label, ours, f"{ratio:.2f}x") for ratio, label, ours in found[:12]]
-    table([f"the worst of {len(found)} corners", "fractile", "over SciPy"], worst)
-    print(f"\nMedian over SciPy: {found[len(found) // 2][0]:.1f}x")
+    slow = [(label, time, f"{r:.1f}x {peer}") for r, label, time, peer in found if r < _TARGET]
+    table([f"{len(slow)} of {len(found)} corners below {_TARGET}x", "fractile", "over"], slow)
+    print(f"\nMedian over the faster of SciPy and NumPy: {found[len(found) // 2][0]:.1f}x")
 
 
 def _peak(call):

@@ -7,17 +7,19 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._containers.operand import Constant, Form, Operand
-from .._core.layout import Layout, plan_layout, reshaping
+from .._core.estimators.harrell_davis import beta_width
+from .._core.layout import Layout, Shape, plan_layout, reshaping
 from .._core.namespace import Array, DType, is_static
 from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import CumulativeCounts
-from .._core.ranks.methods import resolve_method
+from .._core.ranks.methods import HarrellDavis, resolve_method
 from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
 from .._libraries.adapter import Adapter
 from .._libraries.numpy import BFLOAT16, HOST
 from .._select.choice import Strategy, choose_strategy
 from .._select.counts import parts
 from .._select.counts.chunks.sizes import planning_shape
+from .._select.host import costs
 from .._select.settings import SETTINGS
 from .check import Keywords, Request
 from .dtypes import arithmetic_dtype, bits_of, float_dtype, promoted
@@ -40,6 +42,7 @@ class Plan:
     p: Probabilities | None  # None: it differs from call to call, or belongs on a device
     gives_scalar: bool
     blocks: tuple[int, int] | None  # an axis of the batch, and how much of it to take at a time
+    group_size: int | None  # in main memory, how many slices to take at a time
     is_staged: bool  # see `run_staged`
     _recipes: dict[int, Recipe] = field(default_factory=dict)
 
@@ -118,8 +121,12 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
     is_scalar &= not (estimator.mixes and estimator.placement == "each")  # as in SciPy's mstats
     blocks = _blocks(layout) if is_bounded else None
     is_program = library.compiles_calls and not is_empty and request.nan_policy != "raise"
-    is_staged = bool(blocks or is_program or (problem.tracked and library.compiler == "xla"))
-    chosen = strategy, probabilities, is_scalar, blocks, is_staged
+    group_size = None
+    if accelerate and value_ns is HOST and weights is None and probabilities and not is_empty:
+        group_size = _group_size(estimator, problem, probabilities.values.shape)
+    is_smoothed = problem.tracked and library.compiler == "xla"
+    is_staged = bool(blocks or group_size or is_program or is_smoothed)
+    chosen = strategy, probabilities, is_scalar, blocks, group_size, is_staged
     return Plan(estimator, request, layout, is_empty, problem, *chosen)
 
 
@@ -134,6 +141,17 @@ def _blocks(layout: Layout) -> tuple[int, int] | None:
         return None
     axis = max(axes, key=layout.shape.__getitem__)
     return axis, max(parts.BLOCK * layout.shape[axis] // size, 1)
+
+
+def _group_size(estimator: Estimator, problem: Problem, p_shape: Shape) -> int | None:
+    """So many slices that the values which the combine step works on fit in the cache."""
+    *batch, length = problem.shape
+    if not estimator.near_p or estimator.placement == "each" or math.prod(p_shape[:-1]) != 1:
+        return None
+    per_p = beta_width(HOST, length) if isinstance(problem.method, HarrellDavis) else 2
+    per_slice = length if estimator.takes == "shares" else max(p_shape[-1], 1) * per_p
+    size = max(costs.GROUP_BYTES // (per_slice * problem.dtype.itemsize), 1)
+    return size if size < math.prod(batch) else None
 
 
 def _where_to_combine(

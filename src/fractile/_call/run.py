@@ -6,6 +6,7 @@ from .._containers.operand import Operand
 from .._containers.unwrap import unwrap, unwrap_beside, unwrap_weights
 from .._core.namespace import Array, union
 from .._libraries.adapter import Adapter
+from .._libraries.numpy import HOST
 from .check import Keywords, check
 from .estimator import Estimator
 from .fetch import fetch
@@ -24,7 +25,7 @@ def compute(
         from .chunked import as_task_graph
 
         return as_task_graph(compute, plan, data, p, weights)
-    if plan.is_staged:  # the last three steps are taken in blocks, or inside a compiled program
+    if plan.is_staged:  # the last three steps are taken in parts, or inside a compiled program
         return run_staged(_rewrap, plan, data, p, weights, options)
     fetched = fetch(plan, data, p, weights)
     values, missing = estimator.combine(fetched, *options)
@@ -60,4 +61,7 @@ def _arranged(plan: Plan, array: Array, library: Adapter) -> Array:
     if plan.is_empty and plan.estimator.placement == "each":
         array = array[..., :0]
     array = plan.layout.result(ns.xp, array)
-    return array if ns is library else library.from_host(array)
+    if ns is not library:
+        return library.from_host(array)
+    is_rearranged = ns is HOST and array.ndim > 1 and plan.estimator.placement != "each"
+    return ns.xp.asarray(array, order="C") if is_rearranged else array

@@ -1,4 +1,4 @@
-"""Fetch, combine and rewrap for a device, where they are not simply called once."""
+"""Fetch, combine and rewrap, where they are not simply called once."""
 
 import functools
 from collections.abc import Callable
@@ -10,6 +10,7 @@ from .._core.namespace import Array
 from .._core.ranks.methods import HarrellDavis
 from .blocks import in_blocks
 from .fetch import Ready, fetch
+from .groups import in_groups
 from .plan import Plan, plan_for
 from .points import lay_out_points
 from .probabilities import lay_out_probabilities
@@ -24,6 +25,8 @@ def run_staged(
     """`p` and `weights` are operands or None."""
     if plan.blocks is not None:
         return rewrap(plan, data, *in_blocks(plan, data, p, weights, *options))
+    if plan.group_size is not None:
+        return rewrap(plan, data, *in_groups(plan, plan.group_size, data, weights, *options))
     if data.library.compiles_calls:
         return _as_one_program(rewrap, plan, data, p, weights, options)
 

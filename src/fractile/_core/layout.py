@@ -58,7 +58,11 @@ class Layout(NamedTuple):
 
     def padded(self) -> "Layout":
         """For empty slices, once they are laid out and have one value each."""
-        shape, kept = (*self.data.after[:-1], 1), tuple(range(len(self.kept)))
+        return self.laid_out((*self.data.after[:-1], 1))
+
+    def laid_out(self, shape: Shape) -> "Layout":
+        """For data that is given as slices of this `shape`."""
+        kept = tuple(range(len(self.kept)))
         return self._replace(shape=shape, kept=kept, data=reshaping(shape, shape))
 
 

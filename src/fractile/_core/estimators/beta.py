@@ -6,11 +6,15 @@ its far tails are plain exponentials. A fixed number of Gauss-Legendre panels
 covers what lies between, so no loop depends on the data.
 """
 
-import functools
 import math
+import operator
 from typing import NamedTuple
 
 from ..namespace import Array, Namespace, along_last, at_most, clamp, indices_below
+from .quadrature import basis_integrals, gauss_legendre
+
+# For so many points, it costs less to fit a polynomial to each of many narrow panels.
+_MANY_POINTS, _FITTED_PANELS, _FITTED_NODES = 2**11, 512, 6
 
 
 class Accuracy(NamedTuple):
@@ -34,13 +38,16 @@ class Beta(NamedTuple):
 
 def tail(ns: Namespace, beta: Beta, z: Array, is_lower: Array) -> Array:
     """The probability below `z` where `is_lower`, and above it elsewhere."""
-    xp, panels = ns.xp, accuracy(ns).panels
+    is_fitted = ns.eager and ns.has_float64 and z.shape[-1] >= _MANY_POINTS
+    xp, panels = ns.xp, _FITTED_PANELS if is_fitted else accuracy(ns).panels
     beta, z = Beta(*map(ns.materialize, beta)), ns.materialize(z)
     a, b = beta.p * beta.size, beta.q * beta.size
     left, right = map(ns.materialize, bulk(ns, Beta(*map(ns.detach, beta))))
     width = (right - left) / panels
     numbers = xp.astype(indices_below(ns, panels, z.ndim), ns.real)
-    masses = _integral(ns, beta, left + numbers * width, width)
+    starts = left + numbers * width
+    coefficients = _fit(ns, beta, starts, width) if is_fitted else []
+    masses = sum(coefficients) if is_fitted else _integral(ns, beta, starts, width)
     left_tail = density_at(ns, beta, left) / a
     right_tail = density_at(ns, beta, right) / b
     # Each tail is summed from its own end, which keeps small ones accurate.
@@ -51,8 +58,13 @@ def tail(ns: Namespace, beta: Beta, z: Array, is_lower: Array) -> Array:
     inside = ns.materialize(clamp(ns, z, left, right))
     panel = clamp(ns, xp.floor((ns.detach(inside) - left) / width), 0.0, panels - 1.0)
     panel = ns.materialize(panel)
-    edge = left + xp.where(is_lower, panel, panel + 1) * width
-    partial = _integral(ns, beta, edge, inside - edge)
+    if is_fitted:
+        index, share = xp.astype(panel, ns.index), (inside - left) / width - panel
+        partial = _evaluate(ns, coefficients, index, share)
+        partial = xp.where(is_lower, partial, partial - ns.gather(masses, index))
+    else:
+        edge = left + xp.where(is_lower, panel, panel + 1) * width
+        partial = _integral(ns, beta, edge, inside - edge)
     entry = xp.astype(xp.where(is_lower, panel, 2 * panels - panel), ns.index)
     mass = ns.gather(sums, entry) + xp.where(is_lower, partial, -partial)
     beyond = xp.where(is_lower, a, -b) * (z - inside)
@@ -101,21 +113,19 @@ def _integral(ns: Namespace, beta: Beta, start: Array, width: Array) -> Array:
     return width * xp.sum(density * w, axis=-1)
 
 
-@functools.cache
-def gauss_legendre(order: int) -> tuple[list[float], list[float]]:
-    """Nodes and weights on [0, 1], by Newton's method on the Legendre polynomial."""
-    nodes, weights = [], []
-    for root in range(order):
-        x = math.cos(math.pi * (root + 0.75) / (order + 0.5))
-        for _ in range(8):
-            previous, value = 1.0, x
-            for k in range(2, order + 1):
-                previous, value = value, ((2 * k - 1) * x * value - (k - 1) * previous) / k
-            slope = order * (previous - x * value) / (1 - x * x)
-            x -= value / slope
-        nodes.append((1 - x) / 2)
-        weights.append(1 / ((1 - x * x) * slope * slope))
-    return nodes, weights
+def _fit(ns: Namespace, beta: Beta, starts: Array, width: Array) -> list[Array]:
+    """The integral over a share of each panel, as coefficients from the first power on."""
+    nodes, integrals = gauss_legendre(_FITTED_NODES)[0], basis_integrals(_FITTED_NODES)
+    densities = [density_at(ns, beta, starts + width * node) * width for node in nodes]
+    terms = (map(operator.mul, densities, factors) for factors in zip(*integrals, strict=True))
+    return [sum(each) for each in terms]
+
+
+def _evaluate(ns: Namespace, coefficients: list[Array], panel: Array, share: Array) -> Array:
+    total: Array = 0.0
+    for coefficient in reversed(coefficients):
+        total = (total + ns.gather(coefficient, panel)) * share
+    return total
 
 
 def beta_cdf(ns: Namespace, a: Array, b: Array, x: Array) -> Array:

@@ -1,7 +1,7 @@
 """Harrell-Davis for float32 values, when only a device knows the counts or the weights.
 
-`beta.tail` integrates the density anew up to each point. Float32 needs fewer digits, so here
-the integral over each panel is a polynomial, and a point costs one lookup in a table.
+Float32 needs fewer digits than `beta.tail` gives. So here the integral over each of a few panels
+is a polynomial, and a point costs one lookup in a table.
 """
 
 import functools
@@ -14,9 +14,10 @@ from ..problem import EVERY_RANK, Problem, Recipe
 from ..ranks.cumulative import Cumulative, CumulativeCounts
 from ..ranks.fixed_point import FixedPointWeights
 from ..ranks.search import searchsorted
-from .beta import Beta, bulk, density_at, gauss_legendre
+from .beta import Beta, bulk, density_at
 from .harrell_davis import beta_width, reach_per_root
 from .interpolation import add_rise, safe_scale
+from .quadrature import basis_integrals, gauss_legendre
 from .window import columns_at_once
 
 _PANELS, _NODES = 64, 6
@@ -117,7 +118,7 @@ def _table(ns: Namespace, p: Array, n: Array, dtype: DType) -> tuple[_Table, Arr
     beta = Beta(both[..., :1], both[..., 1:], n[..., None] + 1)
     left, right = map(ns.materialize, bulk(ns, beta))
     width, parameters = (right - left) / _PANELS, both * beta.size
-    grid, integrals = (ns.to_device(each, ns.real) for each in _constants())
+    grid, integrals = (ns.to_device(each, ns.real) for each in (_grid(), basis_integrals(_NODES)))
     z = left + width * along_last(ns, grid, left.ndim)
     density = ns.materialize(density_at(ns, beta, z, to_last_digit=False))
     nodes = xp.reshape(density[..., :-2], (*density.shape[:-1], _PANELS, _NODES))
@@ -154,13 +155,7 @@ def _shares(ns: Namespace, table: _Table, odds: Array, is_lower: Array) -> Array
 
 
 @functools.cache
-def _constants() -> tuple[list[float], list[list[float]]]:
-    """Where the density is needed, in panels; and the integral of each node's Lagrange basis."""
-    nodes, integrals = gauss_legendre(_NODES)[0], []
-    for node in nodes:
-        basis = [1.0]
-        for other in set(nodes) - {node}:
-            pairs = zip([0.0, *basis], [*basis, 0.0], strict=True)
-            basis = [(raised - other * kept) / (node - other) for raised, kept in pairs]
-        integrals.append([each / (power + 1) for power, each in enumerate(basis)])
-    return [*(panel + node for panel in range(_PANELS) for node in nodes), 0, _PANELS], integrals
+def _grid() -> list[float]:
+    """Where the density is needed, in panels."""
+    nodes = gauss_legendre(_NODES)[0]
+    return [*(panel + node for panel in range(_PANELS) for node in nodes), 0, _PANELS]

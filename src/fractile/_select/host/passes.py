@@ -15,7 +15,10 @@ def tally(values: np.ndarray, counts: np.ndarray) -> None:
 
 
 def sift(values: np.ndarray, ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """How many values are below and inside each of the `joined` ranges, and those inside."""
+    """How many values are below and inside each range, and those that are inside any.
+
+    The `ranges` have the shape ``(k, 2)``, and are closed, ascending and apart.
+    """
     if kernel := kernel_for(values.dtype):
         return kernel.sift(values, ranges)
     counts, kept = np.zeros(ranges.shape, np.int64), np.zeros(len(values), bool)
@@ -25,11 +28,3 @@ def sift(values: np.ndarray, ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray
         counts[number] = np.count_nonzero(below), np.count_nonzero(inside)
         kept |= inside
     return counts, values[kept]
-
-
-def joined(ranges: np.ndarray) -> np.ndarray:
-    """Closed ranges of shape ``(k, 2)``, made ascending and apart."""
-    lows, highs = ranges[ranges[:, 0].argsort()].T
-    highs = np.maximum.accumulate(highs)
-    apart = highs[:-1] < lows[1:]
-    return np.stack([lows[np.append(True, apart)], highs[np.append(apart, True)]], axis=-1)

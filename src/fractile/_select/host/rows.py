@@ -43,22 +43,20 @@ class Rows(NamedTuple):
         ready = self.present is None and values.flags.c_contiguous and values.dtype == self.dtype
         return values if ready else self.copy()
 
-    def spans(self) -> list[slice]:
-        """Pieces of the last axis."""
-        step = costs.BLOCK_BYTES // max(self.dtype.itemsize, 4)
-        return [slice(start, start + step) for start in range(0, self.length, step)]
-
     def blocks(self, threads: int) -> list[Index]:
-        """Indices of groups of whole slices, which together cover the batch."""
-        batch = self.values.shape[:-1]
-        rows = costs.BLOCK_BYTES // (self.dtype.itemsize * self.length)
-        rows = max(min(rows, math.ceil(math.prod(batch) / threads)), 1)
-        for axis in reversed(range(len(batch))):
-            if batch[axis] > rows:
-                parts = [slice(start, start + rows) for start in range(0, batch[axis], rows)]
-                return list(itertools.product(*map(range, batch[:axis]), parts))
-            rows //= max(batch[axis], 1)
-        return [()]
+        """Groups of whole slices that fit in the cache, and at least one for each thread."""
+        fitting = costs.BLOCK_BYTES // (self.dtype.itemsize * self.length)
+        return self.groups(min(fitting, math.ceil(math.prod(self.values.shape[:-1]) / threads)))
+
+    def groups(self, most: int) -> list[Index]:
+        """Indices that cover the batch, each with at `most` slices that are close in memory."""
+        shape, strides = self.values.shape, self.values.strides
+        parts = [[slice(None)]] * (len(shape) - 1)
+        for axis in sorted(range(len(parts)), key=lambda axis: abs(strides[axis])):
+            step = max(most, 1)
+            parts[axis] = [slice(start, start + step) for start in range(0, shape[axis], step)]
+            most //= max(shape[axis], 1)
+        return list(itertools.product(*parts))
 
 
 def largest(dtype: np.dtype) -> np.generic:

@@ -1,5 +1,6 @@
 """The fast path: order statistics of data in host memory, without a full sort."""
 
+import math
 from collections.abc import Sequence
 from typing import cast
 
@@ -16,6 +17,10 @@ from .kernel.loading import kernel_for
 from .rows import Index, Rows
 from .threads import run_all, thread_count
 from .weighted import Ordered, order_block, order_long
+
+# Until glibc has freed a large block, it gives even the small ones of each call back to the
+# system. Fetching their pages again can take a third of the time of the next call.
+np.empty(2**23, np.uint8)
 
 
 def host_slices(library: Adapter, problem: Problem, array: Array, present: Array | None) -> Slices:
@@ -74,7 +79,7 @@ class HostSlices:
         sets = [self._on_host(each) for each in ranks]
         joined = sets[0] if len(sets) == 1 else np.concatenate(sets, -1)
         # One gather for both sets, so that a backward pass fills one array.
-        places, by_rank = self._tracked is not None, len(ranks) == 2
+        places, by_rank = self._tracked is not None, len(ranks) == 2 and self._ns is HOST
         found = self._as_values(self.fetch(joined, places, by_rank))
         half = ranks[0].shape[-1]
         return [found] if len(ranks) == 1 else [found[..., :half], found[..., half:]]
@@ -129,7 +134,8 @@ class HostSlices:
             return np.zeros(shape, np.intp if places else rows.dtype)
         if places:
             return self._locate(ranks)
-        if self._kernel is None or costs.numpy_sorts_faster(rows.length, shape[-1]):
+        slices = math.prod(shape[:-1])
+        if self._kernel is None or costs.numpy_sorts_faster(slices, rows.length, shape[-1]):
             found, self._spoiled = partition.select(rows, ranks, self._threads)
             return found
         found = np.empty((shape[-1], *shape[:-1]) if by_rank else shape, rows.values.dtype)

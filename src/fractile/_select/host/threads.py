@@ -23,15 +23,17 @@ Result = TypeVar("Result")
 def thread_count(values: int, library_limit: int | None) -> int:
     """How many threads to use on this many values."""
     useful = values // costs.VALUES_PER_THREAD
-    if useful < 2:
-        return 1
+    return 1 if useful < 2 else min(useful, most_threads(library_limit))
+
+
+def most_threads(library_limit: int | None) -> int:
     asked = SETTINGS.get().threads
     if asked is not None:
-        return min(useful, asked)
+        return asked
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     outermost = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     omp_limit = int(outermost) if outermost.isdecimal() else None
-    return min(useful, cpus or 1, omp_limit or useful, library_limit or useful)
+    return min(limit for limit in (cpus or 1, omp_limit, library_limit) if limit)
 
 
 @functools.cache

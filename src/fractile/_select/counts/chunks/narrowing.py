@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._core.ranks.weights import Summands
-from ...host.passes import joined
 from .digits import from_keys
 from .summary import Ranges, Summary, flattened
 
@@ -78,7 +77,14 @@ def narrow(
         return Ranges(np.empty(0, dtype), np.empty(0, dtype))
     first, last = _wanted(steps, p, question)
     lows, highs = steps.keys[first], steps.keys[last] | steps.keys.dtype.type(2**shift - 1)
-    return Ranges(*joined(from_keys(np.stack([lows, highs], axis=-1), dtype)).T)
+    return _joined(from_keys(lows, dtype), from_keys(highs, dtype))
+
+
+def _joined(lows: np.ndarray, highs: np.ndarray) -> Ranges:
+    ascending = lows.argsort()
+    lows, highs = lows[ascending], np.maximum.accumulate(highs[ascending])
+    apart = highs[:-1] < lows[1:]
+    return Ranges(lows[np.append(True, apart)], highs[np.append(apart, True)])
 
 
 def condensed(

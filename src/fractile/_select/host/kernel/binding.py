@@ -3,7 +3,7 @@
 import ctypes
 import functools
 from ctypes import POINTER, Structure, byref, c_int32, c_int64, c_void_p
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,12 +39,36 @@ class _Team(Structure):
     _fields_ = (("threads", c_int32), ("cancelled", c_int32))
 
 
+class _Weights(Structure):
+    _fields_ = (("data", c_void_p), ("stride", c_int64), ("are_integers", c_int32))
+
+
+class _Kept(Structure):
+    _fields_ = (
+        ("places", c_void_p),
+        ("room", c_int64),
+        ("size", c_int64),
+        ("gaps", c_void_p),
+        ("gap_count", c_int64),
+    )
+
+
+class Weighed(NamedTuple):
+    """The values that were kept, and the weight of each gap between them."""
+
+    size: int
+    places: np.ndarray  # they mean nothing if there was too little room
+    kept_before: np.ndarray
+    whole: np.ndarray
+    ticks: np.ndarray
+
+
 _SIGNATURES: dict[str, list[Any]] = {
     "select": [_Array, c_int64, _Array, _Array, POINTER(_Team)],
     "count": [_Array, POINTER(_Team)],
     "tally": [c_void_p],
     "sift": [c_void_p, c_int64, c_void_p, c_void_p, POINTER(c_int64)],
-    "weigh": [c_void_p, c_void_p, c_int64, c_void_p, c_void_p, POINTER(c_int64)],
+    "weigh": [POINTER(_Weights), c_void_p, c_int64, POINTER(_Kept), POINTER(_Team)],
 }
 
 
@@ -79,7 +103,7 @@ def _check(status: int) -> None:
 
 
 class Kernel:
-    """One build. `ranges` have the shape ``(k, 2)``, and are closed, ascending and apart."""
+    """One build."""
 
     def __init__(self, instruction_set: str, library: ctypes.CDLL) -> None:
         if library.fractile_interface_version() != _INTERFACE_VERSION:
@@ -121,7 +145,7 @@ class Kernel:
         _check(self._library.fractile_tally(_slices(bits), counts.ctypes.data))
 
     def sift(self, values: np.ndarray, ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How many values are below and inside each range, and those that are inside any."""
+        """See `passes.sift`."""
         ranges = np.ascontiguousarray(ranges, values.dtype)
         counts, kept, size = np.zeros(ranges.shape, np.int64), np.empty_like(values), c_int64()
         arguments = ranges.ctypes.data, len(ranges), counts.ctypes.data, kept.ctypes.data
@@ -129,17 +153,17 @@ class Kernel:
         return counts, kept[: size.value].copy()
 
     def weigh(
-        self, values: np.ndarray, weights: np.ndarray, ranges: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The weight around the ranges, as units and ticks; and where there is weight inside."""
-        weights = np.require(weights, np.float64, "CA")
-        ranges = np.ascontiguousarray(ranges, values.dtype)
-        sums = np.zeros((len(ranges) + 1, 2), np.int64)
-        places, size = np.empty(len(values), np.int64), c_int64()
-        given = _slices(Rows(values)), weights.ctypes.data, ranges.ctypes.data, len(ranges)
-        found = sums.ctypes.data, places.ctypes.data, byref(size)
-        _check(self._library.fractile_weigh(*given, *found))
-        return sums, places[: size.value].copy()
+        self, row: Rows, weights: np.ndarray, spans: np.ndarray, room: int, threads: int
+    ) -> Weighed:
+        """For weights of float64 or int64, and ``(k, 2)`` spans of cumulative weight."""
+        spans = np.ascontiguousarray(spans[spans[:, 0].argsort()], np.float64)
+        places, gaps = np.empty(room, np.int64), np.empty((len(spans) + 1, 3), np.int64)
+        given = _Weights(weights.ctypes.data, weights.strides[0], weights.dtype.kind != "f")
+        kept = _Kept(places.ctypes.data, room, 0, gaps.ctypes.data, 0)
+        kept.owner = weights, spans, places, gaps
+        arguments = given, spans.ctypes.data, len(spans), kept
+        self._run(self._library.fractile_weigh, row, arguments, threads)
+        return Weighed(kept.size, places[: kept.size], *gaps[: kept.gap_count].T)
 
     @staticmethod
     def _run(function: Any, rows: Rows, arguments: tuple[Any, ...], threads: int) -> None:

@@ -2,10 +2,19 @@
 #pragma once
 
 #include <algorithm>
+#include <bitset>
 
-#include "reader.hpp"
+#include "sample.hpp"
 
 namespace fractile {
+
+inline int lowest_bit(uint64_t bits) {
+#ifdef __GNUC__
+  return __builtin_ctzll(bits);
+#else
+  return int(std::bitset<64>(~bits & (bits - 1)).count());
+#endif
+}
 
 // Bins that each hold about as much of a sample. Its range is cut into equal cells, and a cell into
 // more bins the fuller it is. If that leaves a bin crowded, a sampled key splits each bin in three,
@@ -16,7 +25,14 @@ class Binning {
   static constexpr uint64_t CELLS = 1 << 12;
 
  public:
-  Binning(const Buffer<Key>& sample, Key top, int64_t bins_wanted) {
+  // For so many `targets` in the reader's slice.
+  template <class Bits>
+  Binning(const Reader<Bits>& reader, int64_t targets) {
+    const int64_t stretch = std::max<int64_t>(reader.group.length >> 15, 128);
+    const int64_t bins_wanted = 32 * std::max<int64_t>(targets, 64);
+    const Key top = reader.order.top();
+    Buffer<Key> sample(reader.group.length / stretch);
+    draw_sample(reader, 0, stretch, sample.data());
     for (const Key key : sample) {  // missing values would stretch the range
       if (key <= top) low_ = std::min(low_, key), high_ = std::max(high_, key);
     }
@@ -28,13 +44,13 @@ class Binning {
     for (uint64_t cell = 0; cell < CELLS; ++cell) {
       int depth = 0;
       while (depth < shift_ && sampled[cell] >> depth > per_bin) ++depth;
-      cells_.push_back({uint32_t(whole_bins_) - uint32_t(cell << depth), uint32_t(shift_ - depth)});
+      cells_.push_back(cell_of(uint64_t(whole_bins_) - (cell << depth), shift_ - depth));
       whole_bins_ += int64_t(1) << depth;
     }
     sampled.assign(whole_bins_, 0);
     Buffer<Key> splits(whole_bins_, low_);
     for (const Key key : sample) {
-      const uint32_t bin = whole_bin(cells_.data(), shift_, offset(key));
+      const uint32_t bin = whole_bin(cells_[offset(key) >> shift_], offset(key));
       ++sampled[bin], splits[bin] = std::min(key, high_);
     }
     if (*std::max_element(sampled.begin(), sampled.end()) > 4 * per_bin + 16) splits_.swap(splits);
@@ -44,36 +60,40 @@ class Binning {
   bool is_constant(int64_t bin) const { return !splits_.empty() && bin % 3 == 1; }
   Key constant(int64_t bin) const { return splits_[bin / 3]; }
 
-  // Calls `use(key, bin)` for a block of keys. The bin never decreases as the key grows.
-  template <class Use>
-  FRACTILE_FLAT void for_each(const Key* keys, int64_t count, Use use) const {
-    Unsigned offsets[BLOCK];
-    for (int64_t i = 0; i < count; ++i) offsets[i] = offset(keys[i]);
+  // The bins of a block of keys. They never decrease as the key grows. Using them is a loop of its
+  // own, since some processors hold up all loads until they know where earlier stores go.
+  FRACTILE_FLAT void find(const Key* keys, int64_t count, uint32_t* __restrict bins, Upcoming upcoming) const {
+    constexpr int PAIR = 2 * Vector<Key>::lanes;
     const Cell* cells = cells_.data();
     const Key* splits = splits_.data();
-    const int shift = shift_;
-    if (splits_.empty()) {
-      for (int64_t i = 0; i < count; ++i) use(keys[i], whole_bin(cells, shift, offsets[i]));
-      return;
-    }
+    Unsigned offsets[BLOCK];
     for (int64_t i = 0; i < count; ++i) {
-      const uint32_t bin = whole_bin(cells, shift, offsets[i]);
-      use(keys[i], bin * 3 + (keys[i] >= splits[bin]) + (keys[i] > splits[bin]));
+      offsets[i] = offset(keys[i]), bins[i] = uint32_t(offsets[i] >> shift_);
+    }
+    for (int64_t first = 0; first + PAIR <= count; first += PAIR) {
+      upcoming.fetch_next();
+      unrolled<PAIR>([&](auto i) { bins[first + i] = cells[bins[first + i]]; });
+    }
+    for (int64_t i = count - count % PAIR; i < count; ++i) bins[i] = cells[bins[i]];
+    for (int64_t i = 0; i < count; ++i) bins[i] = whole_bin(bins[i], offsets[i]);
+    if (splits_.empty()) return;
+    for (int64_t i = 0; i < count; ++i) {
+      bins[i] = bins[i] * 3 + (keys[i] >= splits[bins[i]]) + (keys[i] > splits[bins[i]]);
     }
   }
 
  private:
-  struct Cell {
-    uint32_t base, shift;
-  };
+  // A base and a shift in one number, so that a lookup is one load and the rest is vectorised.
+  using Cell = uint32_t;
+
+  static Cell cell_of(uint64_t base, int shift) { return Cell(base << 6) | Cell(shift); }
 
   Unsigned offset(Key key) const {
     return Unsigned(std::min(std::max(key, low_), high_)) - Unsigned(low_);
   }
 
-  static uint32_t whole_bin(const Cell* cells, int shift, Unsigned offset) {
-    const Cell& cell = cells[offset >> shift];
-    return cell.base + uint32_t(offset >> cell.shift);
+  static uint32_t whole_bin(Cell cell, Unsigned offset) {
+    return ((cell >> 6) + uint32_t(offset >> (cell & 63))) % (1 << 26);
   }
 
   Key low_ = largest<Key>, high_ = smallest<Key>;
@@ -82,5 +102,41 @@ class Binning {
   Buffer<Cell> cells_;
   Buffer<Key> splits_;
 };
+
+// A pass that offers each key of the marked bins to `make(item, key, index)`, which tells whether it
+// made an item. They are written in no fixed order, as far as there is room. Returns their number.
+template <class Bits, class Key, class Make, class Item>
+int64_t collect(const Reader<Bits>& reader, const Binning<Key>& binning, const Buffer<char>& marks,
+                Make make, Item* items, int64_t room, const Team& team) {
+  std::atomic<int64_t> filled{0};
+  team.share(reader.spans(), [&](Team::Tasks& tasks) {
+    Item held[2 * BLOCK];
+    int64_t count = 0;
+    const auto hand_in = [&] {
+      const int64_t start = std::min(filled.fetch_add(count), room);
+      std::copy_n(held, std::min(count, room - start), items + start);
+      count = 0;
+    };
+    reader.scan(tasks, [&](int64_t, int64_t start, const Key* keys, int64_t size) {
+      uint32_t bins[BLOCK];
+      binning.find(keys, size, bins, reader.after(start));
+      const char* is_marked = marks.data();
+      Item* next = held + count;
+      for (int64_t first = 0; first < size; first += 64) {
+        const int64_t last = std::min(first + 64, size) - 1;
+        uint64_t flags = 0;
+        for (int64_t i = last; i >= first; --i) flags = 2 * flags + uint8_t(is_marked[bins[i]]);
+        for (; flags; flags &= flags - 1) {
+          const int64_t i = first + lowest_bit(flags);
+          next += make(*next, keys[i], start + i);
+        }
+      }
+      count = next - held;
+      if (count > BLOCK) hand_in();
+    });
+    hand_in();
+  });
+  return filled;
+}
 
 }  // namespace fractile

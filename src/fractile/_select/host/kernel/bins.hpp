@@ -8,7 +8,6 @@
 
 #include "binning.hpp"
 #include "quickselect.hpp"
-#include "sample.hpp"
 
 namespace fractile {
 
@@ -18,7 +17,7 @@ class Bins {
 
  public:
   Bins(const Reader<Bits>& reader, const Runs& runs, const Team& team)
-      : binning_(sample(reader), reader.order.top(), 32 * std::max<int64_t>(size_of(runs), 64)), starts_(binning_.bins() + 1, 0) {
+      : binning_(reader, size_of(runs)), starts_(binning_.bins() + 1, 0) {
     count(reader, team);
     Buffer<char> is_kept(binning_.bins(), false);
     const Runs inner = choose(runs, is_kept);
@@ -37,21 +36,17 @@ class Bins {
   bool has_missing = false;
 
  private:
-  static Buffer<Key> sample(const Reader<Bits>& reader) {
-    const int64_t stretch = std::max<int64_t>(reader.group.length >> 15, 128);
-    Buffer<Key> keys(reader.group.length / stretch);
-    draw_sample(reader, 0, stretch, keys.data());
-    return keys;
-  }
-
   void count(const Reader<Bits>& reader, const Team& team) {
     std::mutex mutex;
     team.share(reader.spans(), [&](Team::Tasks& tasks) {
       Buffer<int64_t> counts(binning_.bins(), 0);
       bool saw_missing = false;
-      reader.scan(tasks, [&](int64_t, int64_t, const Key* keys, int64_t size) {
+      reader.scan(tasks, [&](int64_t, int64_t start, const Key* keys, int64_t size) {
         saw_missing = saw_missing || reader.any_missing(keys, size);
-        binning_.for_each(keys, size, [all = counts.data()](Key, uint32_t bin) { ++all[bin]; });
+        uint32_t bins[BLOCK];
+        binning_.find(keys, size, bins, reader.after(start));
+        int64_t* all = counts.data();
+        for (int64_t i = 0; i < size; ++i) ++all[bins[i]];
       });
       const std::lock_guard lock(mutex);
       for (int64_t bin = 0; bin < binning_.bins(); ++bin) starts_[bin + 1] += counts[bin];
@@ -83,27 +78,10 @@ class Bins {
 
   // If the data has changed, there may be more or fewer keys than were counted.
   void keep(const Reader<Bits>& reader, const Buffer<char>& is_kept, const Team& team) {
-    std::atomic<int64_t> filled{0};
     const int64_t room = size_of(kept_) - PADDING;
-    team.share(reader.spans(), [&](Team::Tasks& tasks) {
-      Key held[2 * BLOCK];
-      int64_t count = 0;
-      const auto hand_in = [&] {
-        const int64_t start = std::min(filled.fetch_add(count), room);
-        std::copy_n(held, std::min(count, room - start), kept_.data() + start);
-        count = 0;
-      };
-      reader.scan(tasks, [&](int64_t, int64_t, const Key* keys, int64_t size) {
-        Key* next = held + count;
-        binning_.for_each(keys, size, [&next, kept = is_kept.data()](Key key, uint32_t bin) {
-          *next = key, next += kept[bin];
-        });
-        count = next - held;
-        if (count > BLOCK) hand_in();
-      });
-      hand_in();
-    });
-    std::fill(kept_.begin() + std::min(filled.load(), room), kept_.end(), largest<Bits>);
+    const auto copy = [](Key& item, Key key, int64_t) { return item = key, true; };
+    const int64_t found = collect(reader, binning_, is_kept, copy, kept_.data(), room, team);
+    std::fill(kept_.begin() + std::min(found, room), kept_.end(), largest<Bits>);
   }
 
   struct Chosen {

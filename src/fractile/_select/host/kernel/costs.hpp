@@ -7,6 +7,7 @@
 
 namespace fractile {
 
+constexpr int64_t LONGEST_IN_NETWORK = 1 << 12;
 constexpr int64_t SHORTEST_SAMPLED = 1 << 13;
 constexpr int64_t LONGEST_COPIED = 1 << 18;
 constexpr int64_t CACHED_BYTES = 1 << 13;  // of short rows that are sorted together
@@ -19,18 +20,17 @@ constexpr double STEP = 3.0 / Vector<Key>::lanes;
 template <class Key>
 double quickselect_cost(int64_t length, int64_t runs) {
   const double leaves = std::min(double(runs), double(length) / FEW<Key> * 2);
-  return STEP<Key> * (2 + std::log2(leaves + 1)) + 600 * leaves / double(length);
+  return STEP<Key> * (2.5 + 4 * std::log2(leaves + 1)) + 850 * leaves / double(length);
 }
 
 // `abreast` slices could share its vectors.
 template <class Bits>
 bool network_pays(int64_t length, int64_t abreast, int64_t wanted, bool is_interleaved) {
-  if (getenv("NET")) return atoi(getenv("NET"));
-  if (length > 4096) return false;
+  if (length > LONGEST_IN_NETWORK) return false;
   const double rounds = std::log2(double(std::max<int64_t>(length, 8)));
   const double lanes = double(std::min<int64_t>(abreast, Vector<Bits>::lanes));
-  const double sorting = rounds * (rounds + 1) / (sizeof(Bits) == 8 ? 1.5 : 4) / lanes;
-  const double transposing = is_interleaved ? -1.5 : 1.5;
+  const double sorting = rounds * (rounds + 1) / (sizeof(Bits) == 8 ? 1.8 : 4) / lanes;
+  const double transposing = is_interleaved ? -1 : 2;
   return sorting + transposing < quickselect_cost<Wide<Bits>>(length, (wanted + 1) / 2);
 }
 

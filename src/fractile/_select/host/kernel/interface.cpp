@@ -4,6 +4,7 @@
 #include "count.hpp"
 #include "ranges.hpp"
 #include "select.hpp"
+#include "weigh.hpp"
 
 #if defined(_MSC_VER) && defined(_M_X64)
 #include <intrin.h>
@@ -90,12 +91,11 @@ FractileStatus fractile_sift(const FractileSlices* slice, const char* ranges, in
   });
 }
 
-FractileStatus fractile_weigh(const FractileSlices* slice, const double* weights,
-                              const char* ranges, int64_t range_count, uint64_t* sums,
-                              int64_t* places, int64_t* size) {
-  *size = 0;
+FractileStatus fractile_weigh(const FractileSlices* slice, const FractileWeights* weights,
+                              const double* spans, int64_t span_count, FractileKept* kept,
+                              FractileTeam* team) {
+  kept->size = kept->gap_count = 0;
   return with_reader(*slice, [&](const auto& reader) {
-    const auto given = read_ranges(reader.order, ranges, range_count);
-    *size = weigh_slice(reader, weights, given, sums, places);
+    Weighing(reader, *weights, span_count, Team(team)).keep(spans, span_count, *kept, Team(team));
   });
 }

@@ -56,20 +56,43 @@ FRACTILE_EXPORT FractileStatus fractile_select(const FractileSlices* slices, Fra
 FRACTILE_EXPORT FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts,
                                               FractileTeam* team);
 
-// The rest take one slice. `ranges` are pairs of values: closed, ascending and apart.
+// The rest take one slice.
 
 // Adds to `counts` how many unsigned integers start with each 16 bits, or 8 if they have no more.
 FRACTILE_EXPORT FractileStatus fractile_tally(const FractileSlices* slice, int64_t* counts);
 
-// Adds to `counts` how many values are below each range and how many inside, in pairs. Those inside
-// are written to `kept`, which has room for the whole slice; `size` gets their number.
+// `ranges` are pairs of values: closed, ascending and apart. Adds to `counts` how many values are
+// below each range and how many inside, in pairs. Those inside are written to `kept`, which has room
+// for the whole slice; `size` gets their number.
 FRACTILE_EXPORT FractileStatus fractile_sift(const FractileSlices* slice, const char* ranges,
                                              int64_t range_count, int64_t* counts, char* kept,
                                              int64_t* size);
 
-// Adds the float64 weights before, between and after the ranges to `sums`, in pairs of a whole
-// part and a number of 2^-52, to which each weight is rounded up. The places of the positive
-// weights inside the ranges are written to `places`, as values are by `fractile_sift`.
-FRACTILE_EXPORT FractileStatus fractile_weigh(const FractileSlices* slice, const double* weights,
-                                              const char* ranges, int64_t range_count,
-                                              uint64_t* sums, int64_t* places, int64_t* size);
+// They are not negative, and their total is below 2^52.
+struct FractileWeights {
+  const char* data;  // float64, or int64 if they `are_integers`
+  int64_t stride;
+  int32_t are_integers;
+};
+
+// The weight of a run of values that were left out, before so many that were kept.
+struct FractileGap {
+  int64_t kept_before;
+  int64_t whole;
+  int64_t ticks;  // of 2^-52, to which each weight is rounded up
+};
+
+struct FractileKept {
+  int64_t* places;    // in no fixed order
+  int64_t room;       // for places
+  int64_t size;       // if it is more than the room, no place is written
+  FractileGap* gaps;  // with room for one more than there are spans
+  int64_t gap_count;
+};
+
+// Keeps the values of positive weight whose cumulative weight may lie in the `spans`, which are
+// pairs that ascend by their starts. Values with equal bits are all kept, or all left out.
+FRACTILE_EXPORT FractileStatus fractile_weigh(const FractileSlices* slice,
+                                              const FractileWeights* weights, const double* spans,
+                                              int64_t span_count, FractileKept* kept,
+                                              FractileTeam* team);

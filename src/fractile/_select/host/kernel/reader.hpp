@@ -50,10 +50,10 @@ class Reader {
     across(index, keys);
   }
 
-  // What follows a block of the first slice: a place for each cache line of keys.
+  // What follows a block of the first slice: a place for each pair of vectors.
   Upcoming after(int64_t start) const {
     const Grid& values = group[VALUES];
-    const int64_t step = values.along == sizeof(Bits) ? CACHE_LINE / sizeof(Wide<Bits>) : 0;
+    const int64_t step = values.along == sizeof(Bits) ? 2 * Vector<Wide<Bits>>::lanes : 0;
     return {values.at(0, start), step ? 4096 : 0, step * values.along};
   }
 

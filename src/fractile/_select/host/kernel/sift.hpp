@@ -27,7 +27,7 @@ FRACTILE_FLAT Sifted sift(const Key* keys, int64_t count, Range<Key> range, Key*
     const V first_below = lows > first, second_below = lows > second;
     const V both_outside = (first_below | (first > highs)) & (second_below | (second > highs));
     below = below - first_below - second_below;
-    if (PAIR * sizeof(Key) == CACHE_LINE) upcoming.fetch_next();
+    if (V::lanes > 1) upcoming.fetch_next();
     hits[hit_count] = pair;
     hit_count += both_outside.flags() < (1u << V::lanes) - 1;
   }

@@ -1,0 +1,59 @@
+"""`fractile.show_config`."""
+
+import sys
+
+from .._libraries.versions import FLOORS
+from .._select.host.kernel.loading import choice
+from .._select.host.threads import most_threads
+from .._select.settings import SETTINGS
+
+
+def show_config() -> None:
+    """Print how fractile works on this machine. Put this into a report of a bug or of slowness.
+
+    ``path`` tells what fetches the order statistics of data in main memory: the compiled
+    kernel, or NumPy together with the reason. ``threads`` is the most that a call uses;
+    for tensors, ``torch.get_num_threads()`` may lower it. Both follow `options`. No array
+    library is imported to find its version.
+
+    Examples
+    --------
+    >>> import fractile
+    >>> with fractile.options(threads=2):
+    ...     fractile.show_config()  # doctest: +ELLIPSIS
+    fractile: ...
+    path: ...
+    instruction set: ...
+    threads: 2
+    python: 3...
+    numpy: ...
+    """
+    import platform
+
+    kernel, why_none = choice()
+    path = "the compiled kernel" if kernel else f"NumPy, without the kernel: {why_none}"
+    if not SETTINGS.get().accelerate:
+        kernel, path = None, "a full sort, since `accelerate` is off"
+    lines = {
+        "fractile": sys.modules["fractile"].__version__,
+        "path": path,
+        "instruction set": kernel.instruction_set if kernel else "none",
+        "threads": most_threads(None),
+        "python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
+    }
+    for library in (*FLOORS, "array_api_compat"):
+        lines[library] = _version(library)
+    print("\n".join(f"{name}: {value}" for name, value in lines.items()))
+
+
+def _version(module: str) -> str:
+    from importlib import metadata
+
+    if version := getattr(sys.modules.get(module), "__version__", None):
+        return str(version)
+    prefixes = ("cupy_cuda", "cupy_rocm") if module == "cupy" else ()  # it is named for its runtime
+    for each in metadata.distributions():
+        name = (each.name or "").replace("-", "_")
+        if name == module or name.startswith(prefixes):
+            return each.version
+    return "not installed"

@@ -1,0 +1,65 @@
+"""A large batch in main memory is taken a group of slices at a time, on several threads.
+
+What the combine step makes of a group stays in the cache, and the memory is used again.
+"""
+
+import functools
+import math
+from dataclasses import replace
+from typing import Any
+
+from .._containers.operand import Operand
+from .._core.layout import Shape
+from .._core.namespace import Array
+from .._core.problem import Result
+from .._libraries.numpy import HOST
+from .._select.host.rows import Index, Rows
+from .._select.host.slices import host_slices
+from .._select.host.threads import run_all, thread_count
+from .._select.settings import changed_settings
+from .fetch import fetch
+from .plan import Plan
+
+_GROUPS_PER_THREAD = 8  # so that few are in memory at once
+
+
+def in_groups(
+    plan: Plan, group_size: int, data: Operand, mask: Operand | None, *options: Any
+) -> Result:
+    """Fetch and combine. The `mask` is the call's boolean weights."""
+    problem, xp, thread_limit = plan.problem, HOST.xp, data.library.threads()
+    data = data.as_numpy() if mask is None else data.as_numpy().keep_only(mask.as_numpy().array)
+    rows = Rows(*problem.slices(data.array, data.present))
+    values, missing = _empty_result(plan), xp.zeros((*problem.shape[:-1], 1), bool)
+
+    def work(index: Index) -> None:
+        array, present = rows.part(index)
+        group = Operand(array, HOST, data.kind, array, present=present)
+        fetched = fetch(_plan_of_group(plan, array.shape), group, None, None)
+        values[index], its_missing = plan.estimator.combine(fetched, *options)
+        if its_missing is not None:
+            missing[index] = its_missing
+
+    groups, threads = rows.groups(group_size), thread_count(rows.values.size, thread_limit)
+    outer = min(threads, max(len(groups) // _GROUPS_PER_THREAD, 2))
+    with changed_settings(threads=threads // outer):
+        run_all(work, groups, outer)
+    return values, missing
+
+
+def _empty_result(plan: Plan) -> Array:
+    """Of shape ``(*batch, k)``. As a rule, its memory is in the order that the caller gets."""
+    xp, result, batch = HOST.xp, plan.layout.result, plan.problem.shape[:-1]
+    wanted, dtype = math.prod(result.after) // math.prod(batch), plan.problem.result_dtype
+    if result.order is None:
+        return xp.empty((*batch, wanted), dtype)
+    return xp.moveaxis(xp.empty((wanted, *batch), dtype), 0, -1)
+
+
+@functools.lru_cache(64)
+def _plan_of_group(plan: Plan, shape: Shape) -> Plan:
+    """For slices that are laid out already."""
+    layout = plan.layout.laid_out(shape)
+    problem = replace(plan.problem, layout=layout)
+    strategy = functools.partial(host_slices, HOST, problem)
+    return replace(plan, layout=layout, problem=problem, strategy=strategy, _recipes={})
