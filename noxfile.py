@@ -1,8 +1,11 @@
 """Every task of the project. `nox -l` lists them."""
 
+import os
+import platform
 import re
 import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import nox
@@ -18,6 +21,16 @@ USUAL_XLA = {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}  # see tes
 # The test group asks for a SciPy and a CuPy that need NumPy 2.
 TEST_TOOLS = ["pytest", "pytest-xdist", "hypothesis", "mpmath", "scipy", "pandas", "xarray"]
 TEST_TOOLS += ["array-api-strict", "marray"]
+KERNEL = Path("src/fractile/_select/host/kernel")
+STRICT = ["-std=c++17", "-pthread", "-Wall", "-Wextra", "-Wpedantic", "-Werror"]
+SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS"]
+# As in the kernel's CMakeLists.txt.
+INSTRUCTION_SETS = {
+    "portable": [],
+    "avx2": ["-DFRACTILE_AVX2", "-mavx2", "-mbmi2", "-mpopcnt"],
+    "neon": ["-DFRACTILE_NEON"],
+}
+NO_KERNEL = {"SKBUILD_WHEEL_CMAKE": "false"}  # saves compiling it
 QUICK_TESTS = [
     "tests/api/test_conformance.py::test_area",
     "tests/api/test_own_type.py",
@@ -27,8 +40,8 @@ QUICK_TESTS = [
 ]
 
 
-def install(session, *groups, extra=()):
-    session.install("-e", ".", *nox.project.dependency_groups(PROJECT, *groups), *extra)
+def install(session, *groups, extra=(), env=None):
+    session.install("-e", ".", *nox.project.dependency_groups(PROJECT, *groups), *extra, env=env)
 
 
 def lowest(*extras, required=True):
@@ -60,17 +73,46 @@ def tests(session):
 
 @nox.session
 def lint(session):
-    """Run ruff on all code, and strict mypy on the source."""
-    install(session, "lint")
+    """Run ruff and clang-format on all code, and strict mypy on the source."""
+    install(session, "lint", env=NO_KERNEL)
+    sources = [path for folder in ("src", "tests") for path in Path(folder).rglob("*.[ch]*")]
+    sources = [path for path in sources if path.suffix in (".cpp", ".hpp", ".h")]
+    style = f"--style=file:{KERNEL / '.clang-format'}"
+    session.run("clang-format", style, "--dry-run", "--Werror", *sources)
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
 
 
+def check_kernel(session, name, compiler, *flags, emulator=()):
+    """Build tests/kernel/check.cpp for an instruction set, with warnings as errors, and run it."""
+    sources = [f"-I{KERNEL}", KERNEL / "interface.cpp", "tests/kernel/check.cpp"]
+    with tempfile.TemporaryDirectory() as folder:
+        program = Path(folder, name)
+        session.run(compiler, *STRICT, *INSTRUCTION_SETS[name], *flags, *sources, "-o", program)
+        session.run(*emulator, program)
+
+
+@nox.session(venv_backend="none")
+@nox.parametrize("name", ["portable", "native"], ids=["portable", "native"])
+def kernel(session, name):
+    """Check the kernel against a sort, under ASan and UBSan. CXX names the compiler."""
+    if name == "native":
+        name = "avx2" if platform.machine() == "x86_64" else "neon"
+    check_kernel(session, name, os.environ.get("CXX", "c++"), "-O1", "-g1", *SANITIZERS)
+
+
+@nox.session(venv_backend="none")
+def neon(session):
+    """Check the NEON kernel under an emulator. Needs g++-aarch64-linux-gnu and qemu-user."""
+    compiler = "aarch64-linux-gnu-g++"
+    check_kernel(session, "neon", compiler, "-O3", "-static", emulator=["qemu-aarch64"])
+
+
 @nox.session
 def docs(session):
     """Build the manual into docs/_build."""
-    install(session, "docs")
+    install(session, "docs", env=NO_KERNEL)
     session.run(
         "sphinx-build", "-W", "--keep-going", "-q", "-E", "docs", "docs/_build", *session.posargs
     )

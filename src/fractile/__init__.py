@@ -10,4 +10,13 @@ from ._api.trim_mean import trim_mean
 from ._api.winsorize import winsorize
 
 __version__ = "0.1.0"
-__all__ = ["estimated_cdf", "median", "mquantiles", "options", "quantile", "show_config", "trim_mean", "winsorize"]
+__all__ = [
+    "estimated_cdf",
+    "median",
+    "mquantiles",
+    "options",
+    "quantile",
+    "show_config",
+    "trim_mean",
+    "winsorize",
+]

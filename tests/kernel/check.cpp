@@ -1,6 +1,8 @@
-// The kernel against `std::sort`, without Python, so that it can run under sanitizers and emulators.
+// The kernel against `std::sort`, without Python, so that it can run under sanitizers and
+// emulators.
 #include <atomic>
 #include <cstdio>
+#include <map>
 #include <string>
 #include <thread>
 
@@ -175,52 +177,110 @@ void check_ranges(Type) {
   for (int64_t length = 0; length < 1600; length += length < 40 ? 1 : 73) {
     Sample<Type> sample(1, 1, length, int(length % PATTERNS), int(random_bits() % LAYOUTS), false);
     const FractileSlices slice = sample.described();
-    std::vector<double> weights;
-    Ranks counts(4), expected_counts(4), places(length), expected_places;
-    std::vector<uint64_t> sums(6), expected_eighths(3);
+    Ranks counts(5), expected(5);
     std::vector<Stored> kept(length);
     for (int64_t i = 0; i < length; ++i) {
-      int region = 0;  // a NaN is above all
-      for (int end = 0; end < 4; ++end) {
-        const auto number = sample.number(0, i), bound = Type::decode(ends[end]);
-        region += end % 2 ? !(number <= bound) : !(number < bound);
+      const auto number = sample.number(0, i);
+      for (int end = 0; end < 4; end += 2) {
+        expected[end] += number < Type::decode(ends[end]);
+        expected[end + 1] +=
+            Type::decode(ends[end]) <= number && number <= Type::decode(ends[end + 1]);
       }
-      const uint64_t eighths = random_bits() % 20;
-      weights.push_back(double(eighths) / 8);
-      expected_counts[0] += region < 1, expected_counts[2] += region < 3;
-      if (region % 2) ++expected_counts[region];
-      if (region % 2 && eighths) expected_places.push_back(i);
-      if (region % 2 == 0) expected_eighths[region / 2] += eighths;
+      expected[4] += number != number;
     }
     int64_t size;
     fractile_sift(&slice, ranges, 2, counts.data(), reinterpret_cast<char*>(kept.data()), &size);
-    expect(counts == expected_counts && size == counts[1] + counts[3], "counts in ranges");
+    expect(counts == expected && size == counts[1] + counts[3], "counts in ranges");
     const auto is_zero = [](Stored stored) { return Type::decode(stored) == 0; };
     expect(std::count_if(kept.begin(), kept.begin() + size, is_zero) == counts[1], "kept zeros");
-    fractile_weigh(&slice, weights.data(), ranges, 2, sums.data(), places.data(), &size);
-    expect(Ranks(places.begin(), places.begin() + size) == expected_places, "places in ranges");
-    for (int gap = 0; gap < 3; ++gap) {
-      expect(sums[2 * gap] * 8 + (sums[2 * gap + 1] >> 49) == expected_eighths[gap], "weights");
-    }
   }
 }
 
-template <class Number>
-void check_tally() {
+template <class Type>
+void check_tally(Type) {
   context = "a tally";
-  constexpr int shift = std::max(int(sizeof(Number)) * 8 - 16, 0);
-  Sample<Plain<Number>> sample(1, 1, 3001, ANY_BITS, ROWS, false);
-  Ranks counts(sizeof(Number) == 1 ? 256 : 65536), expected = counts;
-  for (int64_t i = 0; i < sample.length; ++i) ++expected[sample.number(0, i) >> shift];
-  const FractileSlices slice = sample.described();
-  fractile_tally(&slice, counts.data());
-  expect(counts == expected, "leading digits");
+  constexpr int bits = Type::format.bytes * 8, shift = std::max(bits - 16, 0);
+  for (const int pattern : {ANY_BITS, EDGES}) {
+    Sample<Type> sample(1, 1, 3001, pattern, ROWS, false);
+    Ranks counts((1 << (bits - shift)) + 1), expected = counts;
+    for (int64_t i = 0; i < sample.length; ++i) {
+      const auto stored = sample.values.get(0, i);
+      uint64_t pattern_of_bits = 0;
+      std::memcpy(&pattern_of_bits, &stored, sizeof stored);  // every target is little-endian
+      const bool is_nan = sample.number(0, i) != sample.number(0, i);
+      ++(is_nan ? expected.back() : expected[pattern_of_bits >> shift]);
+    }
+    const FractileSlices slice = sample.described();
+    fractile_tally(&slice, counts.data());
+    expect(counts == expected, "leading digits");
+  }
+}
+
+struct Weighed {
+  Weighed(const FractileSlices& slice, FractileWeights weights, const std::vector<double>& spans,
+          int64_t room)
+      : places(room), gaps(spans.size() / 2 + 1) {
+    FractileKept kept{places.data(), room, 0, gaps.data(), 0};
+    FractileTeam team{2, 0};
+    fractile_weigh(&slice, &weights, spans.data(), int64_t(spans.size() / 2), &kept, &team);
+    size = kept.size;
+    places.resize(size <= room ? size : 0), gaps.resize(kept.gap_count);
+  }
+
+  Ranks places;
+  std::vector<FractileGap> gaps;
+  int64_t size;
+};
+
+// The weights are eighths, so that their sums are exact in any type.
+template <class Type>
+void check_weights(Type) {
+  for (int pattern = 0; pattern < PATTERNS; ++pattern) {
+    context = "weights, pattern " + std::to_string(pattern);
+    const int64_t length = pattern == BELL ? fractile::SPAN + 5 : 1 + random_bits() % 9000;
+    const bool are_integers = random_bits() % 2;
+    Sample<Type> sample(1, 1, length, pattern, int(random_bits() % LAYOUTS), false);
+    const auto number = [&](int64_t place) { return sample.number(0, place); };
+    std::vector<double> weights(length);
+    Ranks integers(length);
+    std::map<decltype(number(0)), fractile::Range<double>> cumulative;  // around each number
+    for (int64_t i = 0; i < length; ++i) {
+      if (number(i) == number(i)) integers[i] = random_bits() % 20;
+      weights[i] = double(integers[i]) / (are_integers ? 1 : 8);
+      if (integers[i]) cumulative[number(i)].high += weights[i];
+    }
+    double total = 0;
+    for (auto& [_, range] : cumulative) range.low = total, total = range.high += total;
+    const std::vector<double> spans{-4, 4, total / 3, total / 2, total * 0.4, total * 0.41};
+    const void* data = are_integers ? static_cast<void*>(integers.data()) : weights.data();
+    const FractileWeights given{static_cast<const char*>(data), 8, are_integers};
+    Weighed found(sample.described(), given, spans,
+                  Weighed(sample.described(), given, spans, 0).size);
+
+    std::sort(found.places.begin(), found.places.end(),
+              [&](int64_t a, int64_t b) { return number(a) < number(b); });
+    double passed = 0;
+    auto gap = found.gaps.begin();
+    for (int64_t rank = 0; rank <= found.size; ++rank) {
+      if (gap != found.gaps.end() && gap->kept_before == rank) {
+        const double end = passed + double(gap->whole) + std::ldexp(double(gap->ticks), -52);
+        for (size_t i = 0; i < spans.size(); i += 2) {
+          expect(end < spans[i] || passed > spans[i + 1], "no gap reaches into a span");
+        }
+        passed = end, ++gap;
+      }
+      if (rank == found.size) break;
+      const auto [low, high] = cumulative.at(number(found.places[rank]));
+      expect(low <= passed && (passed += weights[found.places[rank]]) <= high, "a kept value");
+    }
+    expect(passed == total, "the total weight");
+  }
 }
 
 // Any number may come out. A sanitizer would see a write out of bounds.
 void check_data_that_changes() {
   context = "another thread writes";
-  for (const int64_t length : {40, 3000, 20000, 300000}) {
+  for (const int64_t length : {40, 3000, 20000, 600000}) {
     Sample<Plain<float>> sample(1, 600000 / length, length, BELL, ROWS, false);
     std::atomic<bool> done{false};
     std::thread writer([&] {
@@ -233,6 +293,13 @@ void check_data_that_changes() {
     for (int turn = 0; turn < 10; ++turn) {
       Selection<Plain<float>> selection(sample, spread(length, turn % 2 ? 3 : 99), true);
       expect(selection.run({2, 0}) == FRACTILE_DONE, "select ends");
+    }
+    std::vector<double> weights(length, 0.5);
+    for (int turn = 0; turn < 10 && length == 600000; ++turn) {
+      const FractileWeights given{reinterpret_cast<const char*>(weights.data()), 8, false};
+      const Weighed found(sample.described(), given, {1e5, 2e5}, length / 2);
+      const auto is_inside = [&](int64_t place) { return 0 <= place && place < length; };
+      expect(std::all_of(found.places.begin(), found.places.end(), is_inside), "places");
     }
     done = true;
     writer.join();
@@ -266,8 +333,8 @@ int main() {
   for_each_type([](auto type) {
     check_every_short_length(type), check_every_width(type), check_around_each_block_size(type);
     check_long_slices(type), check_misleading_samples(type), check_ranges(type);
+    check_tally(type), check_weights(type);
   });
-  check_tally<uint8_t>(), check_tally<uint16_t>(), check_tally<uint32_t>(), check_tally<uint64_t>();
   check_data_that_changes();
   check_failures();
   std::printf("%lld checks passed\n", static_cast<long long>(checks));

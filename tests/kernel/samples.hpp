@@ -131,8 +131,8 @@ class Array {
 template <class Type>
 struct Sample {
   using Number = decltype(Type::decode(0));
-  static constexpr Number top = Type::is_float ? std::numeric_limits<Number>::infinity()
-                                               : std::numeric_limits<Number>::max();
+  static constexpr Number top =
+      Type::is_float ? std::numeric_limits<Number>::infinity() : std::numeric_limits<Number>::max();
 
   Sample(int64_t outer, int64_t inner, int64_t length, int pattern, int layout, bool masked)
       : values(outer, inner, length, layout),

@@ -20,6 +20,7 @@ from .._select.settings import changed_settings
 from .fetch import fetch
 from .plan import Plan
 
+_CACHE_LINE = 64  # bytes; interleaved slices that share one are read together
 _GROUPS_PER_THREAD = 8  # so that few are in memory at once
 
 
@@ -40,7 +41,8 @@ def in_groups(
         if its_missing is not None:
             missing[index] = its_missing
 
-    groups, threads = rows.groups(group_size), thread_count(rows.values.size, thread_limit)
+    groups = rows.groups(group_size, _CACHE_LINE // rows.values.itemsize)
+    threads = thread_count(rows.values.size, thread_limit)
     outer = min(threads, max(len(groups) // _GROUPS_PER_THREAD, 2))
     with changed_settings(threads=threads // outer):
         run_all(work, groups, outer)

@@ -116,7 +116,8 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
         and isinstance(known[1], Constant)
     ):
         near = as_probabilities(estimator, host_values(estimator, known[1].values))
-    strategy = choose_strategy(library, problem, data.on_host, accelerate, near)
+    sorts_quickly = not counts_vary and getattr(data.dtype, "itemsize", 0) in (4, 8)
+    strategy = choose_strategy(library, problem, data.on_host, accelerate, near, sorts_quickly)
     is_scalar = library is HOST and layout.result.after == ()
     is_scalar &= not (estimator.mixes and estimator.placement == "each")  # as in SciPy's mstats
     blocks = _blocks(layout) if is_bounded else None
@@ -149,9 +150,11 @@ def _group_size(estimator: Estimator, problem: Problem, p_shape: Shape) -> int |
     if not estimator.near_p or estimator.placement == "each" or math.prod(p_shape[:-1]) != 1:
         return None
     per_p = beta_width(HOST, length) if isinstance(problem.method, HarrellDavis) else 2
-    per_slice = length if estimator.takes == "shares" else max(p_shape[-1], 1) * per_p
-    size = max(costs.GROUP_BYTES // (per_slice * problem.dtype.itemsize), 1)
-    return size if size < math.prod(batch) else None
+    is_mean = estimator.takes == "shares"
+    made = length * 4 // 3 if is_mean else p_shape[-1] * per_p * 3  # values, for each slice
+    slices, held = math.prod(batch), length + p_shape[-1]
+    size = costs.group_size(slices, held, max(made, 1), problem.dtype.itemsize)
+    return size if size < slices else None
 
 
 def _where_to_combine(

@@ -22,9 +22,15 @@ Strategy: TypeAlias = Callable[[Array, Array | None], Slices]
 
 
 def choose_strategy(
-    library: Adapter, problem: Problem, on_host: bool, accelerate: bool, near: Array | None
+    library: Adapter,
+    problem: Problem,
+    on_host: bool,
+    accelerate: bool,
+    near: Array | None,
+    sorts_quickly: bool,
 ) -> Strategy:
-    """`on_host` tells whether the data can be seen as a NumPy array.
+    """`on_host` tells whether the data can be seen as a NumPy array. It `sorts_quickly` there if
+    NumPy has a vectorised sort for its dtype, and every value counts once.
 
     All ranks lie `near` these probabilities, which are given only if the library `finds_tails`.
     """
@@ -32,7 +38,7 @@ def choose_strategy(
     if not accelerate:
         by_library = functools.partial(SortedSlices, sorter=library)
         return functools.partial(_laid_out, by_library, problem)
-    if problem.value_ns is HOST and size < costs.TINY:
+    if problem.value_ns is HOST and costs.is_tiny(size, problem.shape[-1], sorts_quickly):
         return functools.partial(tiny_slices, problem)
     if on_host:
         return functools.partial(host_slices, library, problem)

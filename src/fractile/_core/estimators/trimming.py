@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ..namespace import (
@@ -20,6 +21,8 @@ from ..ranks.neighbours import with_leeway
 from ..ranks.position import Position, as_float, whole_position
 from ..ranks.product import product
 from .interpolation import interpolate, interpolate_integers
+
+_STRETCH = 2**16  # values
 
 
 class _Cuts(NamedTuple):
@@ -91,17 +94,41 @@ def _by_masks(
     fetched: Fetched, values: Array, present: Array | None, bounds: Array, ends: Array, cuts: _Cuts
 ) -> Array:
     ns, xp = fetched.problem.value_ns, fetched.problem.value_ns.xp
-    bottom, top = bounds[..., :1], bounds[..., 1:]
-    inside, reached = (values > bottom) & (values < top), values <= bottom
-    if present is not None:
-        inside, reached = inside & present, reached & present
-    low_share = (_weight_of(ns, reached, cuts.weights) - cuts.ends[..., :1]) / cuts.left
-    high_share = 1 - low_share - _weight_of(ns, inside, cuts.weights) / cuts.left
-    if values.dtype != fetched.data.dtype and not xp.isdtype(values.dtype, "real floating"):
-        values = ns.to_device(ns.from_sortable(values, fetched.data.dtype), ends.dtype)
-    ends = xp.where(xp.isfinite(ends), ends, 0.0)
-    mean = _inner_sum(ns, values, inside, cuts.weights, cuts.left)
-    return mean + ends[..., :1] * low_share + ends[..., 1:] * high_share
+    bottom, top, given = bounds[..., :1], bounds[..., 1:], fetched.data.dtype
+    are_exact = cuts.weights is None and ns.has_float64  # so a subtraction can save a comparison
+
+    def sums(values: Array, present: Array | None, weights: Array | None) -> list[Array]:
+        above = values > bottom if present is None else (values > bottom) & present
+        inside = above & (values < top)
+        side = above
+        if not are_exact:
+            side = values <= bottom if present is None else (values <= bottom) & present
+        counted = [_weight_of(ns, mask, weights) for mask in (side, inside)]
+        if values.dtype != given and not xp.isdtype(values.dtype, "real floating"):
+            values = ns.to_device(ns.from_sortable(values, given), ends.dtype)
+        return [*counted, _inner_sum(ns, values, inside, weights, cuts.left)]
+
+    side, inside, mean = _add_up_stretches(ns, sums, values, present, cuts.weights)
+    lowest = cuts.left + cuts.ends[..., 1:] - side if are_exact else side - cuts.ends[..., :1]
+    low_share = lowest / cuts.left
+    high_share = 1 - low_share - inside / cuts.left
+    finite = xp.where(xp.isfinite(ends), ends, 0.0)
+    return mean + finite[..., :1] * low_share + finite[..., 1:] * high_share
+
+
+def _add_up_stretches(
+    ns: Namespace, sums: Callable[..., list[Array]], *arrays: Array
+) -> list[Array]:
+    """The `sums` of long slices, a stretch at a time, so that what they make stays in cache."""
+    length = arrays[0].shape[-1]
+    if not ns.eager or length <= _STRETCH or not is_constant(ns, *arrays):
+        return sums(*arrays)
+    spans = (slice(start, min(start + _STRETCH, length)) for start in range(0, length, _STRETCH))
+    parts = [
+        sums(*(each if each is None else each[..., span] for each in arrays)) for span in spans
+    ]
+    joined = (ns.xp.concat(each, axis=-1) for each in zip(*parts, strict=True))
+    return [ns.xp.sum(each, axis=-1, keepdims=True) for each in joined]
 
 
 def _weight_of(ns: Namespace, mask: Array, weights: Array | None) -> Array:

@@ -3,12 +3,25 @@
 Others read these names through the module at each call, so that a test can force any strategy.
 """
 
-TINY = 512  # fewer values are sorted sooner than a strategy is chosen
+TINY = 512  # values; see `is_tiny`
 WORTH_AN_OPERATOR = 2048  # under `torch.compile`, fewer are sorted before Python is reached
 WEIGHTED_SLICE = 2**14  # shorter ones are put in order whole
 BLOCK_BYTES = 2**20  # what is worked on at once stays in cache
-GROUP_BYTES = 2**18  # of the values that are combined at once, which takes several such arrays
 VALUES_PER_THREAD = 2**17  # less work than this does not pay for waking a thread
+
+
+def is_tiny(size: float, length: int, sorts_quickly: bool) -> bool:
+    """Whether NumPy has sorted so many values before the kernel is reached."""
+    return size < (TINY * 16 if sorts_quickly and length >= 64 else TINY)
+
+
+def group_size(slices: int, held: int, made: int, itemsize: int) -> int:
+    """For each slice, so many values are `held` in the data and the result, and `made` meanwhile.
+
+    What is made of a group should be a small share of that, be worth the calls, and stay in cache.
+    """
+    room = min(max(slices * held * itemsize // 7, BLOCK_BYTES // 2), BLOCK_BYTES * 3)
+    return max(room // (made * itemsize), 1)
 
 
 def numpy_sorts_faster(slices: int, length: int, ranks: int) -> bool:

@@ -36,10 +36,10 @@ def _put_in_place(block: np.ndarray, ranks: np.ndarray, threads: int) -> int:
     """Give each row its sorted values at all the `ranks`. Returns the highest one in place."""
     length = block.shape[-1]
     if costs.partition_pays(length, 1, ranks.size):
-        runs = _runs(np.unique(ranks))
+        runs = _runs(np.sort(ranks, axis=None))
         if costs.partition_pays(length, len(runs), ranks.size) and not _has_common_value(block):
-            _partition(block, runs, 0, length)
-            return runs[-1][1]
+            _partition(block, runs.tolist(), 0, length)
+            return int(runs[-1, 1])
     edges = [length * part // threads for part in range(threads + 1)]
     _partition(block, [(edge, edge) for edge in edges[1:-1]], 0, length)
     run_all(np.ndarray.sort, [block[..., a:b] for a, b in itertools.pairwise(edges)], threads)
@@ -53,11 +53,10 @@ def _has_common_value(block: np.ndarray) -> bool:
     return bool(np.count_nonzero(sample[8:] == sample[:-8]))
 
 
-def _runs(ranks: np.ndarray) -> list[tuple[int, int]]:
+def _runs(ranks: np.ndarray) -> np.ndarray:
     """The first and last of each run of neighbours among ascending ranks."""
     apart = np.diff(ranks) > 1
-    firsts, lasts = ranks[np.append(True, apart)], ranks[np.append(apart, True)]
-    return list(zip(firsts.tolist(), lasts.tolist(), strict=True))
+    return np.stack([ranks[np.append(True, apart)], ranks[np.append(apart, True)]], axis=-1)
 
 
 def _partition(block: np.ndarray, runs: list[tuple[int, int]], start: int, stop: int) -> None:

@@ -1,30 +1,66 @@
-"""Passes over a block of values for those who narrow by counts. The kernel fuses each."""
+"""Passes over one slice, for those who narrow by counts. The kernel fuses the steps of each.
+
+Both add to an array of int64 `counts`, whose last entry is for the NaNs that are not masked.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from .kernel.loading import kernel_for
+from .rows import Rows
+
+# Values at a time. Dask's workers hand larger temporary arrays back to the system at once, and
+# fetching their pages again costs more than the work. The kernel makes none.
+_BLOCK, _KERNEL_BLOCK = 2**16, 2**23
 
 
-def tally(values: np.ndarray, counts: np.ndarray) -> None:
-    """Add to 2**16 `counts` how many of the contiguous values start with each 16 bits."""
-    if kernel := kernel_for(values.dtype):
-        kernel.tally(values, counts)
-    else:
+def tally(row: Rows, counts: np.ndarray) -> None:
+    """Count the values that start with each 16 bits, in their working dtype."""
+    kernel = kernel_for(row.dtype)
+    for values in _blocks(row, kernel is not None):
+        if kernel:
+            kernel.tally(values, counts)
+            continue
+        values = _without_nans(values, counts)
         digits = values.view(f"u{values.itemsize}") >> (values.itemsize * 8 - 16)
         counts += np.bincount(digits.astype(np.intp), minlength=len(counts))
 
 
-def sift(values: np.ndarray, ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """How many values are below and inside each range, and those that are inside any.
+def sift(row: Rows, ranges: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Count the values below and inside each range, in pairs, and return those inside any.
 
     The `ranges` have the shape ``(k, 2)``, and are closed, ascending and apart.
     """
-    if kernel := kernel_for(values.dtype):
-        return kernel.sift(values, ranges)
-    counts, kept = np.zeros(ranges.shape, np.int64), np.zeros(len(values), bool)
+    kernel = kernel_for(row.dtype)
+    step = kernel.sift if kernel else _sift_by_numpy
+    return np.concatenate([step(each, ranges, counts) for each in _blocks(row, kernel is not None)])
+
+
+def _sift_by_numpy(values: np.ndarray, ranges: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    values = _without_nans(values, counts)
+    kept = np.zeros(len(values), bool)
     for number, (low, high) in enumerate(ranges):
         below = values < low
         inside = (values <= high) ^ below
-        counts[number] = np.count_nonzero(below), np.count_nonzero(inside)
+        counts[2 * number : 2 * number + 2] += np.count_nonzero(below), np.count_nonzero(inside)
         kept |= inside
-    return counts, values[kept]
+    return values.compress(kept)
+
+
+def _blocks(row: Rows, for_kernel: bool) -> Iterator[np.ndarray]:
+    """The unmasked values."""
+    is_ready = row.present is None and row.values.dtype == row.dtype
+    step = _KERNEL_BLOCK if for_kernel and is_ready else _BLOCK
+    for start in range(0, max(row.length, 1), step):
+        values, present = row.part(slice(start, start + step))
+        values = values if for_kernel and is_ready else Rows(values).read()
+        yield values if present is None else values.compress(present)
+
+
+def _without_nans(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    if not np.isnan(values.max(initial=0)):
+        return values
+    numbers = values.compress(values == values)
+    counts[-1] += len(values) - len(numbers)
+    return numbers

@@ -48,14 +48,21 @@ class Rows(NamedTuple):
         fitting = costs.BLOCK_BYTES // (self.dtype.itemsize * self.length)
         return self.groups(min(fitting, math.ceil(math.prod(self.values.shape[:-1]) / threads)))
 
-    def groups(self, most: int) -> list[Index]:
-        """Indices that cover the batch, each with at `most` slices that are close in memory."""
-        shape, strides = self.values.shape, self.values.strides
+    def groups(self, most: int, abreast: int = 1) -> list[Index]:
+        """Indices that cover the batch, each with at `most` slices that are close in memory.
+
+        Where slices are interleaved, a group may have up to `abreast` in any case.
+        """
+        shape, steps = self.values.shape, [abs(stride) for stride in self.values.strides]
         parts = [[slice(None)]] * (len(shape) - 1)
-        for axis in sorted(range(len(parts)), key=lambda axis: abs(strides[axis])):
-            step = max(most, 1)
-            parts[axis] = [slice(start, start + step) for start in range(0, shape[axis], step)]
-            most //= max(shape[axis], 1)
+        for axis in sorted(range(len(parts)), key=steps.__getitem__):
+            if shape[axis] > 1:
+                count = math.ceil(
+                    shape[axis] / max(most, abreast if steps[axis] < steps[-1] else 1)
+                )
+                edges = [shape[axis] * number // count for number in range(count + 1)]
+                parts[axis] = list(itertools.starmap(slice, itertools.pairwise(edges)))
+                most, abreast = most // shape[axis], 1
         return list(itertools.product(*parts))
 
 

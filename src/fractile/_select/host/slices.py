@@ -141,7 +141,11 @@ class HostSlices:
         found = np.empty((shape[-1], *shape[:-1]) if by_rank else shape, rows.values.dtype)
         found = found.transpose(*range(1, len(shape)), 0) if by_rank else found
         self._spoiled = self._kernel.select(rows, ranks, found, self._threads)
-        return widened(found)
+        found = widened(found)
+        if self._valid is not None and not self._valid.all():  # infinities would slow the rest
+            bits = found.view(f"i{found.itemsize}")
+            bits *= self._valid > 0
+        return found
 
     def _locate(self, ranks: np.ndarray) -> np.ndarray:
         rows, wanted = self._rows, ranks.shape[-1]

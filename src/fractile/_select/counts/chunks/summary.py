@@ -6,7 +6,7 @@ turned out to be, at 16 more bits. No step guesses, so no data can defeat it.
 """
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +16,7 @@ from ...host.rows import Rows
 from .digits import DIGIT_BITS, keys_of_digits, to_keys
 
 _MOST_RANGES_COMPARED = 100
-# Values at a time. Dask's workers hand larger temporary arrays back to the system at
-# once, and fetching their pages again costs more than the work.
-_BLOCK = 2**16
+_WEIGHED_AT_ONCE = 2**18  # values
 _TALLIED = 2**12  # fewer values are sorted sooner than a tally of all digits is cleared
 
 
@@ -51,25 +49,19 @@ class Summary(NamedTuple):
 
 def summarise(row: Rows, weights: np.ndarray | None, ranges: Ranges | None, shift: int) -> Summary:
     """One pass over one piece of a slice."""
-    nans: list[bool] = []
-
-    def blocks(step: int) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
-        for start in range(0, max(row.length, 1), step):
-            span = slice(start, start + step)
-            weight = None if weights is None else weights[span]
-            values, weight, has_nan = _counted(row.part(span), weight)
-            nans.append(has_nan)
-            yield values, weight
-
-    unweighted = (values for values, _ in blocks(_BLOCK))
     if weights is None and ranges is None and row.dtype.itemsize > 1 and row.length >= _TALLIED:
-        found = _histogram(unweighted, row.dtype)
-    elif weights is None and ranges is not None and len(ranges.lows) <= _MOST_RANGES_COMPARED:
-        found = _sift(unweighted, ranges, shift)
-    else:
-        found = merge([_weigh(*block, ranges, shift) for block in blocks(_BLOCK * 4)])
+        return _histogram(row)
+    if weights is None and ranges is not None and len(ranges.lows) <= _MOST_RANGES_COMPARED:
+        return _sift(row, ranges, shift)
+    parts = []
+    for start in range(0, max(row.length, 1), _WEIGHED_AT_ONCE):
+        span = slice(start, start + _WEIGHED_AT_ONCE)
+        values, weight, has_nan = _counted(
+            row.part(span), None if weights is None else weights[span]
+        )
+        parts.append(_weigh(values, weight, ranges, shift)._replace(has_nan=has_nan))
     given = 0.0 if weights is None else float(weights.sum(dtype=np.float64))
-    return found._replace(has_nan=any(nans), given_weight=given)
+    return merge(parts)._replace(given_weight=given)
 
 
 def _counted(row: Rows, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None, bool]:
@@ -87,25 +79,22 @@ def _counted(row: Rows, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndar
     return values.compress(keep), None if weights is None else weights.compress(keep), has_nan
 
 
-def _histogram(blocks: Iterable[np.ndarray], dtype: np.dtype) -> Summary:
-    tally = np.zeros(2**DIGIT_BITS, np.int64)
-    for values in blocks:
-        passes.tally(values, tally)
-    seen = tally.nonzero()[0]
-    keys, counts = _add_up(keys_of_digits(seen, dtype), tally[seen])
-    return Summary(keys, counts, None, np.zeros((1, 1), np.int64), False, None)
+def _histogram(row: Rows) -> Summary:
+    tally = np.zeros(2**DIGIT_BITS + 1, np.int64)
+    passes.tally(row, tally)
+    seen = np.flatnonzero(tally[:-1] > 0)
+    keys, counts = _add_up(keys_of_digits(seen, row.dtype), tally[seen])
+    return Summary(keys, counts, None, np.zeros((1, 1), np.int64), bool(tally[-1]), None)
 
 
-def _sift(blocks: Iterable[np.ndarray], ranges: Ranges, shift: int) -> Summary:
-    pieces, counts, total = [], np.zeros((len(ranges.lows), 2), np.int64), 0
-    for values in blocks:
-        its_counts, inside = passes.sift(values, np.stack(ranges, axis=-1))
-        pieces.append(inside)
-        counts, total = counts + its_counts, total + len(values)
-    between = np.append(counts[:, 0], total) - np.append(0, counts.sum(axis=-1))
-    found = to_keys(np.concatenate(pieces)) >> shift << shift
+def _sift(row: Rows, ranges: Ranges, shift: int) -> Summary:
+    counts = np.zeros(2 * len(ranges.lows) + 1, np.int64)
+    found = to_keys(passes.sift(row, np.stack(ranges, axis=-1), counts)) >> shift << shift
+    below, inside, nans = counts[:-1:2], counts[1::2], counts[-1]
+    total = row.length if row.present is None else np.count_nonzero(row.present)
+    between = np.append(below, total - nans) - np.append(0, below + inside)
     keys, copies = np.unique(found, return_counts=True)
-    return Summary(keys, copies[:, None], ranges, between[:, None], False, None)
+    return Summary(keys, copies[:, None], ranges, between[:, None], bool(nans), None)
 
 
 def _weigh(

@@ -2,7 +2,8 @@
 
 import ctypes
 import functools
-from ctypes import POINTER, Structure, byref, c_int32, c_int64, c_void_p
+import struct
+from ctypes import POINTER, Structure, byref, c_char_p, c_int32, c_int64, c_void_p
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,10 @@ TICKS_PER_UNIT = 2**52  # of the weights that `Kernel.weigh` adds up
 
 
 class _Array(Structure):
-    _fields_ = (("data", c_void_p), ("strides", POINTER(c_int64)))
+    _fields_ = (("data", c_void_p), ("strides", c_char_p))  # bytes are quicker to make than arrays
+
+
+_NO_ARRAY = _Array()
 
 
 class _Format(Structure):
@@ -28,7 +32,7 @@ class _Format(Structure):
 class _Slices(Structure):
     _fields_ = (
         ("axes", c_int64),
-        ("shape", POINTER(c_int64)),
+        ("shape", c_char_p),
         ("format", _Format),
         ("values", _Array),
         ("present", _Array),
@@ -80,26 +84,42 @@ def _format(dtype: np.dtype) -> _Format | None:
     return _Format(dtype.itemsize, mantissa_bits, dtype.kind in "ub")
 
 
+@functools.lru_cache(256)
+def _steps(shape: tuple[int, ...], strides: tuple[int, ...]) -> bytes:
+    """Axes of length 1 broadcast."""
+    steps = [0 if length == 1 else stride for length, stride in zip(shape, strides, strict=True)]
+    return struct.pack(f"{len(steps)}q", *steps)
+
+
 def _array(array: np.ndarray) -> _Array:
-    """Its axes of length 1 broadcast."""
-    steps = [0 if n == 1 else step for n, step in zip(array.shape, array.strides, strict=True)]
-    described = _Array(array.ctypes.data, (c_int64 * array.ndim)(*steps))
-    described.owner = array  # a call that was interrupted may outlive its caller
-    return described
+    return _Array(array.ctypes.data, _steps(array.shape, array.strides))
 
 
 def _slices(rows: Rows) -> _Slices:
     values, present = rows
-    shape = (c_int64 * values.ndim)(*values.shape)
-    mask = _Array() if present is None else _array(present)
-    described = _Slices(values.ndim, shape, _format(values.dtype), _array(values), mask)
-    described.owner = rows
-    return described
+    shape = struct.pack(f"{values.ndim}q", *values.shape)
+    mask = _NO_ARRAY if present is None else _array(present)
+    return _Slices(values.ndim, shape, _format(values.dtype), _array(values), mask)
 
 
 def _check(status: int) -> None:
     if status == _NO_MEMORY:
         raise MemoryError("There is not enough memory to select the order statistics.")
+
+
+def _run(
+    function: Any, rows: Rows, arguments: tuple[Any, ...], memory: tuple[Any, ...], threads: int
+) -> None:
+    """The `arguments` point into the arrays of `memory`."""
+    team = _Team(threads, False)
+    if rows.values.size < _LONG_CALL:
+        _check(function(_slices(rows), *arguments, team))
+        return
+    team.owner = memory  # a call that is interrupted outlives its caller
+    try:
+        _check(run_interruptibly(lambda: function(_slices(rows), *arguments, team)))
+    finally:
+        team.cancelled = True
 
 
 class Kernel:
@@ -122,35 +142,32 @@ class Kernel:
         """All but long doubles, and bytes in the other order."""
         return _format(dtype) is not None
 
-    def select(
-        self, rows: Rows, ranks: np.ndarray, found: np.ndarray, threads: int
-    ) -> np.ndarray:
+    def select(self, rows: Rows, ranks: np.ndarray, found: np.ndarray, threads: int) -> np.ndarray:
         """Fill `found` with the values at `ranks`, and tell which rows have a missing float."""
         has_missing = np.zeros((*found.shape[:-1], 1), bool)
         ranks = ranks.astype(np.int64, copy=False)
         ranks = ranks.reshape((1,) * (found.ndim - ranks.ndim) + ranks.shape)
         arguments = _array(ranks), found.shape[-1], _array(found), _array(has_missing)
-        self._run(self._library.fractile_select, rows, arguments, threads)
+        _run(self._library.fractile_select, rows, arguments, (ranks, found, has_missing), threads)
         return has_missing
 
     def count(self, rows: Rows, threads: int) -> np.ndarray:
         """The floats of each row that are present and not NaN."""
         counts = np.zeros((*rows.values.shape[:-1], 1), np.int64)
-        self._run(self._library.fractile_count, rows, (_array(counts),), threads)
+        _run(self._library.fractile_count, rows, (_array(counts),), (counts,), threads)
         return counts
 
     def tally(self, values: np.ndarray, counts: np.ndarray) -> None:
-        """Add to 2**16 int64 `counts` how many values start with each 16 bits."""
-        bits = Rows(values.view(f"u{values.itemsize}"))
-        _check(self._library.fractile_tally(_slices(bits), counts.ctypes.data))
+        """See `passes.tally`."""
+        _check(self._library.fractile_tally(_slices(Rows(values)), counts.ctypes.data))
 
-    def sift(self, values: np.ndarray, ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def sift(self, values: np.ndarray, ranges: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """See `passes.sift`."""
         ranges = np.ascontiguousarray(ranges, values.dtype)
-        counts, kept, size = np.zeros(ranges.shape, np.int64), np.empty_like(values), c_int64()
+        kept, size = np.empty(len(values), values.dtype), c_int64()
         arguments = ranges.ctypes.data, len(ranges), counts.ctypes.data, kept.ctypes.data
         _check(self._library.fractile_sift(_slices(Rows(values)), *arguments, byref(size)))
-        return counts, kept[: size.value].copy()
+        return kept[: size.value].copy()
 
     def weigh(
         self, row: Rows, weights: np.ndarray, spans: np.ndarray, room: int, threads: int
@@ -160,19 +177,6 @@ class Kernel:
         places, gaps = np.empty(room, np.int64), np.empty((len(spans) + 1, 3), np.int64)
         given = _Weights(weights.ctypes.data, weights.strides[0], weights.dtype.kind != "f")
         kept = _Kept(places.ctypes.data, room, 0, gaps.ctypes.data, 0)
-        kept.owner = weights, spans, places, gaps
         arguments = given, spans.ctypes.data, len(spans), kept
-        self._run(self._library.fractile_weigh, row, arguments, threads)
+        _run(self._library.fractile_weigh, row, arguments, (weights, spans, places, gaps), threads)
         return Weighed(kept.size, places[: kept.size], *gaps[: kept.gap_count].T)
-
-    @staticmethod
-    def _run(function: Any, rows: Rows, arguments: tuple[Any, ...], threads: int) -> None:
-        team = _Team(threads, False)
-        call = functools.partial(function, _slices(rows), *arguments, team)
-        if rows.values.size < _LONG_CALL:
-            _check(call())
-            return
-        try:
-            _check(run_interruptibly(call))
-        finally:
-            team.cancelled = True

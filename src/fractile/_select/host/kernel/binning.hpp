@@ -2,19 +2,10 @@
 #pragma once
 
 #include <algorithm>
-#include <bitset>
 
 #include "sample.hpp"
 
 namespace fractile {
-
-inline int lowest_bit(uint64_t bits) {
-#ifdef __GNUC__
-  return __builtin_ctzll(bits);
-#else
-  return int(std::bitset<64>(~bits & (bits - 1)).count());
-#endif
-}
 
 // Bins that each hold about as much of a sample. Its range is cut into equal cells, and a cell into
 // more bins the fuller it is. If that leaves a bin crowded, a sampled key splits each bin in three,
@@ -62,19 +53,15 @@ class Binning {
 
   // The bins of a block of keys. They never decrease as the key grows. Using them is a loop of its
   // own, since some processors hold up all loads until they know where earlier stores go.
-  FRACTILE_FLAT void find(const Key* keys, int64_t count, uint32_t* __restrict bins, Upcoming upcoming) const {
-    constexpr int PAIR = 2 * Vector<Key>::lanes;
+  FRACTILE_FLAT void find(const Key* keys, int64_t count, uint32_t* __restrict bins,
+                          Upcoming upcoming) const {
     const Cell* cells = cells_.data();
     const Key* splits = splits_.data();
     Unsigned offsets[BLOCK];
     for (int64_t i = 0; i < count; ++i) {
       offsets[i] = offset(keys[i]), bins[i] = uint32_t(offsets[i] >> shift_);
     }
-    for (int64_t first = 0; first + PAIR <= count; first += PAIR) {
-      upcoming.fetch_next();
-      unrolled<PAIR>([&](auto i) { bins[first + i] = cells[bins[first + i]]; });
-    }
-    for (int64_t i = count - count % PAIR; i < count; ++i) bins[i] = cells[bins[i]];
+    while_fetching<Key>(upcoming, count, [&](int64_t i) { bins[i] = cells[bins[i]]; });
     for (int64_t i = 0; i < count; ++i) bins[i] = whole_bin(bins[i], offsets[i]);
     if (splits_.empty()) return;
     for (int64_t i = 0; i < count; ++i) {
@@ -103,8 +90,9 @@ class Binning {
   Buffer<Key> splits_;
 };
 
-// A pass that offers each key of the marked bins to `make(item, key, index)`, which tells whether it
-// made an item. They are written in no fixed order, as far as there is room. Returns their number.
+// A pass that offers each key of the marked bins to `make(item, key, index)`, which tells whether
+// it made an item. They are written in no fixed order, as far as there is room. Returns their
+// number.
 template <class Bits, class Key, class Make, class Item>
 int64_t collect(const Reader<Bits>& reader, const Binning<Key>& binning, const Buffer<char>& marks,
                 Make make, Item* items, int64_t room, const Team& team) {

@@ -44,9 +44,11 @@ class Bins {
       reader.scan(tasks, [&](int64_t, int64_t start, const Key* keys, int64_t size) {
         saw_missing = saw_missing || reader.any_missing(keys, size);
         uint32_t bins[BLOCK];
-        binning_.find(keys, size, bins, reader.after(start));
         int64_t* all = counts.data();
-        for (int64_t i = 0; i < size; ++i) ++all[bins[i]];
+        const bool is_constant = std::equal(keys + 1, keys + size, keys);
+        binning_.find(keys, is_constant ? 1 : size, bins, reader.after(start));
+        if (is_constant) all[bins[0]] += size;  // each increment would wait for the last
+        for (int64_t i = 0; i < size && !is_constant; ++i) ++all[bins[i]];
       });
       const std::lock_guard lock(mutex);
       for (int64_t bin = 0; bin < binning_.bins(); ++bin) starts_[bin + 1] += counts[bin];

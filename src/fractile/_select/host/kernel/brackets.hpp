@@ -52,6 +52,7 @@ struct Bracket {
   Buffer<Key> kept;
   int64_t below = 0, at_low = 0, inside = 0, at_high = 0;
 
+  bool is_one_key() const { return range.low == range.high; }
   int64_t room() const { return size_of(kept) - PADDING; }
   int64_t first_inside() const { return below + at_low; }
   int64_t end() const { return first_inside() + inside + at_high; }
@@ -107,8 +108,9 @@ class Brackets {
     for (int64_t i = 0; i < size_of(all); ++i) {
       const double expected = double(guess.spans[i].high - guess.spans[i].low);
       const int64_t room = int64_t(expected + 4 * std::sqrt(expected) + 4) * guess.stretch;
-      all[i].kept.resize(std::min(room, reader.group.length) + PADDING);
+      all[i].kept.resize((all[i].is_one_key() ? 0 : std::min(room, reader.group.length)) + PADDING);
     }
+    drop_repeats();
   }
 
   // After the pass. False if a rank fell outside, or a bracket overflowed.
@@ -155,6 +157,18 @@ class Brackets {
       const Run span = guess.spans[i];
       if (is_sampled(span.low)) all[i].range.low = sample[span.low];
       if (is_sampled(span.high)) all[i].range.high = sample[span.high];
+    }
+  }
+
+  // A common key may be all that a bracket holds. If its neighbour ends there, that counts it too.
+  void drop_repeats() {
+    for (int64_t i = size_of(all) - 1; i > 0; --i) {
+      if (all[i - 1].range.high != all[i].range.low) continue;
+      if (all[i].is_one_key()) {
+        all.erase(all.begin() + i);
+      } else if (all[i - 1].is_one_key()) {
+        all.erase(all.begin() + i - 1);
+      }
     }
   }
 

@@ -11,7 +11,7 @@ constexpr int64_t LONGEST_IN_NETWORK = 1 << 12;
 constexpr int64_t SHORTEST_SAMPLED = 1 << 13;
 constexpr int64_t LONGEST_COPIED = 1 << 18;
 constexpr int64_t CACHED_BYTES = 1 << 13;  // of short rows that are sorted together
-constexpr int64_t COPY_BYTES = 1 << 19;  // of interleaved slices that are copied together
+constexpr int64_t COPY_BYTES = 1 << 19;    // of interleaved slices that are copied together
 
 // A partition or a sieve, for each time that it sees a key.
 template <class Key>

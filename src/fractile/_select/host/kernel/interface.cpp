@@ -37,13 +37,6 @@ FractileStatus with_reader(const FractileSlices& slice, Work work) {
   return with_order(slice, [&](auto order) { work(Reader(order, Batch(slice).first_row())); });
 }
 
-template <class Bits>
-void tally_slice(const Reader<Bits>& reader, int64_t* counts) {
-  reader.scan([&](int64_t, int64_t, const Wide<Bits>* keys, int64_t count) {
-    add_digits<Bits>(keys, count, counts);
-  });
-}
-
 }  // namespace
 
 int32_t fractile_interface_version() { return 1; }
@@ -80,7 +73,7 @@ FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts
 }
 
 FractileStatus fractile_tally(const FractileSlices* slice, int64_t* counts) {
-  return with_reader(*slice, [&](const auto& reader) { tally_slice(reader, counts); });
+  return with_reader(*slice, [&](const auto& reader) { count_stored_digits(reader, counts); });
 }
 
 FractileStatus fractile_sift(const FractileSlices* slice, const char* ranges, int64_t range_count,

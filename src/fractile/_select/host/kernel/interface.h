@@ -56,14 +56,14 @@ FRACTILE_EXPORT FractileStatus fractile_select(const FractileSlices* slices, Fra
 FRACTILE_EXPORT FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts,
                                               FractileTeam* team);
 
-// The rest take one slice.
+// The rest take one slice. The first two end their `counts` with the number of missing floats.
 
-// Adds to `counts` how many unsigned integers start with each 16 bits, or 8 if they have no more.
+// Adds to `counts` how many values start with each 16 bits, or 8 if they have no more.
 FRACTILE_EXPORT FractileStatus fractile_tally(const FractileSlices* slice, int64_t* counts);
 
 // `ranges` are pairs of values: closed, ascending and apart. Adds to `counts` how many values are
-// below each range and how many inside, in pairs. Those inside are written to `kept`, which has room
-// for the whole slice; `size` gets their number.
+// below each range and how many inside, in pairs. Those inside are written to `kept`, which has
+// room for the whole slice; `size` gets their number.
 FRACTILE_EXPORT FractileStatus fractile_sift(const FractileSlices* slice, const char* ranges,
                                              int64_t range_count, int64_t* counts, char* kept,
                                              int64_t* size);

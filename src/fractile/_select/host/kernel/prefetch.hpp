@@ -3,6 +3,8 @@
 
 #include <cstdint>
 
+#include "vector.hpp"
+
 namespace fractile {
 
 constexpr int64_t CACHE_LINE = 64;
@@ -26,5 +28,16 @@ class Upcoming {
  private:
   uintptr_t address_ = 0, step_ = 0;
 };
+
+// Calls `step(i)` for each number below `count`, and fetches a place for each two vectors of keys.
+template <class Key, class Step>
+FRACTILE_FLAT inline void while_fetching(Upcoming upcoming, int64_t count, Step step) {
+  constexpr int pair = 2 * Vector<Key>::lanes;
+  for (int64_t first = 0; first + pair <= count; first += pair) {
+    if (pair > 2) upcoming.fetch_next();
+    unrolled<pair>([&](auto i) { step(first + i); });
+  }
+  for (int64_t i = count - count % pair; i < count; ++i) step(i);
+}
 
 }  // namespace fractile

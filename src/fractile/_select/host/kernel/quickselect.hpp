@@ -22,7 +22,8 @@ FRACTILE_FLAT void rank_few(const Key* keys, int64_t count, Key* ranks) {
   using V = Vector<Key>;
   constexpr int vectors = most / V::lanes;
   V held[vectors], smaller[vectors];
-  unrolled<vectors>([&](auto v) { held[v] = V::load(keys + v * V::lanes), smaller[v] = V::all(0); });
+  unrolled<vectors>(
+      [&](auto v) { held[v] = V::load(keys + v * V::lanes), smaller[v] = V::all(0); });
   for (int64_t i = 0; i < count; ++i) {
     const V other = V::all(keys[i]);
     unrolled<vectors>([&](auto v) { smaller[v] = smaller[v] - (held[v] > other); });
@@ -95,7 +96,9 @@ class Quickselect {
       const Key pivot = choose_pivot(part, from, {first->low, end[-1].high});
       const int64_t below = partition(from + part.start, count, pivot, to + part.start);
       const int64_t middle = part.start + below;
-      const auto patience_for = [&](int64_t size) { return part.patience - (size * 8 > count * 7); };
+      const auto patience_for = [&](int64_t size) {
+        return part.patience - (size * 8 > count * 7);
+      };
       const Run* above = first;
       while (above != end && above->high < middle) ++above;
       const Run* below_end = above + (above != end && above->low < middle);

@@ -18,6 +18,7 @@ int64_t sift_slice(const Reader<Bits>& reader, const Buffer<Range<Key>>& ranges,
                    char* kept) {
   int64_t size = 0;
   reader.scan([&](int64_t, int64_t start, const Key* keys, int64_t count) {
+    counts[2 * ranges.size()] += reader.count_missing(keys, count);
     Key held[BLOCK];
     for (size_t number = 0; number < ranges.size(); ++number) {
       const Sifted sifted = sift(keys, count, ranges[number], held, reader.after(start));

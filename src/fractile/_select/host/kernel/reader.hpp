@@ -11,8 +11,8 @@
 
 namespace fractile {
 
-constexpr int64_t BLOCK = 512;      // keys of a slice that are read at a time
-constexpr int64_t SPAN = 1 << 17;   // values that make one task
+constexpr int64_t BLOCK = 512;         // keys of a slice that are read at a time
+constexpr int64_t SPAN = 1 << 17;      // values that make one task
 constexpr int64_t MOST_ABREAST = 256;  // slices that are read together
 
 // Absent values get the largest key.
@@ -60,7 +60,9 @@ class Reader {
   // A stretch of every slice, each `pitch` keys after the last.
   template <class Key>
   void stretches(int64_t start, int64_t count, Key* keys, int64_t pitch) const {
-    const auto is_one_line = [&](Role role) { return group[role].across == count * group[role].along; };
+    const auto is_one_line = [&](Role role) {
+      return group[role].across == count * group[role].along;
+    };
     if (pitch == count && is_one_line(VALUES) && is_one_line(PRESENT)) {
       return along(0, start, count * group.size, keys);
     }
@@ -98,12 +100,16 @@ class Reader {
     scan(tasks, visit);
   }
 
-  bool any_missing(const Wide<Bits>* keys, int64_t count) const {
-    if (!order.is_float()) return false;
+  int64_t count_missing(const Wide<Bits>* keys, int64_t count) const {
+    if (!order.is_float()) return 0;
     Wide<Bits> missing = 0;
     const Wide<Bits> top = order.top();
-    for (int64_t i = 0; i < count; ++i) missing |= -Wide<Bits>(keys[i] > top);
-    return missing != 0;
+    for (int64_t i = 0; i < count; ++i) missing += keys[i] > top;
+    return missing;
+  }
+
+  bool any_missing(const Wide<Bits>* keys, int64_t count) const {
+    return count_missing(keys, count) > 0;
   }
 
  private:
@@ -115,7 +121,8 @@ class Reader {
     constexpr int64_t ROWS = std::max(V::lanes, 8), WIDTH = MOST_ABREAST + 16;
     Key rows[ROWS * WIDTH];
     for (int64_t done = 0; done + ROWS <= count; done += ROWS) {
-      for (int64_t row = 0; row < ROWS; ++row) across_in_turn(start + done + row, rows + row * WIDTH);
+      for (int64_t row = 0; row < ROWS; ++row)
+        across_in_turn(start + done + row, rows + row * WIDTH);
       for (int64_t row = 0; row < ROWS; row += V::lanes) {
         for (int64_t first = 0, size = group.size; first < size; first += V::depth) {
           transpose(rows + row * WIDTH + first, WIDTH, [&](int i, V column) {
@@ -134,14 +141,15 @@ class Reader {
     const Order<Bits> local = order;
     const char* values = group[VALUES].at(slice, index);
     if (const int64_t step = group[VALUES].*direction; step == sizeof(Bits)) {
-      for (int64_t i = 0; i < count; ++i) keys[i] = local.key(read<Bits>(values + i * sizeof(Bits)));
+      for (int64_t i = 0; i < count; ++i)
+        keys[i] = local.key(read<Bits>(values + i * sizeof(Bits)));
     } else {
       for (int64_t i = 0; i < count; ++i) keys[i] = local.key(read<Bits>(values + i * step));
     }
     if (!group[PRESENT].data) return;
     const char* present = group[PRESENT].at(slice, index);
     const auto blank = [](Key key, char is_present) {
-      return Key(key ^ ((key ^ largest<Bits>) & -Key(!is_present)));
+      return Key(key ^ ((key ^ largest<Bits>)&-Key(!is_present)));
     };
     if (const int64_t step = group[PRESENT].*direction; step == 1) {
       for (int64_t i = 0; i < count; ++i) keys[i] = blank(keys[i], present[i]);

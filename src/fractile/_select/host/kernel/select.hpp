@@ -20,7 +20,8 @@ class ByNetwork {
   static int64_t width(const Group& row) {
     const int64_t most = 8 * LANES;
     if (row.is_interleaved()) return most;
-    return std::clamp(CACHED_BYTES / int64_t(sizeof(Vector<Bits>)) / row.length * LANES, LANES, most);
+    return std::clamp(CACHED_BYTES / int64_t(sizeof(Vector<Bits>)) / row.length * LANES, LANES,
+                      most);
   }
 
   ByNetwork(const Group& row, int64_t wanted)
@@ -34,7 +35,11 @@ class ByNetwork {
     const int64_t step = group.is_interleaved() ? values.along : 8 * sizeof(Vector<Bits>);
     Upcoming next_group(values.data, group.size * values.across, step);
     for (int64_t panel = 0; panel < panels; ++panel) network_.sort(panel, next_group);
-    for (int64_t column = 0; column < wanted_; ++column) write_column(reader, column);
+    if (wanted_ > group.size && group[RESULTS].along == sizeof(Bits)) {
+      for (int64_t slice = 0; slice < group.size; ++slice) write_slice(reader, slice);
+    } else {
+      for (int64_t column = 0; column < wanted_; ++column) write_column(reader, column);
+    }
     if (!reader.order.is_float()) return;
     read_row(group, group.length - 1);
     const Grid flags = group[HAS_MISSING];
@@ -73,6 +78,16 @@ class ByNetwork {
   void read_row(const Group& group, int64_t rank) {
     for (int64_t panel = 0; panel * LANES < group.size; ++panel) {
       Vector<Bits>::load(network_.row(panel, rank)).store(line_ + panel * LANES);
+    }
+  }
+
+  void write_slice(const Reader<Bits>& reader, int64_t slice) {
+    const Group group = reader.group;  // copies, which no write can change
+    const Order<Bits> order = reader.order;
+    const Bits* keys = network_.row(slice / LANES, 0) + slice % LANES;
+    for (int64_t column = 0, wanted = wanted_; column < wanted; ++column) {
+      const Bits key = keys[rank_at(group, slice, column) * LANES];
+      write(group[RESULTS].at(slice, column), order.bits(key));
     }
   }
 
@@ -226,7 +241,8 @@ void select(Order<Bits> order, const Batch& batch, int64_t wanted, const Team& t
                           [&] { return ByNetwork<Bits>(row, wanted); });
   }
   int64_t width = BySlice<Bits>::width(row);
-  const bool shares_slices = row.length > LONGEST_COPIED && batch.groups(width) < 4 * team.threads();
+  const bool shares_slices =
+      row.length > LONGEST_COPIED && batch.groups(width) < 4 * team.threads();
   while (!shares_slices && width > 1 && batch.groups(width) < team.threads()) width /= 2;
   for_each_group(order, batch, width, shares_slices ? team.alone() : team,
                  [&] { return BySlice<Bits>(wanted, shares_slices ? team : team.alone()); });

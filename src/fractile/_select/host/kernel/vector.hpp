@@ -13,6 +13,7 @@
 //   flagged_last     the lanes without a flag, and then those with one
 #pragma once
 
+#include <bitset>
 #include <cstdint>
 
 #if defined(FRACTILE_AVX2)
@@ -25,6 +26,14 @@
 #include "vector/unrolled.hpp"
 
 namespace fractile {
+
+inline int lowest_bit(uint64_t bits) {
+#ifdef __GNUC__
+  return __builtin_ctzll(bits);
+#else
+  return int(std::bitset<64>(~bits & (bits - 1)).count());
+#endif
+}
 
 // Takes `depth` keys from each of `lanes` rows, and calls `use(i, vector)` with each column.
 template <class Key, class Use>
