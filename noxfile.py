@@ -79,6 +79,7 @@ def lint(session):
     sources = [path for path in sources if path.suffix in (".cpp", ".hpp", ".h")]
     style = f"--style=file:{KERNEL / '.clang-format'}"
     session.run("clang-format", style, "--dry-run", "--Werror", *sources)
+    session.run("c++", *STRICT, "-fsyntax-only", KERNEL / "interface.cpp", external=True)
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")

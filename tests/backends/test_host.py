@@ -1,14 +1,20 @@
 """The fast path gives what a sort gives."""
 
+import functools
+import itertools
 import math
 import tracemalloc
 from fractions import Fraction
 
 import numpy as np
 import pytest
+import torch
 
 import fractile
-from fractile._select.host import locate, long_slice, weighted
+from fractile._select.host import locate, weighted
+from fractile._select.host.kernel.loading import choice
+from fractile._select.host.rows import Rows
+from tests.kernel.builds import BUILDS, using
 from tests.patterns import PATTERNS
 from tests.support import KINDS, P, assert_same
 
@@ -19,8 +25,8 @@ def same_as_sort(x, p, slack=0.0, **keywords):
     before = x.copy()
     with fractile.options(accelerate=False):
         expected = fractile.quantile(x, p, **keywords)
-    for threads in (1, 3):
-        with fractile.options(threads=threads):
+    for threads, build in ((1, BUILDS[0]), (3, BUILDS[0]), (3, "none")):
+        with fractile.options(threads=threads), using(build):
             assert_same(fractile.quantile(x, p, **keywords), expected, slack)
     assert x.tobytes() == before.tobytes()
 
@@ -80,10 +86,13 @@ def test_weighted_long_slices(pattern, method, kind, rng):
 
 @pytest.mark.parametrize("scale", [1e-12, 1.0, 2.0**16 - 1, 1e9])
 def test_merged_weights_add_up_to_the_tick(scale, rng):
-    distinct, copies = rng.random(64) * scale, 2**13  # as many as the longest span holds
-    sums = weighted._region_sums(np.zeros(64 * copies, np.intp), np.tile(distinct, copies), 1)
-    ticks = sum(math.ceil(Fraction(weight) * 2**52) for weight in distinct) * copies
-    assert sum(map(Fraction, sums[0])) * 2**52 == ticks
+    distinct, copies = rng.random(64) * scale, 2**13
+    weights = np.tile(distinct, copies)
+    row, spans = Rows(rng.normal(size=len(weights))), np.full((1, 2), weights.sum() / 2)
+    _, merged = weighted.order_long(choice().kernel, row, weights, spans, False, 2)
+    assert len(merged) < len(weights) / 100
+    ticks = [sum(math.ceil(Fraction(w) * 2**52) for w in each) for each in (distinct, merged)]
+    assert ticks[0] * copies == ticks[1]
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
@@ -108,21 +117,56 @@ def test_stable_argsort(rng):
     assert_same(locate.stable_argsort(x), x.argsort(kind="stable"))
 
 
-def test_a_misleading_sample_changes_nothing(monkeypatch):
-    for module in (long_slice, weighted):
-        monkeypatch.setattr(module, "sample_places", lambda length, size, attempt: np.arange(size))
-    x = np.arange(300_000.0)
-    for p in (0.5, MANY):
-        same_as_sort(x, p)
-        same_as_sort(x, p, weights=x % 3)
+def test_the_gradient_of_a_weighted_long_slice_ties_the_two_zeros(rng):
+    x, weights = rng.choice([-1, -0.0, 0.0, 1], 2**15), torch.asarray(rng.integers(1, 4, 2**15))
+
+    def gradient():
+        leaf = torch.tensor(x, requires_grad=True)
+        fractile.quantile(leaf, 0.4, weights=weights).backward()
+        return leaf.grad
+
+    assert_same(gradient(), fractile.options(accelerate=False)(gradient)())
+
+
+@pytest.mark.parametrize("shape", [(70_001, 33), (700, 61, 50), (9, 40_000)])
+@pytest.mark.parametrize("order", "CF")
+def test_a_batch_in_groups_rounds_as_the_whole_does(shape, order, rng):
+    x = np.asarray(rng.normal(size=shape), order=order)
+    x[x > 2.5] = np.nan
+    calls = [
+        functools.partial(fractile.trim_mean, limits=0.1),
+        functools.partial(fractile.quantile, p=[0.2, 0.5, 0.9]),
+        functools.partial(fractile.quantile, p=[0.2, 0.5], method="harrell-davis"),
+    ]
+    for call, axis in itertools.product(calls, [(0,), (-1,)]):
+        found = call(x, axis=axis, nan_policy="omit")
+        assert found.flags.c_contiguous
+        assert_same(
+            found, fractile.options(accelerate=False)(call)(x, axis=axis, nan_policy="omit")
+        )
+
+
+def extra_memory(function, x, *arguments, **keywords):
+    """As a share of the data."""
+    tracemalloc.start()
+    try:
+        with fractile.options(threads=2):
+            function(x, *arguments, **keywords)
+        return tracemalloc.get_traced_memory()[1] / x.nbytes
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("pattern", ["normal", "constant", "half zeros", "few distinct"])
 def test_one_long_slice_needs_little_memory(pattern, rng):
-    x = PATTERNS[pattern](rng, 20_000_000).astype(np.float32)
-    tracemalloc.start()
-    with fractile.options(threads=2):
-        fractile.quantile(x, [0.25, 0.5, 0.75])
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < x.nbytes * 0.15
+    x = PATTERNS[pattern](rng, 10_000_000).astype(np.float32)
+    assert 0 < extra_memory(fractile.quantile, x, [0.25, 0.5, 0.75]) < 0.1
+    assert extra_memory(fractile.trim_mean, x, 0.1) < 0.1
+
+
+@pytest.mark.parametrize("shape", [(1500, 900), (40, 90_000), (60_000, 40)])
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize("method", ["linear", "harrell-davis"])
+def test_a_batch_needs_little_memory(shape, axis, method, rng):
+    x = rng.normal(size=shape)
+    assert extra_memory(fractile.quantile, x, [0.25, 0.5, 0.75], axis=(axis,), method=method) < 0.35

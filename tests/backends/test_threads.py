@@ -4,13 +4,15 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
 import torch
 
 import fractile
-from fractile._select.host.threads import run_all, thread_count
+from fractile._select.host.kernel.loading import choice
+from fractile._select.host.threads import run_all
 from fractile._select.settings import SETTINGS
 
 
@@ -21,42 +23,51 @@ def output_of(code, **environment):
     return subprocess.check_output(command, text=True, timeout=120, env=clean | environment).split()
 
 
-COUNT = "\nprint(threading.active_count())"
+def threads_of_a_median(x):
+    """How many the kernel is given."""
+    kernel = choice().kernel
+    with mock.patch.object(kernel, "select", wraps=kernel.select) as select:
+        fractile.median(x)
+    return select.call_args.args[-1]
 
 
-def test_small_input_starts_no_thread():
-    assert output_of("fractile.median(big[:100_000])" + COUNT) == ["1"]
-
-
-def test_limits_on_threads():
-    assert output_of("with fractile.options(threads=2): fractile.median(big)" + COUNT) == ["2"]
-    assert output_of("with fractile.options(threads=1): fractile.median(big)" + COUNT) == ["1"]
-    assert output_of("fractile.median(big)" + COUNT, OMP_NUM_THREADS="1") == ["1"]
-    tensors = "import torch; torch.set_num_threads(1); fractile.median(torch.asarray(big))"
-    assert output_of(tensors + COUNT) == ["1"]
-
-
-def test_affinity_limits_threads(monkeypatch):
+def test_limits_on_threads(monkeypatch):
+    big = np.arange(2e6)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 5, 7}, raising=False)
-    assert thread_count(10**8, None) == 3
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(6)), raising=False)
+    assert threads_of_a_median(big) == 6
+    assert threads_of_a_median(big[:100_000]) == 1
+    assert fractile.options(threads=2)(threads_of_a_median)(big) == 2
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
+    assert threads_of_a_median(torch.asarray(big)) == 3
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert threads_of_a_median(big) == 1
+
+
+def test_small_input_starts_no_thread_of_the_pool():
+    code = """
+for size in (100_000, 1_000_000):
+    with fractile.options(threads=2):
+        fractile.median(big[:size].reshape(100, -1))
+    print(threading.active_count())
+"""
+    assert output_of(code, FRACTILE_KERNEL="none") == ["1", "2"]
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_a_forked_loader_works_after_the_parent_used_the_pool():
+@pytest.mark.parametrize("build", ["", "none"])
+def test_a_forked_loader_works_after_the_parent_used_threads(build):
     code = """
 import torch
 def medians(batch):
     with fractile.options(threads=2):
-        return fractile.median(big), threading.active_count()
+        return fractile.median(big), fractile.trim_mean(big[1:].reshape(2000, -1), 0.1, axis=1)[0]
 medians(None)
 loader = torch.utils.data.DataLoader(
     [0], num_workers=1, collate_fn=medians, multiprocessing_context="fork")
 print(*next(iter(loader)))
 """
-    median, threads = output_of(code)
-    assert float(median) == 1e6
-    assert int(threads) >= 2
+    assert list(map(float, output_of(code, FRACTILE_KERNEL=build))) == pytest.approx([1e6, 500.5])
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -76,7 +87,24 @@ with fractile.options(threads=2):
     assert output_of(code) == ["1000000.0"] * 5
 
 
-def test_calls_while_the_interpreter_exits():
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+def test_ctrl_c_ends_a_call_that_would_take_hours():
+    code = """
+import os, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+for rows in (10**4, 10**6):  # in one call of the kernel, and in groups
+    endless = np.broadcast_to(big[:1], (rows, 10**10))
+    threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+    try:
+        fractile.median(endless, axis=1)
+    except KeyboardInterrupt:
+        print(fractile.median(big))
+"""
+    assert output_of(code) == ["1000000.0"] * 2  # the process ended, so every thread did
+
+
+@pytest.mark.parametrize("build", ["", "none"])
+def test_calls_while_the_interpreter_exits(build):
     code = """
 import atexit
 @atexit.register
@@ -86,7 +114,7 @@ def late():
 with fractile.options(threads=2):
     fractile.median(big)
 """
-    assert output_of(code) == ["1000000.0"]
+    assert output_of(code, FRACTILE_KERNEL=build) == ["1000000.0"]
 
 
 def test_an_error_in_any_thread_reaches_the_caller():
@@ -124,3 +152,25 @@ def test_random_states_are_left_alone():
     fractile.median(torch.arange(1e6), weights=torch.arange(1e6))
     fractile.median(torch.arange(1e6))
     assert states() == before
+
+
+@pytest.mark.parametrize("shape", [(600_000,), (30, 20_000), (3000, 200)])
+def test_data_that_another_thread_changes_does_no_harm(shape, rng):
+    x, done = np.ones(shape, np.float32), threading.Event()
+    states = [rng.integers(1, 1000, shape).astype(np.float32), 1, 999]
+
+    def write():
+        while not done.is_set():
+            for state in states:
+                x[...] = state
+
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(write)
+        try:
+            for p in [[0.25, 0.5], np.linspace(0, 1, 99)] * 10:
+                for weights in (None, np.full(shape[-1], 2)):
+                    found = fractile.quantile(x, p, axis=-1, weights=weights, method="lower")
+                    assert found.shape == (*shape[:-1], len(p))
+        finally:
+            done.set()
+    assert fractile.median(x, axis=None) == 999

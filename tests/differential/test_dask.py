@@ -6,13 +6,18 @@ import numpy as np
 import pytest
 
 from fractile._select.counts.chunks import digits, graph, narrowing, regroup, summary
+from fractile._select.host import passes
 from tests.differential.draws import NUMPY_DTYPES, TAKE_DASK, draws
 from tests.differential.judge import Reach, assert_equal, sorted_result
+from tests.kernel.builds import BUILDS, using
 
+PASSES = [(regroup, "_LONG_PIECE", 0), (summary, "_TALLIED", 0), (summary, "_WEIGHED_AT_ONCE", 99)]
+PASSES += [(passes, "_BLOCK", 64), (passes, "_KERNEL_BLOCK", 99)]
 FORCED = {
-    "regrouping": [],
-    "passes": [(regroup, "_LONG_PIECE", 0), (summary, "_TALLIED", 0), (summary, "_BLOCK", 64)],
-    "passes that sort": [(regroup, "_LONG_PIECE", 0), (summary, "_MOST_RANGES_COMPARED", 0)],
+    "regrouping": (BUILDS[0], []),
+    "passes": (BUILDS[0], PASSES),
+    "passes without the kernel": ("none", PASSES),
+    "passes that sort": ("none", [*PASSES[:1], (summary, "_MOST_RANGES_COMPARED", 0)]),
 }
 DTYPES = [dtype for dtype in NUMPY_DTYPES if dtype != "g"]
 
@@ -37,16 +42,17 @@ def check(draw, chunks, masked=False):
 
 
 def test_every_strategy():
-    with Reach(digits, narrowing, regroup, summary) as reach:
-        for seed, changes in enumerate(FORCED.values()):
+    with Reach(digits, narrowing, passes, regroup, summary) as reach:
+        for seed, (build, changes) in enumerate(FORCED.values()):
             with (
                 pytest.MonkeyPatch.context() as patch,
+                using(build),
                 dask.config.set({"array.chunk-size": "4KiB"}),
             ):
                 for change in changes:
                     patch.setattr(*change)
                 shapes = [(400,), (2, 300)] if changes else [(9, 60), (5, 2, 40)]
-                for number, draw in enumerate(draws(seed, 150, shapes, TAKE_DASK, DTYPES)):
+                for number, draw in enumerate(draws(seed, 120, shapes, TAKE_DASK, DTYPES)):
                     along = 140 if changes else 7
                     check(draw, (*(4,) * (draw.x.ndim - 1), along), masked=number % 7 == 0)
                 for draw in draws(seed, 6, [(400,)], ["quantile"], ["f4"], "none"):

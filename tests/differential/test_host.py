@@ -5,20 +5,14 @@ import pytest
 import torch
 
 import fractile
+from fractile._call import groups
 from fractile._call.plan import _cached_plan
-from fractile._core.estimators import window
-from fractile._select.host import (
-    bins,
-    costs,
-    cuts,
-    locate,
-    long_slice,
-    short_slices,
-    weighted,
-)
+from fractile._core.estimators import trimming, window
+from fractile._select.host import costs, locate, partition, rows, weighted
 from fractile._select.host import slices as host_slices
 from tests.differential.draws import TAKE_WEIGHTS, draws
 from tests.differential.judge import Reach, assert_equal, sorted_result, without_numpy_warnings
+from tests.kernel.builds import BUILDS, using
 
 
 def always(*_):
@@ -29,33 +23,29 @@ def never(*_):
     return False
 
 
-def first_places(length, size, attempt):
-    return np.arange(min(size, length))
-
-
 SMALL = {"TINY": 0, "BLOCK_BYTES": 2**11, "VALUES_PER_THREAD": 200}
-LONG = SMALL | {"SHARED_SLICE": 200, "WEIGHTED_SLICE": 200, "SMALLEST_SAMPLE": 16}
+SMALL |= {"WEIGHTED_SLICE": 200}
+# The kernel's own strategies are compiled in. `tests/kernel` reaches them at their real sizes.
 FORCED = {
-    "sort": SMALL | {"partition_pays": never, "counting_locates": never},
-    "partition": SMALL | {"PARTITIONED_SLICE": 0, "partition_pays": always},
-    "brackets": LONG | {"brackets_pay": always},
-    "brackets that miss": LONG | {"brackets_pay": always, "REACH": (0.01, 0.5)},
-    "a misleading sample": LONG | {"brackets_pay": always, "sample_places": first_places},
-    "bins": LONG | {"brackets_pay": never, "bins_pay": always, "BINS": 2**10, "BINNED_SLICE": 0},
-    "bins that don't pay": LONG | {"brackets_pay": never, "BINS": 2**7, "BINNED_SLICE": 0},
-    "long and direct": LONG | {"MOST_RUNS": 0, "brackets_pay": never},
-    "tiny": {"TINY": 2**20},
+    "sort": ("none", SMALL | {"partition_pays": never, "counting_locates": never}),
+    "partition": ("none", SMALL | {"partition_pays": always}),
+    "tiny": ("none", {"TINY": 2**20}),
+    "the kernel in groups": (BUILDS[0], SMALL | {"LONG_CALL": 100}),
+    **{
+        name: (name, {"TINY": 0, "WEIGHTED_SLICE": 200, "numpy_sorts_faster": never})
+        for name in BUILDS
+    },
 }
 SHAPES = [(1501,), (1501,), (2, 900), (13, 260), (3, 4, 50)]
 TORCH_DTYPES = ["f2", "f4", "f4", "f8", "f8", "i1", "u1", "u2", "i4", "u4", "i8", "u8"]
 
 
-def force(patch, strategy):
+def force(patch, thresholds):
     _cached_plan.cache_clear()
     patch.setattr(window, "_EAGER_BUDGET", 2**12)
-    for name, value in FORCED[strategy].items():
-        for module in (long_slice, weighted) if name == "sample_places" else (costs,):
-            patch.setattr(module, name, value)
+    patch.setattr(trimming, "_STRETCH", 700)
+    for name, value in thresholds.items():
+        patch.setattr(costs, name, value)
 
 
 def check_numpy(draw, threads):
@@ -88,26 +78,30 @@ def _is_wide_float(tensor):
     return tensor is not None and tensor.dtype in (torch.float32, torch.float64)
 
 
-def test_every_strategy_and_fallback():
-    modules = (bins, cuts, locate, long_slice, short_slices, weighted, host_slices)
-    with Reach(*modules) as reach:
-        for seed, strategy in enumerate(FORCED):
-            with pytest.MonkeyPatch.context() as patch:
-                force(patch, strategy)
-                for number, draw in enumerate(draws(seed, 330, SHAPES)):
+def test_every_strategy_with_and_without_the_kernel():
+    with Reach(groups, locate, partition, rows, weighted, host_slices) as reach:
+        for seed, (build, thresholds) in enumerate(FORCED.values()):
+            with pytest.MonkeyPatch.context() as patch, using(build):
+                force(patch, thresholds)
+                for number, draw in enumerate(draws(seed, 450, SHAPES)):
                     check_numpy(draw, threads=1 + number % 3)
-                for draw in draws(seed + 100, 110, [*SHAPES, (0, 9)], dtypes=TORCH_DTYPES):
+                for draw in draws(seed + 100, 130, [*SHAPES, (0, 9)], dtypes=TORCH_DTYPES):
                     check_torch(draw)
+                for draw in draws(seed, 4, SHAPES[:1], ["quantile"], ["f4"], "whole"):
+                    for factor in (0, 2**50):  # no weight, and too much to merge
+                        check_numpy(
+                            draw._replace(weights=draw.weights.astype(int) * factor), threads=1
+                        )
+    _cached_plan.cache_clear()
     assert reach.missed() == []
 
 
 @pytest.mark.parametrize(
-    "name", ["TINY", "PARTITIONED_SLICE", "SAMPLED_SLICE", "WEIGHTED_SLICE", "SHARED_SLICE"]
+    ("length", "weighting"),
+    [(costs.TINY, None), (costs.TINY * 16, None), (costs.WEIGHTED_SLICE, "whole")],
 )
 @pytest.mark.parametrize("offset", [-1, 0])
-def test_either_side_of_each_real_threshold(name, offset, monkeypatch):
-    if name == "SAMPLED_SLICE":  # which counts only on some processors
-        monkeypatch.setattr(costs, "_partition_is_slow", always)
-    length, weighting = getattr(costs, name) + offset, "whole" if "WEIGHTED" in name else None
-    for draw in draws(length, 12, [(length,)], TAKE_WEIGHTS, ["f4", "f8", "i4"], weighting):
+def test_either_side_of_each_real_threshold(length, weighting, offset):
+    shapes, dtypes = [(length + offset,)], ["f4", "f8", "i4"]
+    for draw in draws(length + offset, 12, shapes, TAKE_WEIGHTS, dtypes, weighting):
         check_numpy(draw, threads=2)

@@ -13,6 +13,7 @@ from .._core.layout import Shape
 from .._core.namespace import Array
 from .._core.problem import Result
 from .._libraries.numpy import HOST
+from .._select.host import costs
 from .._select.host.rows import Index, Rows
 from .._select.host.slices import host_slices
 from .._select.host.threads import run_all, thread_count
@@ -44,6 +45,8 @@ def in_groups(
     groups = rows.groups(group_size, _CACHE_LINE // rows.values.itemsize)
     threads = thread_count(rows.values.size, thread_limit)
     outer = min(threads, max(len(groups) // _GROUPS_PER_THREAD, 2))
+    if rows.values.size >= costs.LONG_CALL * len(groups):
+        outer = 1  # Ctrl-C reaches only the kernel's calls that the main thread makes
     with changed_settings(threads=threads // outer):
         run_all(work, groups, outer)
     return values, missing

@@ -7,23 +7,22 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .._containers.operand import Constant, Form, Operand
-from .._core.estimators.harrell_davis import beta_width
-from .._core.layout import Layout, Shape, plan_layout, reshaping
+from .._core.layout import Layout, plan_layout, reshaping
 from .._core.namespace import Array, DType, is_static
 from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import CumulativeCounts
-from .._core.ranks.methods import HarrellDavis, resolve_method
+from .._core.ranks.methods import resolve_method
 from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
 from .._libraries.adapter import Adapter
 from .._libraries.numpy import BFLOAT16, HOST
 from .._select.choice import Strategy, choose_strategy
 from .._select.counts import parts
 from .._select.counts.chunks.sizes import planning_shape
-from .._select.host import costs
 from .._select.settings import SETTINGS
 from .check import Keywords, Request
 from .dtypes import arithmetic_dtype, bits_of, float_dtype, promoted
 from .estimator import Estimator
+from .portions import blocks_on_device, group_on_host
 from .probabilities import as_probabilities, host_values, known_probabilities
 
 _MOST_PLANS = 256
@@ -120,11 +119,11 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
     strategy = choose_strategy(library, problem, data.on_host, accelerate, near, sorts_quickly)
     is_scalar = library is HOST and layout.result.after == ()
     is_scalar &= not (estimator.mixes and estimator.placement == "each")  # as in SciPy's mstats
-    blocks = _blocks(layout) if is_bounded else None
+    blocks = blocks_on_device(layout) if is_bounded else None
     is_program = library.compiles_calls and not is_empty and request.nan_policy != "raise"
     group_size = None
     if accelerate and value_ns is HOST and weights is None and probabilities and not is_empty:
-        group_size = _group_size(estimator, problem, probabilities.values.shape)
+        group_size = group_on_host(estimator, problem)
     is_smoothed = problem.tracked and library.compiler == "xla"
     is_staged = bool(blocks or group_size or is_program or is_smoothed)
     chosen = strategy, probabilities, is_scalar, blocks, group_size, is_staged
@@ -133,28 +132,6 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
 
 _cached_plan = functools.lru_cache(_MOST_PLANS)(_make_plan)
 _cached_layout = functools.lru_cache(_MOST_PLANS)(plan_layout)  # for a p that keeps changing
-
-
-def _blocks(layout: Layout) -> tuple[int, int] | None:
-    """Along the longest axis of the batch. A block that is still too large is split again."""
-    size, axes = math.prod(layout.shape), [i for i in layout.kept if layout.shape[i] > 1]
-    if size <= parts.BLOCK or not axes:
-        return None
-    axis = max(axes, key=layout.shape.__getitem__)
-    return axis, max(parts.BLOCK * layout.shape[axis] // size, 1)
-
-
-def _group_size(estimator: Estimator, problem: Problem, p_shape: Shape) -> int | None:
-    """So many slices that the values which the combine step works on fit in the cache."""
-    *batch, length = problem.shape
-    if not estimator.near_p or estimator.placement == "each" or math.prod(p_shape[:-1]) != 1:
-        return None
-    per_p = beta_width(HOST, length) if isinstance(problem.method, HarrellDavis) else 2
-    is_mean = estimator.takes == "shares"
-    made = length * 4 // 3 if is_mean else p_shape[-1] * per_p * 3  # values, for each slice
-    slices, held = math.prod(batch), length + p_shape[-1]
-    size = costs.group_size(slices, held, max(made, 1), problem.dtype.itemsize)
-    return size if size < slices else None
 
 
 def _where_to_combine(

@@ -7,7 +7,6 @@ covers what lies between, so no loop depends on the data.
 """
 
 import math
-import operator
 from typing import NamedTuple
 
 from ..namespace import Array, Namespace, along_last, at_most, clamp, indices_below
@@ -107,18 +106,30 @@ def _integral(ns: Namespace, beta: Beta, start: Array, width: Array) -> Array:
     if not ns.may_fuse and math.prod(start.shape) > (2**11 if ns.eager else 2**22):
         pairs = zip(nodes, weights, strict=True)
         return width * sum(density_at(ns, beta, start + width * x) * w for x, w in pairs)
-    x, w = (along_last(ns, ns.to_device(row, ns.real), start.ndim + 1) for row in (nodes, weights))
+    density, w = _at_nodes(ns, beta, start, width, len(nodes))
+    terms = density * w
+    if ns.eager:  # in the same order as above, so that the size of a batch changes no digit
+        return width * sum(terms[..., node] for node in range(len(nodes)))
+    return width * xp.sum(terms, axis=-1)
+
+
+def _at_nodes(
+    ns: Namespace, beta: Beta, start: Array, width: Array, order: int
+) -> tuple[Array, Array]:
+    """The density and the Gauss-Legendre weights, along a new last axis."""
+    rows = gauss_legendre(order)
+    x, w = (along_last(ns, ns.to_device(row, ns.real), start.ndim + 1) for row in rows)
     stacked = Beta(*(array[..., None] for array in beta))
-    density = density_at(ns, stacked, ns.materialize(start[..., None] + width[..., None] * x))
-    return width * xp.sum(density * w, axis=-1)
+    return density_at(ns, stacked, ns.materialize(start[..., None] + width[..., None] * x)), w
 
 
 def _fit(ns: Namespace, beta: Beta, starts: Array, width: Array) -> list[Array]:
     """The integral over a share of each panel, as coefficients from the first power on."""
-    nodes, integrals = gauss_legendre(_FITTED_NODES)[0], basis_integrals(_FITTED_NODES)
-    densities = [density_at(ns, beta, starts + width * node) * width for node in nodes]
-    terms = (map(operator.mul, densities, factors) for factors in zip(*integrals, strict=True))
-    return [sum(each) for each in terms]
+    density, _ = _at_nodes(ns, beta, starts, width, _FITTED_NODES)
+    integrals = ns.to_device(basis_integrals(_FITTED_NODES), ns.real)
+    factors = [along_last(ns, integrals[i, :], density.ndim) for i in range(_FITTED_NODES)]
+    table: Array = sum(density[..., i, None] * each for i, each in enumerate(factors))
+    return [table[..., power] * width for power in range(_FITTED_NODES)]
 
 
 def _evaluate(ns: Namespace, coefficients: list[Array], panel: Array, share: Array) -> Array:

@@ -69,5 +69,7 @@ def _log_ratio(ns: Namespace, value: Array, base: Array, excess: Array) -> Array
     """``log(value / base)``, given also ``excess = value - base``."""
     xp, change = ns.xp, excess / base
     near = change > -0.5
+    if ns.always(near):
+        return xp.log1p(change)
     far = xp.log(at_least(ns, xp.where(near, 1.0, value / base), 1e-30))
     return xp.where(near, xp.log1p(xp.where(near, change, 0.0)), far)

@@ -141,14 +141,16 @@ def _weight_of(ns: Namespace, mask: Array, weights: Array | None) -> Array:
 def _inner_sum(
     ns: Namespace, values: Array, inside: Array, weights: Array | None, divisor: Array
 ) -> Array:
-    xp, wide = ns.xp, widest_float(ns, values.dtype)
+    xp, wide, total = ns.xp, widest_float(ns, values.dtype), None
     if weights is None and ns.eager:  # a product has no branch to mispredict
         total = xp.sum(values * xp.astype(inside, values.dtype), axis=-1, keepdims=True, dtype=wide)
         if ns.all_finite(total):
             return total / divisor
     shares = (1.0 if weights is None else weights) / divisor  # first, against overflow
     kept = xp.where(inside, ns.to_device(values, wide), 0.0)
-    return xp.sum(kept * shares, axis=-1, keepdims=True)
+    safe = xp.sum(kept * shares, axis=-1, keepdims=True)
+    # No slice's rounding depends on the others.
+    return safe if total is None else xp.where(xp.isfinite(total), total / divisor, safe)
 
 
 def combine_clipped(fetched: Fetched, limited: tuple[bool, bool]) -> Result:

@@ -14,6 +14,7 @@ from .interpolation import add_gaps, add_integer_gaps
 # in cache; traced code wants few copies of its graph.
 _EAGER_BUDGET = 2**16
 _TRACED_BUDGET = 2**24
+_SHARES_BUDGET = 2**13
 _SHORT_SLICE = 128
 _SHORT_RUNS = 4  # on a device, runs that are shorter than a slice may add up to so many slices
 
@@ -49,12 +50,16 @@ def window_recipe(
 ) -> Recipe:
     """For runs of at most `bound` indices. Many are cut from a full sort, a few at a time."""
     ns, value_ns, window = cumulative.ns, problem.value_ns, window.map(cumulative.ns.materialize)
-    width, axis = widest(cumulative, window.start, window.stop, bound), window.start.ndim - 1
+    # Without weights the bound is close, and with it no slice's rounding depends on the others.
+    width = widest(cumulative, window.start, window.stop, bound) if cumulative.weighted else bound
+    axis = window.start.ndim - 1
 
     def terms(part: Window) -> tuple[Array, Array]:
         stop = part.stop[..., None]
         run = at_most(ns, part.start[..., None] + indices_below(ns, width, stop.ndim), stop)
-        gap_shares = ns.xp.where(run[..., :-1] < stop, shares(cumulative, part, run[..., :-1]), 0.0)
+        gap_shares = ns.xp.where(
+            run[..., :-1] < stop, _shares_in_turn(shares, cumulative, part, run[..., :-1]), 0.0
+        )
         return cumulative.spread(with_landmarks(ns, part, run)), cumulative.spread(gap_shares)
 
     step = columns_at_once(value_ns, problem.shape, window.start.shape[-1], width)
@@ -83,6 +88,22 @@ def window_recipe(
         return value_ns.map_columns(from_terms, parts, indices.ndim - 2, step)
 
     return Recipe(EVERY_RANK, in_turn)
+
+
+def _shares_in_turn(
+    shares: GapShares, cumulative: Cumulative, window: Window, below_gap: Array
+) -> Array:
+    """Working them out takes a dozen arrays of their size, so eager code takes few p at once."""
+    *_, wanted, width = below_gap.shape
+    if not cumulative.ns.eager or (step := max(_SHARES_BUDGET // max(width, 1), 1)) >= wanted:
+        return shares(cumulative, window, below_gap)
+
+    def of_columns(start: int) -> Array:
+        columns = slice(start, min(start + step, wanted))
+        part = window.map(lambda array: array[..., columns])
+        return shares(cumulative, part, below_gap[..., columns, :])
+
+    return cumulative.ns.xp.concat(list(map(of_columns, range(0, wanted, step))), axis=-2)
 
 
 def columns_at_once(ns: Namespace, shape: tuple[int, ...], wanted: int, width: int) -> int | None:

@@ -7,6 +7,7 @@ TINY = 512  # values; see `is_tiny`
 WORTH_AN_OPERATOR = 2048  # under `torch.compile`, fewer are sorted before Python is reached
 WEIGHTED_SLICE = 2**14  # shorter ones are put in order whole
 BLOCK_BYTES = 2**20  # what is worked on at once stays in cache
+LONG_CALL = 2**25  # values; a shorter call is over before anyone misses Ctrl-C
 VALUES_PER_THREAD = 2**17  # less work than this does not pay for waking a thread
 
 

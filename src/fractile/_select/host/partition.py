@@ -43,7 +43,7 @@ def _put_in_place(block: np.ndarray, ranks: np.ndarray, threads: int) -> int:
     edges = [length * part // threads for part in range(threads + 1)]
     _partition(block, [(edge, edge) for edge in edges[1:-1]], 0, length)
     run_all(np.ndarray.sort, [block[..., a:b] for a, b in itertools.pairwise(edges)], threads)
-    return length - 1
+    return int(length) - 1
 
 
 def _has_common_value(block: np.ndarray) -> bool:

@@ -187,7 +187,7 @@ class HostSlices:
             slices,
             outer,
         )
-        shape = (*self.shape[:-1], max(len(part.places) for part in parts))
+        shape = (*self.shape[:-1], max(1, *(len(part.places) for part in parts)))
         whole = Ordered(np.zeros(shape, np.intp), np.zeros(shape, weights.dtype))
         for index, part in zip(slices, parts, strict=True):
             whole.places[index][: len(part.places)] = part.places

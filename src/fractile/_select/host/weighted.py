@@ -37,14 +37,14 @@ def order_long(
         return order_block(row.read(), weights, stable)
     row = Rows(row.read() + 0 if stable else row.values)  # so that the two zeros stay together
     kept = kernel.weigh(row, weights, spans, row.length // 32, threads)
-    if kept.size > len(kept.places):
-        kept = kernel.weigh(row, weights, spans, kept.size, threads)
+    while kept.size > len(kept.places):  # more than once only if another thread changes the data
+        kept = kernel.weigh(row, weights, spans, min(kept.size * 2, row.length), threads)
     places = np.sort(kept.places)
     values = row.part(places).read()
     places = places[stable_argsort(values) if stable else values.argsort()]
     parts = np.stack([kept.whole, kept.ticks / TICKS_PER_UNIT], axis=-1).astype(weights.dtype)
     gap, part = parts.nonzero()
-    before = np.minimum(kept.kept_before[gap], len(places))  # another thread may change the data
+    before = np.minimum(kept.kept_before[gap], len(places))
     return Ordered(
         np.insert(places, before, places[0] if len(places) else 0),  # a gap's value is not used
         np.insert(weights[places], before, parts[gap, part]),

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import costs
 from ..rows import Rows
 from ..threads import run_interruptibly
 
 _INTERFACE_VERSION = 1
 _NO_MEMORY = 1
-_LONG_CALL = 2**25  # values; a shorter call is over before anyone misses Ctrl-C
 _MANTISSA_BITS = {"f2": 10, "V2": 7, "f4": 23, "f8": 52}
 TICKS_PER_UNIT = 2**52  # of the weights that `Kernel.weigh` adds up
 
@@ -112,7 +112,7 @@ def _run(
 ) -> None:
     """The `arguments` point into the arrays of `memory`."""
     team = _Team(threads, False)
-    if rows.values.size < _LONG_CALL:
+    if rows.values.size < costs.LONG_CALL:
         _check(function(_slices(rows), *arguments, team))
         return
     team.owner = memory  # a call that is interrupted outlives its caller

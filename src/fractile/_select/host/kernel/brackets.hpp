@@ -14,13 +14,15 @@ namespace fractile {
 
 // How a slice is sampled, and which ranks of the sample bracket the wanted ones.
 struct Guess {
-  static constexpr double REACH = 3.3;  // in standard deviations; one end in 2000 misses
+  static constexpr double REACH = 3.3;        // in standard deviations; one end in 2000 misses
+  static constexpr double MOST_KEPT = 0.055;  // of a slice, if a small sample can do that
 
   Guess(const Runs& runs, int64_t length) {
     double spread = 0;  // brackets keep this times `length / sqrt(size)`
     for (const Run run : runs) spread += margin(run.low, length, 1) + margin(run.high, length, 1);
-    const double best_size = std::pow(double(length) * (spread + 0.5) / 6, 2.0 / 3);
-    stretch = std::max(int64_t(double(length) / best_size), int64_t(16));
+    const double quickest = std::pow(double(length) * (spread + 0.5) / 6, 2.0 / 3);
+    const double leanest = std::min(std::pow(spread / MOST_KEPT, 2), double(length) / 32);
+    stretch = std::max(int64_t(double(length) / std::max(quickest, leanest)), int64_t(16));
     size = length / stretch;
     for (const Run run : runs) {
       const double below = margin(run.low, length, size) + REACH;

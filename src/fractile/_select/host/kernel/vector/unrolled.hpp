@@ -13,7 +13,7 @@
 namespace fractile {
 
 template <class Body, int... numbers>
-inline void for_each_of(Body body, std::integer_sequence<int, numbers...>) {
+inline void for_each_of([[maybe_unused]] Body body, std::integer_sequence<int, numbers...>) {
   (body(std::integral_constant<int, numbers>()), ...);
 }
 
