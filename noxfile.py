@@ -1,5 +1,6 @@
 """Every task of the project. `nox -l` lists them."""
 
+import functools
 import os
 import platform
 import re
@@ -36,6 +37,7 @@ QUICK_TESTS = [
     "tests/api/test_own_type.py",
     "tests/compat/test_numpy.py",
     "tests/differential/test_dask.py",
+    "tests/kernel",
     "tests/transformations/test_jax_capture.py",
 ]
 
@@ -128,7 +130,7 @@ def bench(session):
 
 @nox.session
 def build(session):
-    """Build the wheel. Check it, a git URL and the README's command in empty environments."""
+    """Build the sdist and the wheel. Install them, a git URL and a clone in empty environments."""
     session.install("build")
     folder = Path(session.create_tmp()).resolve()
     shutil.rmtree(folder)
@@ -138,14 +140,22 @@ def build(session):
     quick_start = re.search(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     with session.chdir(folder / "clone"):
         session.run("bash", "-ec", quick_start, external=True)
+    wheel, sdist = (next(folder.glob(f"dist/*{suffix}")) for suffix in (".whl", ".tar.gz"))
     with session.chdir(folder):
-        for number, source in enumerate(
-            [*folder.glob("dist/*.whl"), f"git+{ROOT.resolve().as_uri()}"]
-        ):
-            session.run("python", "-m", "venv", f"env{number}")
-            python = folder / f"env{number}" / "bin" / "python"
-            session.run(python, "-m", "pip", "install", "-q", source, external=True)
-            session.run(python, "-m", "fractile.testing", "numpy", external=True, silent=True)
+        check_install(session, "wheel", wheel, "the compiled kernel")
+        check_install(session, "git", f"git+{ROOT.resolve().as_uri()}", "the compiled kernel")
+        check_install(session, "sdist", sdist, "it was not built", CXX="no-such-compiler")
+
+
+def check_install(session, name, source, path, **environment):
+    """`show_config` must name the `path`."""
+    session.run("python", "-m", "venv", name)
+    python = functools.partial(session.run, Path(name, "bin", "python").absolute(), external=True)
+    python("-m", "pip", "install", "-q", source, env=environment)
+    python("-m", "fractile.testing", "numpy", silent=True)
+    config = python("-c", "import fractile; fractile.show_config()", silent=True)
+    if path not in config:
+        session.error(f"expected {path!r} in:\n{config}")
 
 
 @nox.session

@@ -64,10 +64,12 @@ def test_fractional_weights_equal_the_reference(xp, x, p, method, weights, kind)
 @given(with_nans(extreme), probabilities, methods)
 def test_bounded_and_monotone(xp, x, p, method):
     result = xp.read(fractile.quantile(xp(x), p, method=method, nan_policy="omit"))
+    is_upper = np.asarray(p)[~np.isnan(result)] >= 0.5
     result, values = result[~np.isnan(result)], [v for v in x if v == v]
     assert all(min(values) <= each <= max(values) for each in result)
     if method != "harrell-davis":  # a sum of many terms is monotone only to rounding
-        assert (result[1:] >= result[:-1]).all()
+        turns = np.diff(is_upper) & (method in ("round_inward", "round_nearest"))  # by definition
+        assert ((result[1:] >= result[:-1]) | turns).all()
 
 
 @few

@@ -1,4 +1,4 @@
-"""Exact quartiles of a file that is larger than the workers' memory."""
+"""Exact quantiles of a file that is larger than the workers' memory, and of an array in memory."""
 
 import tempfile
 import time
@@ -9,7 +9,7 @@ import numpy as np
 from distributed import Client, LocalCluster
 
 import fractile
-from tests.benchmarks.timing import show, table
+from tests.benchmarks.timing import best_times, show, table
 
 CHUNK, QUARTILES = 25_000_000, [0.25, 0.5, 0.75]
 
@@ -31,18 +31,31 @@ def out_of_core(workloads, options):
         x = da.map_blocks(_read, path, chunks=((CHUNK,) * chunks,), meta=np.empty(0, np.float32))
         lazy = {
             "x.sum()": x.sum(),
+            "fractile.median": fractile.median(x),
             "fractile.quantile": fractile.quantile(x, QUARTILES),
             "dask.array.percentile": da.percentile(x, np.multiply(QUARTILES, 100)),
         }
         times, results = dict.fromkeys(lazy, np.inf), {}
         with LocalCluster(**workers, **local) as cluster, Client(cluster):
-            for name in [*lazy, *list(lazy)[:2] * 2]:
+            for name in [*lazy, *list(lazy)[:3] * 2]:
                 start = time.perf_counter()
                 results[name] = lazy[name].compute()
                 times[name] = min(times[name], time.perf_counter() - start)
     np.testing.assert_array_equal(results["fractile.quantile"], exact)
-    errors = {name: f"{np.abs(results[name] - exact).max():.1g}" for name in list(lazy)[1:]}
+    np.testing.assert_array_equal(results["fractile.median"], exact[1])
+    errors = {name: f"{np.abs(results[name] - exact).max():.1g}" for name in list(lazy)[2:]}
     table(
         [f"{options.gigabytes:g} GB of float32", "time", "in sums", "largest error"],
         [(n, show(t), f"{t / times['x.sum()']:.1f}", errors.get(n, "")) for n, t in times.items()],
     )
+    _in_memory(rng)
+
+
+def _in_memory(rng):
+    values = rng.standard_normal(8 * CHUNK, np.float32)
+    x = da.from_array(values, CHUNK, name=False)
+    calls = {"x.sum()": x.sum().compute, "fractile.median": fractile.median(x).compute}
+    np.testing.assert_array_equal(calls["fractile.median"](), np.median(values))
+    times = best_times(calls, 2)
+    rows = [(name, show(each), f"{each / times['x.sum()']:.1f}") for name, each in times.items()]
+    table([f"{values.nbytes / 1e9:g} GB in memory, on threads", "time", "in sums"], rows)

@@ -6,7 +6,16 @@ import time
 import numpy as np
 
 import fractile
+from fractile._select.host.kernel import loading
 from tests.benchmarks.timing import best_times, show, table, verdict
+
+
+def _without_kernel(call):
+    chosen, loading.choice = loading.choice, lambda: loading.Choice(None)
+    try:
+        return call()
+    finally:
+        loading.choice = chosen
 
 
 def from_numpy(workloads, options):
@@ -16,10 +25,11 @@ def from_numpy(workloads, options):
         for work in workloads:
             ours = functools.partial(work.ours, work.x, work.weights)
             peers = work.numpy_peers()
-            for name, call in {"fractile": ours, **peers}.items():
+            calls = {"ours": ours, "one": fractile.options(threads=1)(ours)}
+            calls |= {"fallback": functools.partial(_without_kernel, ours)} | peers
+            for name, call in calls.items():
                 work.check(name, call())
-            one_thread = fractile.options(threads=1)(ours)
-            times = best_times({"ours": ours, "one": one_thread, "read": work.x.max} | peers, 0.5)
+            times = best_times(calls | {"read": work.x.max}, 1)
             over = {name: times[name] / times["ours"] for name in sorted(peers, key=times.get)}
             judged = "NumPy" if work.name == "K" else next(iter(over))
             ratios[work.about] = min(over.values()), next(iter(over))
@@ -33,6 +43,7 @@ def from_numpy(workloads, options):
                 work.about,
                 show(times["ours"]),
                 show(times["one"]),
+                show(times["fallback"]),
                 reads,
                 against,
                 others,
@@ -44,6 +55,7 @@ def from_numpy(workloads, options):
             "work",
             "fractile",
             "one thread",
+            "without the kernel",
             "in reads",
             "over the peer to beat",
             "over the others",
@@ -173,11 +185,11 @@ def other_functions(workloads, options):
             x, mask = rng.normal(size=shape), rng.random(shape) < 0.9
             gaps, q = np.where(mask, x, np.nan), [0.25, 0.5, 0.75]
             pairs = {
-                ("winsorize", "mstats.winsorize", 5): (
+                ("winsorize", "mstats.winsorize", 4): (
                     functools.partial(fractile.winsorize, x, 0.1, axis=-1),
                     functools.partial(stats.mstats.winsorize, x, (0.1, 0.1), axis=x.ndim - 1),
                 ),
-                ("trim_mean", "stats.trim_mean", 3): (
+                ("trim_mean", "stats.trim_mean", 4): (
                     functools.partial(fractile.trim_mean, x, 0.1, axis=-1),
                     functools.partial(stats.trim_mean, x, 0.1, axis=-1),
                 ),

@@ -87,30 +87,30 @@ class Workload:
 
 HD, OMIT = {"method": "harrell-davis"}, {"nan_policy": "omit"}
 WORKLOADS = [
-    Workload("A", "1e7 values, median", (10**7,), [0.5], 2),
-    Workload("B", "1e7 values, quartiles", (10**7,), QUARTILES, 2),
-    Workload("C", "1e7 values, 99 percentiles", (10**7,), [i / 100 for i in range(1, 100)], 1.2),
-    Workload("D", "64 x 196608, p = .995 per row", (64, 196608), [0.995], 5),
-    Workload("E", "4096 x 1024, quartiles per row", (4096, 1024), QUARTILES, 2.5),
-    Workload("F", "50 x 200000, 3 p along axis 0", (50, 200000), THREE, 3.5, axis=0),
+    Workload("A", "1e7 values, median", (10**7,), [0.5], 3.5),
+    Workload("B", "1e7 values, quartiles", (10**7,), QUARTILES, 3.5),
+    Workload("C", "1e7 values, 99 percentiles", (10**7,), [i / 100 for i in range(1, 100)], 2.5),
+    Workload("D", "64 x 196608, p = .995 per row", (64, 196608), [0.995], 18),
+    Workload("E", "4096 x 1024, quartiles per row", (4096, 1024), QUARTILES, 5),
+    Workload("F", "50 x 200000, 3 p along axis 0", (50, 200000), THREE, 7, axis=0),
     Workload(
-        "G", "365 x 20000, 3 p along axis 0, a tenth NaN", (365, 20000), THREE, 3, 0, keywords=OMIT
+        "G", "365 x 20000, 3 p along axis 0, a tenth NaN", (365, 20000), THREE, 4, 0, keywords=OMIT
     ),
     Workload(
         "H",
         "1e6 float64, weighted quartiles",
         (10**6,),
         QUARTILES,
-        4,
+        6,
         -1,
         "float64",
         {"method": "inverted_cdf"},
         True,
     ),
-    Workload("I", "1e6 float64, Harrell-Davis", (10**6,), QUARTILES, 20, -1, "float64", HD),
+    Workload("I", "1e6 float64, Harrell-Davis", (10**6,), QUARTILES, 80, -1, "float64", HD),
     Workload(
-        "J", "1000 x 1000 float64, Harrell-Davis", (1000, 1000), QUARTILES, 40, -1, "float64", HD
+        "J", "1000 x 1000 float64, Harrell-Davis", (1000, 1000), QUARTILES, 70, -1, "float64", HD
     ),
     Workload("K", "100 values, median", (100,), [0.5], 1),
-    Workload("L", "1e7 uint16, p = .01, .99", (10**7,), [0.01, 0.99], 1, dtype="uint16"),
+    Workload("L", "1e7 uint16, p = .01, .99", (10**7,), [0.01, 0.99], 1.5, dtype="uint16"),
 ]

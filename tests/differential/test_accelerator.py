@@ -77,7 +77,7 @@ def check_the_rest():
 
 
 def test_every_strategy():
-    beta_table._constants.cache_clear()
+    beta_table._grid.cache_clear()
     with Reach(beta_table, blocks, fixed_point, gap_sums, keys, parts, tails) as reach:
         for seed, changes in enumerate(FORCED.values()):
             for number, draw in enumerate(draws(seed, 200, SHAPES, EVERY_FUNCTION, DTYPES)):

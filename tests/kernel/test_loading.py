@@ -3,6 +3,7 @@
 import platform
 import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -88,4 +89,4 @@ def test_show_config_imports_no_array_library():
     code = "import sys, fractile; fractile.show_config(); print({'torch', 'jax'} & {*sys.modules})"
     lines = subprocess.check_output([sys.executable, "-c", code], text=True).splitlines()
     assert lines[-1] == "set()"
-    assert any(line.startswith("jax: 0.") for line in lines)
+    assert f"array_api_compat: {metadata.version('array-api-compat')}" in lines

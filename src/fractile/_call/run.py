@@ -64,4 +64,4 @@ def _arranged(plan: Plan, array: Array, library: Adapter) -> Array:
     if ns is not library:
         return library.from_host(array)
     is_rearranged = ns is HOST and array.ndim > 1 and plan.estimator.placement != "each"
-    return ns.xp.asarray(array, order="C") if is_rearranged else array
+    return HOST.xp.asarray(array, order="C") if is_rearranged else array
