@@ -43,7 +43,7 @@ def in_groups(
             missing[index] = its_missing
 
     groups = rows.groups(group_size, _CACHE_LINE // rows.values.itemsize)
-    threads = thread_count(rows.values.size, thread_limit)
+    threads = thread_count(rows.values.size + values.size, thread_limit)
     outer = min(threads, max(len(groups) // _GROUPS_PER_THREAD, 2))
     if rows.values.size >= costs.LONG_CALL * len(groups):
         outer = 1  # Ctrl-C reaches only the kernel's calls that the main thread makes

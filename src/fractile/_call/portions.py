@@ -30,5 +30,5 @@ def group_on_host(estimator: Estimator, problem: Problem) -> int | None:
     is_mean = estimator.takes == "shares"
     made = length * 4 // 3 if is_mean else wanted * per_p * 3  # values, for each slice
     slices, itemsize = math.prod(batch), HOST.xp.dtype(problem.dtype).itemsize
-    size = costs.group_size(slices, length + wanted, max(made, 1), itemsize)
+    size = costs.group_size(slices, length, wanted, max(made, 1), itemsize)
     return size if size < slices and wanted else None

@@ -16,12 +16,15 @@ def is_tiny(size: float, length: int, sorts_quickly: bool) -> bool:
     return size < (TINY * 16 if sorts_quickly and length >= 64 else TINY)
 
 
-def group_size(slices: int, held: int, made: int, itemsize: int) -> int:
-    """For each slice, so many values are `held` in the data and the result, and `made` meanwhile.
+def group_size(slices: int, length: int, wanted: int, made: int, itemsize: int) -> int:
+    """How many slices to combine at once, if each gives `wanted` results from `made` values.
 
-    What is made of a group should be a small share of that, be worth the calls, and stay in cache.
+    What is made of a group should stay in cache, and be worth the calls. It should also be a small
+    share of the data, unless the result is a large one anyway.
     """
-    room = min(max(slices * held * itemsize // 7, BLOCK_BYTES // 2), BLOCK_BYTES * 3)
+    room = BLOCK_BYTES * 3
+    if wanted * 3 < length:
+        room = min(max(slices * length * itemsize // 7, BLOCK_BYTES // 2), room)
     return max(room // (made * itemsize), 1)
 
 

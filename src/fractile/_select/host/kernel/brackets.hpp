@@ -72,7 +72,8 @@ class Sieve {
  public:
   Sieve(Bracket<Key>& bracket, std::mutex& mutex) : bracket_(&bracket), mutex_(&mutex) {}
 
-  void add(const Key* keys, int64_t count, Upcoming upcoming) {
+  template <class Given>
+  void add(const Given* keys, int64_t count, Upcoming upcoming) {
     const Sifted sifted = sift(keys, count, bracket_->range, held_ + count_, upcoming);
     below_ += sifted.below, count_ += sifted.inside;
     if (count_ > BLOCK) hand_in();
@@ -194,10 +195,11 @@ void fill_brackets(const Reader<Bits>& reader, Buffer<Brackets<Key>>& slices, co
       sieves[slice].reserve(slices[slice].all.size());
       for (Bracket<Key>& bracket : slices[slice].all) sieves[slice].emplace_back(bracket, mutex);
     }
-    reader.scan(tasks, [&](int64_t slice, int64_t start, const Key* keys, int64_t count) {
-      has_missing[slice] = has_missing[slice] || reader.any_missing(keys, count);
-      for (Sieve<Key>& sieve : sieves[slice]) sieve.add(keys, count, reader.after(start));
-    });
+    reader.template scan<Narrow<Bits>>(
+        tasks, [&](int64_t slice, int64_t start, const auto* keys, int64_t count) {
+          has_missing[slice] = has_missing[slice] || reader.any_missing(keys, count);
+          for (Sieve<Key>& sieve : sieves[slice]) sieve.add(keys, count, reader.after(start));
+        });
     for (size_t slice = 0; slice < slices.size(); ++slice) {
       for (Sieve<Key>& sieve : sieves[slice]) sieve.hand_in();
       const std::lock_guard lock(mutex);

@@ -44,8 +44,8 @@ bool brackets_pay(const Runs& runs, int64_t length) {
   using Key = Wide<Bits>;
   if (length < SHORTEST_SAMPLED || size_of(runs) > 64) return false;
   const Guess guess(runs, length);
-  const double cost = STEP<Key> * double(guess.spans.size()) + guess.kept_share() * 8;
-  if (tally_suits<Bits>(length)) return cost < 1.5;
+  const double cost = STEP<Narrow<Bits>> * double(guess.spans.size()) + guess.kept_share() * 8;
+  if (tally_suits<Bits>(length)) return cost < 1;
   return cost < (length > LONGEST_COPIED ? 8 : quickselect_cost<Key>(length, size_of(runs)));
 }
 

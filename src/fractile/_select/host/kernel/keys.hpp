@@ -21,6 +21,10 @@ constexpr Key largest = std::numeric_limits<Key>::max();
 template <class Bits>
 using Wide = std::conditional_t<sizeof(Bits) == 8, int64_t, int32_t>;
 
+// And to this where they are only compared.
+template <class Bits>
+using Narrow = std::conditional_t<sizeof(Bits) == 1, int16_t, Bits>;
+
 template <class Item>
 Item read(const char* from) {
   Item item;

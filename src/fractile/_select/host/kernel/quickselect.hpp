@@ -42,6 +42,13 @@ Key key_of_rank(const Key* keys, const Key* ranks, Key count, Key rank) {
   return found;
 }
 
+template <class Key>
+void sort_by_ranks(const Key* keys, const Key* ranks, Key count, Key* sorted) {
+  std::fill_n(sorted, count, smallest<Key>);
+  for (Key i = 0; i < count; ++i) sorted[ranks[i]] = keys[i];
+  for (Key i = 1; i < count; ++i) sorted[i] = std::max(sorted[i], sorted[i - 1]);  // for ties
+}
+
 // Copies more than two vectors of keys: those up to `pivot` to the front, the others to the back.
 // Returns how many went to the front. Each store spills only into the gap between the two.
 template <class Key>
@@ -117,6 +124,9 @@ class Quickselect {
     Key keys[FEW<Key>], ranks[FEW<Key>];
     std::copy_n(from + part.start, FEW<Key>, keys);
     rank_few<FEW<Key>>(from + part.start, count, ranks);
+    if (first->low <= part.start && part.stop <= first->high + 1) {
+      return sort_by_ranks(keys, ranks, count, result_ + part.start);
+    }
     for (const Run* run = first; run != end; ++run) {
       const int64_t stop = std::min(run->high + 1, part.stop);
       for (int64_t rank = std::max(run->low, part.start); rank < stop; ++rank) {

@@ -76,10 +76,11 @@ class Reader {
   int64_t spans() const { return pieces(group.length, span_length()); }
 
   // Calls `visit(slice, start, keys, count)` for each block of the spans that it gets as tasks.
-  template <class Visit>
+  template <class Key = Wide<Bits>, class Visit>
   void scan(Team::Tasks& tasks, Visit visit) const {
-    constexpr int64_t PITCH = BLOCK + 16;  // or all slices would compete for the same cache sets
-    Buffer<Wide<Bits>> keys(group.size * PITCH);
+    constexpr int64_t PITCH =
+        BLOCK + CACHE_LINE / sizeof(Key);  // or all slices would compete for the same cache sets
+    Buffer<Key> keys(group.size * PITCH);
     for (int64_t span; tasks.next(span);) {
       const int64_t stop = std::min((span + 1) * span_length(), group.length);
       for (int64_t start = span * span_length(); start < stop; start += BLOCK) {
@@ -100,15 +101,17 @@ class Reader {
     scan(tasks, visit);
   }
 
-  int64_t count_missing(const Wide<Bits>* keys, int64_t count) const {
+  template <class Key>
+  int64_t count_missing(const Key* keys, int64_t count) const {
     if (!order.is_float()) return 0;
-    Wide<Bits> missing = 0;
-    const Wide<Bits> top = order.top();
+    Key missing = 0;
+    const Key top = order.top();
     for (int64_t i = 0; i < count; ++i) missing += keys[i] > top;
     return missing;
   }
 
-  bool any_missing(const Wide<Bits>* keys, int64_t count) const {
+  template <class Key>
+  bool any_missing(const Key* keys, int64_t count) const {
     return count_missing(keys, count) > 0;
   }
 

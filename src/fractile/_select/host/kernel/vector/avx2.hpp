@@ -49,17 +49,26 @@ struct Vector {
   }
 
   static Vector all(Key key) {
+    if constexpr (sizeof(Key) == 2) return {_mm256_set1_epi16(key)};
     return {lanes == 8 ? _mm256_set1_epi32(int(key)) : _mm256_set1_epi64x(key)};
   }
   Vector operator>(Vector b) const {
+    if constexpr (sizeof(Key) == 2) return {_mm256_cmpgt_epi16(raw, b.raw)};
     return {lanes == 8 ? _mm256_cmpgt_epi32(raw, b.raw) : _mm256_cmpgt_epi64(raw, b.raw)};
   }
   Vector operator-(Vector b) const {
+    if constexpr (sizeof(Key) == 2) return {_mm256_sub_epi16(raw, b.raw)};
     return {lanes == 8 ? _mm256_sub_epi32(raw, b.raw) : _mm256_sub_epi64(raw, b.raw)};
   }
   Vector operator|(Vector b) const { return {_mm256_or_si256(raw, b.raw)}; }
   Vector operator&(Vector b) const { return {_mm256_and_si256(raw, b.raw)}; }
+  bool is_all() const { return unsigned(_mm256_movemask_epi8(raw)) == ~0u; }
 
+  template <class Given>
+  static Vector widen(const Given* from) {
+    if constexpr (sizeof(Given) == sizeof(Key)) return {Vector<Given>::load(from).raw};
+    return {_mm256_cvtepi16_epi32(_mm_loadu_si128(reinterpret_cast<const __m128i*>(from)))};
+  }
   unsigned flags() const {
     return unsigned(lanes == 8 ? _mm256_movemask_ps(_mm256_castsi256_ps(raw))
                                : _mm256_movemask_pd(_mm256_castsi256_pd(raw)));

@@ -46,7 +46,16 @@ struct Vector {
   Vector operator-(Vector b) const { return {raw - b.raw}; }
   Vector operator|(Vector b) const { return {raw | b.raw}; }
   Vector operator&(Vector b) const { return {raw & b.raw}; }
+  bool is_all() const { return vminvq_u32(uint32x4_t(raw)) == ~0u; }
 
+  template <class Given>
+  static Vector widen(const Given* from) {
+    if constexpr (sizeof(Given) == sizeof(Key)) {
+      return load(from);
+    } else {
+      return {vmovl_s16(vld1_s16(from))};
+    }
+  }
   unsigned flags() const {
     const uint32x4_t bits = lanes == 4 ? uint32x4_t{1, 2, 4, 8} : uint32x4_t{1, 0, 2, 0};
     return vaddvq_u32(vandq_u32(uint32x4_t(raw), bits));

@@ -22,11 +22,16 @@ struct Vector {
   static void interleave(Vector, Vector, Vector*) {}
 
   static Vector all(Key key) { return {key}; }
-  Vector operator>(Vector b) const { return {-Key(raw > b.raw)}; }
-  Vector operator-(Vector b) const { return {raw - b.raw}; }
-  Vector operator|(Vector b) const { return {raw | b.raw}; }
-  Vector operator&(Vector b) const { return {raw & b.raw}; }
+  Vector operator>(Vector b) const { return {Key(-Key(raw > b.raw))}; }
+  Vector operator-(Vector b) const { return {Key(raw - b.raw)}; }
+  Vector operator|(Vector b) const { return {Key(raw | b.raw)}; }
+  Vector operator&(Vector b) const { return {Key(raw & b.raw)}; }
+  bool is_all() const { return raw != 0; }
 
+  template <class Given>
+  static Vector widen(const Given* from) {
+    return {*from};
+  }
   unsigned flags() const { return unsigned(-raw); }
   static int count(unsigned flags) { return int(flags); }
   Vector flagged_last(unsigned) const { return *this; }
