@@ -134,6 +134,7 @@ def test_a_batch_in_groups_rounds_as_the_whole_does(shape, order, rng):
     x = np.asarray(rng.normal(size=shape), order=order)
     x[x > 2.5] = np.nan
     calls = [
+        functools.partial(fractile.trim_mean, limits=0.1, weights=rng.random(shape) < 0.8),
         functools.partial(fractile.trim_mean, limits=0.1),
         functools.partial(fractile.quantile, p=[0.2, 0.5, 0.9]),
         functools.partial(fractile.quantile, p=[0.2, 0.5], method="harrell-davis"),

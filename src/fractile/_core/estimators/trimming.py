@@ -98,8 +98,9 @@ def _by_masks(
     are_exact = cuts.weights is None and ns.has_float64  # so a subtraction can save a comparison
 
     def sums(values: Array, present: Array | None, weights: Array | None) -> list[Array]:
-        above = values > bottom if present is None else (values > bottom) & present
-        inside = above & (values < top)
+        # `&` may reuse a large operand's memory. Its layout would then set the order of the sum.
+        above = values > bottom if present is None else xp.logical_and(values > bottom, present)
+        inside = xp.logical_and(above, values < top)
         side = above
         if not are_exact:
             side = values <= bottom if present is None else (values <= bottom) & present
