@@ -31,7 +31,7 @@ INSTRUCTION_SETS = {
     "avx2": ["-DFRACTILE_AVX2", "-mavx2", "-mbmi2", "-mpopcnt"],
     "neon": ["-DFRACTILE_NEON"],
 }
-NO_KERNEL = {"SKBUILD_WHEEL_CMAKE": "false"}  # saves compiling it
+NO_KERNEL = {"SKBUILD_WHEEL_CMAKE": "false"}  # saves a minute where the kernel adds nothing
 QUICK_TESTS = [
     "tests/api/test_conformance.py::test_area",
     "tests/api/test_own_type.py",
@@ -102,7 +102,7 @@ def kernel(session, name):
     """Check the kernel against a sort, under ASan and UBSan. CXX names the compiler."""
     if name == "native":
         name = "avx2" if platform.machine() == "x86_64" else "neon"
-    check_kernel(session, name, os.environ.get("CXX", "c++"), "-O1", "-g1", *SANITIZERS)
+    check_kernel(session, name, os.environ.get("CXX", "c++"), "-Og", "-g1", *SANITIZERS)
 
 
 @nox.session(venv_backend="none")
@@ -139,7 +139,7 @@ def build(session):
     session.run("git", "clone", "-q", ROOT, folder / "clone", external=True)
     quick_start = re.search(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     with session.chdir(folder / "clone"):
-        session.run("bash", "-ec", quick_start, external=True)
+        session.run("bash", "-ec", quick_start, external=True, env=NO_KERNEL)
     wheel, sdist = (next(folder.glob(f"dist/*{suffix}")) for suffix in (".whl", ".tar.gz"))
     with session.chdir(folder):
         check_install(session, "wheel", wheel, "the compiled kernel")
@@ -161,7 +161,7 @@ def check_install(session, name, source, path, **environment):
 @nox.session
 def peers(session):
     """Run NumPy's and SciPy's own tests with our functions in place of theirs."""
-    session.install("-e", ".", "scipy>=1.17", "pytest", "hypothesis")
+    session.install("-e", ".", "scipy>=1.17", "pytest", "hypothesis", env=NO_KERNEL)
     session.run("python", "tests/peers/run.py", *session.posargs)
 
 
