@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from ..namespace import Array, Namespace, along_last, at_most, clamp, indices_below
-from .quadrature import basis_integrals, gauss_legendre
+from .quadrature import fit_integrals, gauss_legendre, integral_within
 
 # For so many points, it costs less to fit a polynomial to each of many narrow panels.
 _MANY_POINTS, _FITTED_PANELS, _FITTED_NODES = 2**11, 512, 6
@@ -59,7 +59,7 @@ def tail(ns: Namespace, beta: Beta, z: Array, is_lower: Array) -> Array:
     panel = ns.materialize(panel)
     if is_fitted:
         index, share = xp.astype(panel, ns.index), (inside - left) / width - panel
-        partial = _evaluate(ns, coefficients, index, share)
+        partial = integral_within(ns, coefficients, index, share)
         partial = xp.where(is_lower, partial, partial - ns.gather(masses, index))
     else:
         edge = left + xp.where(is_lower, panel, panel + 1) * width
@@ -125,18 +125,8 @@ def _at_nodes(
 
 def _fit(ns: Namespace, beta: Beta, starts: Array, width: Array) -> list[Array]:
     """The integral over a share of each panel, as coefficients from the first power on."""
-    density, _ = _at_nodes(ns, beta, starts, width, _FITTED_NODES)
-    integrals = ns.to_device(basis_integrals(_FITTED_NODES), ns.real)
-    factors = [along_last(ns, integrals[i, :], density.ndim) for i in range(_FITTED_NODES)]
-    table: Array = sum(density[..., i, None] * each for i, each in enumerate(factors))
+    table = fit_integrals(ns, _at_nodes(ns, beta, starts, width, _FITTED_NODES)[0])
     return [table[..., power] * width for power in range(_FITTED_NODES)]
-
-
-def _evaluate(ns: Namespace, coefficients: list[Array], panel: Array, share: Array) -> Array:
-    total: Array = 0.0
-    for coefficient in reversed(coefficients):
-        total = (total + ns.gather(coefficient, panel)) * share
-    return total
 
 
 def beta_cdf(ns: Namespace, a: Array, b: Array, x: Array) -> Array:

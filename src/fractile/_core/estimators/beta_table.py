@@ -5,7 +5,6 @@ is a polynomial, and a point costs one lookup in a table.
 """
 
 import functools
-import operator
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
@@ -17,7 +16,7 @@ from ..ranks.search import searchsorted
 from .beta import Beta, bulk, density_at
 from .harrell_davis import beta_width, reach_per_root
 from .interpolation import add_rise, safe_scale
-from .quadrature import basis_integrals, gauss_legendre
+from .quadrature import fit_integrals, gauss_legendre, integral_within
 from .window import columns_at_once
 
 _PANELS, _NODES = 64, 6
@@ -118,16 +117,11 @@ def _table(ns: Namespace, p: Array, n: Array, dtype: DType) -> tuple[_Table, Arr
     beta = Beta(both[..., :1], both[..., 1:], n[..., None] + 1)
     left, right = map(ns.materialize, bulk(ns, beta))
     width, parameters = (right - left) / _PANELS, both * beta.size
-    grid, integrals = (ns.to_device(each, ns.real) for each in (_grid(), basis_integrals(_NODES)))
-    z = left + width * along_last(ns, grid, left.ndim)
+    z = left + width * along_last(ns, ns.to_device(_grid(), ns.real), left.ndim)
     density = ns.materialize(density_at(ns, beta, z, to_last_digit=False))
     nodes = xp.reshape(density[..., :-2], (*density.shape[:-1], _PANELS, _NODES))
     rates = parameters * width
-    # Not `matmul`, which CuPy can't capture in a graph.
-    terms = (
-        nodes[..., i, None] * along_last(ns, integrals[i, :], z.ndim + 1) for i in range(_NODES)
-    )
-    coefficients, tails = functools.reduce(operator.add, terms), density[..., -2:] / rates
+    coefficients, tails = fit_integrals(ns, nodes), density[..., -2:] / rates
     masses = xp.concat([tails[..., :1], xp.sum(coefficients, axis=-1), tails[..., 1:]], axis=-1)
     # Each tail is summed from its own end, which keeps small ones accurate.
     below = xp.cumulative_sum(masses, axis=-1)
@@ -147,9 +141,8 @@ def _shares(ns: Namespace, table: _Table, odds: Array, is_lower: Array) -> Array
     damping = xp.exp(ns.clip((place - inside) * rate, None, 0.0))
     del place, rate
     panel, inside = xp.astype(xp.floor(inside) + _PANELS / 2, ns.index), inside % 1
-    within_panel = ns.gather(table.coefficients[..., -1], panel) * inside
-    for power in reversed(range(_NODES - 1)):
-        within_panel = (within_panel + ns.gather(table.coefficients[..., power], panel)) * inside
+    coefficients = [table.coefficients[..., power] for power in range(_NODES)]
+    within_panel = integral_within(ns, coefficients, panel, inside)
     start = xp.where(is_lower, ns.gather(table.below, panel), ns.gather(table.above, panel))
     return (start - within_panel) * damping
 

@@ -1,7 +1,11 @@
-"""Constants for integrating a smooth function over [0, 1] from its values at a few nodes."""
+"""Integrating a smooth function over [0, 1] from its values at a few nodes."""
 
 import functools
 import math
+import operator
+from collections.abc import Sequence
+
+from ..namespace import Array, Namespace, along_last
 
 
 @functools.cache
@@ -22,7 +26,7 @@ def gauss_legendre(order: int) -> tuple[list[float], list[float]]:
 
 
 @functools.cache
-def basis_integrals(order: int) -> list[list[float]]:
+def _basis_integrals(order: int) -> list[list[float]]:
     """For each node, the integral from 0 of its Lagrange polynomial, from the first power on."""
     nodes, integrals = gauss_legendre(order)[0], []
     for node in nodes:
@@ -32,3 +36,27 @@ def basis_integrals(order: int) -> list[list[float]]:
             basis = [(raised - other * kept) / (node - other) for raised, kept in pairs]
         integrals.append([each / (power + 1) for power, each in enumerate(basis)])
     return integrals
+
+
+def fit_integrals(ns: Namespace, samples: Array) -> Array:
+    """From the values at each panel's nodes, the coefficients of the integral over a share of it.
+
+    Both lie along the last axis. The coefficients start at the first power.
+    """
+    order = samples.shape[-1]
+    integrals = ns.to_device(_basis_integrals(order), ns.real)
+    # Not `matmul`, which CuPy can't capture in a graph.
+    terms = (
+        samples[..., i, None] * along_last(ns, integrals[i, :], samples.ndim) for i in range(order)
+    )
+    return functools.reduce(operator.add, terms)
+
+
+def integral_within(
+    ns: Namespace, coefficients: Sequence[Array], panel: Array, share: Array
+) -> Array:
+    """Over a `share` of each `panel`. Each power's `coefficients` list the panels."""
+    total = ns.gather(coefficients[-1], panel) * share
+    for coefficient in reversed(coefficients[:-1]):
+        total = (total + ns.gather(coefficient, panel)) * share
+    return total
