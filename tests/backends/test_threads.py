@@ -61,13 +61,17 @@ def test_a_forked_loader_works_after_the_parent_used_threads(build):
 import torch
 def medians(batch):
     with fractile.options(threads=2):
-        return fractile.median(big), fractile.trim_mean(big[1:].reshape(2000, -1), 0.1, axis=1)[0]
+        means = fractile.trim_mean(big[1:].reshape(2000, -1), 0.1, axis=1)
+        return fractile.median(big), means[0], threading.active_count()
 medians(None)
 loader = torch.utils.data.DataLoader(
     [0], num_workers=1, collate_fn=medians, multiprocessing_context="fork")
 print(*next(iter(loader)))
 """
-    assert list(map(float, output_of(code, FRACTILE_KERNEL=build))) == pytest.approx([1e6, 500.5])
+    median, mean, threads = output_of(code, FRACTILE_KERNEL=build)
+    assert float(median) == 1e6
+    assert float(mean) == pytest.approx(500.5)
+    assert int(threads) >= 2
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")

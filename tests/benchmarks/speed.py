@@ -185,7 +185,7 @@ def other_functions(workloads, options):
             x, mask = rng.normal(size=shape), rng.random(shape) < 0.9
             gaps, q = np.where(mask, x, np.nan), [0.25, 0.5, 0.75]
             pairs = {
-                ("winsorize", "mstats.winsorize", 4): (
+                ("winsorize", "mstats.winsorize", 5): (
                     functools.partial(fractile.winsorize, x, 0.1, axis=-1),
                     functools.partial(stats.mstats.winsorize, x, (0.1, 0.1), axis=x.ndim - 1),
                 ),

@@ -52,7 +52,7 @@ def test_every_strategy():
                 for change in changes:
                     patch.setattr(*change)
                 shapes = [(400,), (2, 300)] if changes else [(9, 60), (5, 2, 40)]
-                for number, draw in enumerate(draws(seed, 120, shapes, TAKE_DASK, DTYPES)):
+                for number, draw in enumerate(draws(seed, 150, shapes, TAKE_DASK, DTYPES)):
                     along = 140 if changes else 7
                     check(draw, (*(4,) * (draw.x.ndim - 1), along), masked=number % 7 == 0)
                 for draw in draws(seed, 6, [(400,)], ["quantile"], ["f4"], "none"):
