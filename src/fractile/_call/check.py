@@ -37,10 +37,7 @@ def check(
 ) -> Keywords:
     """The request, in a form in which equal ones mean the same."""
     if p and estimator.takes != "points" and not (p.constant and p.constant.are_probabilities):
-        if p.present is not None:
-            raise ValueError(f"`{estimator.names.p}` has masked entries; fill or remove them.")
-        if p.host is not None:
-            bad_probabilities(HOST, host_values(estimator, p.host), estimator.names.p)
+        check_probabilities(estimator, p)
     if weights is not None:
         check_weights(weights)
     method, axis, nan_policy, keepdims, weight_kind, dtype = request
@@ -48,11 +45,18 @@ def check(
     check_choice("weight_kind", weight_kind, _WEIGHT_KINDS)
     if type(method) is str and (type(axis) is int or axis is None) and keepdims is None:
         return request  # the plan looks the name up
-    method, axis = resolve_method(method), _checked_axis(axis)
+    method, axis = resolve_method(method), checked_axis(axis)
     if keepdims not in (None, True, False):
         raise ValueError(f"`keepdims` is {keepdims!r}; pass True, False or None.")
     keepdims = None if keepdims is None else bool(keepdims)
     return Request(method, axis, nan_policy, keepdims, weight_kind, dtype)
+
+
+def check_probabilities(estimator: Estimator, p: Operand) -> None:
+    if p.present is not None:
+        raise ValueError(f"`{estimator.names.p}` has masked entries; fill or remove them.")
+    if p.host is not None:
+        bad_probabilities(HOST, host_values(estimator, p.host), estimator.names.p)
 
 
 def check_weights(weights: Operand) -> None:
@@ -65,7 +69,7 @@ def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
         raise ValueError(f"`{name}` is {value!r}; use one of {', '.join(map(repr, choices))}.")
 
 
-def _checked_axis(axis: Any) -> Axis:
+def checked_axis(axis: Any) -> Axis:
     if axis is None or type(axis) is int:
         return axis
     try:

@@ -28,10 +28,10 @@ _SYNONYMS = {
 _OF_THE_HOST = frozenset({HOST.xp.ndarray, bool, float, int, list, str, tuple, type(None)})
 
 
-def _is_dynamo_compiling() -> bool:
+def is_dynamo_compiling() -> bool:
     """A torch too old to tell must not get in the way of other libraries' arrays."""
     try:
-        return sys.modules["torch"].compiler.is_dynamo_compiling()  # type: ignore[no-any-return]
+        return "torch" in sys.modules and sys.modules["torch"].compiler.is_dynamo_compiling()
     except AttributeError:
         return False
 
@@ -45,7 +45,7 @@ def entry_point(function: Function) -> Function:
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
-        if "torch" in sys.modules and _is_dynamo_compiling():
+        if "torch" in sys.modules and is_dynamo_compiling():
             from .._compilers import dynamo
 
             return dynamo.call(module, name, first, args, kwargs)

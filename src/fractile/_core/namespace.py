@@ -62,6 +62,10 @@ class Namespace:
         """As the standard's, for each slice; or None if the library has no such operation."""
         return None
 
+    def add_at(self, indices: Array, numbers: Array, size: int) -> Array | None:
+        """See `search.add_at`; or None if the library has no such operation."""
+        return None
+
     def clip(self, array: Array, low: Any, high: Any) -> Array:
         """For bounds that don't cross, of which one may be None. A NaN bound gives NaN.
 

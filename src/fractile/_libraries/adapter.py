@@ -98,6 +98,16 @@ class Adapter(Namespace):
         """The same memory as a NumPy array, if that is free. This opens the fast path."""
         return None
 
+    def read(self, array: Array) -> np.ndarray:
+        """The values as a NumPy array, even if that means waiting for a device and copying."""
+        if (host := self.to_host(array)) is not None:
+            return host
+        default = self.xp.__array_namespace_info__().default_device()
+        return np.from_dlpack(self.xp.asarray(array, device=default))
+
+    def dtype_named(self, name: str) -> DType:
+        return getattr(self.xp, name)
+
     def from_host(self, result: np.ndarray) -> Array:
         """A result that was computed in NumPy, as this library's own."""
         return self.to_device(result)

@@ -17,7 +17,11 @@ from .numpy import HOST
 
 class CuPyAdapter(Adapter):
     takes_host_ranks = works_in_blocks = True
-    precision, kind = HOST.precision, HOST.kind  # its dtypes are NumPy's
+    precision, kind, dtype_named = (
+        HOST.precision,
+        HOST.kind,
+        HOST.dtype_named,
+    )  # its dtypes are NumPy's
 
     def __init__(self, device_id: int) -> None:
         super().__init__(xp, cupy.cuda.Device(device_id), HOST.real, HOST.index, False, HOST.real)
@@ -42,6 +46,15 @@ class CuPyAdapter(Adapter):
     def searchsorted(self, rows: Array, targets: Array, side: Side) -> Array | None:
         is_one_row = math.prod(rows.shape[:-1]) == 1
         return cupy.searchsorted(rows.ravel(), targets, side=side) if is_one_row else None
+
+    def add_at(self, indices: Array, numbers: Array, size: int) -> Array:
+        sums = cupy.zeros((*indices.shape[:-1], size), self.real)  # it adds no int64 atomically
+        starts = cupy.arange(0, sums.size, size).reshape(*sums.shape[:-1], 1)
+        cupy.add.at(sums.reshape(-1), (indices + starts).ravel(), numbers.ravel().astype(self.real))
+        return sums.astype(numbers.dtype, copy=False)
+
+    def read(self, array: Array) -> np.ndarray:
+        return HOST.to_host(cupy.asnumpy(array))
 
     def count(self, mask: Array) -> Array:
         return cupy.sum(mask, axis=-1, keepdims=True, dtype=self.index)

@@ -50,6 +50,18 @@ class NumPyAdapter(Adapter):
         narrow = np.uint16 if mask.shape[-1] < 2**16 else np.int64  # narrow sums are faster
         return mask.view(np.uint8).sum(-1, narrow, keepdims=True).astype(np.int64)
 
+    def add_at(self, indices: Array, numbers: Array, size: int) -> Array:
+        sums = np.zeros((*indices.shape[:-1], size), numbers.dtype)
+        starts = np.arange(0, sums.size, size).reshape(*sums.shape[:-1], 1)
+        np.add.at(sums.reshape(-1), (indices + starts).ravel(), numbers.ravel())
+        return sums
+
+    def dtype_named(self, name: str) -> DType:
+        try:
+            return np.dtype(name)
+        except TypeError:  # bfloat16, unless a package has taught it to NumPy
+            return BFLOAT16
+
     def never(self, mask: Array) -> bool:
         return not np.count_nonzero(mask)
 
@@ -123,6 +135,19 @@ def copy_into(target: np.ndarray, source: np.ndarray) -> None:
         np.left_shift(source.view(np.uint16), 16, out=target.view(np.uint32), dtype=np.uint32)
     else:
         np.copyto(target, source)
+
+
+def as_dtype(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """The way back from `widened`."""
+    if dtype.kind == "V":
+        return (array.view(np.uint32) >> 16).astype(np.uint16).view(dtype)
+    return array.astype(dtype)
+
+
+def dtype_name(dtype: DType) -> str:
+    """Of any library's dtype."""
+    name = str(getattr(dtype, "name", dtype)).rpartition(".")[2]
+    return "bfloat16" if name == BFLOAT16.name else name
 
 
 def widened(array: np.ndarray) -> np.ndarray:

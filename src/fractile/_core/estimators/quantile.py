@@ -32,10 +32,10 @@ def quantile_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
     if len(ranks) == 1:
         return Recipe(ranks, lambda values: values)
     share = 0.5 if fraction is None else cumulative.spread(fraction)
-    return Recipe(ranks, _between(problem, share, fraction is not None and cumulative.p.tracked))
+    return Recipe(ranks, between(problem, share, fraction is not None and cumulative.p.tracked))
 
 
-def _between(
+def between(
     problem: Problem, fraction: Array | float, tracked: bool
 ) -> Callable[[Array, Array], Array]:
     ns, dtype = problem.value_ns, problem.dtype

@@ -5,7 +5,7 @@ It turns a position into an index, so a method is written once, with and without
 
 import functools
 import math
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from ..namespace import (
     Array,
@@ -20,6 +20,16 @@ from .position import Position, ceiling, just_above, less, whole_position
 from .probabilities import Probabilities
 from .search import count_preceding
 from .weights import running_total
+
+
+class Totals(NamedTuple):
+    """What decides where a method looks, in slices whose values are not at hand."""
+
+    ns: Namespace
+    p: Probabilities
+    total: Position
+    tolerance: Array | None = None  # see `tie_tolerance`
+    weighted: bool = True
 
 
 class CumulativeCounts:

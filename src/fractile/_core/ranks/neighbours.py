@@ -3,10 +3,20 @@
 from typing import NamedTuple
 
 from ..namespace import Array, Namespace, at_least, clamp, indices_below, with_gradient
-from .cumulative import Cumulative, CumulativeCounts
+from .cumulative import Cumulative, CumulativeCounts, Totals
 from .fixed_point import FixedPointWeights
 from .methods import Continuous, Inverse, Step
-from .position import Position, as_float, ceiling, choose, from_float, less, shifted, whole_position
+from .position import (
+    Position,
+    as_float,
+    ceiling,
+    choose,
+    from_float,
+    just_above,
+    less,
+    shifted,
+    whole_position,
+)
 from .product import FLOAT64_BITS, PLAIN_BITS, plain_product, product
 
 _FLOAT32_BITS = 24
@@ -35,26 +45,43 @@ def neighbours(
 
 
 def _step_ranks(cumulative: Cumulative, method: Step | Inverse) -> tuple[Array, ...]:
-    ns, xp, p = cumulative.ns, cumulative.ns.xp, cumulative.p
-    if isinstance(method, Inverse) and isinstance(cumulative, FixedPointWeights) and not p.tails:
+    ns, p = cumulative.ns, cumulative.p
+    if isinstance(method, Step):
+        return tuple(map(cumulative.reaching, _rounded_positions(cumulative, method)))
+    if isinstance(cumulative, FixedPointWeights) and not p.tails:
         return cumulative.inverse(method.averaged)
-    t = _step_product(cumulative, method.slope if isinstance(method, Step) else 0)
-    if isinstance(method, Inverse):
-        indices = [cumulative.reaching(with_leeway(cumulative, t, -1))]
-        if method.averaged:
-            indices.append(cumulative.passing(with_leeway(cumulative, t, 1)))
-        if cumulative.weighted:  # however little the largest value weighs
-            indices = [xp.where(p.floor == 1, cumulative.last, i) for i in indices]
-        return tuple(indices)
+    first, *second = _inverse_positions(cumulative, method)
+    indices = [cumulative.reaching(first), *map(cumulative.passing, second)]
+    if cumulative.weighted:  # however little the largest value weighs
+        indices = [ns.xp.where(p.floor == 1, cumulative.last, i) for i in indices]
+    return tuple(indices)
+
+
+def step_positions(totals: Totals, method: Step | Inverse) -> list[Position]:
+    """The method takes the first values whose cumulative weights reach these, or the last."""
+    if isinstance(method, Step):
+        return _rounded_positions(totals, method)
+    ns, (first, *second) = totals.ns, _inverse_positions(totals, method)
+    positions = [first, *(just_above(ns, each) for each in second)]
+    return [choose(ns, totals.p.floor == 1, totals.total, each) for each in positions]
+
+
+def _inverse_positions(totals: Cumulative | Totals, method: Inverse) -> list[Position]:
+    """One to be reached, and one to be passed if the method averages."""
+    t = _step_product(totals, 0)
+    return [with_leeway(totals, t, sign) for sign in ((-1, 1) if method.averaged else (-1,))]
+
+
+def _rounded_positions(totals: Cumulative | Totals, method: Step) -> list[Position]:
+    ns, p, t = totals.ns, totals.p, _step_product(totals, method.slope)
     ranks = [rounding(ns, t) for rounding in method.ranks]
     if method.upper_rank is not None:
         is_upper = p.floor >= 0.5 if p.tails is None else _from_top(ns, t)
-        ranks = [xp.where(is_upper, method.upper_rank(ns, t), ranks[0])]
-    positions = [whole_position(ns, at_least(ns, rank, 1)) for rank in ranks]
-    return tuple(cumulative.reaching(with_leeway(cumulative, h, -1)) for h in positions)
+        ranks = [ns.xp.where(is_upper, method.upper_rank(ns, t), ranks[0])]
+    return [with_leeway(totals, whole_position(ns, at_least(ns, rank, 1)), -1) for rank in ranks]
 
 
-def _step_product(cumulative: Cumulative, slope: int) -> Position:
+def _step_product(cumulative: Cumulative | Totals, slope: int) -> Position:
     ns, p, total = cumulative.ns, cumulative.p.tails or cumulative.p, cumulative.total
     t = product(ns, p, total, slope=slope, precision=p.precision, weighted=cumulative.weighted)
     if cumulative.p.tails is None:
@@ -67,7 +94,7 @@ def _from_top(ns: Namespace, tails: Position) -> Array:
     return indices_below(ns, 2, tails.whole.ndim) == 1
 
 
-def with_leeway(cumulative: Cumulative, position: Position, sign: int) -> Position:
+def with_leeway(cumulative: Cumulative | Totals, position: Position, sign: int) -> Position:
     """Move a position up or down by as much as counts as a tie."""
     if cumulative.tolerance is None:
         return position
@@ -76,7 +103,7 @@ def with_leeway(cumulative: Cumulative, position: Position, sign: int) -> Positi
 
 
 def continuous_start(
-    cumulative: Cumulative, method: Continuous, tracked: bool, precision: int
+    cumulative: Cumulative | Totals, method: Continuous, tracked: bool, precision: int
 ) -> Position:
     """The 0-based rank ``h - 1``, held in [0, n - 1], for values of so many bits."""
     ns, xp, p, (alphap, betap) = cumulative.ns, cumulative.ns.xp, cumulative.p, method

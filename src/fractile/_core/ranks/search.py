@@ -73,3 +73,14 @@ def searchsorted(ns: Namespace, rows: Array, targets: Array, side: Side) -> Arra
         return found
     precedes = ns.xp.less if side == "left" else ns.xp.less_equal
     return count_preceding(ns, [rows], [targets], lambda row, y: precedes(row[0], y[0]))
+
+
+def add_at(ns: Namespace, indices: Array, numbers: Array, size: int) -> Array:
+    """For each index below `size`, the sum of the `numbers` of a row that have it."""
+    if (found := ns.add_at(indices, numbers, size)) is not None:
+        return found
+    xp, order = ns.xp, ns.argsort(indices)
+    sums = xp.cumulative_sum(ns.gather(numbers, order), axis=-1, include_initial=True)
+    wanted = xp.broadcast_to(ns.arange(size + 1), (*indices.shape[:-1], size + 1))
+    sums = ns.gather(sums, searchsorted(ns, ns.gather(indices, order), wanted, "left"))
+    return sums[..., 1:] - sums[..., :-1]

@@ -15,6 +15,7 @@ from ..adapter import Adapter
 from ..numpy import BFLOAT16
 from .internals import (
     HAS_FAST_TOP_K,
+    add_at,
     current_mesh,
     has_transfer_guard,
     is_tracing,
@@ -83,6 +84,9 @@ class JaxAdapter(Adapter):
     def to_host(self, array: Array) -> np.ndarray | None:
         if isinstance(array, jax.core.Tracer) or not _is_one_cpu(array.sharding):
             return None
+        return self.read(array)
+
+    def read(self, array: Array) -> np.ndarray:
         host = np.asarray(array)
         return host.view(BFLOAT16) if host.dtype.kind == "V" and host.itemsize == 2 else host
 
@@ -147,6 +151,12 @@ class JaxAdapter(Adapter):
 
     def gather(self, array: Array, indices: Array) -> Array:
         return take_along_last(*self._same_batch(*map(with_whole_slices, (array, indices))))
+
+    def add_at(self, indices: Array, numbers: Array, size: int) -> Array:
+        return add_at(indices, numbers, size, indices.ndim - 1)
+
+    def dtype_named(self, name: str) -> DType:
+        return jnp.dtype(name)
 
     def sort(self, array: Array) -> Array:
         return jnp.sort(with_whole_slices(array), axis=-1, stable=True)

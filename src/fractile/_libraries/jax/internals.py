@@ -75,6 +75,26 @@ def take_along_last(array: Array, indices: Array) -> Array:
         return _auto_axes(take, out_sharding=sharding.spec)(array, indices)
 
 
+def add_at(indices: Array, numbers: Array, size: int, batch_ndim: int) -> Array:
+    """See `search.add_at`. A row may have several axes, and the `numbers` may have more.
+
+    Only XLA knows how to spread this over a mesh: each device adds up its own numbers.
+    """
+
+    def add(indices: Array, numbers: Array) -> Array:
+        sums = jnp.zeros_like(numbers, shape=(size, *numbers.shape[indices.ndim :]))
+        return sums.at[indices].add(numbers, mode="drop")
+
+    for _ in range(batch_ndim):
+        add = jax.vmap(add)
+    sharding = jax.typeof(indices).sharding
+    if not any(sharding.spec):
+        return add(indices, numbers)
+    batch = jax.sharding.PartitionSpec(*sharding.spec[:batch_ndim])
+    with current_mesh(sharding.mesh):
+        return _auto_axes(add, out_sharding=batch)(indices, numbers)
+
+
 # From JAX 0.11 on, a GPU has a fast way for a top-k that need not be stable.
 HAS_FAST_TOP_K = "is_stable" in inspect.signature(jax.lax.top_k).parameters
 

@@ -103,6 +103,9 @@ class TorchAdapter(Adapter):
         rows, targets = self._same_batch(rows, targets)
         return torch.searchsorted(rows.contiguous(), targets.contiguous(), side=side)
 
+    def add_at(self, indices: Array, numbers: Array, size: int) -> Array:
+        return numbers.new_zeros((*indices.shape[:-1], size)).scatter_add(-1, indices, numbers)
+
     def top_k(self, array: Array, k: int, largest: bool) -> tuple[Array, Array]:
         return torch.topk(array, k, dim=-1, largest=largest)  # type: ignore[no-any-return]
 
@@ -154,6 +157,9 @@ class TorchAdapter(Adapter):
         if self._mode != "eager" or not array.is_cpu or type(array) not in _PLAIN:
             return None
         return host_view(array)
+
+    def read(self, array: Array) -> np.ndarray:
+        return host_view(array.cpu())
 
     def from_host(self, result: np.ndarray) -> Array:
         # A tensor that borrows NumPy's memory could not be resized, as `out` is.

@@ -12,7 +12,7 @@ from .. import costs
 from ..rows import Rows
 from ..threads import run_interruptibly
 
-_INTERFACE_VERSION = 1
+_INTERFACE_VERSION = 2
 _NO_MEMORY = 1
 _MANTISSA_BITS = {"f2": 10, "V2": 7, "f4": 23, "f8": 52}
 TICKS_PER_UNIT = 2**52  # of the weights that `Kernel.weigh` adds up
@@ -70,6 +70,8 @@ class Weighed(NamedTuple):
 _SIGNATURES: dict[str, list[Any]] = {
     "select": [_Array, c_int64, _Array, _Array, POINTER(_Team)],
     "count": [_Array, POINTER(_Team)],
+    "extremes": [_Array, _Array, POINTER(_Team)],
+    "bin": [_Array, c_int64, _Array, POINTER(_Team)],
     "tally": [c_void_p],
     "sift": [c_void_p, c_int64, c_void_p, c_void_p, POINTER(c_int64)],
     "weigh": [POINTER(_Weights), c_void_p, c_int64, POINTER(_Kept), POINTER(_Team)],
@@ -156,6 +158,20 @@ class Kernel:
         counts = np.zeros((*rows.values.shape[:-1], 1), np.int64)
         _run(self._library.fractile_count, rows, (_array(counts),), (counts,), threads)
         return counts
+
+    def extremes(self, rows: Rows, threads: int) -> tuple[np.ndarray, np.ndarray]:
+        """The smallest and largest finite float of each row, and whether it has a missing one."""
+        batch = rows.values.shape[:-1]
+        found, has_missing = np.empty((*batch, 2), rows.dtype), np.zeros((*batch, 1), bool)
+        found[...] = np.inf, -np.inf
+        arrays = found, has_missing
+        _run(self._library.fractile_extremes, rows, tuple(map(_array, arrays)), arrays, threads)
+        return arrays
+
+    def bin(self, rows: Rows, grids: np.ndarray, counts: np.ndarray, threads: int) -> None:
+        """Add to the C-ordered `counts` of a summary. Ctrl-C waits, so that they stay whole."""
+        arguments = _array(grids), counts.shape[-2] - 2, _array(counts[..., 0])
+        _check(self._library.fractile_bin(_slices(rows), *arguments, _Team(threads, False)))
 
     def tally(self, values: np.ndarray, counts: np.ndarray) -> None:
         """See `passes.tally`."""

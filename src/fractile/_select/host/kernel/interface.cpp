@@ -4,6 +4,7 @@
 #include "count.hpp"
 #include "ranges.hpp"
 #include "select.hpp"
+#include "summary.hpp"
 #include "weigh.hpp"
 
 #if defined(_MSC_VER) && defined(_M_X64)
@@ -37,9 +38,20 @@ FractileStatus with_reader(const FractileSlices& slice, Work work) {
   return with_order(slice, [&](auto order) { work(Reader(order, Batch(slice).first_row())); });
 }
 
+// Calls `work(reader, team)` for groups of slices of 32 or 64 bits.
+template <class Work>
+FractileStatus with_groups(const FractileSlices& slices, std::array<FractileArray, 3> others,
+                           int64_t most_abreast, FractileTeam* team, Work work) {
+  return with_order(slices, [&](auto order) {
+    if constexpr (sizeof(order.top()) >= 4)
+      share_groups(order, Batch(slices, others[0], others[1], others[2]), most_abreast, Team(team),
+                   work);
+  });
+}
+
 }  // namespace
 
-int32_t fractile_interface_version() { return 1; }
+int32_t fractile_interface_version() { return 2; }
 
 int32_t fractile_cpu_has_avx2() {
 #if defined(_MSC_VER) && defined(_M_X64)
@@ -70,6 +82,19 @@ FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts
                               FractileTeam* team) {
   return with_order(*slices,
                     [&](auto order) { count(order, Batch(*slices, {}, counts), Team(team)); });
+}
+
+FractileStatus fractile_extremes(const FractileSlices* slices, FractileArray extremes,
+                                 FractileArray has_missing, FractileTeam* team) {
+  return with_groups(*slices, {{{}, extremes, has_missing}}, 64, team,
+                     [](const auto& reader, const Team& its) { find_extremes(reader, its); });
+}
+
+FractileStatus fractile_bin(const FractileSlices* slices, FractileArray grids, int64_t bins,
+                            FractileArray counts, FractileTeam* team) {
+  return with_groups(
+      *slices, {{grids, counts, {}}}, 16, team,
+      [&](const auto& reader, const Team& its) { count_in_bins(reader, bins, its); });
 }
 
 FractileStatus fractile_tally(const FractileSlices* slice, int64_t* counts) {

@@ -56,6 +56,19 @@ FRACTILE_EXPORT FractileStatus fractile_select(const FractileSlices* slices, Fra
 FRACTILE_EXPORT FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts,
                                               FractileTeam* team);
 
+// The next two take floats of 32 or 64 bits, and add them to a summary.
+
+// Widens the pair of values in `extremes` to the finite values of each slice, and sets its byte in
+// `has_missing` if it has a missing one.
+FRACTILE_EXPORT FractileStatus fractile_extremes(const FractileSlices* slices,
+                                                 FractileArray extremes, FractileArray has_missing,
+                                                 FractileTeam* team);
+
+// Each slice has a shift and a floor in `grids`, as integers as wide as its values. Adds to its
+// `bins + 2` pairs of float32 in `counts`, which lie side by side.
+FRACTILE_EXPORT FractileStatus fractile_bin(const FractileSlices* slices, FractileArray grids,
+                                            int64_t bins, FractileArray counts, FractileTeam* team);
+
 // The rest take one slice. The first two end their `counts` with the number of missing floats.
 
 // Adds to `counts` how many values start with each 16 bits, or 8 if they have no more.

@@ -1,0 +1,1 @@
+"""What `stream.Summary` does, as functions of its settings and its state."""

@@ -1,0 +1,183 @@
+"""Adding a batch, or another summary, to a summary."""
+
+import functools
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from ..._containers.operand import Operand
+from ..._containers.unwrap import unwrap, unwrap_weights
+from ..._core.layout import Layout, Names, plan_layout
+from ..._core.namespace import Array, Namespace
+from ..._core.summary import pairs
+from ..._core.summary.state import (
+    HEAVIEST,
+    LIGHTEST,
+    Batch,
+    State,
+    empty_state,
+    marks_of,
+    merged,
+    with_batch,
+)
+from ..._libraries.numpy import HOST, dtype_name
+from ..._select.host import summaries as by_kernel
+from ..bad_values import refuse_nans
+from ..check import check_weights
+from ..entry import entry_point
+from .places import HALF_PRECISIONS, Place, dtype_of, library_of, place_for
+
+Arrays: TypeAlias = tuple[Array, ...]  # of a state; a compiler takes no other container
+_NAMES = Names("batch")
+
+
+@entry_point
+def update(
+    batch: Any,
+    weights: Any,
+    held: Arrays,
+    axis: tuple[int, ...] | None,
+    nan_policy: str,
+    bins: int,
+    keep: Callable[[Arrays], None] | None,
+) -> Arrays:
+    """The state with the batch in it. Given `keep`, the counts that are `held` may be reused.
+
+    It is handed the new state just before they change, so that Ctrl-C can't part the two.
+    """
+    data, given = _unwrapped(batch, weights)
+    shapes = tuple(data.array.shape), (), None if given is None else tuple(given.array.shape)
+    layout = plan_layout(*shapes, axis, None, _NAMES, "dropped")
+    before = State.of(held) if held else None
+    dtype = _checked_dtype(before, data, layout)
+    others = [given.array] if given and given.host is None else []
+    place = place_for(dtype, *held[:1], *others, data.array)
+    ns, omit, limit = place.ns, nan_policy == "omit", place.library.threads()
+    with place.library.scope():
+        laid_out, bad = _laid_out(place, layout, data, given)
+        channels, working = layout.data.after[:-1], laid_out.values.dtype
+        state = place.opened(before) if before else empty_state(ns, channels, working, bins)
+        if ns is not HOST or not by_kernel.suits_kernel(laid_out):
+            if nan_policy == "raise":
+                refuse_nans(ns, marks_of(ns, laid_out, omit).spoiled, _NAMES.x)
+            return place.closed(ns.run_compiled(_added, (ns, omit), state, laid_out, bad)).arrays
+        marks = by_kernel.marks_by_kernel(laid_out, omit, limit)
+        if nan_policy == "raise":
+            refuse_nans(ns, marks.spoiled, _NAMES.x)
+        may_reuse = bool(keep and held and library_of(held[0]) is place.library)
+        after, count = by_kernel.count_by_kernel(state, laid_out, marks, limit, may_reuse)
+        if keep and after.counts is state.counts:
+            keep(arrays := (held[0], *place.closed_marks(after.marks)))
+            count()
+            return arrays
+        count()
+        return place.closed(after).arrays
+
+
+def _added(ns: Namespace, omit: bool, state: State, batch: Batch, bad: Array | None) -> State:
+    marks = marks_of(ns, batch, omit)
+    if bad is not None:
+        marks = marks._replace(spoiled=marks.spoiled | ns.xp.any(bad, axis=-1, keepdims=True))
+    return with_batch(ns, state, batch, marks)
+
+
+def _unwrapped(batch: Any, weights: Any) -> tuple[Operand, Operand | None]:
+    data = unwrap(batch, _NAMES.x)
+    if data.library.chunked:
+        raise TypeError(
+            "`batch` is a Dask array. Pass its blocks one at a time, or use `fractile.quantile`, "
+            "which is exact and needs no more memory than a few chunks."
+        )
+    given = None if weights is None else unwrap_weights(data, weights)
+    if given is None or given.kind == "bool":
+        return data, given
+    check_weights(given)
+    host = given.values_on_host()
+    if host is not None and (largest := float(host.max(initial=0))) > HEAVIEST:
+        raise ValueError(
+            f"`weights` hold {largest!r}, but a summary takes none above {HEAVIEST:.1e}; "
+            "divide those of all batches by one constant."
+        )
+    return data, given
+
+
+def _checked_dtype(state: State | None, data: Operand, layout: Layout) -> str:
+    """That of the summary. The first batch decides it, and the channels."""
+    dtype, channels = dtype_name(data.array.dtype), layout.data.after[:-1]
+    if getattr(data.array.dtype, "itemsize", 0) > 8:
+        raise TypeError(
+            f"`batch` has dtype {dtype}, which a summary can't hold; cast it to float64."
+        )
+    if state is None:
+        return dtype
+    if channels != state.channels:
+        raise ValueError(
+            f"`batch` of shape {tuple(data.array.shape)} has channels of shape {channels}, but the "
+            f"summary has {state.channels}. Only the axes in `axis` may differ between batches."
+        )
+    ours = dtype_of(state)
+    narrowest = "float16" if dtype in HALF_PRECISIONS else dtype
+    if dtype != ours and (ours in HALF_PRECISIONS or not HOST.xp.can_cast(narrowest, ours)):
+        raise TypeError(
+            f"`batch` has dtype {dtype}, but the summary holds {ours}, as its first batch did. "
+            "Cast this batch to that dtype, or the first one to this."
+        )
+    return ours
+
+
+def _laid_out(
+    place: Place, layout: Layout, data: Operand, given: Operand | None
+) -> tuple[Batch, Array | None]:
+    """The batch, and which of its weights are bad but could not be refused."""
+    ns, xp = place.ns, place.ns.xp
+    values = layout.slices(xp, place.brought(data.array))
+    is_half = place.dtype in HALF_PRECISIONS
+    values = ns.to_device(values, xp.float32 if is_half else ns.dtype_named(place.dtype))
+    if values.shape[-1] == 0:  # one absent value, so that there is something to reduce
+        values = xp.astype(
+            xp.sum(xp.astype(values, xp.float32), axis=-1, keepdims=True), values.dtype
+        )
+        return Batch(values, xp.zeros_like(values, dtype=xp.bool), ()), None
+    masks = [data.present, given.array if given and given.kind == "bool" else None]
+    masks = [layout.slices(xp, place.brought(each)) for each in masks if each is not None]
+    present = functools.reduce(operator.and_, masks) if masks else None
+    if given is None or given.kind == "bool":
+        return Batch(values, present, ()), None
+    parts, bad = _weight_parts(place, given)
+    parts = [layout.slices(xp, each) for each in parts]
+    parts = parts if present is None else [xp.where(present, each, 0.0) for each in parts]
+    return Batch(values, present, tuple(parts)), None if bad is None else layout.slices(xp, bad)
+
+
+def _weight_parts(place: Place, given: Operand) -> tuple[list[Array], Array | None]:
+    ns, xp, host = place.ns, place.ns.xp, given.values_on_host()
+    if host is not None:
+        host = host.astype(HOST.real)
+        host = HOST.xp.where((host > 0) & (host < LIGHTEST), LIGHTEST, host)
+        parts = [host] if ns.has_float64 else HOST.xp.moveaxis(pairs.as_pairs(HOST, host), -1, 0)
+        return [ns.to_device(each, ns.real) for each in parts], None
+    first, *rest = pairs.split(ns, place.brought(given.array))
+    good = (first >= 0) & (first <= HEAVIEST)
+    if ns.eager and not ns.always(good):
+        raise ValueError(f"`weights` must lie in [0, {HEAVIEST:.1e}]; some do not, or are NaN.")
+    first = xp.where((first > 0) & (first < LIGHTEST), LIGHTEST, first)
+    return [xp.where(good, each, 0.0) for each in (first, *rest)], ~good
+
+
+@entry_point
+def merge(held: Arrays, other: Arrays) -> Arrays:
+    """If nothing is `held` yet, a copy of the `other`."""
+    second = State.of(other)
+    first, dtype = State.of(held) if held else None, dtype_of(second)
+    if first and (first.channels, dtype_of(first)) != (second.channels, dtype):
+        raise ValueError(
+            f"One summary holds {dtype_of(first)} in channels of shape {first.channels}, and the "
+            f"other {dtype} in {second.channels}; only summaries that agree in both can be merged."
+        )
+    place = place_for(dtype, second.counts, *held[:1])
+    ns = place.ns
+    with place.library.scope():
+        second = place.opened(second)
+        form = second.channels, second.marks.low.dtype, second.bins
+        first = place.opened(first) if first else empty_state(ns, *form)
+        return place.closed(ns.run_compiled(merged, (ns,), first, second)).arrays

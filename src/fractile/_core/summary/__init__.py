@@ -1,0 +1,1 @@
+"""A histogram of fixed size, from which any quantile can be bounded."""

@@ -1,0 +1,120 @@
+// The two passes that add a batch of floats to a summary. `_core/summary/grid.py` defines its bins.
+#pragma once
+
+#include <algorithm>
+#include <mutex>
+
+#include "reader.hpp"
+
+namespace fractile {
+
+// Calls `work(reader, team)` for groups of slices. Threads share the groups, or else each group.
+template <class Bits, class Work>
+void share_groups(Order<Bits> order, const Batch& batch, int64_t most_abreast, const Team& team,
+                  Work work) {
+  const int64_t width = batch.first_row().is_interleaved() ? most_abreast : 1;
+  const int64_t groups = batch.groups(width);
+  const bool are_many = groups >= 4 * team.threads();
+  (are_many ? team : team.alone()).share(groups, [&](Team::Tasks& tasks) {
+    for (int64_t number; tasks.next(number);) {
+      work(Reader(order, batch.group(number, width)), are_many ? team.alone() : team);
+    }
+  });
+}
+
+// Widens the pair of results of each slice to its finite values.
+template <class Bits>
+void find_extremes(const Reader<Bits>& reader, const Team& team) {
+  const Order<Bits> order = reader.order;
+  const Group& group = reader.group;
+  std::mutex mutex;
+  team.share(reader.spans(), [&](Team::Tasks& tasks) {
+    struct Seen {
+      Bits low, high, largest_key;
+    };
+    const Bits bottom = smallest<Bits>, top = order.top();  // the two infinities
+    Buffer<Seen> all(group.size, Seen{top, bottom, bottom});
+    reader.scan(tasks, [&](int64_t slice, int64_t, const Bits* keys, int64_t count) {
+      auto [low, high, largest_key] = all[slice];
+      for (int64_t i = 0; i < count; ++i) {
+        low = std::min(low, Bits(keys[i] ^ Bits(-Bits(keys[i] == bottom))));
+        high = std::max(high, Bits(keys[i] ^ ((keys[i] ^ bottom) & -Bits(keys[i] >= top))));
+        largest_key = std::max(largest_key, keys[i]);
+      }
+      all[slice] = {low, high, largest_key};
+    });
+    const std::lock_guard lock(mutex);
+    for (int64_t slice = 0; slice < group.size; ++slice) {
+      char *low = group[RESULTS].at(slice, 0), *high = group[RESULTS].at(slice, 1);
+      write(low, order.bits(std::min(order.key(read<Bits>(low)), all[slice].low)));
+      write(high, order.bits(std::max(order.key(read<Bits>(high)), all[slice].high)));
+      *group[HAS_MISSING].at(slice, 0) |= all[slice].largest_key > top;
+    }
+  });
+}
+
+// Two floats hold a count: the nearest one, and the rest.
+inline void add_to_pair(char* pair, double count) {
+  const double total = double(read<float>(pair)) + read<float>(pair + sizeof(float)) + count;
+  write(pair, float(total));
+  write(pair + sizeof(float), float(total - float(total)));
+}
+
+// After the slots of the bins come those of -inf, +inf and missing values.
+template <class Bits>
+void find_slots(Order<Bits> order, const Grid& grids, int64_t slice, int64_t bins, const Bits* keys,
+                int64_t count, uint32_t* __restrict slots) {
+  constexpr Bits MANTISSA = sizeof(Bits) == 4 ? 23 : 52, WIDEST = sizeof(Bits) * 8 - 1;
+  const Bits shift = std::clamp<Bits>(read<Bits>(grids.at(slice, 0)), 0, MANTISSA);
+  const Bits floor = std::clamp<Bits>(read<Bits>(grids.at(slice, 1)), 1, largest<int16_t>);
+  const Bits top = order.top(), size = Bits(bins);
+  for (int64_t i = 0; i < count; ++i) {
+    const Bits bits = order.bits(keys[i]), magnitude = bits & largest<Bits>, sign = -Bits(bits < 0);
+    const Bits exponent = std::min(std::max(Bits(magnitude >> MANTISSA), Bits(1)), floor);
+    const Bits dropped = std::min(Bits(floor - exponent + shift), WIDEST);
+    const auto scaled = std::make_unsigned_t<Bits>(magnitude - ((exponent - 1) << MANTISSA));
+    const Bits number = Bits(scaled >> dropped) + (magnitude != 0);
+    const Bits is_finite = -Bits((keys[i] > smallest<Bits>)&(keys[i] < top));
+    const Bits other = size + (keys[i] >= top) + (keys[i] > top);
+    slots[i] = uint32_t((((number ^ sign) - sign) & (size - 1) & is_finite) | (other & ~is_finite));
+  }
+}
+
+// Long slices are counted in integers first, and short ones straight into their pairs.
+template <class Bits>
+void count_in_bins(const Reader<Bits>& reader, int64_t bins, const Team& team) {
+  const Group& group = reader.group;
+  const int64_t missing = bins + 2, pitch = missing + 1;
+  const bool is_long = group.length >= bins;
+  std::mutex mutex;
+  (is_long ? team : team.alone()).share(reader.spans(), [&](Team::Tasks& tasks) {
+    Buffer<uint32_t> counts(is_long ? group.size * pitch : 0, 0);
+    int64_t counted = 0;
+    const auto hand_in = [&] {
+      const std::lock_guard lock(mutex);
+      for (int64_t slice = 0; slice < group.size; ++slice) {
+        for (int64_t slot = 0; slot < missing; ++slot) {
+          const uint32_t found = counts[slice * pitch + slot];
+          if (found) add_to_pair(group[RESULTS].at(slice, slot), found);
+        }
+      }
+      std::fill(counts.begin(), counts.end(), 0), counted = 0;
+    };
+    reader.scan(tasks, [&](int64_t slice, int64_t start, const Bits* keys, int64_t count) {
+      uint32_t slots[BLOCK];
+      find_slots(reader.order, group[RANKS], slice, bins, keys, count, slots);
+      if (!is_long) {
+        for (int64_t i = 0; i < count; ++i) {
+          if (slots[i] != missing) add_to_pair(group[RESULTS].at(slice, slots[i]), 1);
+        }
+        return;
+      }
+      uint32_t* own = counts.data() + slice * pitch;
+      while_fetching<Bits>(reader.after(start), count, [&](int64_t i) { ++own[slots[i]]; });
+      if ((counted += count) > 1 << 30) hand_in();
+    });
+    if (is_long) hand_in();
+  });
+}
+
+}  // namespace fractile
