@@ -1,15 +1,16 @@
 """Quantiles of data that arrives in batches, and never is in memory as a whole."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
 from ._api.types import Axis, Method, NanPolicy, Values
-from ._call.entry import is_dynamo_compiling
+from ._call.batches import quantiles_of_batches
+from ._call.entry import is_dynamo_compiling, outside_compilers
 from ._call.summaries import query, stored, trees, update
 from ._call.summaries.settings import check_same, checked_settings
 from ._call.summaries.update import Arrays
 
-__all__ = ["Summary"]
+__all__ = ["Summary", "quantile"]
 
 
 class Summary:
@@ -231,3 +232,61 @@ class Summary:
     def __repr__(self) -> str:
         axis, nan_policy, bins = self._settings
         return f"{type(self).__name__}({axis=}, {nan_policy=}, {bins=})"
+
+
+@outside_compilers
+def quantile(
+    batches: Iterable[Values] | Callable[[], Iterable[Values]],
+    p: Values,
+    *,
+    method: Method = "linear",
+    axis: Axis = 0,
+    nan_policy: NanPolicy = "propagate",
+    progress: bool = False,
+) -> Any:
+    """Compute the exact quantiles of all batches joined, holding only one batch at a time.
+
+    It reads the batches twice for data of up to 32 bits, and four times for 64 bits.
+
+    Parameters
+    ----------
+    batches : iterable or callable
+        A list, a DataLoader, or a function that returns a fresh iterator. Each pass must give the
+        same values, in any order. Masked entries are left out.
+    p : float or array_like
+        Probabilities in [0, 1]: a scalar or 1-D. Each channel gets every one.
+    method, nan_policy
+        As in `fractile.quantile`.
+    axis : int, tuple of int or None, default 0
+        The axes of a batch along which the values lie. The others must not change.
+    progress : bool, default False
+        Whether to show a bar for each pass. It needs tqdm.
+
+    Returns
+    -------
+    array
+        What `fractile.quantile` gives for the joined batches and a tuple of axes, without a
+        gradient.
+
+    Raises
+    ------
+    TypeError
+        If `batches` can be read only once.
+    ValueError
+        If the counts of two passes differ.
+
+    See Also
+    --------
+    Summary : Bounds from one pass.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fractile import stream
+    >>> def batches():
+    ...     for start in range(0, 100_000, 1000):
+    ...         yield np.arange(start, start + 1000)
+    >>> stream.quantile(batches, [0.5, 0.9])
+    array([49999.5, 89999.1])
+    """
+    return quantiles_of_batches(batches, p, method, axis, nan_policy, progress)

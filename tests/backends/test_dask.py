@@ -6,8 +6,10 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
+import scipy.stats
 
 import fractile
+from fractile import mstats
 from fractile.testing import reference
 from tests.support import METHODS, P, assert_same
 
@@ -172,12 +174,45 @@ def test_bad_values_raise_when_computed():
         fractile.median(x, weights=-da.ones(4, chunks=2)).compute()
 
 
-@pytest.mark.parametrize(
-    "function", [fractile.winsorize, fractile.trim_mean, fractile.estimated_cdf]
-)
-def test_other_functions_refuse(function):
+def test_the_functions_of_mstats_refuse():
     with pytest.raises(TypeError, match="does not take Dask arrays"):
-        function(da.ones(4), 0.1)
+        mstats.hdquantiles(da.ones(4))
+
+
+@pytest.mark.parametrize("chunks", [-1, (2, 3, 4), (1, -1, 1), (3, 20, 1)])
+@pytest.mark.parametrize("axis", [0, 1, None, (0, 2)])
+def test_trimming_and_clipping_match_scipy(chunks, axis, rng):
+    x = rng.normal(size=(3, 50, 4))
+    axes = tuple(range(3)) if axis is None else np.atleast_1d(axis)
+    slices = np.moveaxis(x, axes, range(len(axes)))
+    rows = slices.reshape(-1, *slices.shape[len(axes) :])
+    mean = lazily(fractile.trim_mean, x, 0.35, chunks=chunks, axis=axis)
+    assert_same(mean, scipy.stats.trim_mean(rows, 0.35), atol=1e-15)
+    clipped = lazily(fractile.winsorize, x, (0.35, 0.1), chunks=chunks, axis=axis)
+    ordered, n = np.sort(rows, axis=0), len(rows)
+    expected = rows.clip(ordered[int(n * 0.35)], ordered[n - 1 - int(n * 0.1)])
+    assert_same(np.moveaxis(clipped, axes, range(len(axes))).reshape(rows.shape), expected)
+
+
+@pytest.mark.parametrize("dtype", ["f2", "f4", "f8", "i8"])
+def test_the_distribution_function_counts_the_values(dtype, rng):
+    x = (rng.normal(size=(2, 3000)) * 9).round(1).astype(dtype)
+    points = [-np.inf, -99, -3.1, 0, 0.1, 7, float(x.max()), np.inf, np.nan]
+    found = lazily(fractile.estimated_cdf, x, points, chunks=700, axis=1, method="inverted_cdf")
+    expected = [[np.mean(row <= y) for y in points[:-1]] + [np.nan] for row in x]
+    assert_same(found, np.array(expected, found.dtype))
+
+
+def test_a_trimmed_mean_of_huge_values_does_not_overflow():
+    x = np.linspace(1e308, 1.5e308, 1001)
+    assert lazily(fractile.trim_mean, x, 0.1, chunks=200) == pytest.approx(1.25e308, rel=1e-15)
+
+
+def test_clipping_keeps_the_chunks_and_takes_unknown_sizes():
+    x = da.arange(20, chunks=3)
+    assert fractile.winsorize(x, 0.1).chunks == x.chunks
+    assert_same(fractile.winsorize(x[x > 9], 0.2).compute(), np.arange(10, 20).clip(12, 17))
+    assert fractile.winsorize(da.asarray(3.0), 0.2).compute() == 3
 
 
 def test_calls_that_differ_do_not_share_tasks():

@@ -86,7 +86,7 @@ FUNCTIONS = {
     "compat.torch": _torch_style,
 }
 EVERY_FUNCTION = [*FUNCTIONS, *["quantile"] * 12, *list(TAKE_WEIGHTS) * 2]
-TAKE_DASK = ["quantile"] * 6 + ["median", "mquantiles", "compat.numpy", "compat.torch"]
+TAKE_DASK = ["quantile"] * 5 + [*TAKE_WEIGHTS, "mquantiles", "compat.numpy", "compat.torch"]
 
 
 class Draw(NamedTuple):

@@ -10,7 +10,7 @@ from fractile._call import blocks
 from fractile._core.estimators import beta_table, gap_sums, window
 from fractile._core.ranks import fixed_point
 from fractile._select import tails
-from fractile._select.counts import keys, parts
+from fractile._select.counts import parts
 from tests.accelerators.stand_ins import as_accelerator
 from tests.differential.draws import EVERY_FUNCTION, TAKE_WEIGHTS, draws
 from tests.differential.judge import Reach, assert_equal, sorted_result
@@ -24,7 +24,7 @@ FORCED = {
     "sort": [(tails, "SHORTEST", 2**20)],
     "tails": [(tails, "SHORTEST", 1), (tails, "LARGEST_SHARE", 1)],
     "blocks": [(parts, "BLOCK", 160), (window, "_EAGER_BUDGET", 2**8)],
-    "parts": [(parts, "BLOCK", 24), (keys, "MOST_TRIALS", 2**9)],
+    "parts": [(parts, "BLOCK", 24), (parts, "MOST_BINS", 2**9)],
 }
 
 
@@ -78,7 +78,7 @@ def check_the_rest():
 
 def test_every_strategy():
     beta_table._grid.cache_clear()
-    with Reach(beta_table, blocks, fixed_point, gap_sums, keys, parts, tails) as reach:
+    with Reach(beta_table, blocks, fixed_point, gap_sums, parts, tails) as reach:
         for seed, changes in enumerate(FORCED.values()):
             for number, draw in enumerate(draws(seed, 200, SHAPES, EVERY_FUNCTION, DTYPES)):
                 check(draw, number % 2 == 0, changes)

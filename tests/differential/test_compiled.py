@@ -7,8 +7,8 @@ import torch
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 from fractile._call.plan import _cached_plan
-from fractile._select.counts import bisection
 from fractile._select.counts import one_device as keyed
+from fractile._select.counts import scatter, tables
 from fractile._select.counts import shards as sharded
 from fractile._select.host import costs
 from fractile._select.host import torch_operator as selection
@@ -20,9 +20,9 @@ DTYPES = ["f2", "f4", "f4", "f4", "i1", "u1", "u2", "i4", "u4"]
 FORCED = {
     "counting": ((keyed, "_PASSES_PER_LEVEL", 2**20), None, (keyed, "counted")),
     "sorting keys": ((keyed, "_PASSES_PER_LEVEL", 0), None, (keyed, "_by_sorting")),
-    "counting shards": ((sharded, "_MOST_RANKS", 2**20), (None, "d"), (bisection, "by_counting")),
-    "gathering shards": ((sharded, "_MOST_RANKS", 0), (None, "d"), (sharded, "KeyedSlices")),
-    "a sharded batch": ((sharded, "_MOST_RANKS", 8), ("d",), (bisection, "by_counting")),
+    "counting shards": ((tables, "MOST_RANKS", 2**20), (None, "d"), (scatter, "by_scatter")),
+    "gathering shards": ((tables, "MOST_RANKS", 0), (None, "d"), (sharded, "KeyedSlices")),
+    "a sharded batch": ((tables, "MOST_RANKS", 8), ("d",), (scatter, "by_scatter")),
 }
 
 
@@ -72,8 +72,8 @@ def test_either_side_of_counting(length, count):
 
 @pytest.mark.parametrize("extra", [0, 1])
 def test_either_side_of_gathering(extra):
-    (draw,) = draws(0, 1, [(4, 40)], ["quantile"], ["f4"], "none")
-    p = np.linspace(0, 1, sharded._MOST_RANKS + extra).tolist()
+    (draw,) = draws(0, 1, [(1, 40)], ["quantile"], ["f4"], "none")
+    p = np.linspace(0, 1, tables.MOST_RANKS // 2 + extra).tolist()
     check_jax(draw._replace(p=p, method="linear"), (None, "d"))
 
 

@@ -5,19 +5,20 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from fractile._select.counts.chunks import digits, graph, narrowing, regroup, summary
+from fractile._select.counts import tallies
+from fractile._select.counts.chunks import condensing, graph, middle, regroup, tasks
 from fractile._select.host import passes
 from tests.differential.draws import NUMPY_DTYPES, TAKE_DASK, draws
 from tests.differential.judge import Reach, assert_equal, sorted_result
 from tests.kernel.builds import BUILDS, using
 
-PASSES = [(regroup, "_LONG_PIECE", 0), (summary, "_TALLIED", 0), (summary, "_WEIGHED_AT_ONCE", 99)]
-PASSES += [(passes, "_BLOCK", 64), (passes, "_KERNEL_BLOCK", 99)]
+PASSES = [(regroup, "_LONG_PIECE", 0), (tallies, "_TALLIED", 0), (tallies, "_WEIGHED_AT_ONCE", 99)]
+PASSES += [(passes, "_BLOCK", 64), (passes, "_KERNEL_BLOCK", 99), (middle, "_AT_ONCE", 99)]
 FORCED = {
     "regrouping": (BUILDS[0], []),
     "passes": (BUILDS[0], PASSES),
     "passes without the kernel": ("none", PASSES),
-    "passes that sort": ("none", [*PASSES[:1], (summary, "_MOST_RANGES_COMPARED", 0)]),
+    "passes that sort": ("none", [*PASSES[:1], (tallies, "_MOST_RANGES_COMPARED", 0)]),
 }
 DTYPES = [dtype for dtype in NUMPY_DTYPES if dtype != "g"]
 
@@ -36,13 +37,13 @@ def check(draw, chunks, masked=False):
     lazy = draw.call(da.from_array(x, chunks), weights)
     found = lazy.compute()
     assert (found.shape, found.dtype) == (lazy.shape, lazy.dtype) or found is np.ma.masked
-    # Ties are merged, which groups the terms of Harrell-Davis's sum in another way.
-    exact = draw.is_exact and draw.method != "harrell-davis"
+    # Ties are merged, which groups the terms of a sum in another way.
+    exact = draw.is_exact and draw.method != "harrell-davis" and draw.function != "trim_mean"
     assert_equal(found, sorted_result(draw.call, x, draw.weights), draw, exact)
 
 
 def test_every_strategy():
-    with Reach(digits, narrowing, passes, regroup, summary) as reach:
+    with Reach(condensing, middle, passes, regroup, tasks) as reach:
         for seed, (build, changes) in enumerate(FORCED.values()):
             with (
                 pytest.MonkeyPatch.context() as patch,
@@ -68,8 +69,8 @@ def test_every_strategy():
         ((regroup._MANY_SLICES, 600), (1, 200), True),
         ((8, 2**18), (1, regroup._LONG_PIECE - 1), True),
         ((8, 2**18), (1, regroup._LONG_PIECE), False),
-        ((3 * summary._TALLIED,), (summary._TALLIED - 1,), False),
-        ((3 * summary._TALLIED,), (summary._TALLIED,), False),
+        ((3 * tallies._TALLIED,), (tallies._TALLIED - 1,), False),
+        ((3 * tallies._TALLIED,), (tallies._TALLIED,), False),
     ],
 )
 def test_either_side_of_each_real_threshold(shape, chunks, regroups):

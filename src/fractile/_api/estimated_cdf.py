@@ -8,7 +8,9 @@ from .._core.layout import Names
 from .._core.ranks.methods import resolve_invertible
 from .types import ArrayT, Axis, Method, NanPolicy, QuantileKeywords, Values, WeightKind
 
-_CDF = Estimator(cdf_recipe, combine_cdf, "points", names=Names("x", "y"), mixes=True)
+_CDF = Estimator(
+    cdf_recipe, combine_cdf, "points", names=Names("x", "y"), mixes=True, in_chunks="cdf"
+)
 
 
 @overload

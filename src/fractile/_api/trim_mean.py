@@ -8,7 +8,7 @@ from .._core.estimators.trimming import combine_trimmed, trimming_recipe
 from .._core.layout import as_axes
 from .types import ArrayT, Axis, MeanKeywords, NanPolicy, Shares, Values, WeightKind
 
-_TRIM_MEAN = Estimator(trimming_recipe, combine_trimmed, "shares", near_p=True)
+_TRIM_MEAN = Estimator(trimming_recipe, combine_trimmed, "shares", near_p=True, in_chunks="mean")
 
 
 @overload

@@ -10,7 +10,9 @@ from .._core.estimators.trimming import combine_clipped
 from .._core.layout import as_axes
 from .types import ArrayT, Axis, ClipKeywords, Method, NanPolicy, Shares, Values, WeightKind
 
-_WINSORIZE = Estimator(quantile_recipe, combine_clipped, "shares", "each", near_p=True)
+_WINSORIZE = Estimator(
+    quantile_recipe, combine_clipped, "shares", "each", near_p=True, in_chunks="bounds"
+)
 
 
 @overload

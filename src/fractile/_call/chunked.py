@@ -7,50 +7,89 @@ from typing import Any
 
 from .._containers.operand import Operand
 from .._containers.unwrap import unwrap, unwrap_weights
-from .._core.estimators.quantile import wanted_spans
+from .._core.estimators.cdf import cdf_recipe, combine_cdf
+from .._core.estimators.quantile import quantile_recipe, wanted_spans
+from .._core.estimators.trimming import combine_bounds, combine_trimmed, trimming_recipe
+from .._core.layout import Names
 from .._core.namespace import Array, DType
-from .._core.ranks.methods import Inverse
+from .._core.ranks.methods import Inverse, Method
 from .._core.ranks.weights import Summands
 from .._libraries.numpy import HOST
-from .._select.counts.chunks.graph import Job, lazy_quantiles
-from .._select.counts.chunks.narrowing import Question
+from .._select.counts.chunks.condensing import Question
+from .._select.counts.chunks.graph import lazy_clipped, lazy_results
+from .._select.counts.chunks.tasks import Job
 from .._select.settings import changed_settings
 from .check import Request, check_weights
 from .dtypes import bits_of
-from .estimator import QUANTILE
+from .estimator import QUANTILE, Estimator, InChunks
 from .plan import Plan
-from .probabilities import host_values
+from .points import as_points
+from .probabilities import as_probabilities, host_values
 from .weights import weight_bits
 
-_OF_A_BLOCK = replace(QUANTILE, placement="kept")
+# Tasks hold only the names, since a plan is cached by its estimator's identity.
+_OF_A_BLOCK: dict[InChunks, Estimator] = {
+    "quantiles": replace(QUANTILE, placement="kept"),
+    "bounds": Estimator(quantile_recipe, combine_bounds, "shares", "kept", keeps_ends=True),
+    "mean": Estimator(trimming_recipe, combine_trimmed, "shares", "kept"),
+    "cdf": Estimator(cdf_recipe, combine_cdf, "points", "kept", Names("x", "y"), mixes=True),
+}
 
 
 def as_task_graph(
-    compute: Callable[..., Any], plan: Plan, data: Operand, p: Operand, weights: Operand | None
+    compute: Callable[..., Any],
+    plan: Plan,
+    data: Operand,
+    p: Operand,
+    weights: Operand | None,
+    options: tuple[Any, ...],
 ) -> Array:
-    method, request, dtype = plan.problem.method, plan.request, plan.problem.result_dtype
-    bits = bits_of(p.library, p.array.dtype)
+    name, method = plan.estimator.in_chunks, plan.problem.method
+    dtype = plan.problem.result_dtype.newbyteorder("=")  # as joining chunks would leave it
+    assert name is not None
+    given: Array = _points(data, p) if name == "cdf" else p.values_on_host()
+    laid_out = plan.layout.p(
+        HOST.xp, given if name == "cdf" else host_values(plan.estimator, given)
+    )
+    bits = 53 if name == "cdf" else bits_of(p.library, p.array.dtype)
     precision = None if weights is None else weight_bits(weights)
     question = Question(
-        functools.partial(wanted_spans, HOST, method, min(bits, precision or 53)),
-        relative=request.weight_kind == "relative",
+        functools.partial(_spans, name, method, min(bits, precision or 53)),
+        relative=plan.request.weight_kind == "relative",
         scale_free=isinstance(method, Inverse),
         omit=plan.problem.omit,
         weight_precision=precision,
+        has_points=name == "cdf",
+        needs_middle=name == "mean",
     )
-    given: Array = p.values_on_host()
-    along_last = request._replace(axis=-1, keepdims=True, dtype=dtype)
-    solve = functools.partial(_solve, compute, given.dtype)
+    along_last = plan.request._replace(axis=-1, keepdims=True, dtype=dtype)
+    solve = functools.partial(_solve, compute, name, options, given.dtype)
     as_given = functools.partial(solve, along_last)
     as_frequencies = functools.partial(solve, along_last._replace(weight_kind="frequency"))
-    job = Job(as_given, as_frequencies, _checked_weights, question, dtype)
-    laid_out = plan.layout.p(HOST.xp, host_values(plan.estimator, given))
-    arrays = data.array, data.present, weights and weights.array
-    return lazy_quantiles(*arrays, laid_out, plan.layout, job)
+    results = 1 if name == "mean" else laid_out.shape[-1]
+    job = Job(as_given, as_frequencies, _checked_weights, question, dtype, results)
+    build = lazy_clipped if name == "bounds" else lazy_results
+    return build(data.array, data.present, weights and weights.array, laid_out, plan.layout, job)
+
+
+def _points(data: Operand, given: Operand) -> Array:
+    """As a plain array that means the same to a block."""
+    if data.kind == "float":
+        return as_points(unwrap(HOST.xp.zeros(0, data.array.dtype), "x"), given).base
+    points = given.values_on_host()
+    return points if given.present is None else HOST.xp.where(given.present, points, HOST.xp.nan)
+
+
+def _spans(
+    name: InChunks, method: Method, precision: int, p: Array, total: Array
+) -> tuple[Array, Array]:
+    return wanted_spans(HOST, method, precision, as_probabilities(_OF_A_BLOCK[name], p), total)
 
 
 def _solve(
     compute: Callable[..., Any],
+    name: InChunks,
+    options: tuple[Any, ...],
     p_dtype: DType,
     request: Request,
     values: Any,
@@ -58,10 +97,12 @@ def _solve(
     weights: Any,
     summands: Summands | None = None,
 ) -> Any:
+    estimator = _OF_A_BLOCK[name]
+    p = p.reshape(2) if estimator.takes == "shares" else p.astype(p_dtype)
     if summands is not None:
         weights = replace(unwrap(weights, "weights"), summands=summands)
     with changed_settings(threads=1):  # the scheduler shares out the cores
-        return compute(_OF_A_BLOCK, values, p.astype(p_dtype), weights, request)
+        return compute(estimator, values, p, weights, request, *options)
 
 
 def _checked_weights(weights: Any) -> Array:

@@ -1,8 +1,12 @@
 """The rules for dtypes."""
 
+from .._containers.operand import Form
 from .._core.namespace import DType, widest_float
 from .._core.ranks.product import FLOAT64_BITS
 from .._libraries.adapter import Adapter
+from .._libraries.numpy import HOST
+
+HALF_PRECISIONS = {"float16": 11, "bfloat16": 8}
 
 
 def native(dtype: DType) -> DType:
@@ -12,6 +16,22 @@ def native(dtype: DType) -> DType:
 def float_dtype(library: Adapter, dtype: DType) -> DType:
     """That of the quantiles of such data."""
     return native(dtype) if library.kind(dtype) == "float" else library.default_float
+
+
+def quantile_dtype(library: Adapter, dtype: DType, p: Form | None) -> DType:
+    """Only an array `p` promotes it."""
+    dtype = float_dtype(library, dtype)
+    return promoted(library, dtype, p.dtype) if p and p.kind == "float" and p.promotes else dtype
+
+
+def check_same_dtype(ours: str, theirs: str) -> None:
+    """A later batch may have a dtype whose values the first one's holds."""
+    narrowest = "float16" if theirs in HALF_PRECISIONS else theirs
+    if theirs != ours and (ours in HALF_PRECISIONS or not HOST.xp.can_cast(narrowest, ours)):
+        raise TypeError(
+            f"A batch has dtype {theirs}, but the first had {ours}. Cast this batch to that "
+            "dtype, or the first one to this."
+        )
 
 
 def bits_of(library: Adapter, dtype: DType) -> int:

@@ -72,6 +72,24 @@ def entry_point(function: Function) -> Function:
     return cast(Function, call)
 
 
+def outside_compilers(function: Function) -> Function:
+    """For one that reads values, or talks to other processes. `torch.compile` steps around it."""
+
+    def quietly(*args: Any, **kwargs: Any) -> Any:
+        try:
+            return run_quietly(function, args, kwargs)
+        except TypeError:
+            _explain_signature(function, args, kwargs)
+            raise
+
+    @functools.wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        run = sys.modules["torch"].compiler.disable(quietly) if is_dynamo_compiling() else quietly
+        return run(*args, **kwargs)
+
+    return cast(Function, call)
+
+
 def _moved_beside(traced: Array, data: Any) -> Any:
     """NumPy data as an array of JAX, whose `traced` argument can't come to NumPy."""
     if adapter_of(data) not in (None, HOST):

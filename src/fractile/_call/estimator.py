@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 from .._core.estimators.quantile import combine_quantiles, quantile_recipe
 from .._core.layout import Names, Placement
 from .._core.problem import Result
+
+InChunks: TypeAlias = Literal["quantiles", "bounds", "mean", "cdf"]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -23,7 +25,8 @@ class Estimator:
     # the widest float there.
     mixes: bool = False
     near_p: bool = False  # it needs only ranks next to p times n, but for Harrell-Davis
-    takes_chunks: bool = False  # its results are plain quantiles, which Dask can give
+    keeps_ends: bool = False  # each of the two shares has a result of its own
+    in_chunks: InChunks | None = None  # what it needs of each slice, if Dask can give that
 
 
-QUANTILE = Estimator(quantile_recipe, combine_quantiles, near_p=True, takes_chunks=True)
+QUANTILE = Estimator(quantile_recipe, combine_quantiles, near_p=True, in_chunks="quantiles")

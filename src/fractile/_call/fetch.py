@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from .._containers.operand import Operand
 from .._core.estimators.quantile import wanted_spans
@@ -14,11 +14,13 @@ from .._core.ranks.methods import Inverse, Method, Step
 from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
 from .._core.ranks.weights import Weights, rescale, tie_tolerance
 from .._core.slices import Slices, Take
+from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
 from .bad_values import refuse_nans
 from .plan import Plan
 from .points import lay_out_points
 from .probabilities import lay_out_probabilities
+from .searched import by_search
 from .weights import lay_out_weights
 
 _NOTHING = Recipe((), tuple)
@@ -65,7 +67,12 @@ def fetch(
         has_nan = None if problem.omit else slices.has_nan()
     else:
         laid_out, has_nan, bad = _without_nans(plan, slices, laid_out, bad)
-        recipe, values, empty = _by_weights(plan, slices, p, laid_out)
+        if plan.searches:
+            recipe, values, empty, has_nan, bad = _by_search(
+                plan, slices, p, laid_out, has_nan, bad
+            )
+        else:
+            recipe, values, empty = _by_weights(plan, slices, p, laid_out)
         invalid = union(invalid, bad)
         if data.with_mask is not None and empty is not None and has_nan is not None:
             empty = empty & ~has_nan  # NaNs have no weight, yet they are there
@@ -115,6 +122,19 @@ def _by_weights(
     recipe = plan.estimator.recipe(problem, cumulative)
     values = [take(ranks) for ranks in recipe.ranks or [None]]
     return recipe, values, _as_flags(problem, cumulative.empty)
+
+
+def _by_search(
+    plan: Plan, slices: Any, p: Probabilities, weights: Weights, *flags: Array | None
+) -> tuple[Recipe, Sequence[Array], Array | None, Array | None, Array | None]:
+    """The two `flags` of this piece come back as those of the whole slices."""
+    problem, ns = plan.problem, plan.problem.rank_ns
+    no = ns.xp.zeros_like(weights.values[..., :1], dtype=ns.xp.bool)
+    seen = cast(Adapter, problem.value_ns).read if ns is HOST else ns.to_device
+    given = [no if each is None else seen(each) for each in flags]
+    recipe, values, empty, joined = by_search(problem, slices.spread, p, weights, given)
+    empty, has_nan, bad = (_as_flags(problem, each) for each in (empty, *joined))
+    return recipe, values, empty, has_nan, bad
 
 
 def _in_fixed_point(

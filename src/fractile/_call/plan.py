@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._containers.operand import Constant, Form, Operand
@@ -20,10 +20,11 @@ from .._select.counts import parts
 from .._select.counts.chunks.sizes import planning_shape
 from .._select.settings import SETTINGS
 from .check import Keywords, Request
-from .dtypes import arithmetic_dtype, bits_of, float_dtype, promoted
+from .dtypes import arithmetic_dtype, bits_of, float_dtype, quantile_dtype
 from .estimator import Estimator
 from .portions import blocks_on_device, group_on_host
 from .probabilities import as_probabilities, host_values, known_probabilities
+from .searched import can_search
 
 _MOST_PLANS = 256
 _WORTH_THREADS = 2**16  # values; over more, a library that has threads computes faster than NumPy
@@ -43,6 +44,7 @@ class Plan:
     blocks: tuple[int, int] | None  # an axis of the batch, and how much of it to take at a time
     group_size: int | None  # in main memory, how many slices to take at a time
     is_staged: bool  # see `run_staged`
+    searches: bool  # weighted values are found by narrowing, and not put in order
     _recipes: dict[int, Recipe] = field(default_factory=dict)
 
     def recipe(self, count: int | Array, p: Probabilities) -> Recipe:
@@ -67,6 +69,13 @@ def plan_for(estimator: Estimator, data: Operand, p: Any, weights: Any, request:
     known_p = p and (p.constant or p.form)
     accelerate = SETTINGS.get().accelerate
     return make(estimator, request, accelerate, data.form, known_p, weights and weights.form)
+
+
+def with_strategy(plan: Plan, strategy: Strategy, length: int, searches: bool = False) -> Plan:
+    """From the plan for one piece of the slices, that for all `length` values of them."""
+    whole: dict[str, Any] = {"blocks": None, "group_size": None, "is_staged": False, "_recipes": {}}
+    problem = replace(plan.problem, joined_length=length)
+    return replace(plan, problem=problem, strategy=strategy, searches=searches, **whole)
 
 
 def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *known: Any) -> Plan:
@@ -124,10 +133,15 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
     group_size = None
     if accelerate and value_ns is HOST and weights is None and probabilities and not is_empty:
         group_size = group_on_host(estimator, problem)
-    is_smoothed = problem.tracked and library.compiler == "xla"
+    searches = accelerate and library.sharded and weights is not None
+    searches = searches and can_search(estimator, problem, library)
+    has_gradient = problem.tracked or (searches and data.tracked)  # a search gives none
+    is_smoothed = has_gradient and library.compiler == "xla"
     is_staged = bool(blocks or group_size or is_program or is_smoothed)
     chosen = strategy, probabilities, is_scalar, blocks, group_size, is_staged
-    return Plan(estimator, request, layout, is_empty, problem, *chosen)
+    return Plan(
+        estimator, request, layout, is_empty, problem, *chosen, searches and not has_gradient
+    )
 
 
 _cached_plan = functools.lru_cache(_MOST_PLANS)(_make_plan)
@@ -154,16 +168,16 @@ def _layout(
 ) -> Layout:
     x_shape, weights_shape, axis = data.shape, weights and weights.shape, request.axis
     if data.library.chunked:
-        if not estimator.takes_chunks:
+        if estimator.in_chunks is None:
             raise TypeError(
-                "This function does not take Dask arrays; `quantile`, `mquantiles` and `median` "
-                "do. If each slice lies within a chunk, apply it with `map_blocks`."
+                "This function does not take Dask arrays; those of `fractile` itself do. "
+                "If each slice lies within a chunk, apply it with `map_blocks`."
             )
         if p is not None and not p.readable:
             raise TypeError(f"`{estimator.names.p}` is a Dask array; compute it first.")
         x_shape = planning_shape(x_shape, axis)
         weights_shape = weights_shape and planning_shape(weights_shape, ())
-    are_shares = estimator.takes == "shares"  # both ends make one result
+    are_shares = estimator.takes == "shares" and not estimator.keeps_ends  # they make one result
     p_shape = () if p is None or are_shares else p.shape
     lengths = (*x_shape, *p_shape, *(weights_shape or ()))
     make: Callable[..., Layout] = _cached_layout if is_static(*lengths) else plan_layout
@@ -179,6 +193,4 @@ def _result_dtype(
     if dtype is not None:  # an integer can't say that a slice is empty, unless a mask does
         keeps = not is_empty or estimator.mixes or estimator.placement == "each"
         return dtype if keeps else float_dtype(library, dtype)
-    dtype = float_dtype(library, data.dtype)
-    promotes = p is not None and p.kind == "float" and p.promotes
-    return promoted(library, dtype, p.dtype) if p and promotes else dtype
+    return quantile_dtype(library, data.dtype, p)

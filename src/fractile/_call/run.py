@@ -18,21 +18,23 @@ def compute(
     estimator: Estimator, x: Any, p: Any, weights: Any, request: Keywords, *options: Any
 ) -> Any:
     """Any argument may be unwrapped already. The `options` go to the estimator's `combine`."""
-    data, p, weights = _unwrap(estimator, x, p, weights)
+    data, p, weights = unwrap_arguments(estimator, x, p, weights)
     request = check(estimator, p, weights, request)
     plan = plan_for(estimator, data, p, weights, request)
     if data.library.chunked:  # each task of the graph comes this way with its own arrays
         from .chunked import as_task_graph
 
-        return as_task_graph(compute, plan, data, p, weights)
+        return as_task_graph(compute, plan, data, p, weights, options)
     if plan.is_staged:  # the last three steps are taken in parts, or inside a compiled program
-        return run_staged(_rewrap, plan, data, p, weights, options)
+        return run_staged(rewrap, plan, data, p, weights, options)
     fetched = fetch(plan, data, p, weights)
     values, missing = estimator.combine(fetched, *options)
-    return _rewrap(plan, data, values, missing)
+    return rewrap(plan, data, values, missing)
 
 
-def _unwrap(estimator: Estimator, x: Any, p: Any, weights: Any) -> tuple[Operand, Any, Any]:
+def unwrap_arguments(
+    estimator: Estimator, x: Any, p: Any, weights: Any
+) -> tuple[Operand, Any, Any]:
     data = unwrap(x, estimator.names.x)
     p = None if estimator.takes is None else unwrap_beside(data, p, estimator.names.p)
     if p is not None and p.constant is None and estimator.takes != "points":
@@ -40,7 +42,7 @@ def _unwrap(estimator: Estimator, x: Any, p: Any, weights: Any) -> tuple[Operand
     return data, p, None if weights is None else unwrap_weights(data, weights)
 
 
-def _rewrap(plan: Plan, data: Operand, values: Array, missing: Array | None) -> Any:
+def rewrap(plan: Plan, data: Operand, values: Array, missing: Array | None) -> Any:
     """The result in the caller's shape, dtype and kind of array."""
     ns, library = plan.problem.value_ns, data.library
     values = ns.to_device(values, plan.problem.result_dtype)

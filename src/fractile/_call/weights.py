@@ -25,12 +25,17 @@ def lay_out_weights(
     total_matters = not relative and not isinstance(problem.method, Inverse)
     if summands is not None:  # light weights are warned of as they were given
         total_matters = total_matters and summands.total < 2 and summands.grain > 0
+    if problem.joined_length is not None:  # a piece alone says nothing of the scale or the total
+        host, total_matters = None, False
     precision = weight_bits(given)
     if host is not None and not given.tracked:
         array, precision = _fit(host, precision, ns, total_matters)
     else:
-        array = given.array
-        if precision is None and xp.iinfo(array.dtype).max > xp.iinfo(ns.index).max:
+        array = given.array if given.host is None or given.tracked else given.values_on_host()
+        if (
+            precision is None
+            and given.library.xp.iinfo(given.array.dtype).max > xp.iinfo(ns.index).max
+        ):
             precision = ns.precision(ns.real)
     are_short = not given.tracked and _suit_fixed_point(problem, weight_bits(given), relative)
     real = xp.float32 if are_short and given.kind == "float" else ns.real

@@ -35,6 +35,7 @@ class Rearrangement(NamedTuple):
 class Layout(NamedTuple):
     shape: Shape  # of the data, once broadcast against its weights
     kept: Shape  # its axes that become the batch
+    reduced: Shape  # those along which the slices lie
     data: Rearrangement
     p: Rearrangement
     result: Rearrangement
@@ -62,8 +63,10 @@ class Layout(NamedTuple):
 
     def laid_out(self, shape: Shape) -> "Layout":
         """For data that is given as slices of this `shape`."""
-        kept = tuple(range(len(self.kept)))
-        return self._replace(shape=shape, kept=kept, data=reshaping(shape, shape))
+        *kept, last = range(len(self.kept) + 1)
+        return self._replace(
+            shape=shape, kept=tuple(kept), reduced=(last,), data=reshaping(shape, shape)
+        )
 
 
 class Names(NamedTuple):
@@ -127,7 +130,7 @@ def plan_layout(
         result = _rearrangement(tuple(full[i] for i in order), _inverse(order), outer)
     data = _rearrangement(shape, order, (*(shape[i] for i in kept), length))
     of_p = _rearrangement(p_shape, order, (*(p_shape[i] for i in kept), wanted))
-    return Layout(shape, tuple(kept), data, of_p, result)
+    return Layout(shape, tuple(kept), reduced, data, of_p, result)
 
 
 def _dropped(

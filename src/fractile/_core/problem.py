@@ -26,11 +26,13 @@ class Problem:
     result_dtype: DType
     integral: bool  # results are integers, and only gaps pass through `dtype`
     is_huge: bool  # a slice is better not sorted whole
+    joined_length: int | None = None  # of a slice, if the `layout` is only that of one piece
 
     @property
     def shape(self) -> Shape:
         """``(*batch, length)``."""
-        return self.layout.data.after
+        shape = self.layout.data.after
+        return shape if self.joined_length is None else (*shape[:-1], self.joined_length)
 
     def slices(self, array: Array, present: Array | None) -> tuple[Array, Array | None]:
         """The data and its mask, in that shape."""

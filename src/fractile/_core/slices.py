@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeAlias
 
-from .namespace import Array
+from .namespace import Array, Namespace
 
 Take: TypeAlias = Callable[[Array | None], Array]  # None asks for every rank
 Wanted: TypeAlias = Callable[[], tuple[Array, Array]] | None
@@ -46,3 +46,13 @@ class Slices(Protocol):
         spans of cumulative weight that will be looked at, or is None for all. Values outside them
         may be merged, if their weights add up exactly as `to_fixed_point` counts them.
         """
+
+
+def take_together(
+    ns: Namespace, take: Callable[[Array], Array], ranks: Sequence[Array]
+) -> list[Array]:
+    """`Slices.take`, by one call for both sets of ranks, which are in `ns`."""
+    if len(ranks) == 1:
+        return [take(ranks[0])]
+    found, half = take(ns.xp.concat(ranks, axis=-1)), ranks[0].shape[-1]
+    return [found[..., :half], found[..., half:]]

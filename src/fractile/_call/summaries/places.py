@@ -11,8 +11,7 @@ from ..._core.summary.state import Marks, State
 from ..._libraries.adapter import Adapter
 from ..._libraries.numpy import HOST, as_dtype, dtype_name, widened
 from ..._libraries.registry import adapter_of
-
-HALF_PRECISIONS = {"float16": 11, "bfloat16": 8}
+from ..dtypes import HALF_PRECISIONS
 
 
 class Place(NamedTuple):

@@ -5,7 +5,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from ..._containers.operand import Operand
+from ..._containers.operand import Form, Operand
 from ..._containers.unwrap import unwrap_beside
 from ..._core.layout import Layout, Names, plan_layout
 from ..._core.namespace import Array, DType, union
@@ -17,11 +17,11 @@ from ..._core.summary.entries import entries_of
 from ..._core.summary.state import State, empty_state
 from ..._libraries.numpy import BFLOAT16, HOST
 from ..check import check_probabilities
-from ..dtypes import float_dtype, promoted
+from ..dtypes import HALF_PRECISIONS, quantile_dtype
 from ..entry import entry_point
 from ..estimator import QUANTILE
 from ..probabilities import lay_out_probabilities
-from .places import HALF_PRECISIONS, Place, dtype_of, library_of, place_for
+from .places import Place, dtype_of, library_of, place_for
 from .update import Arrays
 
 
@@ -59,8 +59,7 @@ def quantiles(p: Any, held: Arrays, axis: tuple[int, ...] | None, method: Any) -
 
 def _result_dtype(state: State, p: Operand) -> DType:
     library, dtype = library_of(state.counts), state.marks.low.dtype
-    dtype = library.xp.float32 if dtype is BFLOAT16 else float_dtype(library, dtype)
-    return promoted(library, dtype, p.array.dtype) if p.kind == "float" and p.promotes else dtype
+    return quantile_dtype(library, HOST.xp.float32 if dtype is BFLOAT16 else dtype, Form(*p.form))
 
 
 def _layout(state: State, axis: tuple[int, ...] | None, p: Operand) -> Layout:

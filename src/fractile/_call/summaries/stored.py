@@ -11,7 +11,8 @@ from ..._core.summary.grid import INFINITIES, numbers_in_order
 from ..._core.summary.state import LIGHTEST, Marks, State, grid_of
 from ..._libraries.numpy import HOST, dtype_name, run_quietly
 from ..._libraries.registry import adapter_of
-from .places import HALF_PRECISIONS, Place, dtype_of, library_of
+from ..dtypes import HALF_PRECISIONS
+from .places import Place, dtype_of, library_of
 from .settings import Settings, checked_settings
 from .update import Arrays
 

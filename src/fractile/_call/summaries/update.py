@@ -24,8 +24,9 @@ from ..._libraries.numpy import HOST, dtype_name
 from ..._select.host import summaries as by_kernel
 from ..bad_values import refuse_nans
 from ..check import check_weights
+from ..dtypes import HALF_PRECISIONS, check_same_dtype
 from ..entry import entry_point
-from .places import HALF_PRECISIONS, Place, dtype_of, library_of, place_for
+from .places import Place, dtype_of, library_of, place_for
 
 Arrays: TypeAlias = tuple[Array, ...]  # of a state; a compiler takes no other container
 _NAMES = Names("batch")
@@ -115,14 +116,8 @@ def _checked_dtype(state: State | None, data: Operand, layout: Layout) -> str:
             f"`batch` of shape {tuple(data.array.shape)} has channels of shape {channels}, but the "
             f"summary has {state.channels}. Only the axes in `axis` may differ between batches."
         )
-    ours = dtype_of(state)
-    narrowest = "float16" if dtype in HALF_PRECISIONS else dtype
-    if dtype != ours and (ours in HALF_PRECISIONS or not HOST.xp.can_cast(narrowest, ours)):
-        raise TypeError(
-            f"`batch` has dtype {dtype}, but the summary holds {ours}, as its first batch did. "
-            "Cast this batch to that dtype, or the first one to this."
-        )
-    return ours
+    check_same_dtype(dtype_of(state), dtype)
+    return dtype_of(state)
 
 
 def _laid_out(

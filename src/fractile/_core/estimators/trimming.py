@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ..namespace import (
     Array,
+    DType,
     Namespace,
     along_last,
     clamp,
@@ -156,14 +157,37 @@ def _inner_sum(
 
 def combine_clipped(fetched: Fetched, limited: tuple[bool, bool]) -> Result:
     """The quantiles are those of the two ends, of which only the `limited` ones apply."""
-    problem, values, invalid = fetched.problem, fetched.slices()[0], fetched.invalid
+    ns, values = fetched.problem.value_ns, fetched.slices()[0]
+    bounds, spoiled = _bounds(fetched, limited, values.dtype)
+    if is_constant(ns, values, bounds):  # one pass, with no other array of the data's size
+        bounds = bounds if spoiled is None else ns.xp.where(spoiled, ns.xp.nan, bounds)
+        clipped = ns.clip(values, bounds[..., :1], bounds[..., 1:])
+    else:
+        clipped = clamp(ns, values, bounds[..., :1], bounds[..., 1:])
+        clipped = clipped if spoiled is None else ns.xp.where(spoiled, ns.xp.nan, clipped)
+    return ns.from_sortable(clipped, fetched.data.dtype), None
+
+
+def combine_bounds(fetched: Fetched, limited: tuple[bool, bool]) -> Result:
+    """What `combine_clipped` clips to."""
+    ns = fetched.problem.value_ns
+    bounds, spoiled = _bounds(fetched, limited, ns.sortable(fetched.data[..., :0]).dtype)
+    bounds = bounds if spoiled is None else ns.xp.where(spoiled, ns.xp.nan, bounds)
+    return ns.from_sortable(bounds, fetched.data.dtype), None
+
+
+def _bounds(
+    fetched: Fetched, limited: tuple[bool, bool], dtype: DType
+) -> tuple[Array, Array | None]:
+    """In the `dtype` of the sortable data; and the slices that become NaN."""
+    problem, invalid = fetched.problem, fetched.invalid
     ns, xp, is_float = problem.value_ns, problem.value_ns.xp, not problem.integral
-    bounds = ns.to_device(ns.sortable(fetched.recipe.combine(*fetched.values)), values.dtype)
+    bounds = ns.to_device(ns.sortable(fetched.recipe.combine(*fetched.values)), dtype)
     low, high = bounds[..., :1], bounds[..., 1:]
     if all(limited) and not ns.never(crossed := low > high):
         if is_float:
             start, end = (ns.to_device(bound, problem.dtype) for bound in (high, low))
-            middle = ns.to_device(interpolate(ns, start, end, 0.5), values.dtype)
+            middle = ns.to_device(interpolate(ns, start, end, 0.5), dtype)
         else:
             middle = interpolate_integers(ns, high, low, 0.5)
         bounds = xp.where(crossed, middle, bounds)
@@ -171,16 +195,9 @@ def combine_clipped(fetched: Fetched, limited: tuple[bool, bool]) -> Result:
     if is_float and not ns.all_finite(bounds):  # between the two infinities lies no bound
         unbounded = union(unbounded, xp.isnan(bounds))
     if unbounded is not None or not all(limited):
-        info = None if is_float else xp.iinfo(values.dtype)
+        info = None if is_float else xp.iinfo(dtype)
         widest = [-math.inf, math.inf] if info is None else [int(info.min), int(info.max)]
         is_open = along_last(ns, ns.to_device([not each for each in limited]), bounds.ndim)
-        widest = along_last(ns, ns.to_device(widest, values.dtype), bounds.ndim)
+        widest = along_last(ns, ns.to_device(widest, dtype), bounds.ndim)
         bounds = xp.where(union(is_open, unbounded), widest, bounds)
-    spoiled = union(fetched.has_nan, invalid) if is_float else None
-    if is_constant(ns, values, bounds):  # one pass, with no other array of the data's size
-        bounds = bounds if spoiled is None else xp.where(spoiled, xp.nan, bounds)
-        clipped = ns.clip(values, bounds[..., :1], bounds[..., 1:])
-    else:
-        clipped = clamp(ns, values, bounds[..., :1], bounds[..., 1:])
-        clipped = clipped if spoiled is None else xp.where(spoiled, xp.nan, clipped)
-    return ns.from_sortable(clipped, fetched.data.dtype), None
+    return bounds, union(fetched.has_nan, invalid) if is_float else None

@@ -74,13 +74,9 @@ def _mean_by_sums(
     if sums is not None:
         middle = xp.where(in_unit_of_end > inner, window.low, in_unit_of_end)
         rise = sums.half_rise(window.low, inner, inner_end, middle)
+    mean = window_mean(problem, low, high, share, rise)
     if problem.integral:
-        mean = interpolate_integers(ns, low, high, share, None if rise is None else rise * 2)
         return ns.from_sortable(mean, ordered.dtype)
-    mean = interpolate(ns, low, high, share, problem.tracked)
-    if rise is not None:
-        rise = ns.to_device(rise, problem.dtype)
-        mean = at_most(ns, mean + rise + rise, high)
     if not problem.tracked:
         return mean
     for below, above in ((window.start, window.low), (window.high, window.stop)):
@@ -89,6 +85,21 @@ def _mean_by_sums(
         slope = xp.where(xp.isfinite(gap), gap, 0.0) * ((reach - ns.detach(reach)) * 2)
         mean = mean + ns.to_device(slope, problem.dtype)  # zero, but for its gradient
     return mean
+
+
+def window_mean(
+    problem: Problem, low: Array, high: Array, share: Array, half_rise: Array | None
+) -> Array:
+    """From the outermost values, the `share` of the last, and what those between them add."""
+    ns = problem.value_ns
+    if problem.integral:
+        extra = None if half_rise is None else half_rise * 2
+        return interpolate_integers(ns, low, high, share, extra)
+    mean = interpolate(ns, low, high, share, problem.tracked)
+    if half_rise is None:
+        return mean
+    half_rise = ns.to_device(half_rise, problem.dtype)
+    return at_most(ns, mean + half_rise + half_rise, high)
 
 
 def position_at(cumulative: Cumulative, indices: Array) -> Position:

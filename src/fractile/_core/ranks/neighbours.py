@@ -63,7 +63,7 @@ def step_positions(totals: Totals, method: Step | Inverse) -> list[Position]:
         return _rounded_positions(totals, method)
     ns, (first, *second) = totals.ns, _inverse_positions(totals, method)
     positions = [first, *(just_above(ns, each) for each in second)]
-    return [choose(ns, totals.p.floor == 1, totals.total, each) for each in positions]
+    return [choose(ns, totals.p.floor == 1, totals.total.plus(1), each) for each in positions]
 
 
 def _inverse_positions(totals: Cumulative | Totals, method: Inverse) -> list[Position]:

@@ -15,12 +15,13 @@ from ..adapter import Adapter
 from ..numpy import BFLOAT16
 from .internals import (
     HAS_FAST_TOP_K,
-    add_at,
     current_mesh,
+    for_each_row,
     has_transfer_guard,
     is_tracing,
     put_on_device,
     take_along_last,
+    zeros_with,
 )
 from .mesh import MESH_NAMESPACE, mesh_size, with_batch_of, with_whole_slices
 from .programs import run_compiled, run_differentiable
@@ -153,7 +154,8 @@ class JaxAdapter(Adapter):
         return take_along_last(*self._same_batch(*map(with_whole_slices, (array, indices))))
 
     def add_at(self, indices: Array, numbers: Array, size: int) -> Array:
-        return add_at(indices, numbers, size, indices.ndim - 1)
+        add = functools.partial(zeros_with, size=size)
+        return for_each_row(add, indices.ndim - 1, indices, numbers)
 
     def dtype_named(self, name: str) -> DType:
         return jnp.dtype(name)

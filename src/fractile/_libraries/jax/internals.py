@@ -75,24 +75,25 @@ def take_along_last(array: Array, indices: Array) -> Array:
         return _auto_axes(take, out_sharding=sharding.spec)(array, indices)
 
 
-def add_at(indices: Array, numbers: Array, size: int, batch_ndim: int) -> Array:
-    """See `search.add_at`. A row may have several axes, and the `numbers` may have more.
+def for_each_row(function: Callable[..., Array], batch_ndim: int, *arrays: Array) -> Array:
+    """Map over the leading axes. The result is sharded as the first array's are, and no further.
 
-    Only XLA knows how to spread this over a mesh: each device adds up its own numbers.
+    On an explicit mesh, XLA is left to spread the function's work over the devices.
     """
-
-    def add(indices: Array, numbers: Array) -> Array:
-        sums = jnp.zeros_like(numbers, shape=(size, *numbers.shape[indices.ndim :]))
-        return sums.at[indices].add(numbers, mode="drop")
-
     for _ in range(batch_ndim):
-        add = jax.vmap(add)
-    sharding = jax.typeof(indices).sharding
-    if not any(sharding.spec):
-        return add(indices, numbers)
-    batch = jax.sharding.PartitionSpec(*sharding.spec[:batch_ndim])
+        function = jax.vmap(function)
+    sharding = jax.typeof(arrays[0]).sharding
+    if not any(any(jax.typeof(each).sharding.spec) for each in arrays):
+        return function(*arrays)
     with current_mesh(sharding.mesh):
-        return _auto_axes(add, out_sharding=batch)(indices, numbers)
+        batch = jax.sharding.PartitionSpec(*sharding.spec[:batch_ndim])
+        return _auto_axes(function, out_sharding=batch)(*arrays)
+
+
+def zeros_with(indices: Array, numbers: Array, size: int) -> Array:
+    """So many zeros, with the `numbers` added at `indices`. Those past the end are dropped."""
+    zeros = jnp.zeros((size, *numbers.shape[indices.ndim :]), numbers.dtype)
+    return zeros.at[indices].add(numbers, mode="drop")
 
 
 # From JAX 0.11 on, a GPU has a fast way for a top-k that need not be stable.

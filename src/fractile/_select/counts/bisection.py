@@ -1,4 +1,4 @@
-"""Selection in XLA, by counting integer keys once for each of their bits.
+"""Counting integer keys once for each of their bits, which on one CPU is faster than a table.
 
 A slice may have several axes: all that `ranks` lacks, beside its last.
 """
@@ -12,17 +12,27 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from ..._core.namespace import Array, DType
+from ..._core.keys import from_keys, to_keys
+from ..._core.namespace import Array, DType, Namespace
 from ..._libraries.jax.internals import may_reduce_together
-from .keys import from_keys, to_keys
+
+
+class _Bitcasting(Namespace):
+    """It sees the bits of a float64 too, so it is not for a TPU."""
+
+    def reinterpret(self, array: Array, dtype: DType) -> Array:
+        return lax.bitcast_convert_type(array, dtype)
+
+
+_BITS = _Bitcasting(jnp, None, jnp.float32, jnp.int32, False)
 
 
 def keys_of(values: Array) -> Array:
-    return to_keys(jnp, lax.bitcast_convert_type, lax.stop_gradient(values))
+    return to_keys(_BITS, lax.stop_gradient(values))
 
 
 def values_of(keys: Array, dtype: DType) -> Array:
-    return from_keys(jnp, lax.bitcast_convert_type, keys, dtype)
+    return from_keys(_BITS, keys, dtype)
 
 
 class Pairing:
@@ -42,9 +52,6 @@ class Pairing:
 
     def count(self, mask: Array, like: Array) -> Array:
         return jnp.sum(mask, axis=self.axes, dtype=self.index).astype(like.dtype)
-
-    def smallest(self, array: Array) -> Array:
-        return jnp.min(array, axis=self.axes)
 
 
 class LocalPairing(Pairing):
@@ -84,10 +91,10 @@ def bisect(count_below: Callable[[Array], Array], ranks: Array, dtype: DType) ->
     return lax.fori_loop(1, limits.bits, refine, start)
 
 
-def by_counting(pair: type[Pairing], keys: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
+def by_counting(keys: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
     """The keys at sets of ranks that differ by at most 1."""
     lowest = functools.reduce(jnp.minimum, ranks)
-    pairing = pair(keys, lowest)
+    pairing = LocalPairing(keys, lowest)
     rows = pairing.values(keys)
     found = bisect(lambda key: pairing.count(rows < pairing.ranks(key), lowest), lowest, keys.dtype)
     if len(ranks) == 1:
@@ -98,11 +105,9 @@ def by_counting(pair: type[Pairing], keys: Array, ranks: tuple[Array, ...]) -> t
     return tuple(jnp.where(each < count, found, following) for each in ranks)
 
 
-def counted(pair: type[Pairing], values: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
+def counted(values: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
     """As `by_counting`, for values."""
-    return tuple(
-        values_of(each, values.dtype) for each in by_counting(pair, keys_of(values), ranks)
-    )
+    return tuple(values_of(each, values.dtype) for each in by_counting(keys_of(values), ranks))
 
 
 Arrays: TypeAlias = tuple[Array, ...]

@@ -75,7 +75,7 @@ def _selection(tails: Tails | None) -> Select:
 def _select(tails: Tails | None, values: Array, ranks: Arrays) -> Arrays:
     ways: dict[str, Select] = {}
     if _counting_pays(values, ranks[0]):
-        ways["cpu"] = functools.partial(counted, LocalPairing)
+        ways["cpu"] = counted
     if tails is not None:
         ways[_TOP_K_PLATFORM] = functools.partial(_by_top_k, tails)
     if not ways or ("cpu" in ways and values.shape[-1] > parts.BLOCK):  # a sort needs much memory

@@ -4,16 +4,21 @@ import functools
 from collections.abc import Iterator, Sequence
 from typing import cast
 
+from ..._core.keys import to_keys
 from ..._core.namespace import Array, union
 from ..._core.problem import Problem
 from ..._core.ranks.search import searchsorted
-from ..._core.slices import Take, Wanted
+from ..._core.slices import Take, Wanted, take_together
 from ..._libraries.adapter import Adapter
 from ..sort import SortedSlices
-from .keys import from_keys, narrow, to_keys
+from .counters import counter_for
+from .narrowing import Digit, digits
+from .tables import Tables
 
 BLOCK = 2**27  # values; of more, blocks of slices or parts of a slice are taken in turn
 _PARTS_IN_A_BLOCK = 2  # since the keys of a part are a copy of it
+MOST_BINS = 2**23  # in the table of one slice
+_WIDEST_DIGIT = 16
 
 
 class SlicesInParts:
@@ -32,17 +37,19 @@ class SlicesInParts:
         return functools.reduce(union, (part.has_nan() for _, part in self._parts()))
 
     def take(self, *ranks: Array) -> Sequence[Array]:
-        ns, xp, half = self._ns, self._ns.xp, ranks[0].shape[-1]
-        joined = xp.concat([ns.to_device(each, ns.index) for each in ranks], axis=-1)
-        joined = xp.broadcast_to(joined, (*self._problem.shape[:-1], joined.shape[-1]))
-        sample = ns.sortable(ns.detach(self._values[..., :1]))
-        keys = narrow(ns, self._count_below, joined, to_keys(xp, ns.reinterpret, sample).dtype)
+        ns = self._ns
+        return take_together(ns, self._take, [ns.to_device(each, ns.index) for each in ranks])
+
+    def _take(self, ranks: Array) -> Array:
+        ns, batch = self._ns, self._problem.shape[:-1]
+        dtype = ns.sortable(ns.detach(self._values[..., :1])).dtype
+        widest = (MOST_BINS // max(ranks.shape[-1], 1)).bit_length() - 1
+        widest = min(max(widest, 2), _WIDEST_DIGIT)
+        tables = Tables(ns, batch, dtype, digits(dtype.itemsize * 8, widest, widest), self._count)
+        found = tables.values_at(tables.first()[0], ranks)
         if ns.needs_no_gradient(self._values):
-            found = from_keys(xp, ns.reinterpret, keys, sample.dtype)
-            found = ns.from_sortable(found, self._values.dtype)
-        else:
-            found = self._with_gradient(keys, joined)
-        return [found] if len(ranks) == 1 else [found[..., :half], found[..., half:]]
+            return ns.from_sortable(found, self._values.dtype)
+        return self._with_gradient(to_keys(ns, found), ns.xp.broadcast_to(ranks, found.shape))
 
     def ordered(self) -> Array:
         return self._whole().ordered()
@@ -64,10 +71,13 @@ class SlicesInParts:
             yield start, SortedSlices(self._problem, self._ns.detach(self._values[span]), mask)
 
     def _keys(self, part: SortedSlices) -> Array:
-        return to_keys(self._ns.xp, self._ns.reinterpret, part.ranked())
+        return to_keys(self._ns, part.ranked())
+
+    def _count(self, keys: Array, digit: Digit) -> Array:
+        ns, parts = self._ns, self._parts()
+        return sum(counter_for(ns, part.ranked(), None)(keys, digit) for _, part in parts)
 
     def _count_below(self, trials: Array) -> Array:
-        """A sort needs no atomic additions, which a histogram of tied values would wait for."""
         ns, parts = self._ns, self._parts()
         return sum(searchsorted(ns, ns.sort(self._keys(part)), trials, "left") for _, part in parts)
 

@@ -8,20 +8,16 @@ from jax import lax
 
 from ..._core.namespace import Array, is_static
 from ..._core.problem import Problem
-from ..._core.slices import Take, Wanted
+from ..._core.slices import Take, Wanted, take_together
+from ..._libraries.collective import ALONE
+from ..._libraries.jax import JaxAdapter
 from ..._libraries.jax.mesh import with_batch_of, with_whole_slices
 from ..sort import SortedSlices
-from .bisection import (
-    Arrays,
-    Pairing,
-    bisect,
-    counted,
-    differentiable,
-    keys_of,
-)
+from . import tables
+from .bisection import Arrays, Pairing, bisect, differentiable, keys_of, values_of
+from .counters import counter_for
 from .one_device import KeyedSlices, by_float_sort, unless_tpu
-
-_MOST_RANKS = 1024  # beyond it, gathering the data costs less than counting
+from .pieces import Spread
 
 
 class ShardedSlices(SortedSlices):
@@ -33,6 +29,11 @@ class ShardedSlices(SortedSlices):
         self._axes = tuple(range(len(problem.layout.kept), self._values.ndim))
         self._gathered: Callable[[], KeyedSlices]
         self._gathered = lambda: KeyedSlices(problem, *problem.slices(array, present))
+
+    @property
+    def spread(self) -> Spread:
+        ns = self._ns
+        return Spread(ns, ALONE, ns.xp.reshape(self._values, self._shape), lambda found: found)
 
     def count(self, omit: bool) -> int | Array:
         if self._kept is None:
@@ -47,14 +48,17 @@ class ShardedSlices(SortedSlices):
         return self._gathered().ordered()
 
     def nans(self) -> Array | None:
-        return self._gathered().nans()
+        nans = self._nans()
+        return None if nans is None else self._ns.xp.reshape(nans, self._shape)
 
     def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
         return self._gathered().order(weights, wanted)
 
     def take(self, *ranks: Array) -> Arrays:
         shape = (*self._shape[:-1], ranks[0].shape[-1])
-        if not is_static(*shape, self._shape[-1]) or shape[-1] > _MOST_RANKS:
+        if not is_static(*shape, self._shape[-1]) or not tables.counting_pays(
+            self._shape, shape[-1] * len(ranks)
+        ):
             return self._gathered().take(*ranks)
         values = self.ranked()
         ranks = tuple(with_batch_of(values, self._indices(each), shape) for each in ranks)
@@ -70,7 +74,16 @@ def _tangents(values: Array, ranks: Arrays, found: Arrays, tangent: Array) -> Ar
     return tuple(_tangent(keys, keys_of(f), r, tangent) for f, r in pairs)
 
 
-_differentiable_select = differentiable(functools.partial(counted, Pairing), _tangents)
+def _select(values: Array, ranks: Arrays) -> Arrays:
+    """XLA adds the devices' tables up by itself."""
+    ns, keys = JaxAdapter.of(values), keys_of(values)
+    digits, counter = tables.digits_to_send(keys.dtype.itemsize * 8), counter_for(ns, keys, None)
+    passes = tables.Tables(ns, ranks[0].shape[:-1], keys.dtype, digits, counter)
+    found = take_together(ns, functools.partial(passes.values_at, passes.first()[0]), ranks)
+    return tuple(values_of(each, values.dtype) for each in found)
+
+
+_differentiable_select = differentiable(_select, _tangents)
 
 
 def _tangent(keys: Array, found: Array, ranks: Array, tangent: Array) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import torch
 
 from ..._core.namespace import Array, indices_below
+from ..._core.slices import take_together
 from ..._libraries.numpy import run_quietly
 from ..._libraries.torch import host_view
 from ..sort import SortedSlices
@@ -14,13 +15,15 @@ from .slices import HostSlices
 
 class OperatorSlices(SortedSlices):
     def take(self, *ranks: Array) -> Sequence[Array]:
-        ns, values, half = self._ns, self.ranked(), ranks[0].shape[-1]
+        return take_together(self._ns, self._take, [self._indices(each) for each in ranks])
+
+    def _take(self, ranks: Array) -> Array:
+        ns, values = self._ns, self.ranked()
         if self._is_float and not self._omit:
             values = torch.where(values == values, values, torch.inf)
-        tracked, joined = ns.tracks(values), torch.cat([self._indices(each) for each in ranks], -1)
-        found = _select(values.detach(), joined, tracked)
-        found = self._given(ns.gather(values, found) if tracked else found)
-        return [found] if len(ranks) == 1 else [found[..., :half], found[..., half:]]
+        tracked = ns.tracks(values)
+        found = _select(values.detach(), ranks, tracked)
+        return self._given(ns.gather(values, found) if tracked else found)
 
     def ordered(self) -> Array:
         return self.take(indices_below(self._ns, self._shape[-1], len(self._shape)))[0]

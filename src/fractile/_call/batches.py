@@ -1,0 +1,150 @@
+"""The way through a call whose data is a series of batches, which is read once for each digit."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from .._containers.masks import WithMask
+from .._containers.operand import Form, Operand
+from .._containers.unwrap import unwrap, unwrap_beside
+from .._core.layout import Names, as_axes, plan_layout
+from .._core.ranks.methods import resolve_method
+from .._libraries.numpy import HOST, dtype_name, widened, working_dtype
+from .._libraries.registry import adapter_of
+from .._select.counts import tallies
+from .._select.counts.batches import BatchedSlices, add_up, changed_batches
+from .._select.host.rows import Rows
+from .bad_values import refuse_nans
+from .check import NAN_POLICIES, Request, check, check_choice, checked_axis
+from .dtypes import check_same_dtype, quantile_dtype
+from .estimator import QUANTILE
+from .fetch import fetch
+from .plan import plan_for, with_strategy
+from .run import rewrap
+
+_NAMES = Names("batch")
+
+
+def quantiles_of_batches(
+    batches: Any, p: Any, method: Any, axis: Any, nan_policy: Any, progress: bool
+) -> Any:
+    """NumPy does all the work, as it does for any array in main memory."""
+    check_choice("nan_policy", nan_policy, NAN_POLICIES)
+    request = Request(resolve_method(method), as_axes(checked_axis(axis)), nan_policy)
+    reader = _Reader(batches, request.axis, progress)
+    pieces = reader.read()
+    first = next(pieces)
+    library, dtype, shape = reader.form[0], reader.form.dtype, reader.shape
+    given = unwrap_beside(Operand(first.values, library, "float", None), p, "p")
+    dtype = quantile_dtype(library, dtype, Form(*given.form))
+    given = replace(given, host=given.library.read(given.array), tracked=False)
+    check(QUANTILE, given, None, request)
+    sample = unwrap(HOST.xp.zeros(shape, working_dtype(reader.dtype)), "batch").keep_only(True)
+    is_wide = library.precision(dtype) > 24
+    request = request._replace(dtype=HOST.xp.dtype("f8" if is_wide else "f4"))
+    plan = plan_for(QUANTILE, sample, given, None, request)
+    digit = tallies.digits_of(sample.array.dtype)[0]
+    pieces, first = itertools.chain([first], pieces), None  # type: ignore[assignment]
+    tally = add_up(tallies.tally(rows, None, None, digit.shift) for rows in pieces)
+    if nan_policy == "raise":
+        refuse_nans(HOST, tally.has_nan, "batches")
+    slices = BatchedSlices(plan.problem.shape[:-1], sample.array.dtype, tally, reader.read)
+    plan = with_strategy(plan, lambda *_: slices, max(reader.length, 1))
+    values, missing = QUANTILE.combine(fetch(plan, sample, given, None))
+    result = rewrap(plan, sample, values, None)
+    result = library.to_device(library.from_host(HOST.xp.asarray(result)), dtype)
+    if reader.with_mask is not None:
+        missing = HOST.xp.broadcast_to(False if missing is None else missing, values.shape)
+        result = reader.with_mask(
+            result, library.from_host(plan.layout.result(HOST.xp, missing).copy())
+        )
+    return result[()] if library is HOST else result
+
+
+class _Reader:
+    """Makes passes over the batches. The first batch sets what all must be like."""
+
+    def __init__(self, batches: Any, axis: Any, progress: bool) -> None:
+        self._start, self._axis, self._passes = _restartable(batches), axis, 0
+        self._bar = _progress_bar() if progress else None
+        self._batches: int | None = None
+        self._channels: tuple[int, ...] | None = None
+        self.length = 0
+        self.with_mask: WithMask | None = None
+
+    def read(self) -> Iterator[Rows]:
+        self._passes += 1
+        batches, number = self._start(), 0
+        if self._bar is not None:
+            batches = self._bar(batches, f"pass {self._passes}", self._batches, unit="batch")
+        for number, batch in enumerate(batches, 1):  # noqa: B007 (it is their count afterwards)
+            yield self._rows(unwrap(_only_array(batch), "batch"))
+        if number == 0:
+            raise changed_batches() if self._batches else ValueError("`batches` is empty.")
+        self._batches = number
+
+    def _rows(self, data: Operand) -> Rows:
+        library = data.library
+        if library.chunked:
+            raise TypeError("A batch is a Dask array; pass that array to `fractile.quantile`.")
+        values = library.read(data.array)
+        layout = plan_layout(values.shape, (), None, self._axis, None, _NAMES, "dropped")
+        *channels, length = layout.data.after
+        if self._channels is None:
+            self._channels, self.form, self.dtype = tuple(channels), Form(*data.form), values.dtype
+            self.shape = tuple(1 if i in layout.reduced else n for i, n in enumerate(layout.shape))
+        if tuple(channels) != self._channels:
+            raise ValueError(
+                f"A batch of shape {values.shape} has channels of shape {tuple(channels)}, but the "
+                f"first had {self._channels}. Only the axes in `axis` may differ between batches."
+            )
+        if values.dtype != self.dtype:
+            check_same_dtype(dtype_name(self.dtype), dtype_name(values.dtype))
+            values = widened(values).astype(working_dtype(self.dtype))
+        if self._passes == 1:
+            self.length, self.with_mask = self.length + length, self.with_mask or data.with_mask
+        present = data.present
+        present = None if present is None else layout.slices(HOST.xp, library.read(present))
+        return Rows(layout.slices(HOST.xp, values), present).reshaped(math.prod(channels), length)
+
+
+def _restartable(batches: Any) -> Callable[[], Iterable[Any]]:
+    if isinstance(batches, Iterator):
+        raise TypeError(
+            "`batches` is an iterator, which can be read only once, but an exact answer takes "
+            "several passes. Pass a list, a DataLoader or a function that returns a fresh "
+            "iterator; or use `Summary`, which needs one pass."
+        )
+    if isinstance(batches, Iterable) or hasattr(batches, "__getitem__"):
+        return lambda: batches
+    if callable(batches):
+        return batches  # type: ignore[no-any-return]
+    raise TypeError(
+        f"`batches` is a {type(batches).__name__}; pass a list of arrays, a DataLoader or a "
+        "function that returns a fresh iterator."
+    )
+
+
+def _only_array(batch: Any) -> Any:
+    """A DataLoader gives a list with an array for each field, such as the inputs and labels."""
+    fields = list(batch.values()) if isinstance(batch, Mapping) else batch
+    if not isinstance(fields, list | tuple) or not fields:
+        return batch
+    if adapter_of(fields[0]) is None or fields[0].ndim == 0:
+        return batch
+    if len(fields) == 1:
+        return fields[0]
+    raise TypeError(
+        f"A batch is a {type(batch).__name__} of {len(fields)} arrays. Pick one, as in "
+        "`lambda: (inputs for inputs, labels in loader)`, or stack them."
+    )
+
+
+def _progress_bar() -> Any:
+    try:
+        from tqdm.auto import tqdm
+    except ImportError:
+        raise ImportError("`progress=True` needs tqdm; run `pip install tqdm`.") from None
+    return tqdm

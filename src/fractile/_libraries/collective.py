@@ -1,0 +1,46 @@
+"""The ranks that hold the pieces of some data. All that they must do together is add up."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from .._core.namespace import Array, Namespace
+
+
+class Collective:
+    """Each rank calls each method at the same time. This one is a single rank."""
+
+    size = 1
+    rank: Any = 0  # under a compiler, an array
+    is_one_program = True  # all ranks run one traced program, so they can't disagree
+
+    def sum(self, array: Array) -> Array:
+        """Over the ranks. This is the one collective operation."""
+        return array
+
+    def shared_gradient(self, zeros: Array) -> Array:
+        """From `zeros` that carry this rank's part of a derivative, those for the result."""
+        return self.sum(zeros)
+
+    def add_up(self, ns: Namespace, *arrays: Array) -> Sequence[Array]:
+        """Arrays of one dtype, in one operation."""
+        if self is ALONE or len(arrays) == 1:
+            return [self.sum(each) for each in arrays]
+        xp, sizes = ns.xp, [math.prod(each.shape) for each in arrays]
+        sums = self.sum(xp.concat([xp.reshape(each, (-1,)) for each in arrays]))
+        spans = itertools.pairwise(itertools.accumulate(sizes, initial=0))
+        return [xp.reshape(sums[a:b], x.shape) for (a, b), x in zip(spans, arrays, strict=True)]
+
+    def stacked(self, ns: Namespace, array: Array) -> Array:
+        """Each rank's array, along a new last axis."""
+        is_own = ns.xp.reshape(ns.arange(self.size) == self.rank, (*(1,) * array.ndim, -1))
+        return self.sum(ns.xp.where(is_own, array[..., None], 0))
+
+    def joined(self, ns: Namespace, array: Array, lengths: Sequence[int]) -> Array:
+        """Each rank's array, one after another along the last axis, where they have `lengths`."""
+        stacked = ns.xp.moveaxis(self.stacked(ns, array), -1, -2)
+        return ns.xp.reshape(stacked, (*array.shape[:-1], sum(lengths)))
+
+
+ALONE = Collective()

@@ -1,0 +1,23 @@
+"""The devices along a named axis of `shard_map` or `pmap`, or the slices of a named `vmap`."""
+
+from typing import Any
+
+from jax import lax
+
+from ..._core.namespace import Array
+from ..collective import Collective
+
+
+class NamedAxis(Collective):
+    def __init__(self, name: Any) -> None:
+        try:
+            self.size, self.rank = int(lax.axis_size(name)), lax.axis_index(name)
+        except NameError:
+            raise ValueError(
+                f"`group` is {name!r}, but no axis of that name is bound here. Make the call "
+                "inside `shard_map`, or inside `pmap` or `vmap` with that `axis_name`."
+            ) from None
+        self._name = name
+
+    def sum(self, array: Array) -> Array:
+        return lax.psum(array, self._name)

@@ -1,0 +1,62 @@
+"""The processes of `torch.distributed`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+import torch.distributed as dist
+
+from ..._core.namespace import Array, Namespace
+from ..collective import Collective
+
+
+class Processes(Collective):
+    """Of one group; or of the groups along several axes of a device mesh."""
+
+    is_one_program = False
+
+    def __init__(self, *groups: Any) -> None:
+        if not (dist.is_available() and dist.is_initialized()):
+            raise ValueError(
+                "There is no process group. Call `torch.distributed.init_process_group` first; in "
+                "JAX, pass an axis name as `group`; or in one process, use `fractile.quantile`."
+            )
+        self._groups = groups
+        for group in groups:
+            if group is not None and not isinstance(group, dist.ProcessGroup):
+                raise TypeError(
+                    f"`group` is {group!r}; pass a process group that this rank belongs to, None "
+                    "for the default one, or the name of a JAX axis."
+                )
+            size = dist.get_world_size(group)
+            self.size, self.rank = self.size * size, self.rank * size + dist.get_rank(group)
+
+    def sum(self, array: Array) -> Array:
+        """It takes NumPy arrays too. The sum has no gradient."""
+        is_numpy = isinstance(array, np.ndarray)
+        given = torch.from_numpy(np.array(array, order="C")) if is_numpy else array.detach()
+        total = given
+        for group in self._groups:
+            place = {"device": _device(group, given), "memory_format": torch.contiguous_format}
+            total = total.to(**place, copy=True)
+            dist.all_reduce(total, group=group)
+        return total.cpu().numpy() if is_numpy else total.to(given.device)
+
+    def shared_gradient(self, zeros: Array) -> Array:
+        """Each rank differentiates its own copy of the result, so a backward pass sends nothing."""
+        return zeros
+
+    def joined(self, ns: Namespace, array: Array, lengths: Sequence[int]) -> Array:
+        xp, batch, start = ns.xp, array.shape[:-1], sum(lengths[: self.rank])
+        stop = start + array.shape[-1]
+        ends = (start, sum(lengths) - stop)
+        before, after = (xp.zeros((*batch, n), dtype=array.dtype, device=ns.device) for n in ends)
+        whole = self.sum(xp.concat([before, array, after], axis=-1))
+        return xp.concat([whole[..., :start], array, whole[..., stop:]], axis=-1)
+
+
+def _device(group: Any, tensor: torch.Tensor) -> torch.device:
+    """The tensor's own, if the group's backend serves it. NCCL does not serve the CPU."""
+    kinds = [each.partition(":")[0] for each in dist.get_backend_config(group).split(",")]
+    return tensor.device if tensor.device.type in kinds else torch.device(kinds[0])

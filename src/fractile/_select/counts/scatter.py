@@ -1,0 +1,25 @@
+"""Filling a table in XLA, which adds at indices far faster than it sorts."""
+
+import jax.numpy as jnp
+
+from ..._core.namespace import Array
+from ..._libraries.jax.internals import for_each_row, zeros_with
+from .narrowing import Digit
+
+
+def by_scatter(keys: Array, limbs: Array, bins: Array, digit: Digit) -> Array:
+    """A `Counter`. A slice of `keys` may have several axes, and `limbs` have one more."""
+    rows, width = bins.shape[-2:]
+
+    def of_slice(keys: Array, limbs: Array, starts: Array) -> Array:
+        leading, starts = keys >> digit.shift, starts >> digit.shift
+        if rows == 1:
+            row, start = 0, starts[0]
+        else:  # the first of those that repeat
+            row = jnp.searchsorted(starts + (width - 1), leading, method="scan_unrolled")
+            start = starts.at[row].get(mode="clip")
+        is_inside = (leading >= start) & (leading <= start + (width - 1))
+        indices = jnp.where(is_inside, row * width + (leading - start), rows * width)
+        return zeros_with(indices, limbs, rows * width).reshape(rows, width, -1)
+
+    return for_each_row(of_slice, bins.ndim - 2, keys, limbs, bins[..., 0])
