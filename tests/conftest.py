@@ -10,6 +10,7 @@ import pytest
 from fractile.testing import UnavailableError, check
 from fractile.testing._case import data
 from fractile.testing._targets import load_target
+from tests.distributed.processes import world_of
 from tests.xla import QUICK_FLAGS, enable_x64
 
 os.environ.setdefault("XLA_FLAGS", QUICK_FLAGS)
@@ -113,3 +114,9 @@ def xp(request):
 @pytest.fixture
 def rng():
     return np.random.default_rng(20260101)
+
+
+@pytest.fixture(scope="session")
+def world():
+    with world_of(4) as processes:
+        yield processes

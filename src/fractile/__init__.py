@@ -1,5 +1,8 @@
 """Quantiles for every Python array."""
 
+import importlib as _importlib
+import typing as _typing
+
 from ._api.estimated_cdf import estimated_cdf
 from ._api.median import median
 from ._api.mquantiles import mquantiles
@@ -20,3 +23,14 @@ __all__ = [
     "trim_mean",
     "winsorize",
 ]
+
+if _typing.TYPE_CHECKING:
+    from . import distributed as distributed
+    from . import stream as stream
+else:
+
+    def __getattr__(name: str) -> object:
+        """These modules are imported when they are first used."""
+        if name in ("distributed", "stream"):
+            return _importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

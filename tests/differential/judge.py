@@ -81,5 +81,7 @@ class Reach:
 
 
 def _is_work(node):
+    if isinstance(node, ast.FunctionDef):
+        return any(map(_is_work, node.body))
     is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
     return isinstance(node, ast.stmt) and not isinstance(node, ast.Raise) and not is_docstring

@@ -22,7 +22,7 @@ from .dtypes import check_same_dtype, quantile_dtype
 from .estimator import QUANTILE
 from .fetch import fetch
 from .plan import plan_for, with_strategy
-from .run import rewrap
+from .wrapping import rewrap
 
 _NAMES = Names("batch")
 
@@ -87,8 +87,9 @@ class _Reader:
 
     def _rows(self, data: Operand) -> Rows:
         library = data.library
-        if library.chunked:
-            raise TypeError("A batch is a Dask array; pass that array to `fractile.quantile`.")
+        if library.chunked or library.on_mesh:
+            kind = "Dask array" if library.chunked else "DTensor"
+            raise TypeError(f"A batch is a {kind}; pass all of the data to `fractile.quantile`.")
         values = library.read(data.array)
         layout = plan_layout(values.shape, (), None, self._axis, None, _NAMES, "dropped")
         *channels, length = layout.data.after

@@ -60,9 +60,9 @@ def entry_point(function: Function) -> Function:
 
                 return fx.record(value, call, args, kwargs)
             if tracer == "jax" and args:
-                args = (_moved_beside(value, args[0]), *args[1:])
+                args = (moved_beside(value, args[0]), *args[1:])
             elif tracer == "jax" and first in kwargs:
-                kwargs = {**kwargs, first: _moved_beside(value, kwargs[first])}
+                kwargs = {**kwargs, first: moved_beside(value, kwargs[first])}
         try:
             return run(function, args, kwargs)
         except TypeError:
@@ -90,7 +90,7 @@ def outside_compilers(function: Function) -> Function:
     return cast(Function, call)
 
 
-def _moved_beside(traced: Array, data: Any) -> Any:
+def moved_beside(traced: Array, data: Any) -> Any:
     """NumPy data as an array of JAX, whose `traced` argument can't come to NumPy."""
     if adapter_of(data) not in (None, HOST):
         return data

@@ -27,14 +27,18 @@ class Searched(NamedTuple):
     flags: Sequence[Array]  # joined over the pieces
 
 
-def can_search(estimator: Estimator, problem: Problem, library: Adapter) -> bool:
-    """Without a gradient. Harrell-Davis needs every weight."""
+def can_count(estimator: Estimator, problem: Problem) -> bool:
+    """Whether narrowing gives what the estimator needs, and costs less than gathering."""
     wanted = problem.layout.p.after[-1]
     if estimator.recipe is not quantile_recipe or not is_static(*problem.shape, wanted):
         return False
-    has_room = limb_bits(library, problem.shape[-1]) > 0
-    is_simple = not isinstance(problem.method, HarrellDavis)
-    return is_simple and has_room and tables.counting_pays(problem.shape, wanted * 2)
+    is_simple = not isinstance(problem.method, HarrellDavis)  # which needs every value
+    return is_simple and tables.counting_pays(problem.shape, wanted * 2)
+
+
+def can_search(estimator: Estimator, problem: Problem, library: Adapter) -> bool:
+    """The same with weights. A search gives no gradient."""
+    return can_count(estimator, problem) and limb_bits(library, problem.shape[-1]) > 0
 
 
 def by_search(

@@ -3,10 +3,9 @@
 import functools
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any
 
 from .._containers.operand import Operand
-from .._core.namespace import Array
 from .._core.ranks.methods import HarrellDavis
 from .blocks import in_blocks
 from .fetch import Ready, fetch
@@ -15,28 +14,34 @@ from .plan import Plan, plan_for
 from .points import lay_out_points
 from .probabilities import lay_out_probabilities
 from .weights import lay_out_weights
+from .wrapping import rewrap
 
-Rewrap: TypeAlias = Callable[[Plan, Operand, Array, Array | None], Any]
 
-
-def run_staged(
-    rewrap: Rewrap, plan: Plan, data: Operand, p: Any, weights: Any, options: tuple[Any, ...]
-) -> Any:
+def run_staged(plan: Plan, data: Operand, p: Any, weights: Any, options: tuple[Any, ...]) -> Any:
     """`p` and `weights` are operands or None."""
     if plan.blocks is not None:
         return rewrap(plan, data, *in_blocks(plan, data, p, weights, *options))
     if plan.group_size is not None:
         return rewrap(plan, data, *in_groups(plan, plan.group_size, data, weights, *options))
     if data.library.compiles_calls:
-        return _as_one_program(rewrap, plan, data, p, weights, options)
+        return _as_one_program(plan, data, p, weights, options)
 
-    def plain(*operands: Any) -> Any:
-        data, p, weights = (each and _untracked(each) for each in operands)
+    def plain(data: Operand, p: Any, weights: Any) -> Any:
         its_plan = plan_for(plan.estimator, data, p, weights, plan.request)
-        return _run(rewrap, its_plan, options, data, p, weights)
+        return _run(its_plan, options, data, p, weights)
 
-    smooth = functools.partial(_run, rewrap, plan, options)
-    return data.library.run_differentiable(plain, smooth, data, p, weights)
+    return run_differentiable(plain, functools.partial(_run, plan, options), data, p, weights)
+
+
+def run_differentiable(
+    plain: Callable[..., Any], smooth: Callable[..., Any], data: Operand, *others: Any
+) -> Any:
+    """As the adapter's. `plain` gets operands of which none is tracked."""
+
+    def untracked(*operands: Any) -> Any:
+        return plain(*(each and _untracked(each) for each in operands))
+
+    return data.library.run_differentiable(untracked, smooth, data, *others)
 
 
 def _untracked(operand: Operand) -> Operand:
@@ -46,12 +51,12 @@ def _untracked(operand: Operand) -> Operand:
     return replace(operand, library=library, tracked=False)
 
 
-def _run(rewrap: Rewrap, plan: Plan, options: tuple[Any, ...], data: Operand, *others: Any) -> Any:
+def _run(plan: Plan, options: tuple[Any, ...], data: Operand, *others: Any) -> Any:
     return rewrap(plan, data, *plan.estimator.combine(fetch(plan, data, *others), *options))
 
 
 def _as_one_program(
-    rewrap: Rewrap, plan: Plan, data: Operand, p: Any, weights: Any, options: tuple[Any, ...]
+    plan: Plan, data: Operand, p: Any, weights: Any, options: tuple[Any, ...]
 ) -> Any:
     """What the host knows is laid out first and passed in, so new values need no new program."""
     estimator, ready = plan.estimator, Ready()
@@ -69,4 +74,4 @@ def _as_one_program(
         laid_out, _ = lay_out_weights(plan.problem, plan.request.weight_kind, data, weights)
         weights, ready = None, ready._replace(weights=laid_out)
     given = [each and replace(each, labelled=None) for each in (data, p, weights)]
-    return data.library.run_compiled(_run, (rewrap, plan, options), *given, ready)
+    return data.library.run_compiled(_run, (plan, options), *given, ready)

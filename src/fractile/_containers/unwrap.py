@@ -65,7 +65,8 @@ def unwrap_beside(data: Operand, value: Any, name: str, allow_bool: bool = False
             f"`{name}` is a {other.library.name} array, but the data is from "
             f"{data.library.name}; convert one of them, or pass `{name}` as a list."
         )
-    if other.library.sharded and not data.library.sharded:
+    ours, theirs = data.library, other.library
+    if (theirs.sharded and not ours.sharded) or (theirs.on_mesh and not ours.on_mesh):
         raise TypeError(
             f"`{name}` is spread over several devices, but the data is on one; put the data "
             f"on the same mesh, or `{name}` on the data's device."

@@ -12,8 +12,12 @@ class Collective:
     """Each rank calls each method at the same time. This one is a single rank."""
 
     size = 1
-    rank: Any = 0  # under a compiler, an array
     is_one_program = True  # all ranks run one traced program, so they can't disagree
+
+    @property
+    def rank(self) -> Any:
+        """Under a compiler, an array."""
+        return 0
 
     def sum(self, array: Array) -> Array:
         """Over the ranks. This is the one collective operation."""
@@ -22,6 +26,10 @@ class Collective:
     def shared_gradient(self, zeros: Array) -> Array:
         """From `zeros` that carry this rank's part of a derivative, those for the result."""
         return self.sum(zeros)
+
+    def sample(self, device: str) -> Array:
+        """Some array of this rank, on that kind of device."""
+        return self.rank
 
     def add_up(self, ns: Namespace, *arrays: Array) -> Sequence[Array]:
         """Arrays of one dtype, in one operation."""

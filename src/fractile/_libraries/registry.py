@@ -14,6 +14,7 @@ from .versions import require_supported
 
 # A library's module, the array type in it, and the adapter.
 LIBRARIES = [
+    ("torch.distributed.tensor", "DTensor", "fractile._libraries.torch.dtensor:DTensorAdapter"),
     ("torch", "Tensor", "fractile._libraries.torch:TorchAdapter"),
     ("jax", "Array", "fractile._libraries.jax:JaxAdapter"),
     ("jax.core", "Tracer", "fractile._libraries.jax:JaxAdapter"),

@@ -89,6 +89,11 @@ def _unwrapped(batch: Any, weights: Any) -> tuple[Operand, Operand | None]:
             "`batch` is a Dask array. Pass its blocks one at a time, or use `fractile.quantile`, "
             "which is exact and needs no more memory than a few chunks."
         )
+    if data.library.on_mesh:
+        raise TypeError(
+            "`batch` is a DTensor. Pass `batch.to_local()`, and join the ranks' summaries with "
+            "`fractile.distributed.merge`."
+        )
     given = None if weights is None else unwrap_weights(data, weights)
     if given is None or given.kind == "bool":
         return data, given

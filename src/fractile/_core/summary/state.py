@@ -83,10 +83,10 @@ def joined_marks(ns: Namespace, parts: Sequence[Marks]) -> Marks:
     dtype, xp = parts[0].low.dtype, ns.xp
     parts = [Marks(to_keys(ns, low), to_keys(ns, high), *rest) for low, high, *rest in parts]
     joined = Marks(*(xp.concat(each, axis=-1) for each in zip(*parts, strict=True)))
-    return _reduced(ns, joined, dtype)
+    return reduced_marks(ns, joined, dtype)
 
 
-def _reduced(ns: Namespace, marks: Marks, dtype: DType) -> Marks:
+def reduced_marks(ns: Namespace, marks: Marks, dtype: DType) -> Marks:
     """The ends are given as keys, which tell subnormals apart on every device."""
     xp, along = ns.xp, {"axis": -1, "keepdims": True}
     low = from_keys(ns, xp.min(marks.low, **along), dtype)
@@ -112,7 +112,7 @@ def marks_of(ns: Namespace, batch: Batch, omit: bool) -> Marks:
         high, low = (
             xp.where(finite, keys, to_keys(ns, end)) for end in dtype_ends(ns, values.dtype)
         )
-    return _reduced(ns, Marks(low, high, lightest, spoiled), values.dtype)
+    return reduced_marks(ns, Marks(low, high, lightest, spoiled), values.dtype)
 
 
 def _among(counted: Array | None, mask: Array) -> Array:

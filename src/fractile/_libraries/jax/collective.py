@@ -11,13 +11,17 @@ from ..collective import Collective
 class NamedAxis(Collective):
     def __init__(self, name: Any) -> None:
         try:
-            self.size, self.rank = int(lax.axis_size(name)), lax.axis_index(name)
+            self.size = int(lax.axis_size(name))
         except NameError:
             raise ValueError(
                 f"`group` is {name!r}, but no axis of that name is bound here. Make the call "
                 "inside `shard_map`, or inside `pmap` or `vmap` with that `axis_name`."
             ) from None
         self._name = name
+
+    @property
+    def rank(self) -> Array:
+        return lax.axis_index(self._name)
 
     def sum(self, array: Array) -> Array:
         return lax.psum(array, self._name)

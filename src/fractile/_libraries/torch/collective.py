@@ -17,12 +17,7 @@ class Processes(Collective):
     is_one_program = False
 
     def __init__(self, *groups: Any) -> None:
-        if not (dist.is_available() and dist.is_initialized()):
-            raise ValueError(
-                "There is no process group. Call `torch.distributed.init_process_group` first; in "
-                "JAX, pass an axis name as `group`; or in one process, use `fractile.quantile`."
-            )
-        self._groups = groups
+        self._groups, self._rank = groups, 0
         for group in groups:
             if group is not None and not isinstance(group, dist.ProcessGroup):
                 raise TypeError(
@@ -30,7 +25,11 @@ class Processes(Collective):
                     "for the default one, or the name of a JAX axis."
                 )
             size = dist.get_world_size(group)
-            self.size, self.rank = self.size * size, self.rank * size + dist.get_rank(group)
+            self.size, self._rank = self.size * size, self._rank * size + dist.get_rank(group)
+
+    @property
+    def rank(self) -> int:
+        return self._rank
 
     def sum(self, array: Array) -> Array:
         """It takes NumPy arrays too. The sum has no gradient."""
@@ -48,12 +47,17 @@ class Processes(Collective):
         return zeros
 
     def joined(self, ns: Namespace, array: Array, lengths: Sequence[int]) -> Array:
+        """The bytes are added up, which every backend can do, and which rounds nothing."""
         xp, batch, start = ns.xp, array.shape[:-1], sum(lengths[: self.rank])
         stop = start + array.shape[-1]
-        ends = (start, sum(lengths) - stop)
-        before, after = (xp.zeros((*batch, n), dtype=array.dtype, device=ns.device) for n in ends)
-        whole = self.sum(xp.concat([before, array, after], axis=-1))
+        whole = xp.zeros((*batch, sum(lengths)), dtype=array.dtype, device=ns.device)
+        if 0 not in whole.shape:
+            whole[..., start:stop] = ns.detach(array)
+            whole = self.sum(whole.view(xp.uint8)).view(array.dtype)
         return xp.concat([whole[..., :start], array, whole[..., stop:]], axis=-1)
+
+    def sample(self, device: str) -> Array:
+        return torch.empty(0, device=device)
 
 
 def _device(group: Any, tensor: torch.Tensor) -> torch.device:

@@ -1,0 +1,73 @@
+"""Processes first compare their calls, so that a fault on one never leaves the others waiting."""
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+from ..._libraries.collective import Collective
+from ..._libraries.numpy import HOST
+
+Terms: TypeAlias = dict[str, str]  # what a rank says of its call, by the name that errors show
+_ERRORS = (TypeError, ValueError, Exception)
+_HEADER = 8  # integers, whatever the call
+
+
+class Statements(NamedTuple):
+    """Of each rank, in order."""
+
+    terms: list[Terms]
+    numbers: list[list[int]]
+
+
+def exchange(collective: Collective, terms: Terms, numbers: Sequence[int] = ()) -> Statements:
+    """One collective if all ranks give the same `terms`, and two if not."""
+    faults, statements = _exchange(collective, 0, terms, numbers)
+    for rank, fault in enumerate(faults):
+        if fault:
+            error = (*_ERRORS[:-1], RuntimeError)[fault - 1]
+            raise error(f"Rank {rank} failed: {statements.terms[rank]['error']}")
+    return statements
+
+
+@contextlib.contextmanager
+def telling_of_faults(collective: Collective) -> Iterator[None]:
+    """For all that comes before an `exchange`. An error in it is raised on the other ranks too."""
+    try:
+        yield
+    except Exception as error:
+        if collective.is_one_program:
+            raise
+        fault = next(number for number, kind in enumerate(_ERRORS, 1) if isinstance(error, kind))
+        _exchange(collective, fault, {"error": str(error) or type(error).__name__}, ())
+        raise
+
+
+def require_equal(terms: Mapping[int, Terms]) -> None:
+    """The `terms` are given by rank."""
+    (first, ours), *others = terms.items()
+    for rank, theirs in others:
+        for name in ours:
+            if ours[name] != theirs.get(name):
+                raise ValueError(
+                    f"The ranks differ in {name}: rank {first} has {ours[name]}, but rank {rank} "
+                    f"has {theirs.get(name)}. All must agree in that."
+                )
+
+
+def digest(content: bytes) -> int:
+    return int.from_bytes(hashlib.sha256(content).digest()[:7])
+
+
+def _exchange(
+    collective: Collective, fault: int, terms: Terms, numbers: Sequence[int]
+) -> tuple[list[int], Statements]:
+    xp, text = HOST.xp, json.dumps(terms).encode()
+    header = xp.array([fault, digest(text), len(text), *numbers, *[0] * _HEADER][:_HEADER], "i8")
+    faults, digests, lengths, *columns = collective.stacked(HOST, header).tolist()
+    everyone = [terms] * collective.size
+    if len(set(digests)) > 1:
+        texts = collective.joined(HOST, xp.frombuffer(text, xp.uint8), lengths)
+        everyone = [json.loads(each.tobytes()) for each in xp.split(texts, xp.cumsum(lengths)[:-1])]
+    return faults, Statements(everyone, [list(each) for each in zip(*columns, strict=True)])

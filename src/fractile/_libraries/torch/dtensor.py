@@ -1,0 +1,62 @@
+"""A DTensor: one tensor, of which each process of a device mesh holds a piece."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import torch
+import torch.distributed as dist
+from torch.distributed.tensor import DTensor, Partial, Replicate, Shard
+
+from ..._core.namespace import Array
+from . import TorchAdapter
+from .collective import Processes
+from .internals import is_recording
+
+# For each axis of a mesh, the axis of the tensor that it cuts, counted from the end; or None.
+Cuts: TypeAlias = Sequence[int | None]
+
+
+class DTensorAdapter(TorchAdapter):
+    on_mesh = True
+
+
+class Mesh:
+    """That of a DTensor."""
+
+    def __init__(self, tensor: Array) -> None:
+        self._mesh, self.can_talk = tensor.device_mesh, not is_recording()
+        self.cuts: Cuts = [
+            each.dim % tensor.ndim - tensor.ndim if type(each) is Shard else None
+            for each in tensor.placements
+        ]
+
+    def processes(self, cuts: Cuts) -> Processes:
+        """Those that differ from this one only along the axes of the mesh that cut."""
+        groups = [self._mesh.get_group(i) for i, cut in enumerate(cuts) if cut is not None]
+        is_everyone = len(groups) == self._mesh.ndim and self._mesh.size() == dist.get_world_size()
+        return Processes(None) if is_everyone and len(groups) > 1 else Processes(*groups)
+
+    def piece(self, tensor: Array, cuts: Cuts, shared: Cuts) -> Array:
+        """This process's. Where only `shared` cuts, each process finds a part of its gradient."""
+        if not isinstance(tensor, DTensor):
+            tensor = DTensor.from_local(tensor, self._mesh, _placements([None] * len(cuts), 0))
+        elif tensor.device_mesh != self._mesh:
+            raise ValueError("The arguments are DTensors on different meshes; put them on one.")
+        placements = _placements(cuts, tensor.ndim)
+        of_gradient = [
+            Partial() if cut is None and other is not None else placement
+            for cut, other, placement in zip(cuts, shared, placements, strict=True)
+        ]
+        local = tensor.redistribute(placements=placements).to_local(grad_placements=of_gradient)
+        return local.wait() if hasattr(local, "wait") and not local.requires_grad else local
+
+    def whole(self, piece: Array, cuts: Cuts, shape: Sequence[int]) -> Array:
+        strides = torch.empty(tuple(shape), device="meta").stride()
+        placements, size = _placements(cuts, len(shape)), torch.Size(shape)
+        return DTensor.from_local(
+            piece.contiguous(), self._mesh, placements, shape=size, stride=strides
+        )
+
+
+def _placements(cuts: Cuts, ndim: int) -> list[Any]:
+    return [Replicate() if cut is None else Shard(cut + ndim) for cut in cuts]

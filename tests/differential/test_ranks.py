@@ -1,0 +1,72 @@
+"""Processes that each hold a piece give what the sort path gives for all of the data."""
+
+import contextlib
+import functools
+import warnings
+
+import numpy as np
+import torch
+
+import fractile
+from fractile import distributed
+from fractile._call.ranks import run
+from fractile._select.counts import pieces, weighted
+from tests.accelerators.stand_ins import as_accelerator
+from tests.differential.draws import NUMPY_DTYPES, draws
+from tests.differential.judge import Reach, assert_equal, sorted_result
+
+SHAPES = [(700,), (3, 200), (2, 2, 30), (4, 3), (2, 1)]
+DTYPES = {
+    "numpy": [each for each in NUMPY_DTYPES if each != "g"],
+    "torch": [each for each in NUMPY_DTYPES if each not in ("g", ">f4")],
+}
+
+
+def compare(rank, kind, seed, count):
+    warnings.filterwarnings("ignore", "`weights` total")
+    convert = np.asarray if kind == "numpy" else torch.tensor
+    scope = as_accelerator if kind == "accelerator" else contextlib.nullcontext
+    rng, dtypes = np.random.default_rng(seed), DTYPES.get(kind, DTYPES["torch"])
+    with Reach(pieces, run, weighted) as reach:
+        for number, draw in enumerate(draws(seed, count, SHAPES, ["quantile"], dtypes)):
+            cuts = np.sort(rng.integers(0, draw.x.shape[-1] + 1, 3))
+            cuts[0] *= number % 3 > 0  # so that a piece is empty
+            is_tracked = kind != "numpy" and draw.x.dtype.kind == "f" and number % 4 == 0
+
+            def call(function, x, weights, draw=draw, is_tracked=is_tracked):
+                x = convert(x).requires_grad_() if is_tracked else convert(x)
+                keywords = {"nan_policy": draw.policy, "weight_kind": draw.weight_kind, "axis": -1}
+                weights = None if weights is None else convert(weights)
+                result = function(x, draw.p, method=draw.method, weights=weights, **keywords)
+                if is_tracked:
+                    (
+                        result * torch.arange(1, result.numel() + 1).view(result.shape)
+                    ).sum().backward()
+                return [
+                    getattr(each, "data", each) if kind != "numpy" else each
+                    for each in (result, getattr(x, "grad", None))
+                ]
+
+            def own(array, cuts=cuts):
+                return None if array is None else np.split(array, cuts, axis=-1)[rank]
+
+            with scope():
+                found, gradient = call(distributed.quantile, own(draw.x), own(draw.weights))
+            whole = functools.partial(call, fractile.quantile)
+            expected, expected_gradient = sorted_result(whole, draw.x, draw.weights)
+            assert_equal(np.asarray(found), np.asarray(expected), draw)
+            if is_tracked and np.isfinite(draw.x).all():
+                eps = float(np.finfo(draw.x.dtype).eps)
+                np.testing.assert_allclose(
+                    gradient, own(expected_gradient.numpy()), 8 * eps, 1e-9, err_msg=repr(draw)
+                )
+    return set(reach.missed())
+
+
+def test_every_way_across_processes(world):
+    missed = [
+        each
+        for seed, (kind, count) in enumerate([("numpy", 150), ("torch", 100), ("accelerator", 40)])
+        for each in world.run(compare, kind, seed, count)
+    ]
+    assert set.intersection(*missed) == {"weighted.py: return of_some(*ends)"}  # which is XLA's
