@@ -11,7 +11,7 @@ import fractile
 cupy = pytest.importorskip("cupy")
 SOURCE = Path(fractile.__file__).parent
 SHARED = ["_libraries/adapter.py", "_libraries/cupy.py", "_select/sort.py"]
-SHARED += ["_select/counts/keys.py", "_select/counts/parts.py"]
+SHARED += [f"_select/counts/{name}.py" for name in ("counters", "narrowing", "parts", "tables")]
 WAITING = {"nonzero", "nanmin", "nanmax", "clip", "unique", "unique_values", "repeat", "asnumpy"}
 
 

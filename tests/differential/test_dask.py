@@ -39,7 +39,8 @@ def check(draw, chunks, masked=False):
     assert (found.shape, found.dtype) == (lazy.shape, lazy.dtype) or found is np.ma.masked
     # Ties are merged, which groups the terms of a sum in another way.
     exact = draw.is_exact and draw.method != "harrell-davis" and draw.function != "trim_mean"
-    assert_equal(found, sorted_result(draw.call, x, draw.weights), draw, exact)
+    native = x.astype(x.dtype.newbyteorder("="))  # as joining chunks leaves the result
+    assert_equal(found, sorted_result(draw.call, native, draw.weights), draw, exact)
 
 
 def test_every_strategy():

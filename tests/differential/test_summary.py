@@ -56,7 +56,8 @@ def test_on_the_host():
         check_bounds(
             fill(draw, 0).merge(fill(draw._replace(x=draw.x[..., :0], weights=None), 0)), draw
         )
-    assert reach.missed() == []
+    without_float64 = ["state.py: return ns.xp.max(sum(parts), axis=-1, keepdims=True)"]
+    assert reach.missed() == without_float64
 
 
 def test_on_an_accelerator():

@@ -12,6 +12,7 @@ from .._containers.unwrap import unwrap, unwrap_beside
 from .._core.layout import Names, as_axes, plan_layout
 from .._core.ranks.methods import resolve_method
 from .._libraries.numpy import HOST, dtype_name, widened, working_dtype
+from .._libraries.progress import progress_bar
 from .._libraries.registry import adapter_of
 from .._select.counts import tallies
 from .._select.counts.batches import BatchedSlices, add_up, changed_batches
@@ -68,7 +69,7 @@ class _Reader:
 
     def __init__(self, batches: Any, axis: Any, progress: bool) -> None:
         self._start, self._axis, self._passes = _restartable(batches), axis, 0
-        self._bar = _progress_bar() if progress else None
+        self._bar = progress_bar() if progress else None
         self._batches: int | None = None
         self._channels: tuple[int, ...] | None = None
         self.length = 0
@@ -141,11 +142,3 @@ def _only_array(batch: Any) -> Any:
         f"A batch is a {type(batch).__name__} of {len(fields)} arrays. Pick one, as in "
         "`lambda: (inputs for inputs, labels in loader)`, or stack them."
     )
-
-
-def _progress_bar() -> Any:
-    try:
-        from tqdm.auto import tqdm
-    except ImportError:
-        raise ImportError("`progress=True` needs tqdm; run `pip install tqdm`.") from None
-    return tqdm

@@ -107,10 +107,15 @@ def _without_nans(
     if spoiling is not None and plan.request.nan_policy == "propagate":
         spoiling, bad = union(spoiling, bad), None  # both give NaN, so one pass will do
     has_nan, bad = (
-        None if mask is None else _as_flags(problem, xp.any(mask, axis=-1, keepdims=True))
+        None if mask is None else _as_flags(problem, _any(problem.rank_ns, mask))
         for mask in (spoiling, bad)
     )
     return weights, has_nan, bad
+
+
+def _any(ns: Namespace, mask: Array) -> Array:
+    """Shards count, since XLA then sends that along with their other counts."""
+    return ns.count(mask) > 0 if ns.sharded else ns.xp.any(mask, axis=-1, keepdims=True)
 
 
 def _by_weights(
@@ -129,7 +134,7 @@ def _by_search(
 ) -> tuple[Recipe, Sequence[Array], Array | None, Array | None, Array | None]:
     """The two `flags` of this piece come back as those of the whole slices."""
     problem, ns = plan.problem, plan.problem.rank_ns
-    no = ns.xp.zeros_like(weights.values[..., :1], dtype=ns.xp.bool)
+    no = ns.xp.zeros((*problem.shape[:-1], 1), dtype=ns.xp.bool, device=ns.device)
     seen = cast(Adapter, problem.value_ns).read if ns is HOST else ns.to_device
     given = [no if each is None else seen(each) for each in flags]
     recipe, values, empty, joined = by_search(problem, slices.spread, p, weights, given)

@@ -21,7 +21,7 @@ def mesh_size(mesh: Any) -> int:
 
 def with_whole_slices(array: Array) -> Array:
     """The same array, with all of its last axis on each device."""
-    return _replicated_from(array, array.ndim - 1)
+    return _replicated(array, array.ndim - 1, array.ndim)
 
 
 def with_batch_of(model: Array, array: Array, shape: tuple[int, ...]) -> Array:
@@ -31,11 +31,13 @@ def with_batch_of(model: Array, array: Array, shape: tuple[int, ...]) -> Array:
     return reshard(array, sharding.update(spec=PartitionSpec(*batch))) if any(batch) else array
 
 
-def _replicated_from(array: Array, axis: int) -> Array:
+def _replicated(array: Array, start: int, stop: int) -> Array:
+    """Along these axes."""
     sharding = jax.typeof(array).sharding
-    if not any(sharding.spec[axis:]):
+    if not any(sharding.spec[start:stop]):
         return array
-    return reshard(array, sharding.update(spec=PartitionSpec(*sharding.spec[:axis])))
+    spec = (None if start <= axis < stop else each for axis, each in enumerate(sharding.spec))
+    return reshard(array, sharding.update(spec=PartitionSpec(*spec)))
 
 
 class _MeshNamespace:
@@ -58,7 +60,7 @@ class _MeshNamespace:
         """Each part first depends on all, so that even under `vmap` they are sharded alike."""
         if any(jax.typeof(array).sharding.mesh.explicit_axes for array in arrays):
             axis %= arrays[0].ndim
-            arrays = [_replicated_from(array, axis) for array in arrays]
+            arrays = [_replicated(array, axis, axis + 1) for array in arrays]
             parts = (jnp.any(array, axis, keepdims=True) for array in arrays)
             never = functools.reduce(jnp.logical_or, parts) & False
             arrays = [a | never if a.dtype == bool else a + never.astype(a.dtype) for a in arrays]
@@ -69,7 +71,7 @@ class _MeshNamespace:
         old = [(axis, size) for axis, size in enumerate(array.shape) if size != 1]
         new = [size for size in shape if size != 1]
         changed = [axis for (axis, size), to in zip(old, new, strict=False) if size != to]
-        return jnp.reshape(_replicated_from(array, changed[0]) if changed else array, shape)
+        return jnp.reshape(_replicated(array, min(changed, default=array.ndim), array.ndim), shape)
 
 
 MESH_NAMESPACE = _MeshNamespace()

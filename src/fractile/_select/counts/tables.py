@@ -61,7 +61,10 @@ class Tables(NamedTuple):
         counts, *sums = self.collective.add_up(ns, self.counter(keys, self.digits[0]), *others)
         limbs = tuple(counts[..., 0, :, limb] for limb in range(counts.shape[-1]))
         cumulative = tuple(xp.cumulative_sum(each, axis=-1, dtype=ns.index) for each in limbs)
-        return Histogram(keys[..., 0, :], limbs, cumulative), sums
+        keys = keys[..., 0, :]
+        if ns.sharded:  # so that they are spread as the counts are, even under `vmap`
+            keys = keys | xp.astype(limbs[0] & 0, dtype)
+        return Histogram(keys, limbs, cumulative), sums
 
     def within(
         self, bins: Histogram, digit: Digit, *others: Array
