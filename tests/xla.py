@@ -3,6 +3,7 @@
 `nox -s newest` and `oldest` set XLA_FLAGS themselves, and so compile as users do.
 """
 
+import re
 from importlib import metadata
 
 _LEVEL, _EMITTERS = "xla_backend_optimization_level", "xla_cpu_use_fusion_emitters"
@@ -24,3 +25,10 @@ def use_mesh(mesh):
     import jax
 
     return (getattr(jax, "set_mesh", None) or jax.sharding.use_mesh)(mesh)
+
+
+def collectives_in(program):
+    """The name of each collective operation of a compiled program."""
+    names = "all-gather|all-reduce|all-to-all|collective-permute|reduce-scatter"
+    found = re.findall(rf" ({names})(?:-start)?\((.*)", program.as_text())
+    return [name + " in a loop" * ("while/body" in details) for name, details in found]

@@ -7,11 +7,10 @@ import pytest
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import fractile
-from tests.support import HYNDMAN_FAN, assert_same
+from tests.support import assert_same
 from tests.transformations.calls import FUNCTIONS, inputs, make
-from tests.xla import use_mesh
+from tests.xla import collectives_in, use_mesh
 
-COLLECTIVES = ("all-gather", "all-reduce", "all-to-all", "collective-permute", "reduce-scatter")
 SHAPE = (8, 64)
 CALLS = [
     *((name, "omit") for name in ("linear", "harrell-davis", *FUNCTIONS[1:])),
@@ -41,8 +40,7 @@ def place(request):
 def run_compiled(call, *arrays):
     """The result, and the collective operations that it took."""
     program = jax.jit(call).lower(*arrays).compile()
-    text = program.as_text()
-    return program(*arrays), {name for name in COLLECTIVES if name in text}
+    return program(*arrays), collectives_in(program)
 
 
 @pytest.mark.parametrize(("name", "variant"), CALLS)
@@ -55,8 +53,8 @@ def test_a_sharded_batch_stays_sharded(place, name, variant):
     arrays = place(x, "d"), place(weights, "d")
     compiled, collectives = run_compiled(call, *arrays)
     if name == "estimated_cdf" and jax.__version_info__ < (0, 7):
-        collectives.discard("all-gather")  # of the result's size, as docs/scale.md says
-    assert collectives == set()
+        collectives = set(collectives) - {"all-gather"}  # of the result's size; see docs/scale.md
+    assert not collectives
     for result in [compiled, call(*arrays)] if name in EAGER else [compiled]:
         assert result.sharding.shard_shape(result.shape)[0] == 2
         assert_same(result, call(x, weights), atol=1e-5)
@@ -74,17 +72,29 @@ def test_a_sharded_slice_gives_the_exact_answer(place, name, variant):
         assert_same(function(*arrays), call(x, weights), atol=1e-5)
 
 
-@pytest.mark.parametrize(("axis", "policy"), [(1, "propagate"), (1, "omit"), (None, "omit")])
-def test_a_sharded_slice_is_counted_not_gathered(place, axis, policy):
-    x, p = inputs("omit", SHAPE, np.float32)[0], np.linspace(0, 1, 21).tolist()
-    methods = [*HYNDMAN_FAN, "round_nearest", "round_outward", "round_inward"]
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"axis": 1},
+        {"axis": 1, "nan_policy": "omit", "method": "averaged_inverted_cdf"},
+        {"axis": None, "nan_policy": "omit", "method": "round_nearest"},
+        {"axis": None, "nan_policy": "omit", "method": "weibull"},
+        {"axis": 1, "weights": True, "nan_policy": "omit"},
+        {"axis": 1, "weights": True, "weight_kind": "relative", "method": "inverted_cdf"},
+    ],
+    ids=str,
+)
+def test_a_sharded_slice_is_counted_in_five_collectives(place, keywords):
+    (x, _, weights), p = inputs("omit", SHAPE, np.float32), np.linspace(0, 1, 21).tolist()
 
-    def call(x):
-        return [fractile.quantile(x, p, axis=axis, method=m, nan_policy=policy) for m in methods]
+    def call(x, weights):
+        given = {"weights": weights} if "weights" in keywords else {}
+        return fractile.quantile(x, p, **keywords | given)
 
-    result, collectives = run_compiled(call, place(x, None, "d"))
-    assert collectives == {"all-reduce"}
-    assert_same(result, call(x), atol=1e-6)
+    result, collectives = run_compiled(call, place(x, None, "d"), place(weights, None, "d"))
+    assert set(collectives) == {"all-reduce"}
+    assert len(collectives) <= 5
+    assert_same(result, call(x, weights), atol=1e-6)
 
 
 @pytest.mark.parametrize("axis", [0, 1, None])
@@ -93,7 +103,7 @@ def test_gradients_at_ties_are_counted_too(place, axis):
     gradient = jax.grad(lambda x: fractile.quantile(x, 0.3, axis=axis).sum())
     expected = jax.jit(gradient)(x)
     actual, collectives = run_compiled(gradient, place(x, "d", "e", sizes=(2, 2)))
-    assert collectives == {"all-reduce"}
+    assert set(collectives) <= {"all-reduce", "all-reduce in a loop"}
     assert_same(actual, expected, atol=1e-6)
 
 

@@ -19,6 +19,8 @@ PARTS = {
     "memory": "sweep.memory",
     "device": "device.counts",
     "dask": "cluster.out_of_core",
+    "stream": "streams.summaries",
+    "ranks": "ranks.traffic",
 }
 LIBRARIES = {"numpy", "scipy", "torch", "jax", "polars", "numbagg", "fastpercentile", "dask"}
 

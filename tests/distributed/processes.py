@@ -72,16 +72,12 @@ def traffic():
     """A list that gets the bytes that this rank hands to each collective."""
     import torch.distributed as dist
 
-    sizes, all_reduce = [], dist.all_reduce
-
-    def counted(tensor, **keywords):
-        sizes.append(tensor.nbytes)
-        return all_reduce(tensor, **keywords)
-
+    sizes, all_reduce, all_gather = [], dist.all_reduce, dist.all_gather
     started = dist.group.WORLD._get_sequence_number_for_group()
-    dist.all_reduce = counted
+    dist.all_reduce = lambda x, **keywords: sizes.append(x.nbytes) or all_reduce(x, **keywords)
+    dist.all_gather = lambda parts, x: sizes.append(x.nbytes) or all_gather(parts, x)
     try:
         yield sizes
     finally:
-        dist.all_reduce = all_reduce
+        dist.all_reduce, dist.all_gather = all_reduce, all_gather
     assert dist.group.WORLD._get_sequence_number_for_group() - started == len(sizes)

@@ -1,0 +1,33 @@
+"""Passes over batches give, bit for bit, what the sort path gives for the batches joined."""
+
+import numpy as np
+import pytest
+
+import fractile
+from fractile import stream
+from fractile._core.estimators import window
+from fractile._select.counts import batches, tallies
+from tests.differential.draws import NUMPY_DTYPES, draws
+from tests.differential.judge import Reach, assert_equal, sorted_result
+from tests.kernel.builds import BUILDS, using
+
+SHAPES = [(700,), (3, 200), (2, 2, 30), (4, 3), (2, 1), (0, 5), (2, 0)]
+DTYPES = [each for each in NUMPY_DTYPES if each != "g"]
+
+
+def check(draw, rng):
+    parts = np.split(draw.x, np.sort(rng.integers(0, draw.x.shape[-1] + 1, 4)), axis=-1)
+    keywords = {"method": draw.method, "nan_policy": draw.policy, "axis": (-1,)}
+    expected = sorted_result(lambda x: fractile.quantile(x, draw.p, **keywords), draw.x)
+    assert_equal(stream.quantile(parts, draw.p, **keywords), expected, draw)
+
+
+@pytest.mark.parametrize(("build", "tallied"), [(BUILDS[0], None), (BUILDS[0], 0), ("none", 0)])
+def test_every_strategy(build, tallied, rng, monkeypatch):
+    if tallied is not None:
+        monkeypatch.setattr(tallies, "_TALLIED", tallied)
+    monkeypatch.setattr(window, "_EAGER_BUDGET", 2**10)
+    with Reach(batches) as reach, using(build):
+        for draw in draws(len(build), 80, SHAPES, ["quantile"], DTYPES, "none"):
+            check(draw, rng)
+    assert all("changed_batches" in each or "ValueError" in each for each in reach.missed())
