@@ -13,6 +13,8 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = [*sorted((ROOT / "docs" / "examples").glob("*.py")), ROOT / "docs/figures/methods.py"]
+SCRIPTS.remove(ROOT / "docs/examples/ranks.py")  # which its page starts with torchrun
+PROGRAMS = {"python": [sys.executable], "torchrun": [sys.executable, "-m", "torch.distributed.run"]}
 
 
 def blocks(page):
@@ -35,8 +37,7 @@ def test_code_blocks(page):
         elif language == "sh" and "venv" not in text:
             for line in text.splitlines():
                 program, *arguments = shlex.split(line)
-                assert program == "python"
-                subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+                subprocess.run([*PROGRAMS[program], *arguments], check=True, cwd=ROOT, timeout=300)
 
 
 def test_the_commands_that_install_are_those_that_ci_runs():

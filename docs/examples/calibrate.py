@@ -1,17 +1,18 @@
-"""Calibrate quantization ranges for a real model, from four kinds of array.
+"""Calibrate quantization ranges for a real model: first of its weights, then of its activations.
 
-Needs torch, jax, huggingface-hub and safetensors, and downloads distilgpt2 (350 MB).
+Needs torch, jax and transformers, and downloads distilgpt2 (350 MB).
 """
 
 import time
+from pydoc_data.topics import topics
 
 import jax.numpy as jnp
 import numpy as np
 import torch
-from huggingface_hub import hf_hub_download
-from safetensors.numpy import load_file
+from transformers import AutoModel, AutoTokenizer
 
 import fractile
+from fractile import stream
 
 RANGE = [0.001, 0.999]
 CONVERT = {
@@ -42,8 +43,8 @@ def timed(function, tensors):
     return np.concatenate(results), min(times)
 
 
-model = load_file(hf_hub_download("distilbert/distilgpt2", "model.safetensors"))
-weights = [tensor for name, tensor in model.items() if name.endswith(".weight")]
+model = AutoModel.from_pretrained("distilbert/distilgpt2").eval().requires_grad_(False)
+weights = [tensor.numpy() for name, tensor in model.named_parameters() if name.endswith(".weight")]
 largest = max(weights, key=np.size)
 points = fractile.quantile(largest, [0.001, 0.5, 0.999], axis=None)
 print(f"{len(weights)} weight tensors, {sum(map(np.size, weights)):,} values")
@@ -57,3 +58,48 @@ for name, convert in CONVERT.items():
     assert error < (2**-7 if "bfloat16" in name else 2**-22), name
     speed = f"{seconds * 1e3:6.0f} ms {numpy_time / seconds:5.1f}x"
     print(f"fractile, {name:16}{speed}   relative difference {error:.0e}")
+
+# The activations are never in memory together. The text is a page of Python's own manual.
+tokenizer = AutoTokenizer.from_pretrained("distilbert/distilgpt2")
+batches = torch.tensor(tokenizer(topics["compound"], verbose=False).input_ids[:2048]).view(
+    32, 1, 64
+)
+layers = [block.mlp.c_fc for block in model.h]
+
+
+def run(hook):
+    """Each step runs one batch, and calls `hook(layer, inputs, output)` for every layer."""
+    handles = [layer.register_forward_hook(hook) for layer in layers]
+    for tokens in batches:
+        yield model(tokens)
+    for handle in handles:
+        handle.remove()
+
+
+summaries = {layer: stream.Summary(axis=None) for layer in layers}
+
+
+def summarise(layer, inputs, output):
+    summaries[layer].update(output)
+
+
+for _ in run(summarise):
+    pass
+
+
+def activations():
+    """For the exact answer, which runs the model twice more. Each layer is a channel."""
+    outputs = []
+    for _ in run(lambda layer, inputs, output: outputs.append(output.flatten())):
+        yield torch.stack(outputs)
+        outputs.clear()
+
+
+exact = stream.quantile(activations, RANGE, axis=1)
+print(f"\n{len(batches)} batches, {summaries[layers[0]].count:,.0f} activations in each layer")
+print("layer      p   low bound       exact  high bound")
+for number, layer in enumerate(layers):
+    low, high = summaries[layer].bounds(RANGE)
+    assert ((low <= exact[number]) & (exact[number] <= high)).all()
+    for p, *values in zip(RANGE, low, exact[number], high, strict=True):
+        print(f"{number:5}{p:7}" + "".join(f"{value:12.5f}" for value in values))

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,8 @@ def counter_for(
     if ns is HOST and not limbs:
         return functools.partial(_by_tallies, Rows(values, present))
     xp, keys = ns.xp, wide_keys(ns, values)
+    if ns is HOST:
+        return functools.partial(_by_adding, keys, limbs, values.dtype.itemsize * 8)
     if ns.compiler == "xla":
         from .scatter import by_scatter
 
@@ -32,7 +35,7 @@ def counter_for(
     # A sort needs no atomic additions, which a histogram of tied values would wait for.
     if not limbs and present is None:
         return functools.partial(in_sorted, ns, ns.sort(keys), [None])
-    order = ns.argsort(keys) if ns is not HOST else keys.argsort()
+    order = ns.argsort(keys)
     sums = [
         xp.cumulative_sum(ns.gather(each, order), axis=-1, dtype=ns.index)
         for each in limbs or [present]
@@ -48,3 +51,21 @@ def _by_tallies(rows: Rows, keys: np.ndarray, digit: Digit) -> Array:
     ranges = None if is_first else tallies.ranges_of(flat[..., 0], digit)
     found = tallies.histogram_of(tallies.tally(rows, None, ranges, digit.shift))
     return in_sorted(HOST, found.keys, found.cumulative, flat, digit).reshape(*keys.shape, 1)
+
+
+def _by_adding(
+    keys: np.ndarray, limbs: Sequence[np.ndarray], bits: int, bins: np.ndarray, digit: Digit
+) -> Array:
+    """After the first digit, few values lie in the bins."""
+    *batch, rows, width = bins.shape
+    sums = np.zeros((*batch, len(limbs), rows * width), np.int64)
+    for place in np.ndindex(*batch):
+        leading, starts = keys[place] >> digit.shift, bins[place][:, 0] >> digit.shift
+        inside: Any = ...
+        if digit.shift + digit.width < bits:
+            inside = np.flatnonzero(np.isin(leading >> digit.width, starts >> digit.width))
+        row = (starts + (width - 1)).searchsorted(leading[inside]) if rows > 1 else 0
+        indices = (leading[inside] - starts[row] + row * width).astype(np.intp)
+        for total, limb in zip(sums[place], limbs, strict=True):
+            np.add.at(total, indices, limb[place][inside])
+    return np.moveaxis(sums.reshape(*batch, len(limbs), rows, width), -3, -1)

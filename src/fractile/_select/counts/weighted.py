@@ -138,13 +138,16 @@ class WeightedSearch:
         """
         ns, xp = self._ns, self._ns.xp
         keys, values = wide_keys(ns, self._values)[..., None, :], self._values[..., None, :]
-        weights = self._as_float(self._whole, self._numerators)[..., None, :]
 
         def of_some(start: Array, stop: Array) -> Array:
             start, stop = start[..., None], stop[..., None]
+            is_between = (keys > start) & (keys < stop)
+            if ns.never(is_between):
+                return xp.zeros_like(start[..., 0], dtype=ns.index)
             first, last = self._values_of(start), self._values_of(stop)
+            weights = self._as_float(self._whole, self._numerators)[..., None, :]
             across = _half_gap(ns, values, first) / _half_gap(ns, last, first)
-            counts = (keys > start) & (keys < stop) & (across >= 0) & (across <= 1)
+            counts = is_between & (across >= 0) & (across <= 1)
             shares = xp.where(counts, weights * across, 0.0) * 2.0 ** fraction_bits(ns)
             return xp.sum(xp.astype(xp.round(shares), ns.index), axis=-1, dtype=ns.index)
 

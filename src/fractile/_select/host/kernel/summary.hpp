@@ -22,6 +22,31 @@ void share_groups(Order<Bits> order, const Batch& batch, int64_t most_abreast, c
   });
 }
 
+template <class Bits>
+struct Seen {
+  Bits low, high;  // of the finite values
+  Bits largest_key;
+};
+
+template <class Bits>
+Seen<Bits> widened(Seen<Bits> seen, const Bits* keys, int64_t count, Bits top) {
+  Bits low = largest<Bits>, high = smallest<Bits>;
+  for (int64_t i = 0; i < count; ++i) low = std::min(low, keys[i]), high = std::max(high, keys[i]);
+  seen.largest_key = std::max(seen.largest_key, high);
+  if (low == smallest<Bits> || high >= top) {  // some are not finite
+    low = largest<Bits>, high = smallest<Bits>;
+    for (int64_t i = 0; i < count; ++i) {
+      const Bits key = keys[i] ^ Bits(-Bits(keys[i] == smallest<Bits>));
+      low = key < low ? key : low;
+    }
+    for (int64_t i = 0; i < count; ++i) {
+      const Bits key = keys[i] ^ ((keys[i] ^ smallest<Bits>)&-Bits(keys[i] >= top));
+      high = key > high ? key : high;
+    }
+  }
+  return {std::min(seen.low, low), std::max(seen.high, high), seen.largest_key};
+}
+
 // Widens the pair of results of each slice to its finite values.
 template <class Bits>
 void find_extremes(const Reader<Bits>& reader, const Team& team) {
@@ -29,19 +54,11 @@ void find_extremes(const Reader<Bits>& reader, const Team& team) {
   const Group& group = reader.group;
   std::mutex mutex;
   team.share(reader.spans(), [&](Team::Tasks& tasks) {
-    struct Seen {
-      Bits low, high, largest_key;
-    };
     const Bits bottom = smallest<Bits>, top = order.top();  // the two infinities
-    Buffer<Seen> all(group.size, Seen{top, bottom, bottom});
-    reader.scan(tasks, [&](int64_t slice, int64_t, const Bits* keys, int64_t count) {
-      auto [low, high, largest_key] = all[slice];
-      for (int64_t i = 0; i < count; ++i) {
-        low = std::min(low, Bits(keys[i] ^ Bits(-Bits(keys[i] == bottom))));
-        high = std::max(high, Bits(keys[i] ^ ((keys[i] ^ bottom) & -Bits(keys[i] >= top))));
-        largest_key = std::max(largest_key, keys[i]);
-      }
-      all[slice] = {low, high, largest_key};
+    Buffer<Seen<Bits>> all(group.size, {top, bottom, bottom});
+    reader.scan(tasks, [&](int64_t slice, int64_t start, const Bits* keys, int64_t count) {
+      if (slice == 0) reader.after(start).fetch_next(count * sizeof(Bits));
+      all[slice] = widened(all[slice], keys, count, top);
     });
     const std::lock_guard lock(mutex);
     for (int64_t slice = 0; slice < group.size; ++slice) {
