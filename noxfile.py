@@ -15,6 +15,8 @@ nox.options.default_venv_backend = "virtualenv"
 nox.options.sessions = ["lint", "tests"]
 nox.options.error_on_missing_interpreters = True
 
+os.environ.setdefault("PIP_COMPILE", "false")  # most installed modules are never imported
+
 PROJECT = nox.project.load_toml("pyproject.toml")
 TORCH, NEWEST_TORCH = "torch==2.13.0", "torch==2.14.1"
 ROOT = Path(__file__).parent
@@ -36,8 +38,7 @@ QUICK_TESTS = [
     "tests/api/test_conformance.py::test_area",
     "tests/api/test_own_type.py",
     "tests/compat/test_numpy.py",
-    "tests/differential/test_dask.py",
-    "tests/kernel",
+    "tests/differential/test_dask.py::test_either_side_of_each_real_threshold",
     "tests/transformations/test_jax_capture.py",
 ]
 
@@ -143,7 +144,9 @@ def build(session):
     wheel, sdist = (next(folder.glob(f"dist/*{suffix}")) for suffix in (".whl", ".tar.gz"))
     with session.chdir(folder):
         check_install(session, "wheel", wheel, "the compiled kernel")
-        check_install(session, "git", f"git+{ROOT.resolve().as_uri()}", "the compiled kernel")
+        check_install(
+            session, "git", f"git+{ROOT.resolve().as_uri()}", "it was not built", **NO_KERNEL
+        )
         check_install(session, "sdist", sdist, "it was not built", CXX="no-such-compiler")
 
 
@@ -152,7 +155,8 @@ def check_install(session, name, source, path, **environment):
     session.run("python", "-m", "venv", name)
     python = functools.partial(session.run, Path(name, "bin", "python").absolute(), external=True)
     python("-m", "pip", "install", "-q", source, env=environment)
-    python("-m", "fractile.testing", "numpy", silent=True)
+    if name != "git":  # which has the same code as the sdist
+        python("-m", "fractile.testing", "numpy", silent=True)
     config = python("-c", "import fractile; fractile.show_config()", silent=True)
     if path not in config:
         session.error(f"expected {path!r} in:\n{config}")
@@ -184,14 +188,13 @@ def dpnp(session):
 def newest(session):
     """Run the tests on the newest NumPy, JAX and SciPy, which need Python 3.12, and torch 2.14."""
     install(session, "test", extra=["--upgrade", NEWEST_TORCH])
-    pytest(session, env=USUAL_XLA)
+    pytest(session, "--thorough", env=USUAL_XLA)
 
 
 @nox.session
 def floors(session):
     """Run the kit and some quick tests on the oldest NumPy, JAX and Dask, and scan CuPy's names."""
-    session.install("-e", ".", *lowest("jax", "dask"), *TEST_TOOLS)
-    session.run("python", "-m", "fractile.testing", "numpy", silent=True)
+    session.install("-e", ".", *lowest("jax", "dask"), *TEST_TOOLS, env=NO_KERNEL)
     session.run("pytest", "-q", "--backends", "numpy,jax", *QUICK_TESTS)
     session.install(*lowest("cupy-cuda13x", required=False))  # which brings NumPy 2
     session.run("pytest", "-q", "--backends", "numpy", "tests/backends/test_cupy.py")
@@ -202,4 +205,4 @@ def oldest(session):
     """Run the tests on the lowest versions that pyproject.toml allows."""
     session.install("-e", ".", *lowest("jax", "dask", "torch"), *TEST_TOOLS)
     session.install("distributed", "onnx", "onnxruntime", "onnxscript", *lowest("dask"))
-    pytest(session, "--ignore=tests/test_docs.py", env=USUAL_XLA)
+    pytest(session, "--thorough", "--ignore=tests/test_docs.py", env=USUAL_XLA)

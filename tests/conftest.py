@@ -1,6 +1,8 @@
 """The `xp` fixture: every library, device and mode that is present."""
 
+import collections
 import contextlib
+import gc
 import os
 
 import hypothesis
@@ -14,6 +16,7 @@ from tests.distributed.processes import world_of
 from tests.xla import QUICK_FLAGS, enable_x64
 
 os.environ.setdefault("XLA_FLAGS", QUICK_FLAGS)
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")  # or idle threads take the other workers' time
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -79,6 +82,7 @@ def _is_present(label):
 
 def pytest_addoption(parser):
     parser.addoption("--backends", help=f"'gpu', or some of {','.join(BACKENDS)}")
+    parser.addoption("--thorough", action="store_true", help="run every case of a sampled test")
 
 
 def pytest_configure(config):
@@ -98,6 +102,24 @@ def pytest_generate_tests(metafunc):
 def pytest_itemcollected(item):
     if "xp" in getattr(item, "fixturenames", ()):
         item.add_marker("xp")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Two cases of every five, which goes through all values of lists of two, three or six."""
+    seen, kept, left = collections.Counter(), [], []
+    for item in items:
+        is_sampled = item.get_closest_marker("sampled") and not config.getoption("--thorough")
+        test = item.nodeid.partition("[")[0]
+        (left if is_sampled and seen[test] % 5 not in (0, 3) else kept).append(item)
+        seen[test] += 1
+    config.hook.pytest_deselected(items=left)
+    items[:] = kept
+
+
+def pytest_collection_finish():
+    """The collector would spend a quarter of the time on the libraries' own objects."""
+    gc.freeze()
+    gc.set_threshold(100_000, 20, 100)
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """What can be checked of the CuPy path without a GPU: names and keywords."""
 
 import ast
+import functools
 import inspect
 from pathlib import Path
 
@@ -15,6 +16,7 @@ SHARED += [f"_select/counts/{name}.py" for name in ("counters", "narrowing", "pa
 WAITING = {"nonzero", "nanmin", "nanmax", "clip", "unique", "unique_values", "repeat", "asnumpy"}
 
 
+@functools.cache
 def uses():
     """Every ``xp.name`` and ``cupy.name`` in code that CuPy runs, with its keywords."""
     public = [p for d in ("_core", "_call", "mstats") for p in (SOURCE / d).rglob("*.py")]
@@ -28,7 +30,7 @@ def uses():
                 if (owner.split(".")[-1] == "xp" and owner != "HOST.xp") or owner == "cupy":
                     keywords = calls[id(node)].keywords if id(node) in calls else []
                     key = ("cupy" if owner == "cupy" else "xp", node.attr)
-                    found.setdefault(key, set()).update(k.arg for k in keywords)
+                    found.setdefault(key, set()).update(k.arg for k in keywords if k.arg)
     return found
 
 

@@ -24,7 +24,8 @@ def run(code):
 
 def test_the_floors_are_those_of_the_package():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
-    extras = [each for extra in project["optional-dependencies"].values() for each in extra]
+    libraries = {k: v for k, v in project["optional-dependencies"].items() if k != "progress"}
+    extras = [each for extra in libraries.values() for each in extra]
     stated = {re.match(r"([a-z]+).*>=(.*)", each).groups() for each in extras}
     assert stated | {("numpy", FLOORS["numpy"])} == set(FLOORS.items())
     assert f"numpy>={FLOORS['numpy']}" in project["dependencies"]

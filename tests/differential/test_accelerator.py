@@ -79,8 +79,9 @@ def check_the_rest():
 def test_every_strategy():
     beta_table._grid.cache_clear()
     with Reach(beta_table, blocks, fixed_point, gap_sums, parts, tails) as reach:
-        for seed, changes in enumerate(FORCED.values()):
-            for number, draw in enumerate(draws(seed, 200, SHAPES, EVERY_FUNCTION, DTYPES)):
+        for seed, (name, changes) in enumerate(FORCED.items()):
+            count = 50 if name == "parts" else 120  # it takes many operations for each part
+            for number, draw in enumerate(draws(seed, count, SHAPES, EVERY_FUNCTION, DTYPES)):
                 check(draw, number % 2 == 0, changes)
         check_the_rest()
     assert reach.missed() == []

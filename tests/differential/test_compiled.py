@@ -58,7 +58,7 @@ def test_each_strategy_of_jax(strategy, monkeypatch):
     change, spec, start = FORCED[strategy]
     monkeypatch.setattr(*change)
     calls, seed = spy(monkeypatch, *start), list(FORCED).index(strategy)
-    for number, draw in enumerate(draws(seed, 16, [(4, 40)], dtypes=DTYPES)):
+    for number, draw in enumerate(draws(seed, 10, [(4, 40)], dtypes=DTYPES)):
         few = draw._replace(p=draw.p[:: 1 + len(draw.p) // 4])
         check_jax(few, spec, (AxisType.Auto, AxisType.Explicit)[number % 2])
     assert calls

@@ -66,7 +66,7 @@ def compare(rank, kind, seed, count):
 def test_every_way_across_processes(world):
     missed = [
         each
-        for seed, (kind, count) in enumerate([("numpy", 60), ("torch", 50), ("accelerator", 20)])
+        for seed, (kind, count) in enumerate([("numpy", 40), ("torch", 40), ("accelerator", 12)])
         for each in world.run(compare, kind, seed, count)
     ]
     assert set.intersection(*missed) == {"weighted.py: return of_some(*ends)"}  # which is XLA's

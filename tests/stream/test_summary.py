@@ -150,11 +150,14 @@ def test_on_a_device_it_reads_and_copies_nothing(dtype):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
-def test_under_torch_compile(rng):
+@pytest.mark.sampled
+@pytest.mark.parametrize("backend", ["aot_eager", "inductor"])
+def test_under_torch_compile(rng, backend):
+    torch.compiler.reset()
     batches = [torch.tensor(rng.normal(size=(50, 2)) * 9**i, dtype=torch.float32) for i in range(4)]
     summary = Summary(bins=256).update(batches[0][:0])
 
-    @torch.compile(fullgraph=True)
+    @torch.compile(fullgraph=True, backend=backend)
     def step(batch):
         summary.update(batch, batch > -1)
         return batch + 1

@@ -41,6 +41,7 @@ def other(variant, shape=(3, 12)):
 
 @pytest.mark.parametrize(("name", "variant"), CAPTURED)
 @pytest.mark.parametrize("shape", [(1, 12), (3, 1), (1, 1)], ids=str)
+@pytest.mark.sampled
 def test_jit_trace_with_an_axis_of_length_one(name, variant, shape):
     call, arrays = of_rows(name, variant), other(variant)
     traced = torch.jit.trace(Wrapped(call), example(shape), check_trace=False)
@@ -61,6 +62,7 @@ def test_traced_onnx_with_an_axis_of_length_one(name, variant, shape):
 
 @pytest.mark.parametrize(("name", "variant"), CAPTURED)
 @pytest.mark.parametrize("tracer", ["pre-dispatch", "symbolic"])
+@pytest.mark.sampled
 def test_fx_graphs(name, variant, tracer):
     call, arrays = of_rows(name, variant), other(variant)
     if tracer == "symbolic":

@@ -1,7 +1,6 @@
 """The way through a call whose data is a series of batches, which is read once for each digit."""
 
 import itertools
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -109,7 +108,7 @@ class _Reader:
             self.length, self.with_mask = self.length + length, self.with_mask or data.with_mask
         present = data.present
         present = None if present is None else layout.slices(HOST.xp, library.read(present))
-        return Rows(layout.slices(HOST.xp, values), present).reshaped(math.prod(channels), length)
+        return tallies.as_matrix(Rows(layout.slices(HOST.xp, values), present))
 
 
 def _restartable(batches: Any) -> Callable[[], Iterable[Any]]:

@@ -54,7 +54,7 @@ class CuPyAdapter(Adapter):
         return sums.astype(numbers.dtype, copy=False)
 
     def read(self, array: Array) -> np.ndarray:
-        return HOST.to_host(cupy.asnumpy(array))
+        return HOST.to_host(array.get())
 
     def count(self, mask: Array) -> Array:
         return cupy.sum(mask, axis=-1, keepdims=True, dtype=self.index)

@@ -23,7 +23,7 @@ def counter_for(
     No NaN may count.
     """
     if ns is HOST and not limbs:
-        return functools.partial(_by_tallies, Rows(values, present))
+        return functools.partial(_by_tallies, tallies.as_matrix(Rows(values, present)))
     xp, keys = ns.xp, wide_keys(ns, values)
     if ns is HOST:
         return functools.partial(_by_adding, keys, limbs, values.dtype.itemsize * 8)
@@ -46,7 +46,6 @@ def counter_for(
 def _by_tallies(rows: Rows, keys: np.ndarray, digit: Digit) -> Array:
     """This way the kernel reads the data."""
     flat = keys.reshape(-1, *keys.shape[-2:]).astype(np.int64)
-    rows = rows.reshaped(len(flat), rows.length)
     is_first = digit.shift + digit.width == rows.dtype.itemsize * 8
     ranges = None if is_first else tallies.ranges_of(flat[..., 0], digit)
     found = tallies.histogram_of(tallies.tally(rows, None, ranges, digit.shift))

@@ -5,6 +5,7 @@ ranges in one bin. The keys are those of `signed_zeros`, as int64.
 """
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -77,6 +78,14 @@ def ranges_of(keys: np.ndarray, digit: Digit) -> Ranges:
         :, : is_new.sum(-1).max(initial=1)
     ]
     return Ranges(lows, lows | (2 ** (digit.shift + digit.width) - 1))
+
+
+def as_matrix(rows: Rows) -> Rows:
+    """With one axis for the batch."""
+    shape = math.prod(rows.values.shape[:-1]), rows.length
+    return Rows(
+        rows.values.reshape(shape), None if rows.present is None else rows.present.reshape(shape)
+    )
 
 
 def tally(rows: Rows, weights: np.ndarray | None, ranges: Ranges | None, shift: int) -> Tally:

@@ -29,10 +29,6 @@ class Rows(NamedTuple):
     def part(self, index: Any) -> "Rows":
         return Rows(self.values[index], None if self.present is None else self.present[index])
 
-    def reshaped(self, *shape: int) -> "Rows":
-        present = None if self.present is None else self.present.reshape(shape)
-        return Rows(self.values.reshape(shape), present)
-
     def copy(self) -> np.ndarray:
         """A C-ordered copy, with absent values blanked out."""
         block = np.empty(self.values.shape, self.dtype)
