@@ -33,4 +33,7 @@ else:
         """These modules are imported when they are first used."""
         if name in ("distributed", "stream"):
             return _importlib.import_module(f"{__name__}.{name}")
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        message = f"module {__name__!r} has no attribute {name!r}"
+        if name.removeprefix("nan") in ("median", "percentile", "quantile"):
+            message += f"; NumPy's signature is in `from fractile.compat.numpy import {name}`"
+        raise AttributeError(message)

@@ -153,3 +153,18 @@ def test_several_empty_slices_are_each_missing(name):
     result = getattr(mstats, name)(np.zeros((0, 3)), axis=0)
     assert result.size in (3, 9)
     assert result.mask.all()
+
+
+@pytest.mark.parametrize(("length", "alpha"), [(11, 0.05), (11, 0.001), (11, 0.9), (3001, 0.3)])
+def test_median_cihs(xp, rng, length, alpha):
+    x = rng.normal(size=(3, length + 2)).astype(xp.real)
+    x[:, 0], x[1:, 1] = np.nan, np.nan
+    expected = [stats.mstats.median_cihs(row[row == row].astype(float), alpha) for row in x]
+    found = np.ma.filled(xp.read(mstats.median_cihs(xp(x), alpha, axis=1)), np.nan)
+    assert_same(found, expected, atol=200 * xp.eps + 1e-11)
+
+
+def test_median_cihs_of_too_few_values():
+    assert np.isnan(mstats.median_cihs([1, 2, 3, 4, 5])).all()  # they enclose it 94% of the time
+    assert mstats.median_cihs([1, 2, 3, 4, 5], 1 / 16) == pytest.approx((1, 5))
+    assert mstats.median_cihs(np.zeros((0, 2)), axis=0).mask.all()

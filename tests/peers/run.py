@@ -11,6 +11,7 @@ import tomllib
 from pathlib import Path
 
 HERE = Path(__file__).parent
+XARRAY = "dask dataarray dataset duck_array_ops groupby rolling coarsen units variable weighted".split()
 SUITES = {
     "numpy": [
         "numpy.lib.tests.test_function_base",
@@ -20,6 +21,17 @@ SUITES = {
     ],
     "scipy": ["scipy.stats.tests.test_quantile"],
     "mstats": ["scipy.stats.tests.test_mstats_basic", "scipy.stats.tests.test_mstats_extras"],
+    "astropy": [
+        "astropy.stats",
+        "astropy.units.tests.test_quantity_non_ufuncs",
+        "astropy.units.tests.test_quantity_array_methods",
+        "astropy.utils.masked.tests.test_function_helpers",
+    ],
+    "xarray": [
+        *(f"xarray.tests.test_{name}" for name in XARRAY),
+        "-k",
+        "percentile or quantile or median",
+    ],
 }
 LEAST_SHARE = 0.95
 

@@ -36,7 +36,7 @@ def _swap(module, name, ours):
     setattr(module, name, replacement)
 
 
-if os.environ["PEER"] == "numpy":
+if os.environ["PEER"] in ("numpy", "astropy", "xarray"):
     for name in compat.__all__:
         _swap(np, name, getattr(compat, name))
 else:
@@ -53,7 +53,7 @@ else:
 def pytest_runtest_makereport(item, call):
     report = yield
     if report.when == "call" and not report.skipped and item.nodeid in USED:
-        name = item.nodeid.partition("::")[2]
+        name = item.nodeid.rpartition("/")[2]
         RESULTS[name] = None if report.passed else call.excinfo.exconly()[:400]
     return report
 

@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack, overload
 
-from .._call import Estimator, Request, compute, entry_point
+from .._call import Estimator, Request, Terms, compute, entry_point
 from .._core.estimators.cdf import cdf_recipe, combine_cdf
 from .._core.layout import Names
 from .._core.ranks.methods import resolve_invertible
@@ -17,7 +17,7 @@ _CDF = Estimator(
 def estimated_cdf(x: ArrayT, y: Values, **keywords: Unpack[QuantileKeywords]) -> ArrayT: ...
 @overload
 def estimated_cdf(x: Values, y: Values, **keywords: Unpack[QuantileKeywords]) -> Any: ...
-@entry_point
+@entry_point(Terms("numbers", listed="y", points="y", varies=True))
 def estimated_cdf(
     x: Values,
     y: Values,

@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack, overload
 
-from .._call import QUANTILE, compute, entry_point
+from .._call import QUANTILE, Terms, compute, entry_point
 from .types import ArrayT, Axis, Method, NanPolicy, QuantileKeywords, Values, WeightKind
 
 
@@ -10,7 +10,7 @@ from .types import ArrayT, Axis, Method, NanPolicy, QuantileKeywords, Values, We
 def median(x: ArrayT, **keywords: Unpack[QuantileKeywords]) -> ArrayT: ...
 @overload
 def median(x: Values, **keywords: Unpack[QuantileKeywords]) -> Any: ...
-@entry_point
+@entry_point(Terms())
 def median(
     x: Values,
     *,

@@ -3,10 +3,11 @@
 from dataclasses import replace
 from typing import Any, overload
 
-from .._call import QUANTILE, Request, compute, entry_point
+from .._call import QUANTILE, Request, Terms, compute, entry_point
 from .._call.limits import checked_interval, keep_between
+from .._call.slips import warn_of_percentages
 from .._containers.operand import Operand
-from .._containers.unwrap import unwrap
+from .._containers.unwrap import unwrap, unwrap_beside
 from .._core.layout import Names, as_axes
 from .._core.ranks.methods import plotting_pair
 from .types import ArrayT, Axis, Values
@@ -32,7 +33,7 @@ def mquantiles(
     axis: Axis = ...,
     limit: Values = ...,
 ) -> Any: ...
-@entry_point
+@entry_point(Terms(listed="prob", limits="limit"))
 def mquantiles(
     a: Values,
     prob: Values = (0.25, 0.5, 0.75),
@@ -86,5 +87,7 @@ def plotting_quantiles(
     data: Operand, prob: Any, alphap: float, betap: float, axis: Any, limit: Any
 ) -> Any:
     data = keep_between(data, *checked_interval(limit, "limit"))
+    prob = unwrap_beside(data, prob, "prob")
+    warn_of_percentages(prob.values_on_host())
     request = Request(plotting_pair(alphap, betap), as_axes(axis), "omit")
     return compute(_MQUANTILES, data, prob, None, request)

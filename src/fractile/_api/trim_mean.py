@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack, overload
 
-from .._call import Estimator, Request, compute, entry_point
+from .._call import Estimator, Request, Terms, compute, entry_point
 from .._call.limits import checked_limits
 from .._core.estimators.trimming import combine_trimmed, trimming_recipe
 from .._core.layout import as_axes
@@ -15,7 +15,7 @@ _TRIM_MEAN = Estimator(trimming_recipe, combine_trimmed, "shares", near_p=True, 
 def trim_mean(x: ArrayT, limits: Shares, **keywords: Unpack[MeanKeywords]) -> ArrayT: ...
 @overload
 def trim_mean(x: Values, limits: Shares, **keywords: Unpack[MeanKeywords]) -> Any: ...
-@entry_point
+@entry_point(Terms("means"))
 def trim_mean(
     x: Values,
     limits: Shares,

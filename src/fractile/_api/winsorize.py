@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack, overload
 
-from .._call import Estimator, Request, compute, entry_point
+from .._call import Estimator, Request, Terms, compute, entry_point
 from .._call.limits import checked_limits
 from .._containers.unwrap import unwrap
 from .._core.estimators.quantile import quantile_recipe
@@ -19,7 +19,7 @@ _WINSORIZE = Estimator(
 def winsorize(x: ArrayT, limits: Shares, **keywords: Unpack[ClipKeywords]) -> ArrayT: ...
 @overload
 def winsorize(x: Values, limits: Shares, **keywords: Unpack[ClipKeywords]) -> Any: ...
-@entry_point
+@entry_point(Terms(each=True))
 def winsorize(
     x: Values,
     limits: Shares,
@@ -62,6 +62,6 @@ def winsorize(
     >>> winsorize([1, 2, 3, 100, float("nan")], (None, 0.25), nan_policy="omit")
     array([ 1.,  2.,  3.,  3., nan])
     """
-    data, (shares, limited) = unwrap(x, "x"), checked_limits(limits)
+    data, (shares, limited) = unwrap(x, "x"), checked_limits(limits, clips=True)
     request = Request(method, as_axes(axis), nan_policy, None, weight_kind, data.array.dtype)
     return compute(_WINSORIZE, data, shares, weights, request, limited)

@@ -4,5 +4,6 @@ from .check import Request
 from .entry import entry_point
 from .estimator import QUANTILE, Estimator
 from .run import compute
+from .terms import Terms
 
-__all__ = ["QUANTILE", "Estimator", "Request", "compute", "entry_point"]
+__all__ = ["QUANTILE", "Estimator", "Request", "Terms", "compute", "entry_point"]

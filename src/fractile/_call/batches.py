@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from .._containers.masks import WithMask
+from .._containers.contents import WithMask
 from .._containers.operand import Form, Operand
-from .._containers.unwrap import unwrap, unwrap_beside
+from .._containers.scales import Scale
+from .._containers.unwrap import unwrap, unwrap_beside, unwrap_with_scale, with_array
 from .._core.layout import Names, as_axes, plan_layout
 from .._core.ranks.methods import resolve_method
 from .._libraries.numpy import HOST, dtype_name, widened, working_dtype
@@ -22,6 +23,7 @@ from .dtypes import check_same_dtype, quantile_dtype
 from .estimator import QUANTILE
 from .fetch import fetch
 from .plan import plan_for, with_strategy
+from .ticks import in_whole_ticks
 from .wrapping import rewrap
 
 _NAMES = Names("batch")
@@ -44,12 +46,16 @@ def quantiles_of_batches(
     sample = unwrap(HOST.xp.zeros(shape, working_dtype(reader.dtype)), "batch").keep_only(True)
     is_wide = library.precision(dtype) > 24
     request = request._replace(dtype=HOST.xp.dtype("f8" if is_wide else "f4"))
-    plan = plan_for(QUANTILE, sample, given, None, request)
+    estimator, scale = QUANTILE, reader.scale
+    if scale is not None and scale.in_ticks:
+        estimator, keywords = in_whole_ticks(estimator, sample, None, request)
+        request, dtype = Request(*keywords), HOST.index
+    plan = plan_for(estimator, sample, given, None, request)
     digit = tallies.digits_of(sample.array.dtype)[0]
     pieces, first = itertools.chain([first], pieces), None  # type: ignore[assignment]
     tally = add_up(tallies.tally(rows, None, None, digit.shift) for rows in pieces)
     if nan_policy == "raise":
-        refuse_nans(HOST, tally.has_nan, "batches")
+        refuse_nans(HOST, HOST.xp.append(tally.has_nan, reader.has_null), "batches")
     slices = BatchedSlices(plan.problem.shape[:-1], sample.array.dtype, tally, reader.read)
     plan = with_strategy(plan, lambda *_: slices, max(reader.length, 1))
     values, missing = QUANTILE.combine(fetch(plan, sample, given, None))
@@ -60,7 +66,14 @@ def quantiles_of_batches(
         result = reader.with_mask(
             result, library.from_host(plan.layout.result(HOST.xp, missing).copy())
         )
-    return result[()] if library is HOST else result
+    result = result[()] if library is HOST else result
+    if scale is None:
+        return result
+    spoiled = HOST.xp.reshape(
+        reader.has_null & (nan_policy != "omit"), (*HOST.xp.shape(reader.has_null), 1)
+    )
+    spoiled = plan.layout.result(HOST.xp, HOST.xp.broadcast_to(spoiled, values.shape))
+    return scale.restored(result, spoiled, "values")
 
 
 class _Reader:
@@ -73,6 +86,8 @@ class _Reader:
         self._channels: tuple[int, ...] | None = None
         self.length = 0
         self.with_mask: WithMask | None = None
+        self.scale: Scale | None = None
+        self.has_null: Any = False  # for each channel
 
     def read(self) -> Iterator[Rows]:
         self._passes += 1
@@ -80,10 +95,27 @@ class _Reader:
         if self._bar is not None:
             batches = self._bar(batches, f"pass {self._passes}", self._batches, unit="batch")
         for number, batch in enumerate(batches, 1):  # noqa: B007 (it is their count afterwards)
-            yield self._rows(unwrap(_only_array(batch), "batch"))
+            yield self._rows(self._on_one_scale(unwrap_with_scale(_only_array(batch), "batch")))
         if number == 0:
             raise changed_batches() if self._batches else ValueError("`batches` is empty.")
         self._batches = number
+
+    def _on_one_scale(self, data: Operand) -> Operand:
+        """That of the first batch. NaT is masked, and noted."""
+        if self._channels is None:
+            self.scale = data.scale
+        if self.scale is None or data.scale is None:
+            if scale := self.scale or data.scale:
+                raise TypeError(f"Only some batches hold {scale.description}; {scale.remedy}.")
+            return unwrap(data, "batch")
+        if data.scale.nulls is not None and not data.scale.in_ticks:
+            raise data.scale.refusal("batch")
+        if data.scale.nulls is not None:
+            nulls = data.scale.nulls if data.present is None else data.scale.nulls & data.present
+            self.has_null = self.has_null | nulls.any(axis=self._axis)
+        array = self.scale.converted(data.array, data.scale, "batch")
+        data = replace(with_array(data, array, "batch"), with_mask=data.with_mask)
+        return unwrap(data, "batch")
 
     def _rows(self, data: Operand) -> Rows:
         library = data.library

@@ -7,7 +7,7 @@ from .._containers.operand import Operand
 from .._core.errors import ArgumentTypeError
 from .._core.layout import Axis
 from .._core.namespace import DType
-from .._core.ranks.methods import resolve_method
+from .._core.ranks.methods import Inverse, resolve_method
 from .._libraries.numpy import HOST
 from .bad_values import bad_probabilities, good_weights
 from .estimator import Estimator
@@ -43,6 +43,10 @@ def check(
     method, axis, nan_policy, keepdims, weight_kind, dtype = request
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
     check_choice("weight_kind", weight_kind, _WEIGHT_KINDS)
+    if weights is not None and weights.scale is not None:
+        check_dimension(
+            weights, weight_kind == "relative" or isinstance(resolve_method(method), Inverse)
+        )
     if type(method) is str and (type(axis) is int or axis is None) and keepdims is None:
         return request  # the plan looks the name up
     method, axis = resolve_method(method), checked_axis(axis)
@@ -64,6 +68,14 @@ def check_weights(weights: Operand) -> None:
         good_weights(HOST, weights.values_on_host())
 
 
+def check_dimension(weights: Operand, only_ratios_count: bool) -> None:
+    if weights.scale is not None and not only_ratios_count:
+        raise ArgumentTypeError(
+            f"`weights` hold {weights.scale.description}, but frequencies are pure numbers. Pass "
+            f'`weight_kind="relative"` to `fractile.quantile`, or {weights.scale.remedy}.'
+        )
+
+
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"`{name}` is {value!r}; use one of {', '.join(map(repr, choices))}.")
@@ -73,7 +85,7 @@ def checked_axis(axis: Any) -> Axis:
     if axis is None or type(axis) is int:
         return axis
     try:
-        if isinstance(axis, tuple | list) and axis:
+        if (isinstance(axis, tuple | list | range) or getattr(axis, "ndim", 0) == 1) and len(axis):
             return tuple(map(operator.index, axis))
         if not isinstance(axis, bool):
             return operator.index(axis)
@@ -81,5 +93,5 @@ def checked_axis(axis: Any) -> Axis:
         pass
     raise ArgumentTypeError(
         f"`axis` is {axis!r}; pass an integer, a non-empty tuple of integers or None. "
-        "In a compiled function it must be a static argument."
+        "Names need a DataArray. In a compiled function it must be a static argument."
     )

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._containers.operand import Operand
+from .._containers.times import Ticks
 from .._containers.unwrap import unwrap, unwrap_weights
 from .._core.estimators.cdf import cdf_recipe, combine_cdf
 from .._core.estimators.quantile import quantile_recipe, wanted_spans
@@ -63,7 +64,8 @@ def as_task_graph(
         needs_middle=name == "mean",
     )
     along_last = plan.request._replace(axis=-1, keepdims=True, dtype=dtype)
-    solve = functools.partial(_solve, compute, name, options, given.dtype)
+    in_ticks = data.scale is not None and data.scale.in_ticks
+    solve = functools.partial(_solve, compute, name, options, given.dtype, in_ticks)
     as_given = functools.partial(solve, along_last)
     as_frequencies = functools.partial(solve, along_last._replace(weight_kind="frequency"))
     results = 1 if name == "mean" else laid_out.shape[-1]
@@ -91,6 +93,7 @@ def _solve(
     name: InChunks,
     options: tuple[Any, ...],
     p_dtype: DType,
+    in_ticks: bool,
     request: Request,
     values: Any,
     p: Array,
@@ -99,6 +102,8 @@ def _solve(
 ) -> Any:
     estimator = _OF_A_BLOCK[name]
     p = p.reshape(2) if estimator.takes == "shares" else p.astype(p_dtype)
+    if in_ticks:
+        values = replace(unwrap(values, "x"), scale=Ticks())
     if summands is not None:
         weights = replace(unwrap(weights, "weights"), summands=summands)
     with changed_settings(threads=1):  # the scheduler shares out the cores

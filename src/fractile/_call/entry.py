@@ -5,10 +5,14 @@ import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from .._containers.unwrap import unwrap
+from .._containers.opening import is_plain
+from .._containers.operand import Operand
+from .._containers.unwrap import unwrap_with_scale
 from .._core.namespace import Array
 from .._libraries.numpy import HOST, run_quietly
 from .._libraries.registry import adapter_of, run_on_device
+from .containers import with_containers
+from .terms import Terms
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,7 +29,8 @@ _SYNONYMS = {
 }
 
 
-_OF_THE_HOST = frozenset({HOST.xp.ndarray, bool, float, int, list, str, tuple, type(None)})
+_ARRAY = HOST.xp.ndarray
+_OF_THE_HOST = frozenset({_ARRAY, bool, float, int, list, str, tuple, type(None)})
 
 
 def is_dynamo_compiling() -> bool:
@@ -36,11 +41,16 @@ def is_dynamo_compiling() -> bool:
         return False
 
 
-def entry_point(function: Function) -> Function:
+def entry_point(terms: Terms | None) -> Callable[[Function], Function]:
     """Run on the data's device, with NumPy silent about infinities.
 
-    `torch.compile` records the tensor operations, and skips the Python around them.
+    Given the function's `terms`, units, times and names are taken off its data and put on its
+    results. `torch.compile` records the tensor operations, and skips the Python around them.
     """
+    return functools.partial(_as_entry_point, terms)
+
+
+def _as_entry_point(terms: Terms | None, function: Function) -> Function:
     module, name, first = function.__module__, function.__name__, function.__code__.co_varnames[0]
 
     @functools.wraps(function)
@@ -63,8 +73,12 @@ def entry_point(function: Function) -> Function:
                 args = (moved_beside(value, args[0]), *args[1:])
             elif tracer == "jax" and first in kwargs:
                 kwargs = {**kwargs, first: moved_beside(value, kwargs[first])}
+        data: Any = args[0] if args else kwargs.get(first)
+        is_floats = type(data) is _ARRAY and data.dtype.char in "fd"
         try:
-            return run(function, args, kwargs)
+            if is_floats or terms is None or type(data) is Operand or is_plain(data):
+                return run(function, args, kwargs)
+            return run_quietly(with_containers, (function, terms, *args), kwargs)
         except TypeError:
             _explain_signature(function, args, kwargs)
             raise
@@ -94,8 +108,8 @@ def moved_beside(traced: Array, data: Any) -> Any:
     """NumPy data as an array of JAX, whose `traced` argument can't come to NumPy."""
     if adapter_of(data) not in (None, HOST):
         return data
-    given, library = unwrap(data, "x", allow_bool=True), adapter_of(traced)
-    if given.library is not HOST or given.present is not None or library is None:
+    given, library = unwrap_with_scale(data, "x"), adapter_of(traced)
+    if given.library is not HOST or given.present is not None or given.scale or library is None:
         return data
     array, xp = given.array, HOST.xp
     if given.kind == "int" and array.itemsize == 8 and not library.has_int64:

@@ -5,31 +5,35 @@ from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
-from .._containers.objects import objects_as_floats
 from .._containers.operand import Operand
-from .._containers.unwrap import unwrap, unwrap_beside
+from .._containers.unwrap import unwrap_beside, unwrap_numbers
 from .._core.namespace import Array, aligned, widest_float
 from .points import as_points, split_for_integers
+from .slips import as_shares, warn_of_percentiles
 
 
-def checked_limits(limits: Any) -> tuple[tuple[float, float], tuple[bool, bool]]:
+def checked_limits(
+    limits: Any, clips: bool = False
+) -> tuple[tuple[float, float], tuple[bool, bool]]:
     """The share at each end, and whether that end has a limit at all."""
-    limits = _listed(limits)
+    limits = listed(limits)
     pair = limits if isinstance(limits, tuple | list) else (limits, limits)
     if len(pair) != 2:
         raise ValueError(f"`limits` is {limits!r}; pass one share, or a pair (lower, upper).")
     lower, upper = (0.0 if share is None else checked_share(share) for share in pair)
     if lower + upper > 1:
+        remedy = f" To keep what lies between these quantiles, pass {as_shares(lower, upper)}."
         raise ValueError(
             f"`limits` is {limits!r}, which takes {lower} off the lower end and {upper} off "
-            "the upper one. The two shares must add up to at most 1."
+            "the upper one. The two shares must add up to at most 1." + remedy * (lower < upper)
         )
+    warn_of_percentiles(lower, upper, clips)
     return (lower, upper), (pair[0] is not None, pair[1] is not None)
 
 
 def checked_share(share: Any) -> float:
     if type(share) is not float:
-        given = unwrap(share, "limits")
+        given = unwrap_numbers(share, "limits")
         number = given.values_on_host() if given.array.ndim == 0 else None
         if number is None:
             raise ValueError(
@@ -45,7 +49,7 @@ def checked_share(share: Any) -> float:
 
 def checked_interval(limit: Any, name: str) -> tuple[Any, Any]:
     """The two bounds of `limit`; None where there is none."""
-    bounds = () if limit is None else _listed(limit)
+    bounds = () if limit is None else listed(limit)
     if not isinstance(bounds, tuple | list) or len(bounds) not in (0, 2):
         raise ValueError(
             f"`{name}` is {limit!r}; pass a pair (lower, upper), in which either may be None."
@@ -53,7 +57,7 @@ def checked_interval(limit: Any, name: str) -> tuple[Any, Any]:
     return (bounds[0], bounds[1]) if bounds else (None, None)
 
 
-def _listed(pair: Any) -> Any:
+def listed(pair: Any) -> Any:
     return [pair[i] for i in range(pair.shape[0])] if getattr(pair, "ndim", 0) == 1 else pair
 
 
@@ -73,7 +77,7 @@ def _compare(data: Operand, compare: Callable[[Any, Any], Array], bound: Any) ->
     ns, xp = data.library, data.library.xp
     if isinstance(bound, Real) and bound != bound:
         raise ValueError("A limit is NaN; pass a number, or None for no limit.")
-    given = unwrap_beside(data, objects_as_floats(bound), "limit")
+    given = unwrap_beside(data, bound, "limit")
     if data.kind == "float":
         is_long = widest_float(ns, data.array.dtype) != ns.real
         if isinstance(bound, Real) and not is_long:

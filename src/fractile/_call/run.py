@@ -6,7 +6,9 @@ from .check import Keywords, check
 from .estimator import Estimator
 from .fetch import fetch
 from .plan import plan_for
+from .slips import warn_of_flat_weights
 from .staged import run_staged
+from .ticks import in_whole_ticks
 from .wrapping import rewrap, unwrap_arguments
 
 
@@ -16,6 +18,10 @@ def compute(
     """Any argument may be unwrapped already. The `options` go to the estimator's `combine`."""
     data, p, weights = unwrap_arguments(estimator, x, p, weights)
     request = check(estimator, p, weights, request)
+    if data.scale is not None and data.scale.in_ticks:
+        estimator, request = in_whole_ticks(estimator, data, weights, request)
+    if weights is not None:
+        warn_of_flat_weights(data, weights, request)
     plan = plan_for(estimator, data, p, weights, request)
     if data.library.chunked:  # each task of the graph comes this way with its own arrays
         from .chunked import as_task_graph

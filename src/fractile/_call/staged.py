@@ -73,5 +73,5 @@ def _as_one_program(
     elif weights and weights.host is not None:
         laid_out, _ = lay_out_weights(plan.problem, plan.request.weight_kind, data, weights)
         weights, ready = None, ready._replace(weights=laid_out)
-    given = [each and replace(each, labelled=None) for each in (data, p, weights)]
+    given = [each and replace(each, container=None, scale=None) for each in (data, p, weights)]
     return data.library.run_compiled(_run, (plan, options), *given, ready)

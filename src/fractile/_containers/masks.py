@@ -1,24 +1,46 @@
-"""Masked arrays of NumPy and of marray."""
+"""Masked arrays of NumPy and of marray, and any other object with a `mask` beside its data."""
 
 import functools
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
+from .._core.errors import ArgumentTypeError
 from .._core.namespace import Array
+from .._libraries.numpy import HOST
+from .._libraries.registry import adapter_of
+from .contents import Contents
 
-# Makes a masked array from values and where they are missing.
-WithMask: TypeAlias = Callable[[Array, Array], Any]
+
+def has_mask(value: Any) -> bool:
+    """Tables have a method of that name, and a netCDF variable has a switch."""
+    mask = getattr(value, "mask", None)
+    is_switch = isinstance(mask, bool) and not hasattr(value, "data")
+    return not (mask is None or callable(mask) or is_switch)
 
 
-def without_mask(value: Any) -> tuple[Any, Array | None, WithMask | None]:
-    """The plain values, which are present, and the way back; or `value` and two Nones."""
+def without_mask(value: Any, name: str) -> Contents:
+    """The array in the result may be a container itself."""
     if type(value).__module__.partition(".")[0] == "marray":
-        return value.data, ~value.mask, functools.partial(_as_marray, value.__array_namespace__())
-    if isinstance(value, np.ndarray) and hasattr(value, "mask"):  # asking `np.ma` would import it
-        return np.asarray(value), ~np.ma.getmaskarray(value), as_masked_array
-    return value, None, None
+        with_mask = functools.partial(_as_marray, value.__array_namespace__())
+        return Contents(value.data, ~value.mask, with_mask)
+    data: Any = getattr(value, "unmasked", getattr(value, "data", None))
+    if isinstance(data, memoryview) or not hasattr(data, "shape"):
+        data = np.asarray(value)
+    library = adapter_of(data) or HOST
+    try:
+        mask = library.xp.broadcast_to(library.to_device(value.mask), tuple(data.shape))
+        present = library.xp.logical_not(mask)
+    except (RuntimeError, TypeError, ValueError) as error:
+        raise ArgumentTypeError(
+            f"`{name}` has a `mask` that does not mark its values one by one. Pass its data "
+            "alone, with the values to keep as boolean `weights`."
+        ) from error
+    if library is HOST:
+        return Contents(data, np.asarray(present), as_masked_array)
+    if library.chunked:
+        return Contents(_masked_chunks(data, ~present))
+    return Contents(data, present)
 
 
 def as_masked_array(values: Array, missing: Array) -> Any:
@@ -27,3 +49,9 @@ def as_masked_array(values: Array, missing: Array) -> Any:
 
 def _as_marray(xp: Any, values: Array, missing: Array) -> Any:
     return xp.asarray(values, mask=missing)
+
+
+def _masked_chunks(values: Array, missing: Array) -> Array:
+    import dask.array
+
+    return dask.array.ma.masked_array(values, missing)

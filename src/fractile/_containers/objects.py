@@ -1,24 +1,66 @@
-"""Numbers that NumPy holds as Python objects."""
+"""Arrays of Python objects, and anything else that NumPy can make an array of."""
 
-from numbers import Real
-from typing import Any
+import sys
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any, cast
 
 import numpy as np
 
-
-def objects_as_floats(value: Any) -> Any:
-    """Real numbers in an object array, such as fractions, as float64. Else `value`."""
-    if isinstance(value, Real) and not isinstance(value, int | float | np.generic):
-        return float(value)
-    is_objects = isinstance(value, np.ndarray) and value.dtype == object
-    if is_objects and all(isinstance(item, Real) for item in value.flat):
-        return value.astype(np.float64)
-    return value
+from .._core.errors import ArgumentTypeError
+from .contents import Contents, ragged
+from .times import TIME_TYPES, from_time_objects
 
 
-def as_numbers(value: Any) -> np.ndarray:
-    """Python integers too large for int64 are still numbers."""
-    array = np.asarray(value)
-    if array.dtype == object and all(type(item) in (int, float) for item in array.flat):
-        return np.asarray(value, np.float64)
-    return array
+def as_array(value: Any, name: str) -> np.ndarray:
+    """It is masked if the object says so, as a netCDF variable does."""
+    try:
+        return cast(np.ndarray, np.asanyarray(value))
+    except (KeyError, RuntimeError, TypeError, ValueError) as error:
+        if isinstance(value, list | tuple) and "inhomogeneous" in str(error):
+            raise ragged(name) from error
+        raise _no_array(value, name) from error
+
+
+def from_objects(items: np.ndarray, name: str) -> Contents:
+    """Real numbers or times, among which None and pandas' NA and NaT are missing."""
+    pandas = sys.modules.get("pandas")
+    nulls = {type(None), *([type(pandas.NA), type(pandas.NaT)] if pandas else [])}
+    types = set(map(type, items.flat))
+    if items.ndim == 0 and not isinstance(items.item(), (Real, Decimal, *TIME_TYPES)):
+        raise _no_array(items.item(), name)
+    has_times = any(issubclass(each, TIME_TYPES) for each in types - nulls)
+    flags = (
+        type(each) in nulls or (has_times and type(each) is float and each != each)
+        for each in items.flat
+    )
+    missing, types = np.fromiter(flags, bool).reshape(items.shape), types - nulls
+    if has_times:
+        return from_time_objects(items, missing, name)
+    if others := sorted(t.__name__ for t in types if not issubclass(t, Real | Decimal | np.bool_)):
+        raise ArgumentTypeError(
+            f"`{name}` holds {others[0]} objects, but it must hold real numbers, dates or "
+            "durations; convert those items, or replace them with None."
+        )
+    if types and types <= {bool, np.bool_} and not missing.any():
+        return Contents(items.astype(bool))
+    filled = np.where(missing, 0, items)
+    if types and all(issubclass(each, Integral) for each in types):
+        for dtype in (np.int64, np.uint64):
+            low, high = int(filled.min()), int(filled.max())
+            if (
+                max(-low, high) > 2**53
+                and np.iinfo(dtype).min <= low <= high <= np.iinfo(dtype).max
+            ):
+                return Contents(filled.astype(dtype), nulls=missing)
+    try:
+        return Contents(np.where(missing, np.nan, filled.astype(np.float64)))
+    except (OverflowError, ValueError) as error:
+        raise ArgumentTypeError(
+            f"`{name}` holds a number that float64 can't; scale the data, or replace that number."
+        ) from error
+
+
+def _no_array(value: Any, name: str) -> TypeError:
+    shown = "None" if value is None else f"a {type(value).__name__} object"
+    return ArgumentTypeError(f"`{name}` is {shown}; pass an array or a list of numbers.")

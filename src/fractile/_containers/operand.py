@@ -11,7 +11,8 @@ from .._core.namespace import Array, DType, aligned
 from .._core.ranks.weights import Summands
 from .._libraries.adapter import Adapter, Kind
 from .._libraries.numpy import BFLOAT16, HOST, widened
-from .masks import WithMask
+from .contents import WithMask
+from .scales import Scale
 
 _MOST_CONSTANT = 1024  # values
 
@@ -62,7 +63,8 @@ class Operand:
     promotes: bool = True  # false for Python numbers and sequences of them
     present: Array | None = None  # false where the input is masked
     with_mask: WithMask | None = None  # makes a masked array of the input's kind
-    labelled: Any = None  # the xarray object that held the array
+    container: Any = None  # that held the array
+    scale: Scale | None = None
     summands: Summands | None = None  # of weights that are sums
     constant: Constant | None = field(init=False, default=None)  # see `find_constant`
     form: tuple[Any, ...] = field(init=False)  # the fields of a `Form`, as a quicker plain tuple

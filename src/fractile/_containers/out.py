@@ -7,10 +7,13 @@ import numpy as np
 from .._core.namespace import Array
 from .._libraries.numpy import HOST
 from .._libraries.registry import adapter_of
+from .units import has_unit, write_quantity
 
 
 def write_into(out: Any, result: Array, name: str, converts: bool = True) -> Any:
     """Unless it `converts`, `out` must have the dtype and the device of the result."""
+    if has_unit(out) or has_unit(result):
+        return write_quantity(out, result, name)
     library, source = adapter_of(out), adapter_of(result)
     if library is None or source is None or library.name != source.name:
         raise TypeError(f"`{name}` is a {type(out).__name__}; pass an array of the data's library.")

@@ -1,86 +1,134 @@
-"""NumPy's dates and durations, as integers with NaT for NaN."""
+"""Dates and durations, as whole numbers of ticks. NaT counts as NaN."""
 
-from fractions import Fraction
+import datetime
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._core.estimators.interpolation import integer_difference, interpolate_integers
+from .._core.errors import ArgumentTypeError
 from .._core.namespace import Array
-from .._core.problem import Problem, Recipe
-from .._core.ranks.cumulative import Cumulative
-from .._core.ranks.methods import Continuous
-from .._core.ranks.neighbours import neighbours
-from .._core.ranks.product import FLOAT64_BITS
-from .._libraries.numpy import HOST
-from .masks import as_masked_array
-from .operand import Operand
-from .sequences import first_item
-from .unwrap import unwrap
+from .contents import Contents, mixed_times
+from .scales import Gives, Scale
 
-_NAT = np.iinfo(np.int64).min
-_WIDE_GAP = 2**20  # in ticks. Of a narrower one, a float64 rank gives the share to a tick
+NAT, _LAST = np.iinfo(np.int64).min, np.iinfo(np.int64).max
+TIME_TYPES = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
-def as_times(value: Any) -> np.ndarray | None:
-    """`value` as a NumPy array of dates or durations, if it is one."""
-    is_time = getattr(getattr(first_item(value), "dtype", None), "kind", None) in ("m", "M")
-    return np.asanyarray(value) if is_time and not hasattr(value, "dask") else None
+class Ticks(Scale):
+    in_ticks = True
 
 
-def as_ticks(times: np.ndarray, name: str) -> tuple[Operand, Operand]:
-    """The integers without the NaTs, and where the unmasked NaTs are."""
-    ticks, masked = np.ma.getdata(times).astype(np.int64), np.ma.getmaskarray(times)
-    nats = (ticks == _NAT) & ~masked
-    return unwrap(as_masked_array(ticks, masked | nats), name), unwrap(nats.astype(np.int8), name)
+class Clock(Ticks):
+    remedy = "convert it to numbers, as in `(times - start) / np.timedelta64(1, 's')`"
 
+    def __init__(
+        self, dtype: np.dtype, zone: Callable[[np.ndarray], Any] | None, ticks: Array
+    ) -> None:
+        super().__init__(ticks == NAT)
+        self._dtype, self._zone = dtype, zone
+        dates = "dates with a time zone" if zone else "dates without a time zone"
+        self.description = dates if dtype.kind == "M" else "durations"
+        self.origin: Array = 0  # the tick that the numbers count from
 
-def tick_recipe(problem: Problem, counts: Cumulative) -> Recipe:
-    """For a method without weights that gives a value between two: the tick nearest to it."""
-    method: Any = problem.method
-    ranks, fraction = neighbours(counts, method, FLOAT64_BITS)
+    def as_numbers(self, array: Array, name: str) -> Array:
+        raise self.refusal(name)
 
-    def between(start: Array, end: Array) -> Array:
-        share = 0.5 if fraction is None else fraction
-        found = interpolate_integers(HOST, start, end, share)
-        wide = (integer_difference(HOST, end, start) > _WIDE_GAP) & (np.asarray(share) > 0)
-        if wide.any():
-            low, high = (_exactly(array, wide) for array in (start, end))
-            above, below = (1, 2) if fraction is None else _exact(method, counts, ranks[0], wide)
-            ticks, rest = (
-                (low * below + (high - low) * above) // below,
-                (high - low) * above % below,
+    def converted(self, array: Array, theirs: Scale | None, name: str) -> Array:
+        if not isinstance(theirs, Clock) or theirs.description != self.description:
+            given = "plain numbers" if theirs is None else theirs.description
+            raise ArgumentTypeError(
+                f"`{name}` holds {given}, but the data holds {self.description}; pass those."
             )
-            ticks += (rest * 2 + ticks % 2 > below).astype(object)  # a half goes to the even side
-            found[wide] = np.clip(ticks, low, high)
-        return found
+        times = np.asarray(array).view(theirs._dtype)
+        below = times.astype(self._dtype)
+        ticks, start = below.astype(np.int64), below.astype(times.dtype)
+        if np.promote_types(times.dtype, self._dtype) == self._dtype:  # so it may have overflowed
+            ticks = np.where(start == times, ticks - self.origin, np.sign(array) * _LAST)
+        elif ((start != times) & ~theirs.nulls).any():
+            step = (below + 1).astype(times.dtype) - start
+            ticks = (ticks - self.origin) + (times - start) / step
+        else:
+            ticks = ticks - self.origin
+        return np.ma.MaskedArray(ticks, theirs.nulls) if theirs.nulls.any() else ticks
 
-    return Recipe(ranks, between if len(ranks) == 2 else lambda values: values)
+    def restored(self, result: Any, missing: Array | None, gives: Gives) -> Any:
+        if gives == "variances":
+            raise ArgumentTypeError(
+                f"A variance of {self.description} has no dtype; use the standard deviation, or "
+                f"{self.remedy}."
+            )
+        if gives == "numbers":
+            return result if missing is None else np.where(missing, np.nan, result)[()]
+        is_spread = gives == "spreads"
+        dtype = np.dtype(self._dtype.str.replace("M", "m")) if is_spread else self._dtype
+        given = result, False if missing is None else missing, 0 if is_spread else self.origin
+        if hasattr(result, "dask"):
+            return result.map_blocks(
+                _as_times, *given[1:], dtype, meta=np.empty((0,) * result.ndim, dtype)
+            )
+        times = _as_times(*given, dtype)
+        return self._zone(times) if self._zone and not is_spread else times[()]
 
 
-def _exactly(array: Array, chosen: np.ndarray) -> Array:
-    return np.broadcast_to(array, chosen.shape)[chosen].astype(object)
+def _as_times(result: Any, missing: Any, origin: Any, dtype: np.dtype) -> np.ndarray:
+    ticks, missing = np.ma.getdata(result), np.ma.getmaskarray(result) | np.ma.filled(missing, True)
+    missing = missing | (ticks != ticks if ticks.dtype.kind == "f" else ticks == NAT)
+    whole = np.rint(np.where(missing, 0, ticks)) if ticks.dtype.kind == "f" else ticks
+    return np.where(missing, NAT, whole.astype(np.int64) + np.ma.filled(origin, 0)).view(dtype)
 
 
-def _exact(
-    method: Continuous, counts: Cumulative, rank: Array, chosen: Array
-) -> tuple[Array, Array]:
-    """The numerator and denominator of the fraction past `rank`, as Python integers."""
-    alphap, betap = map(_as_meant, method)
-    unit = alphap.denominator * betap.denominator
-    as_ratio: Any = np.frompyfunc(float.as_integer_ratio, 1, 2)
-    p_above, p_below = as_ratio(_exactly(counts.p.values, chosen))
-    span = (_exactly(counts.total.whole, chosen) + 1) * unit - int((alphap + betap) * unit)
-    offset = int(alphap * unit) - (_exactly(rank, chosen) + 1) * unit
-    return p_above * span + offset * p_below, p_below * unit
+def as_ticks(contents: Contents) -> tuple[Array, Clock]:
+    times = contents.array
+    times = times.astype(times.dtype.newbyteorder("="), copy=False)
+    ticks = times.astype(np.int64) if hasattr(times, "dask") else times.view(np.int64)
+    return ticks, Clock(times.dtype, contents.zone, ticks)
 
 
-def _as_meant(position: float) -> Fraction:
-    """A plotting position such as 1/3, which its float only comes close to."""
-    simple = Fraction(position).limit_denominator(3)
-    return simple if float(simple) == position else Fraction(position)
+def centred(ticks: Array, clock: Clock) -> Array:
+    """Near zero, where floats tell ticks apart. The `clock` then counts from there."""
+    if ticks.size:
+        high = ticks.max()
+        clock.origin = (np.where(clock.nulls, high, ticks).min() // 4 + high // 4) * 2
+    return ticks - clock.origin
 
 
-def from_ticks(ticks: Any, spoiled: Any, dtype: np.dtype) -> Any:
-    filled = np.where(spoiled, _NAT, np.ma.filled(ticks, _NAT))
-    return filled.astype(np.int64).view(dtype.newbyteorder("="))[()]
+def from_time_objects(items: np.ndarray, missing: np.ndarray, name: str) -> Contents:
+    """Of Python's, pandas' or NumPy's scalars."""
+    known = items[~missing]
+    kinds = {(_is_duration(each), getattr(each, "tzinfo", None) is None) for each in known}
+    if len(kinds) > 1 or not all(isinstance(each, TIME_TYPES) for each in known):
+        raise mixed_times(name)
+    values = np.array([_in_numpy(each) for each in known])
+    times = np.full(items.shape, "NaT", values.dtype)
+    times[~missing] = values
+    zone = getattr(known[0], "tzinfo", None)
+    return Contents(times, zone=zone and functools.partial(_in_zone, type(known[0]), zone))
+
+
+def _is_duration(time: Any) -> bool:
+    return isinstance(time, datetime.timedelta | np.timedelta64)
+
+
+def _in_numpy(time: Any) -> Any:
+    if hasattr(time, "to_numpy"):  # of pandas, with nanoseconds
+        return time.to_numpy()
+    if getattr(time, "tzinfo", None) is not None:
+        time = time.astimezone(datetime.UTC).replace(tzinfo=None)
+    return np.timedelta64(time) if _is_duration(time) else np.datetime64(time)
+
+
+def _in_zone(cls: Any, zone: datetime.tzinfo, times: np.ndarray) -> Any:
+    def one(time: np.datetime64) -> Any:
+        if np.isnat(time):
+            return None
+        naive = cls(time) if hasattr(cls, "to_numpy") else time.astype("M8[us]").item()
+        return naive.replace(tzinfo=datetime.UTC).astimezone(zone)
+
+    return as_objects([one(each) for each in times.ravel()], times.shape)
+
+
+def as_objects(items: list[Any], shape: tuple[int, ...]) -> Any:
+    """The only item, if the shape has no axes."""
+    return np.fromiter(items, object, len(items)).reshape(shape)[()]

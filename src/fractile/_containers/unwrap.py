@@ -7,45 +7,71 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import ArgumentTypeError
-from .._core.namespace import Array
 from .._libraries.numpy import HOST
 from .._libraries.registry import adapter_of
-from .labels import in_order_of, is_labelled, matched_weights
-from .masks import without_mask
-from .objects import as_numbers
+from .labels import in_order_of, matched_weights
+from .opening import contents_of, is_plain, on_its_scale
 from .operand import Operand
-from .sequences import from_sequence
-from .tables import from_pandas
+from .units import Unit
 
 _MOST_REMEMBERED = 128  # Python numbers in one argument
 _PYTHON_NUMBERS = frozenset({float, int})
 
 
 def unwrap(value: Any, name: str, allow_bool: bool = False) -> Operand:
-    """`name` is the argument's, for messages."""
+    """`name` is the argument's, for messages. A unit or times are refused."""
     if type(value) is np.ndarray and value.dtype.char in "fd":  # nothing to take off
         return Operand(value, HOST, "float", value)
+    given = value if type(value) is Operand else unwrap_with_scale(value, name)
+    if given.scale is not None and given is not value:
+        raise given.scale.refusal(name)
+    if given.kind == "bool" and not allow_bool:
+        raise _not_real(name, given.array.dtype)
+    return given
+
+
+def unwrap_with_scale(value: Any, name: str) -> Operand:
+    """For a caller that puts the scale back. Booleans are allowed."""
     if type(value) is Operand:
         return value
-    labelled = value if is_labelled(value) else None
-    (value, present, with_mask), promotes = without_mask(value), True
-    if (library := adapter_of(value)) is None:
-        inner, promotes = _array_inside(value, name)
-        value, present, with_mask = without_mask(inner)
-        library = adapter_of(value) or HOST
-    if library is HOST:
-        value = np.asarray(value)
+    container, present, with_mask, scale, promotes = None, None, None, None, True
+    if not is_plain(value):
+        container, found = value, contents_of(value, name)
+        (value, scale), present, with_mask = on_its_scale(found), found.present, found.with_mask
+        promotes = hasattr(container, "__array__") or not isinstance(value, np.ndarray)
+    library = adapter_of(value) or HOST
     if present is not None and library.always(present):
         present = None
-    kind = library.kind(value.dtype)
-    if kind is None or (kind == "bool" and not allow_bool):
-        raise ArgumentTypeError(
-            f"`{name}` has dtype {value.dtype}, but it must hold real numbers; convert it "
-            "to an integer dtype or to a float dtype of at least 16 bits."
-        )
+    if (kind := library.kind(value.dtype)) is None:
+        raise _not_real(name, value.dtype)
     host, tracked = library.to_host(value), library.tracks(value)
     promotes = promotes and library.promotes(value)
-    return Operand(value, library, kind, host, tracked, promotes, present, with_mask, labelled)
+    return Operand(
+        value, library, kind, host, tracked, promotes, present, with_mask, container, scale
+    )
+
+
+def unwrap_numbers(value: Any, name: str, allow_bool: bool = False) -> Operand:
+    """For an argument that has no dimension. A percentage, say, is converted."""
+    given = unwrap_with_scale(value, name)
+    if given.scale is not None and given is not value:
+        given = with_array(given, given.scale.as_numbers(given.array, name), name)
+    return unwrap(given, name, allow_bool)
+
+
+def with_array(given: Operand, array: Any, name: str) -> Operand:
+    """With these numbers, on no scale, in place of its own."""
+    new = unwrap(array, name, allow_bool=True)
+    if given.present is not None:
+        new = replace(new.keep_only(given.present), with_mask=given.with_mask)
+    return replace(new, promotes=given.promotes and given.array.ndim > 0)
+
+
+def _not_real(name: str, dtype: Any) -> TypeError:
+    return ArgumentTypeError(
+        f"`{name}` has dtype {dtype}, but it must hold real numbers; convert it to a usual integer "
+        "or float dtype."
+    )
 
 
 def unwrap_beside(data: Operand, value: Any, name: str, allow_bool: bool = False) -> Operand:
@@ -57,7 +83,7 @@ def unwrap_beside(data: Operand, value: Any, name: str, allow_bool: bool = False
         types = tuple(map(type, value))
         if _PYTHON_NUMBERS.issuperset(types):
             return _python_numbers(tuple(value), types)
-    other = unwrap(in_order_of(data.labelled, value), name, allow_bool)
+    other = unwrap_numbers(in_order_of(data.container, value), name, allow_bool)
     if other.library is HOST:
         return other if data.library.holds_numpy else replace(other, promotes=False)
     if other.library.name != data.library.name:
@@ -75,12 +101,18 @@ def unwrap_beside(data: Operand, value: Any, name: str, allow_bool: bool = False
 
 
 def unwrap_weights(data: Operand, weights: Any) -> Operand:
-    """Masked weights are zero."""
-    given = unwrap_beside(data, matched_weights(data.labelled, weights), "weights", allow_bool=True)
+    """Masked weights are zero. Those with a dimension keep their `scale`, for the check."""
+    given = unwrap_with_scale(matched_weights(data.container, weights), "weights")
+    if given.scale is not None and given.scale.is_dimensionless:
+        given = with_array(given, given.scale.as_numbers(given.array, "weights"), "weights")
+    given = unwrap_beside(data, given, "weights", allow_bool=True)
     if given.present is None:
         return given
     xp, array = given.library.xp, given.array
-    return unwrap(xp.where(given.present, array, xp.zeros_like(array)), "weights", allow_bool=True)
+    zeroed = unwrap(
+        xp.where(given.present, array, xp.zeros_like(array)), "weights", allow_bool=True
+    )
+    return replace(zeroed, scale=given.scale)
 
 
 @functools.lru_cache(maxsize=256)
@@ -91,16 +123,9 @@ def _python_numbers(numbers: Any, types: object) -> Operand:
     return given
 
 
-def _array_inside(value: Any, name: str) -> tuple[Array, bool]:
-    """The array in or behind a non-array, and whether it has a dtype of its own."""
-    if is_labelled(value):
-        return value.data, True
-    if type(value).__module__.startswith("pandas"):
-        return from_pandas(value), True
-    if isinstance(value, list | tuple):
-        return from_sequence(value, name), False
-    array = as_numbers(value)
-    if array.dtype == object and array.ndim == 0:
-        shown = "None" if value is None else f"a {type(value).__name__} object"
-        raise ArgumentTypeError(f"`{name}` is {shown}; pass an array or a list of numbers.")
-    return array, hasattr(value, "dtype")
+def as_percentages(value: Any, name: str) -> Operand:
+    """A quantity is converted to percent, which bare numbers are in already."""
+    given = unwrap_with_scale(value, name)
+    if isinstance(given.scale, Unit):
+        return with_array(given, given.scale.as_numbers(given.array, name, "percent"), name)
+    return unwrap_numbers(value if given.scale else given, name)

@@ -78,7 +78,8 @@ class Names(NamedTuple):
 
 def as_axes(axis: Any) -> Any:
     """`axis` as a tuple, in which form every slice gets every p; None stays."""
-    return axis if axis is None or isinstance(axis, tuple | list) else (axis,)
+    is_listed = isinstance(axis, tuple | list | range) or getattr(axis, "ndim", 0) == 1
+    return axis if axis is None or is_listed else (axis,)
 
 
 def plan_layout(

@@ -1,26 +1,29 @@
 """NumPy's conventions for axes, weights and dtypes, mapped onto the core."""
 
 import math
-import operator
+import sys
 from dataclasses import replace
 from typing import Any
 
 from .._call import QUANTILE, Request, compute
 from .._call.bad_values import first_where, warn_caller
+from .._call.check import checked_axis
 from .._call.dtypes import native
-from .._containers import times
-from .._containers.objects import objects_as_floats
+from .._containers.labels import are_matched
 from .._containers.operand import Operand
 from .._containers.out import write_into
-from .._containers.unwrap import unwrap, unwrap_beside
+from .._containers.units import has_unit
+from .._containers.unwrap import as_percentages, unwrap, unwrap_beside, unwrap_weights
 from .._core.errors import AxisError
-from .._core.layout import Names
+from .._core.layout import Names, as_axes
 from .._core.namespace import DType
-from .._core.ranks.methods import METHODS, HarrellDavis, picks_a_value, resolve_method
+from .._core.ranks.methods import METHODS, picks_a_value, resolve_method
 from .._libraries.numpy import HOST, NumPyAxisError
 
 _QUANTILE = replace(QUANTILE, placement="first", names=Names("a", "q"))
-_BETWEEN_TICKS = replace(_QUANTILE, recipe=times.tick_recipe)
+_NO_VALUE = getattr(
+    sys.modules["numpy"], "_NoValue", None
+)  # which its wrappers pass on as a default
 _MOST_WARNINGS = 100  # NumPy gives one for each slice
 
 
@@ -36,19 +39,19 @@ def numpy_style(
     percent: bool = False,
     omit: bool = False,
 ) -> Any:
-    a, resolved = objects_as_floats(a), resolve_method(method)
-    dates = times.as_times(a)
-    data, nats = (unwrap(a, "a", True), None) if dates is None else times.as_ticks(dates, "a")
-    axes, p = _axes(axis, data.array.ndim), _probabilities(data, objects_as_floats(q), percent)
+    data, resolved = unwrap(a, "a", True), resolve_method(method)
+    axes, p = _axes(axis, data.array.ndim), _probabilities(data, q, percent)
+    keepdims = bool(keepdims) and keepdims is not _NO_VALUE
     if weights is not None:
-        weights = _weights(data, objects_as_floats(weights), axes, method)
+        weights = _weights(data, weights, axes, method)
+    if axes == ():  # each value is a slice of its own
+        data, weights = _with_last_axis(data), weights and _with_last_axis(weights)
+        axes, keepdims = (data.array.ndim - 1,), False
     if method == "linear" and p.kind == "int":  # q is 0 or 1, for which NumPy keeps the dtype
         resolved = METHODS["lower"]
     picks = picks_a_value(resolved)
-    request = Request(resolved, axes, "omit" if omit else "propagate", bool(keepdims))
-    if dates is not None:
-        result = _of_times(data, None if omit else nats, p, weights, request, dates.dtype)
-    elif data.kind == "bool":
+    request = Request(resolved, axes, "omit" if omit else "propagate", keepdims)
+    if data.kind == "bool":
         result = _of_booleans(data, p, weights, request, picks)
     else:
         request = request._replace(dtype=_dtype(data, p, picks))
@@ -60,7 +63,7 @@ def numpy_style(
 def _axes(axis: Any, ndim: int) -> tuple[int, ...] | None:
     if axis is None:
         return None
-    axes = tuple(map(operator.index, axis if isinstance(axis, tuple | list) else [axis]))
+    axes = () if isinstance(axis, tuple | list) and not axis else as_axes(checked_axis(axis))
     for each in axes:
         if not -ndim <= each < ndim:
             raise _AxisError(each, ndim)
@@ -72,6 +75,7 @@ class _AxisError(NumPyAxisError, AxisError):
 
 
 def _probabilities(data: Operand, q: Any, percent: bool) -> Operand:
+    q = as_percentages(q, "q") if percent and has_unit(q) else q
     given, scale = unwrap_beside(data, q, "q"), 100 if percent else 1
     if data.library.holds_numpy and isinstance(q, list | tuple | range):
         given = replace(given, promotes=True)  # NumPy's lists promote as float64 arrays do
@@ -97,9 +101,12 @@ def _weights(data: Operand, weights: Any, axes: tuple[int, ...] | None, method: 
             f"`method` is {method!r}, but as in NumPy, `weights` need 'inverted_cdf'. "
             "`fractile.quantile` takes weights with every method."
         )
-    given, shape = unwrap_beside(data, weights, "weights", allow_bool=True), tuple(data.array.shape)
+    is_matched = are_matched(data.container, weights)
+    given, shape = unwrap_weights(data, weights), tuple(data.array.shape)
     xp, array = given.library.xp, given.array
-    if tuple(array.shape) != shape:
+    if is_matched and array.ndim == len(shape):
+        array = xp.broadcast_to(array, shape)
+    elif tuple(array.shape) != shape:
         if axes is None:
             raise TypeError(
                 f"`weights` have shape {tuple(array.shape)} and `a` has {shape}; pass the "
@@ -111,8 +118,9 @@ def _weights(data: Operand, weights: Any, axes: tuple[int, ...] | None, method: 
                 f"{shape}, or that of its axes {axes}."
             )
         array = xp.permute_dims(array, tuple(sorted(range(len(axes)), key=axes.__getitem__)))
-        weights = xp.reshape(array, tuple(n if i in axes else 1 for i, n in enumerate(shape)))
-    host = unwrap_beside(data, weights, "weights", allow_bool=True).values_on_host()
+        array = xp.reshape(array, tuple(n if i in axes else 1 for i, n in enumerate(shape)))
+    weights = unwrap(array, "weights", allow_bool=True)
+    host = weights.values_on_host()
     if host is not None and host.size and not HOST.always((host != 0).any(axis=axes)):
         raise ValueError("`weights` are all zero in a slice; give some value a positive weight.")
     return weights
@@ -138,18 +146,12 @@ def _of_booleans(data: Operand, p: Operand, weights: Any, request: Request, pick
     return compute(_QUANTILE, numbers, p, weights, request) != 0
 
 
-def _of_times(
-    data: Operand, nats: Operand | None, p: Operand, weights: Any, request: Request, dtype: DType
-) -> Any:
-    if isinstance(request.method, HarrellDavis):
-        raise ValueError("`method` is 'harrell-davis', which takes no dates; use another method.")
-    request = request._replace(dtype=HOST.index)
-    is_plain = picks_a_value(request.method) or 0 in data.array.shape
-    ticks = compute(_QUANTILE if is_plain else _BETWEEN_TICKS, data, p, weights, request)
-    spoiled = False
-    if nats is not None and nats.array.any():
-        spoiled = compute(_QUANTILE, nats, 1, weights, request._replace(method="lower")) > 0
-    return times.from_ticks(ticks, spoiled, dtype)
+def _with_last_axis(given: Operand) -> Operand:
+    array, host, present = (
+        None if each is None else each[..., None]
+        for each in (given.array, given.host, given.present)
+    )
+    return replace(given, array=array, host=host, present=present)
 
 
 def _warn_as_numpy_does(
@@ -158,10 +160,13 @@ def _warn_as_numpy_does(
     """Code written for NumPy may expect or filter these warnings, by their text."""
     if data.library is not HOST or data.kind == "bool":
         return
-    shape = data.array.shape
+    shape, has_nulls = (
+        data.array.shape,
+        data.kind == "int" and data.scale and data.present is not None,
+    )
     if math.prod(shape if axes is None else (shape[axis] for axis in axes)) == 0 and result.size:
         warn_caller("Mean of empty slice", RuntimeWarning)
-    elif omit and not HOST.never(HOST.to_device(result != result)):
-        present: Any = data.array == data.array if result.dtype.kind == "f" else data.present
+    elif omit and (has_nulls or not HOST.never(HOST.to_device(result != result))):
+        present: Any = data.present if has_nulls else data.array == data.array
         for _ in range(min(int((~present.any(axis=axes)).sum()), _MOST_WARNINGS)):
             warn_caller("All-NaN slice encountered", RuntimeWarning)

@@ -7,13 +7,14 @@ of ``jax.numpy`` and CuPy. Every slice gets every `q`, and the axes of `q` come 
 from typing import Any
 
 from .._api.types import Axis, Method, Values
-from .._call import entry_point
+from .._call import Terms, entry_point
+from ._delegation import by_numpy
 from ._numpy_style import numpy_style
 
 __all__ = ["median", "nanmedian", "nanpercentile", "nanquantile", "percentile", "quantile"]
 
 
-@entry_point
+@entry_point(Terms(listed="q", nan_policy="propagate", delegate=by_numpy))
 def quantile(
     a: Values,
     q: Values,
@@ -61,7 +62,7 @@ def quantile(
     return numpy_style(a, q, axis, out, method, keepdims, weights)
 
 
-@entry_point
+@entry_point(Terms(listed="q", nan_policy="propagate", delegate=by_numpy))
 def percentile(
     a: Values,
     q: Values,
@@ -94,7 +95,7 @@ def percentile(
     return numpy_style(a, q, axis, out, method, keepdims, weights, percent=True)
 
 
-@entry_point
+@entry_point(Terms(nan_policy="propagate", delegate=by_numpy))
 def median(
     a: Values,
     axis: Axis = None,
@@ -123,7 +124,7 @@ def median(
     return numpy_style(a, 0.5, axis, out, "linear", keepdims)
 
 
-@entry_point
+@entry_point(Terms(listed="q", delegate=by_numpy))
 def nanquantile(
     a: Values,
     q: Values,
@@ -156,7 +157,7 @@ def nanquantile(
     return numpy_style(a, q, axis, out, method, keepdims, weights, omit=True)
 
 
-@entry_point
+@entry_point(Terms(listed="q", delegate=by_numpy))
 def nanpercentile(
     a: Values,
     q: Values,
@@ -189,7 +190,7 @@ def nanpercentile(
     return numpy_style(a, q, axis, out, method, keepdims, weights, percent=True, omit=True)
 
 
-@entry_point
+@entry_point(Terms(delegate=by_numpy))
 def nanmedian(
     a: Values,
     axis: Axis = None,

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from .._api.types import Axis, Method, Values
-from .._call import QUANTILE, Request, compute, entry_point
+from .._call import QUANTILE, Request, Terms, compute, entry_point
 from .._call.dtypes import float_dtype
 from .._containers.out import write_into
 from .._containers.unwrap import unwrap
@@ -21,7 +21,7 @@ class _ArgumentError(RuntimeError, ValueError):
     """PyTorch reports bad arguments as RuntimeError."""
 
 
-@entry_point
+@entry_point(Terms(listed="q", nan_policy="propagate"))
 def quantile(
     input: Values,
     q: Values,
@@ -30,6 +30,8 @@ def quantile(
     *,
     interpolation: Method = "linear",
     out: Any = None,
+    axis: Axis = None,
+    keepdims: bool | None = None,
 ) -> Any:
     """Compute quantiles, as ``torch.quantile`` does.
 
@@ -47,6 +49,8 @@ def quantile(
         Any method of `fractile.quantile`.
     out : array, optional
         Where to put the result. It must have the result's dtype and device.
+    axis, keepdims
+        NumPy's names for `dim` and `keepdim`, which PyTorch takes too.
 
     Returns
     -------
@@ -60,10 +64,11 @@ def quantile(
     >>> quantile(torch.arange(5, dtype=torch.bfloat16), torch.tensor([0.25, 0.5]))
     tensor([1., 2.], dtype=torch.bfloat16)
     """
+    dim, keepdim = _either(dim, axis), keepdim or bool(keepdims)
     return _torch_style(input, q, dim, keepdim, interpolation, out, "propagate")
 
 
-@entry_point
+@entry_point(Terms(listed="q"))
 def nanquantile(
     input: Values,
     q: Values,
@@ -72,12 +77,14 @@ def nanquantile(
     *,
     interpolation: Method = "linear",
     out: Any = None,
+    axis: Axis = None,
+    keepdims: bool | None = None,
 ) -> Any:
     """Compute quantiles without the NaNs, as ``torch.nanquantile`` does.
 
     Parameters
     ----------
-    input, q, dim, keepdim, interpolation, out
+    input, q, dim, keepdim, interpolation, out, axis, keepdims
         As in `quantile`.
 
     Returns
@@ -92,7 +99,14 @@ def nanquantile(
     >>> nanquantile(torch.tensor([torch.nan, 1, 2]), 0.5)
     tensor(1.5000)
     """
+    dim, keepdim = _either(dim, axis), keepdim or bool(keepdims)
     return _torch_style(input, q, dim, keepdim, interpolation, out, "omit")
+
+
+def _either(dim: Axis, axis: Axis) -> Axis:
+    if dim is not None and axis is not None:
+        raise TypeError("`dim` and `axis` are two names for one argument; pass only one.")
+    return axis if dim is None else dim
 
 
 def _torch_style(

@@ -18,13 +18,14 @@ from ._statistics import (
     tvar,
 )
 from ._trimming import trim, trima, trimboth, trimr, trimtail, winsorize
-from ._uncertainty import hdquantiles_sd, mjci, mquantiles_cimj, stde_median
+from ._uncertainty import hdquantiles_sd, median_cihs, mjci, mquantiles_cimj, stde_median
 
 __all__ = [
     "hdmedian",
     "hdquantiles",
     "hdquantiles_sd",
     "idealfourths",
+    "median_cihs",
     "meppf",
     "mjci",
     "mquantiles",

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._call.limits import checked_interval, checked_share, keep_between
+from .._call.slips import warn_of_percentiles
 from .._containers.operand import Operand
 from .._core.namespace import Array, clamp
 from .._core.problem import Problem, Recipe
@@ -18,9 +19,11 @@ from .._core.ranks.product import product
 from ._sample import Sample, picking, unwrap_masked
 
 
-def shares_of(limits: Any) -> tuple[float, ...]:
+def shares_of(limits: Any, clips: bool = False) -> tuple[float, ...]:
     pair = checked_interval(limits, "limits")
-    return tuple(0.0 if each is None else checked_share(each) for each in pair)
+    lower, upper = (0.0 if each is None else checked_share(each) for each in pair)
+    warn_of_percentiles(lower, upper, clips)
+    return lower, upper
 
 
 def roundings(inclusive: Sequence[Any]) -> Step:

@@ -4,16 +4,16 @@ from typing import Any
 
 from .._api.mquantiles import plotting_quantiles
 from .._api.types import Axis, Values
-from .._call import entry_point
+from .._call import Terms, entry_point
 from .._containers.operand import Operand
-from .._containers.unwrap import unwrap_beside
+from .._containers.unwrap import as_percentages, unwrap_beside
 from .._core.estimators.quantile import quantile_recipe
 from .._core.namespace import Array
 from ._beta_moments import beta_variance
 from ._sample import Sample, all_ranks, masked, statistic, unmasked, unwrap_masked
 
 
-@entry_point
+@entry_point(Terms(listed="prob", limits="limit"))
 def mquantiles(
     a: Values,
     prob: Values = (0.25, 0.5, 0.75),
@@ -43,7 +43,7 @@ def mquantiles(
     return plotting_quantiles(unwrap_masked(a, "a"), prob, alphap, betap, axis, limit)
 
 
-@entry_point
+@entry_point(Terms(limits="limit"))
 def scoreatpercentile(
     data: Values, per: float, limit: Values = (), alphap: float = 0.4, betap: float = 0.4
 ) -> Any:
@@ -69,13 +69,14 @@ def scoreatpercentile(
     >>> print(mstats.scoreatpercentile([1, 2, 3, 4], 50))
     2.5
     """
+    per = per if isinstance(per, int | float) else float(as_percentages(per, "per").array)
     if not 0 <= per <= 100:
         raise ValueError(f"`per` is {per!r}; pass a percentage in [0, 100].")
     given = unwrap_masked(data, "data")
     return _squeezed(plotting_quantiles(given, per / 100, alphap, betap, 0, limit))
 
 
-@entry_point
+@entry_point(Terms("means", listed=(0.25, 0.75)))
 def idealfourths(data: Values, axis: Axis = None) -> Any:
     """Compute the ideal fourths: the median-unbiased quartiles.
 
@@ -101,7 +102,7 @@ def idealfourths(data: Values, axis: Axis = None) -> Any:
     return [found[0], found[1]] if axis is None else masked(given, found)
 
 
-@entry_point
+@entry_point(Terms("means", listed="prob"))
 def hdquantiles(
     data: Values, prob: Values = (0.25, 0.5, 0.75), axis: int | None = None, var: bool = False
 ) -> Any:
@@ -140,7 +141,7 @@ def hdquantiles(
     return masked(given, found)
 
 
-@entry_point
+@entry_point(Terms("means"))
 def hdmedian(data: Values, axis: int | None = -1, var: bool = False) -> Any:
     """Compute the Harrell-Davis median.
 

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from .._api.types import Axis, Values
-from .._call import entry_point
+from .._call import Terms, entry_point
 from .._containers.unwrap import unwrap
 from .._core.namespace import Array, at_most
 from .._core.ranks.methods import Continuous, plotting_pair
@@ -12,7 +12,7 @@ from .._core.ranks.search import searchsorted
 from ._sample import Sample, all_ranks, masked, statistic, unmasked, unwrap_masked
 
 
-@entry_point
+@entry_point(Terms("numbers", each=True))
 def rankdata(data: Values, axis: Axis = None, use_missing: bool = False) -> Any:
     """Rank the values from 1. Tied values share their mean rank.
 
@@ -38,7 +38,7 @@ def rankdata(data: Values, axis: Axis = None, use_missing: bool = False) -> Any:
     return unmasked(_mean_ranks, given, axis, use_missing, dtype=given.library.real)
 
 
-@entry_point
+@entry_point(Terms("numbers"))
 def plotting_positions(data: Values, alpha: float = 0.4, beta: float = 0.4) -> Any:
     """Give each value its plotting position.
 

@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from .._api.types import Axis, Ends, Values
-from .._call import Estimator, Request, compute, entry_point
+from .._call import Estimator, Request, Terms, compute, entry_point
 from .._core.estimators.quantile import combine_quantiles, quantile_recipe
 from .._core.layout import Names, as_axes
 from .._core.namespace import Array
@@ -11,7 +11,7 @@ from ._cuts import clipped, cut, last_kept, limited, shares_of
 from ._sample import Sample, masked, own_dtype, statistic, unmasked
 
 
-@entry_point
+@entry_point(Terms("means", limits="limits"))
 def trimmed_mean(
     a: Values,
     limits: Values = (0.1, 0.1),
@@ -40,7 +40,7 @@ def trimmed_mean(
     return _of_trimmed(_mean, a, limits, inclusive, relative, axis)
 
 
-@entry_point
+@entry_point(Terms("variances", limits="limits"))
 def trimmed_var(
     a: Values,
     limits: Values = (0.1, 0.1),
@@ -72,7 +72,7 @@ def trimmed_var(
     return _of_trimmed(_spread, a, limits, inclusive, relative, axis, ddof, "variance")
 
 
-@entry_point
+@entry_point(Terms("spreads", limits="limits"))
 def trimmed_std(
     a: Values,
     limits: Values = (0.1, 0.1),
@@ -102,7 +102,7 @@ def trimmed_std(
     return _of_trimmed(_spread, a, limits, inclusive, relative, axis, ddof, "deviation")
 
 
-@entry_point
+@entry_point(Terms("spreads"))
 def trimmed_stde(
     a: Values, limits: Values = (0.1, 0.1), inclusive: Ends = (1, 1), axis: Axis = None
 ) -> Any:
@@ -128,7 +128,7 @@ def trimmed_stde(
     return _of_trimmed(_winsorized_error, a, limits, inclusive, True, axis, left)
 
 
-@entry_point
+@entry_point(Terms("means", limits="limits"))
 def tmean(
     a: Values, limits: Values = None, inclusive: Ends = (True, True), axis: Axis = None
 ) -> Any:
@@ -155,7 +155,7 @@ def tmean(
     return trimmed_mean(a, limits, inclusive, False, axis)
 
 
-@entry_point
+@entry_point(Terms("variances", limits="limits"))
 def tvar(
     a: Values, limits: Values = None, inclusive: Ends = (True, True), axis: Axis = 0, ddof: int = 1
 ) -> Any:
@@ -182,7 +182,7 @@ def tvar(
     return trimmed_var(a, limits, inclusive, False, axis, ddof)
 
 
-@entry_point
+@entry_point(Terms("spreads", limits="limits"))
 def tsem(
     a: Values, limits: Values = None, inclusive: Ends = (True, True), axis: Axis = 0, ddof: int = 1
 ) -> Any:
@@ -207,7 +207,7 @@ def tsem(
     return _of_trimmed(_spread, a, limits, inclusive, False, axis, ddof, "error")
 
 
-@entry_point
+@entry_point(Terms(limits="lowerlimit"))
 def tmin(a: Values, lowerlimit: float | None = None, axis: Axis = 0, inclusive: bool = True) -> Any:
     """Find the smallest value within a bound.
 
@@ -236,7 +236,7 @@ def tmin(a: Values, lowerlimit: float | None = None, axis: Axis = 0, inclusive: 
     return _extreme(0, a, (lowerlimit, None), axis, inclusive)
 
 
-@entry_point
+@entry_point(Terms(limits="upperlimit"))
 def tmax(a: Values, upperlimit: float | None = None, axis: Axis = 0, inclusive: bool = True) -> Any:
     """Find the largest value within a bound.
 
@@ -260,7 +260,9 @@ def tmax(a: Values, upperlimit: float | None = None, axis: Axis = 0, inclusive: 
 
 
 def _paired(limits: Any) -> Any:
-    return (limits, limits) if isinstance(limits, float) else limits
+    return (
+        (limits, limits) if isinstance(limits, float) or getattr(limits, "ndim", 1) == 0 else limits
+    )
 
 
 def _of_trimmed(

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._api.types import Axis, Ends, Values
-from .._call import Request, compute, entry_point
+from .._call import Request, Terms, compute, entry_point
 from .._call.check import NAN_POLICIES, check_choice
 from .._containers.out import write_into
 from .._containers.unwrap import unwrap
@@ -13,7 +13,7 @@ from ._cuts import clipped, cut, last_kept, limited, roundings, shares_of
 from ._sample import Sample, own_dtype, statistic, unwrap_masked
 
 
-@entry_point
+@entry_point(Terms(each=True, limits="limits"))
 def trima(a: Values, limits: Values = None, inclusive: Ends = (True, True)) -> Any:
     """Mask the values outside an interval.
 
@@ -40,7 +40,7 @@ def trima(a: Values, limits: Values = None, inclusive: Ends = (True, True)) -> A
     return trim(a, limits, inclusive)
 
 
-@entry_point
+@entry_point(Terms(each=True))
 def trimr(
     a: Values, limits: Values = None, inclusive: Ends = (True, True), axis: Axis = None
 ) -> Any:
@@ -71,7 +71,7 @@ def trimr(
     return trim(a, limits, inclusive, True, axis)
 
 
-@entry_point
+@entry_point(Terms(each=True, limits="limits"))
 def trim(
     a: Values,
     limits: Values = None,
@@ -104,7 +104,7 @@ def trim(
     return compute(_trimmed, data, shares, None, request)
 
 
-@entry_point
+@entry_point(Terms(each=True))
 def trimboth(
     data: Values, proportiontocut: float = 0.2, inclusive: Ends = (True, True), axis: Axis = None
 ) -> Any:
@@ -131,7 +131,7 @@ def trimboth(
     return trim(data, (proportiontocut, proportiontocut), inclusive, True, axis)
 
 
-@entry_point
+@entry_point(Terms(each=True))
 def trimtail(
     data: Values,
     proportiontocut: float = 0.2,
@@ -166,7 +166,7 @@ def trimtail(
     return trim(data, limits, inclusive, True, axis)
 
 
-@entry_point
+@entry_point(Terms(each=True))
 def winsorize(
     a: Values,
     limits: Values = None,
@@ -198,14 +198,14 @@ def winsorize(
     [2 2 3 4 4]
     """
     data = unwrap_masked(a, "a")
-    if inplace and isinstance(a, list | tuple | range):
-        raise TypeError(f"`inplace` needs an array, but `a` is a {type(a).__name__}.")
+    if inplace and isinstance(data.container, list | tuple | range):
+        raise TypeError(f"`inplace` needs an array, but `a` is a {type(data.container).__name__}.")
     is_pair = limits is None or isinstance(limits, tuple | list) or getattr(limits, "ndim", 0) > 0
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
     policy = "raise" if nan_policy == "raise" else "omit"
     dtype = data.array.dtype if data.kind == "int" else own_dtype(data)
     request = Request(roundings(inclusive), as_axes(axis), policy, dtype=dtype)
-    shares = shares_of(limits if is_pair else (limits, limits))
+    shares = shares_of(limits if is_pair else (limits, limits), clips=True)
     result = compute(_winsorized, data, shares, None, request)
     if inplace:
         values, xp = unwrap(result, "a").array, data.library.xp

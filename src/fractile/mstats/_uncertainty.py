@@ -4,7 +4,7 @@ from statistics import NormalDist
 from typing import Any
 
 from .._api.types import Axis, Values
-from .._call import entry_point
+from .._call import Terms, entry_point
 from .._call.dtypes import float_dtype
 from .._core.namespace import Array, at_least, clamp, widest_float
 from .._core.problem import Problem, Recipe
@@ -14,11 +14,12 @@ from .._core.ranks.product import product
 from ._beta_moments import beta_variance, jackknife_error
 from ._quantiles import checked_prob, quantiles
 from ._sample import Sample, all_ranks, masked, picking, statistic, unmasked, unwrap_masked
+from ._sign_test import hettmansperger_sheather
 
 _Z_99 = NormalDist().inv_cdf(0.995)
 
 
-@entry_point
+@entry_point(Terms("spreads", listed="prob"))
 def hdquantiles_sd(data: Values, prob: Values = (0.25, 0.5, 0.75), axis: Axis = None) -> Any:
     """Estimate the standard errors of Harrell-Davis quantiles, by the jackknife.
 
@@ -44,7 +45,7 @@ def hdquantiles_sd(data: Values, prob: Values = (0.25, 0.5, 0.75), axis: Axis = 
     return masked(given, given.library.xp.reshape(found, (-1,)))
 
 
-@entry_point
+@entry_point(Terms("spreads", listed="prob"))
 def mjci(data: Values, prob: Values = (0.25, 0.5, 0.75), axis: Axis = None) -> Any:
     """Estimate the standard errors of quantiles, after Maritz and Jarrett.
 
@@ -69,7 +70,7 @@ def mjci(data: Values, prob: Values = (0.25, 0.5, 0.75), axis: Axis = None) -> A
     return masked(given, unmasked(_maritz_jarrett, given, axis, p=checked_prob(given, prob)))
 
 
-@entry_point
+@entry_point(Terms("means", listed="prob"))
 def mquantiles_cimj(
     data: Values, prob: Values = (0.25, 0.5, 0.75), alpha: float = 0.05, axis: Axis = None
 ) -> Any:
@@ -94,9 +95,7 @@ def mquantiles_cimj(
     >>> print(lower.round(2), upper.round(2))
     [5.09] [13.91]
     """
-    if not 0 < alpha < 1:
-        raise ValueError(f"`alpha` is {alpha!r}; pass a level between 0 and 1, such as 0.05.")
-    given, z = unwrap_masked(data, "data"), NormalDist().inv_cdf(1 - min(alpha, 1 - alpha) / 2)
+    given, z = unwrap_masked(data, "data"), NormalDist().inv_cdf(1 - _checked_level(alpha) / 2)
     p, library, dtype = checked_prob(given, prob), given.library, given.array.dtype
     wide, dtype = widest_float(library, dtype), float_dtype(library, dtype)
     centre = unmasked(quantiles, given, axis, 1, p=p, method="weibull", dtype=wide)
@@ -104,7 +103,7 @@ def mquantiles_cimj(
     return tuple(masked(given, library.to_device(centre + reach * side, dtype)) for side in (-1, 1))
 
 
-@entry_point
+@entry_point(Terms("spreads"))
 def stde_median(data: Values, axis: Axis = None) -> Any:
     """Estimate the standard error of the median, after McKean and Schrader.
 
@@ -126,6 +125,42 @@ def stde_median(data: Values, axis: Axis = None) -> Any:
     """
     given = unwrap_masked(data, "data")
     return masked(given, unmasked(_mckean_schrader, given, axis))
+
+
+@entry_point(Terms("means", listed=("low", "high")))
+def median_cihs(data: Values, alpha: float = 0.05, axis: Axis = None) -> Any:
+    """Compute Hettmansperger and Sheather's confidence interval for the median.
+
+    Parameters
+    ----------
+    data : array_like
+        Real numbers. NaN and masked entries are left out.
+    alpha : float, default 0.05
+        One minus the confidence level. Above 0.5, it is the level itself.
+    axis : int, tuple of int or None, default None
+        The axis along which the slices lie. None takes all values.
+
+    Returns
+    -------
+    tuple or array
+        The lower and the upper end: a pair, or an array that has them along `axis`. They are NaN
+        if even the smallest and the largest value enclose the median with less confidence.
+
+    Examples
+    --------
+    >>> from fractile.mstats import median_cihs
+    >>> print("{:.3f} {:.3f}".format(*median_cihs(range(1, 21))))
+    6.235 14.765
+    """
+    given = unwrap_masked(data, "data")
+    found = unmasked(hettmansperger_sheather, given, axis, _checked_level(alpha), p=(0.0, 1.0))
+    return (found[0], found[1]) if axis is None else masked(given, found)
+
+
+def _checked_level(alpha: float) -> float:
+    if not 0 < alpha < 1:
+        raise ValueError(f"`alpha` is {alpha!r}; pass a level between 0 and 1, such as 0.05.")
+    return min(alpha, 1 - alpha)
 
 
 @statistic(all_ranks, "p", "kept")

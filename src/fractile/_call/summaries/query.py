@@ -30,7 +30,7 @@ def _state(held: Arrays) -> State:
     return State.of(held) if held else empty_state(HOST, (), HOST.real, 64)
 
 
-@entry_point
+@entry_point(None)
 def quantiles(p: Any, held: Arrays, axis: tuple[int, ...] | None, method: Any) -> Arrays:
     """The lower bounds, the estimates and the upper bounds."""
     state, method = _state(held), resolve_method(method)

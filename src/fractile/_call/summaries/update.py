@@ -23,7 +23,7 @@ from ..._core.summary.state import (
 from ..._libraries.numpy import HOST, dtype_name
 from ..._select.host import summaries as by_kernel
 from ..bad_values import refuse_nans
-from ..check import check_weights
+from ..check import check_dimension, check_weights
 from ..dtypes import HALF_PRECISIONS, check_same_dtype
 from ..entry import entry_point
 from .places import Place, dtype_of, library_of, place_for
@@ -32,7 +32,7 @@ Arrays: TypeAlias = tuple[Array, ...]  # of a state; a compiler takes no other c
 _NAMES = Names("batch")
 
 
-@entry_point
+@entry_point(None)
 def update(
     batch: Any,
     weights: Any,
@@ -97,6 +97,7 @@ def _unwrapped(batch: Any, weights: Any) -> tuple[Operand, Operand | None]:
     given = None if weights is None else unwrap_weights(data, weights)
     if given is None or given.kind == "bool":
         return data, given
+    check_dimension(given, False)
     check_weights(given)
     host = given.values_on_host()
     if host is not None and (largest := float(host.max(initial=0))) > HEAVIEST:
@@ -164,7 +165,7 @@ def _weight_parts(place: Place, given: Operand) -> tuple[list[Array], Array | No
     return [xp.where(good, each, 0.0) for each in (first, *rest)], ~good
 
 
-@entry_point
+@entry_point(None)
 def merge(held: Arrays, other: Arrays) -> Arrays:
     """If nothing is `held` yet, a copy of the `other`."""
     second = State.of(other)

@@ -17,6 +17,9 @@ from .internals import is_compiling, is_func_wrapper, is_recording, is_watched, 
 from .transfers import constant, copied
 
 _WIDER = {torch.uint16: torch.int32, torch.uint32: torch.int64}
+_INTEGERS = {
+    getattr(torch, f"{kind}{bits}") for kind in ("int", "uint") for bits in (8, 16, 32, 64)
+}
 _SIGN_BIT = -(2**63)
 _PLAIN = (torch.Tensor, torch.nn.Parameter)
 # `torch.compile` turns NumPy arrays into tensors. These attributes tell what they were.
@@ -136,7 +139,7 @@ class TorchAdapter(Adapter):
     def kind(self, dtype: DType) -> Kind | None:
         if dtype.is_floating_point:
             return "float" if dtype.itemsize > 1 else None
-        return None if dtype.is_complex else "bool" if dtype == torch.bool else "int"
+        return "int" if dtype in _INTEGERS else "bool" if dtype == torch.bool else None
 
     def tracks(self, array: Array) -> bool:
         if not array.dtype.is_floating_point:

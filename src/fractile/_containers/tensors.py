@@ -1,0 +1,68 @@
+"""The tensors of PyTorch that are no plain arrays: masked, jagged, quantized and sparse ones."""
+
+import sys
+import warnings
+from typing import Any
+
+from .._core.errors import ArgumentTypeError
+from .._core.layout import Axis, as_axes
+from .._core.namespace import Array
+from .contents import Contents
+
+
+def is_special(tensor: Any) -> bool:
+    is_strided = tensor.layout is sys.modules["torch"].strided and not tensor.is_nested
+    return not is_strided or tensor.is_quantized or hasattr(tensor, "get_mask")
+
+
+def from_tensor(tensor: Any, name: str) -> Contents:
+    """Of one that `is_special`."""
+    torch = sys.modules["torch"]
+    if hasattr(tensor, "get_mask"):
+        return Contents(tensor.get_data().to_dense(), tensor.get_mask().to_dense())
+    if tensor.is_quantized:
+        return Contents(tensor.dequantize())
+    if tensor.layout is torch.jagged and isinstance(tensor.shape[1], torch.SymInt):
+        return _padded(tensor)
+    remedy = "call `to_dense` on it"
+    if tensor.is_nested:
+        remedy = "make it with `layout=torch.jagged`, and keep its ragged axis at 1"
+    raise ArgumentTypeError(f"`{name}` is a sparse or nested tensor that can't be read; {remedy}.")
+
+
+def _padded(jagged: Any) -> Contents:
+    torch, values, lengths = sys.modules["torch"], jagged.values(), _lengths(jagged)
+    steps = torch.arange(int(lengths.max()) if len(lengths) else 0, device=values.device)
+    present = steps < lengths[:, None]
+    padded = values[torch.where(present, jagged.offsets()[:-1, None] + steps, 0)]
+    return Contents(
+        padded, present.view(*present.shape, *[1] * (values.ndim - 1)).expand_as(padded)
+    )
+
+
+def _lengths(jagged: Any) -> Array:
+    return jagged.offsets().diff() if jagged.lengths() is None else jagged.lengths()
+
+
+def check_jagged_axis(tensor: Any, axis: Axis, name: str) -> None:
+    if tensor.is_nested and axis is not None and not {1, 1 - tensor.ndim} & set(as_axes(axis)):
+        raise ArgumentTypeError(
+            f"`{name}` is a jagged tensor, and `axis` is {axis}. Pass `axis=1`, its ragged axis, "
+            "for one result a row; or `axis=None` for one of all."
+        )
+
+
+def like(tensor: Any, result: Array, present: Array | None) -> Any:
+    """A `result` that has one entry for each of the tensor's, in the same kind of tensor."""
+    torch = sys.modules["torch"]
+    if hasattr(tensor, "get_mask"):
+        with warnings.catch_warnings():  # that they are a prototype, which their user has seen
+            warnings.simplefilter("ignore", UserWarning)
+            return torch.masked.as_masked_tensor(result, tensor.get_mask().to_dense())
+    if not tensor.is_nested:
+        return result
+    offsets, rows = tensor.offsets(), result.flatten(0, 1)
+    if tensor.lengths() is not None:
+        offsets = torch.nn.functional.pad(tensor.lengths().cumsum(0), (1, 0))
+    kept = rows if present is None else result[present[(..., *[0] * (result.ndim - 2))]]
+    return torch.nested.nested_tensor_from_jagged(kept, offsets)

@@ -1,0 +1,56 @@
+"""What NumPy's own functions answer: types that override them, and exact fractions."""
+
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from .._containers.labels import is_labelled
+from .._containers.masks import has_mask
+from .._containers.objects import as_array
+from .._containers.sequences import leaf_types
+from .._containers.units import has_known_unit
+from .._libraries.numpy import HOST
+from .._libraries.registry import adapter_of
+
+# Kept from the start, since a program may put ours in their place.
+_ORIGINALS = {
+    prefix + name: getattr(HOST.xp, prefix + name)
+    for name in ("quantile", "percentile", "median")
+    for prefix in ("", "nan")
+}
+_INHERITED = HOST.xp.ndarray.__array_function__
+
+
+def by_numpy(name: str, arguments: dict[str, Any]) -> Any:
+    """NotImplemented, unless the data `a` is of those kinds."""
+    keywords, original = dict(arguments), _ORIGINALS[name]
+    args = tuple(keywords.pop(each) for each in ("a", "q") if each in keywords)
+    if _overrides_numpy(args[0]):
+        return args[0].__array_function__(original, (type(args[0]),), args, keywords)
+    if keywords.get("weights") is not None or not _are_exact(*args):
+        return NotImplemented
+    try:
+        return original(*args, **keywords | {"overwrite_input": False})
+    except (TypeError, ValueError):  # such as a Decimal times a float, or a method that NumPy lacks
+        return NotImplemented
+
+
+def _overrides_numpy(value: Any) -> bool:
+    """And is not one of the types that fractile knows."""
+    overrides = getattr(type(value), "__array_function__", _INHERITED) is not _INHERITED
+    is_known = has_known_unit(value) or has_mask(value) or is_labelled(value)
+    return overrides and not is_known and adapter_of(value) in (None, HOST)
+
+
+def _are_exact(a: Any, q: Any = ()) -> bool:
+    """Whether all are rational numbers, and some are fractions or decimals."""
+    is_objects = type(a) is HOST.xp.ndarray and a.dtype == object
+    if not (is_objects or isinstance(a, list | tuple)):
+        return False
+    types = leaf_types([a.tolist() if is_objects else a], "a")
+    if not types <= {int, Fraction, Decimal} or not (types | leaf_types([q], "q")) & {
+        Fraction,
+        Decimal,
+    }:
+        return False
+    return all(each == each for each in as_array(a, "a").flat)

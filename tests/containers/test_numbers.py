@@ -1,0 +1,126 @@
+"""Real numbers in object columns, nullable columns, lists of tensors and narrow dtypes."""
+
+import subprocess
+import sys
+from decimal import Decimal
+from fractions import Fraction
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import torch
+
+import fractile
+from fractile import stream
+from fractile.compat import numpy as like_numpy
+from tests.containers.functions import EVERY_CALL, MISSING, VALUES, WITH_NANS, expected, filled
+from tests.support import assert_same
+
+ROWS = np.ma.MaskedArray(VALUES.astype(int), MISSING).tolist()
+COLUMNS = dict(zip("abc", map(list, zip(*ROWS, strict=True)), strict=True))
+HOLDERS = [
+    pd.DataFrame(COLUMNS, dtype=object),
+    pd.DataFrame(COLUMNS, dtype="Int64"),
+    pd.DataFrame(COLUMNS).astype({"a": "Float32", "b": "int64[pyarrow]", "c": "category"}),
+    pl.DataFrame(COLUMNS),
+    pl.DataFrame(COLUMNS).cast(pl.Decimal(10, 2)),
+    pa.table(COLUMNS),
+    [[pd.NA if each is None else Decimal(each) for each in row] for row in ROWS],
+    [[torch.tensor(each) for each in row] for row in WITH_NANS],
+]
+LARGE = [2**60 + 1, None, 2**60 + 3]
+
+
+@pytest.mark.parametrize("name", EVERY_CALL)
+def test_every_function(name):
+    for x in HOLDERS:
+        assert_same(filled(EVERY_CALL[name].run(x, 0, Fraction)), expected(EVERY_CALL[name]), 1e-6)
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        pd.Series(LARGE, dtype="Int64"),
+        pd.Series(LARGE, dtype="uint64[pyarrow]"),
+        pl.Series(LARGE),
+        pa.array(LARGE),
+        LARGE,
+    ],
+    ids=["pandas", "arrow in pandas", "polars", "arrow", "list"],
+)
+def test_nullable_integers_are_not_rounded(x):
+    assert int(like_numpy.nanquantile(x, 0, method="lower")) == LARGE[0]
+    assert fractile.estimated_cdf(x, 2**60 + 2, nan_policy="omit") == 0.5
+    assert fractile.winsorize(x, 0, nan_policy="omit").tolist() == LARGE
+    assert np.isnan(fractile.median(x))
+    assert like_numpy.quantile(x, 0, method="lower") is np.ma.masked
+    with pytest.raises(TypeError, match="drop the nulls"):
+        stream.Summary().update(x)
+
+
+def test_fractions_are_exact_only_where_numpy_keeps_them():
+    thirds = [Fraction(1, 3), Fraction(2, 3), 2]
+    assert like_numpy.quantile(thirds, Fraction(1, 3)) == Fraction(5, 9)
+    assert like_numpy.median([Decimal("0.1"), Decimal("0.2")]) == Decimal("0.15")
+    assert like_numpy.quantile([Decimal(1), Decimal(2)], 0.25) == 1.25
+    assert type(fractile.quantile(thirds, Fraction(1, 3))) is np.float64
+
+
+def test_lists_of_scalars_keep_their_gradients():
+    losses = [torch.tensor(each, requires_grad=True) for each in (4.0, 1.0, 2.0)]
+    found = fractile.median([*losses, 9])
+    assert (found, found.dtype) == (3, torch.float32)
+    assert torch.autograd.grad(found, losses) == (0.5, 0, 0.5)
+    gradient = jax.jit(jax.grad(lambda a: fractile.median([a[0], a[1], a[2], 9])))
+    assert gradient(jnp.array([4.0, 1, 2])).tolist() == [0.5, 0, 0.5]
+    with pytest.raises(TypeError, match="mixes arrays of torch and jax"):
+        fractile.median([losses[0], jnp.ones(())])
+    with pytest.raises(ValueError, match="ragged"):
+        fractile.median([torch.ones(2), torch.ones(3)])
+
+
+@pytest.mark.parametrize(
+    "name", ["float8_e4m3fn", "float8_e5m2", "float8_e4m3fnuz", "int4", "uint4"]
+)
+def test_narrow_dtypes(name):
+    x = jnp.array([1, 2, 3, 6], name)
+    arrays = [x, np.asarray(x)]
+    arrays += [torch.tensor([1.0, 2, 3, 6]).to(getattr(torch, name))] if "float" in name else []
+    for each in arrays:
+        assert fractile.quantile(each, 0.875) == 4.875
+        assert fractile.median(each, weights=each) == 4.5
+        assert fractile.winsorize(each, 0.25).tolist() == [2, 2, 3, 3]
+        assert stream.Summary().update(each).max == 6
+    assert jax.jit(fractile.median)(x) == 2.5
+
+
+@pytest.mark.parametrize(
+    ("x", "message"),
+    [
+        (pd.Series([1, "2"]), "holds str objects"),
+        (pl.DataFrame({"a": [1], "b": ["x"]}), "must hold real numbers"),
+        (pl.LazyFrame({"a": [1]}), "LazyFrame object"),
+        ([Decimal(1), 1j], "holds complex objects"),
+        ([10**400], "float64 can't"),
+        ({1, 2}, "a set object"),
+        (torch.zeros(2, dtype=torch.uint8).view(torch.int4), "must hold real numbers"),
+    ],
+    ids=range(7),
+)
+def test_errors(x, message):
+    with pytest.raises(TypeError, match=message):
+        fractile.median(x)
+
+
+def test_no_container_library_is_imported():
+    script = """
+import datetime, decimal, sys, fractile, fractile.mstats, fractile.compat.numpy
+fractile.median([decimal.Decimal(1), None]), fractile.median([datetime.timedelta(1)])
+libraries = {"astropy", "dask", "netCDF4", "pandas", "pint", "polars", "pyarrow", "torch", "xarray"}
+assert not libraries & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
