@@ -24,6 +24,7 @@ USUAL_XLA = {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}  # see tes
 # The test group asks for a SciPy and a CuPy that need NumPy 2.
 TEST_TOOLS = ["pytest", "pytest-xdist", "hypothesis", "mpmath", "scipy", "pandas", "xarray"]
 TEST_TOOLS += ["array-api-strict", "marray"]
+PEERS = ["scipy>=1.17", "astropy", "xarray", "dask[array]", "pint", "pytz"]
 KERNEL = Path("src/fractile/_select/host/kernel")
 STRICT = ["-std=c++17", "-pthread", "-Wall", "-Wextra", "-Wpedantic", "-Werror"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS"]
@@ -38,7 +39,7 @@ QUICK_TESTS = [
     "tests/api/test_conformance.py::test_area",
     "tests/api/test_own_type.py",
     "tests/compat/test_numpy.py",
-    "tests/differential/test_dask.py::test_either_side_of_each_real_threshold",
+    "tests/backends/test_dask.py",
     "tests/transformations/test_jax_capture.py",
 ]
 
@@ -164,8 +165,8 @@ def check_install(session, name, source, path, **environment):
 
 @nox.session
 def peers(session):
-    """Run NumPy's and SciPy's own tests with our functions in place of theirs."""
-    session.install("-e", ".", "scipy>=1.17", "pytest", "hypothesis", env=NO_KERNEL)
+    """Run the tests of NumPy, SciPy, astropy and xarray with our functions in place of theirs."""
+    session.install("-e", ".", *PEERS, "pytest", "hypothesis", env=NO_KERNEL)
     session.run("python", "tests/peers/run.py", *session.posargs)
 
 

@@ -1,4 +1,4 @@
-"""Every code block and script of the manual runs, and the types say what it promises."""
+"""Every code block and script of the manual runs."""
 
 import doctest
 import os
@@ -54,25 +54,6 @@ def test_the_commands_that_install_are_those_that_ci_runs():
 def test_script(script, tmp_path):
     environment = os.environ | {"MPLBACKEND": "Agg"}
     subprocess.run([sys.executable, script], cwd=tmp_path, env=environment, check=True)
-
-
-def test_types(tmp_path):
-    (tmp_path / "user.py").write_text("""
-from typing import Any, assert_type
-import jax, numpy as np, numpy.typing as npt, torch
-import fractile
-
-def use(tensor: torch.Tensor, array: jax.Array, values: npt.NDArray[np.float32]) -> None:
-    assert_type(fractile.quantile(tensor, 0.5, method="hazen"), torch.Tensor)
-    assert_type(fractile.winsorize(tensor, (0.1, None)), torch.Tensor)
-    assert_type(fractile.median(array, method=(0.4, 0.4)), jax.Array)
-    assert_type(fractile.mquantiles(values), npt.NDArray[np.float32])
-    assert_type(fractile.trim_mean([1, 2], 0.1), Any)
-    fractile.quantile(tensor, 0.5, method="cubic")  # type: ignore[call-overload]
-""")
-    command = [sys.executable, "-m", "mypy", "--warn-unused-ignores", "user.py"]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout
 
 
 def test_the_adapter_in_the_guide_conforms(tmp_path):

@@ -83,7 +83,13 @@ def test_weights_by_name():
 
 
 def test_points_and_probabilities_for_each_slice():
-    today = FIELD.isel(time=[2, 0]).rename(time="day").drop_vars("hour").sortby("level").transpose("level", ...)
+    today = (
+        FIELD.isel(time=[2, 0])
+        .rename(time="day")
+        .drop_vars("hour")
+        .sortby("level")
+        .transpose("level", ...)
+    )
     found = fractile.estimated_cdf(FIELD, today, axis="time", method="inverted_cdf")
     theirs = (today >= FIELD).mean("time").sel(level=FIELD.level)
     assert_allclose(found, theirs.transpose(*found.dims))

@@ -53,7 +53,11 @@ def test_every_function(name, variable):
     found = call.run(
         torch.masked.masked_tensor(torch.tensor(STORED), torch.tensor(~MISSING)), 0, float
     )
-    found = found.to_tensor(0 if "rank" in name else torch.nan) if torch.masked.is_masked_tensor(found) else found
+    found = (
+        found.to_tensor(0 if "rank" in name else torch.nan)
+        if torch.masked.is_masked_tensor(found)
+        else found
+    )
     assert_same(filled(found), expected(call), atol=1e-6)
 
 

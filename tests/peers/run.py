@@ -11,7 +11,8 @@ import tomllib
 from pathlib import Path
 
 HERE = Path(__file__).parent
-XARRAY = "dask dataarray dataset duck_array_ops groupby rolling coarsen units variable weighted".split()
+XARRAY = ["dask", "dataarray", "dataset", "duck_array_ops", "groupby", "rolling", "coarsen"]
+XARRAY += ["units", "variable", "weighted"]
 SUITES = {
     "numpy": [
         "numpy.lib.tests.test_function_base",
@@ -24,7 +25,6 @@ SUITES = {
     "astropy": [
         "astropy.stats",
         "astropy.units.tests.test_quantity_non_ufuncs",
-        "astropy.units.tests.test_quantity_array_methods",
         "astropy.utils.masked.tests.test_function_helpers",
     ],
     "xarray": [

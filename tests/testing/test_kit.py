@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -11,6 +12,7 @@ import pytest
 import fractile
 from fractile.testing import cases, run
 from fractile.testing.__main__ import main
+from fractile.testing._text import as_text
 from tests.backends.altered import strict_with
 
 
@@ -89,6 +91,27 @@ def test_wrong_unsupported_and_convention_are_told_apart():
     assert (failure.expected, failure.actual) == ("5.0", "nan")
     command = [sys.executable, "-W", "ignore", "-c", failure.reproduce]
     assert subprocess.check_output(command, text=True).strip() == "nan"
+
+
+def test_a_crash_is_wrong():
+    def crashing(a, q, axis=None):
+        return [][0]
+
+    chosen = [c for c in cases() if c.name == "plain-linear-float64" or c.raises]
+    assert {each.status for each in run(function=crashing, cases=chosen).outcomes} == {
+        "wrong",
+        "unsupported",
+    }
+    assert run(function=crashing, cases=chosen).outcomes[0].detail.startswith("IndexError")
+
+
+def test_failures_are_grouped_by_cause():
+    report = run(function="numpy.quantile")
+    text = as_text([report])
+    counts = [int(each) for each in re.findall(r"^WRONG on numpy, (\d+) case", text, re.MULTILINE)]
+    assert sum(counts) == len(report.failures) > 4 * len(counts)
+    assert len(text.splitlines()) < 80
+    assert min((each.reproduce for each in report.failures), key=len) in text
 
 
 def test_what_is_skipped_does_not_conform():

@@ -6,13 +6,42 @@ from .._call import Estimator, Request, Terms, compute, entry_point
 from .._core.estimators.cdf import cdf_recipe, combine_cdf
 from .._core.layout import Names
 from .._core.ranks.methods import resolve_invertible
-from .types import ArrayT, Axis, Method, NanPolicy, QuantileKeywords, Values, WeightKind
+from .._libraries.numpy_types import Float64, Floating, FloatT, Integers, NDArray, Times
+from .types import (
+    ArrayT,
+    Axis,
+    Method,
+    NanPolicy,
+    Numbers,
+    Other,
+    QuantileKeywords,
+    Values,
+    WeightKind,
+)
 
 _CDF = Estimator(
     cdf_recipe, combine_cdf, "points", names=Names("x", "y"), mixes=True, in_chunks="cdf"
 )
 
 
+@overload
+def estimated_cdf(
+    x: NDArray[FloatT], y: Numbers, **keywords: Unpack[QuantileKeywords]
+) -> NDArray[FloatT]: ...
+@overload
+def estimated_cdf(
+    x: Integers, y: Values, **keywords: Unpack[QuantileKeywords]
+) -> NDArray[Float64]: ...
+@overload
+def estimated_cdf(
+    x: NDArray[Floating], y: Values, **keywords: Unpack[QuantileKeywords]
+) -> NDArray[Floating]: ...
+@overload
+def estimated_cdf(
+    x: Times, y: Values, **keywords: Unpack[QuantileKeywords]
+) -> NDArray[Float64]: ...
+@overload
+def estimated_cdf(x: Other, y: Values, **keywords: Unpack[QuantileKeywords]) -> Any: ...
 @overload
 def estimated_cdf(x: ArrayT, y: Values, **keywords: Unpack[QuantileKeywords]) -> ArrayT: ...
 @overload

@@ -3,9 +3,27 @@
 from typing import Any, Unpack, overload
 
 from .._call import QUANTILE, Terms, compute, entry_point
-from .types import ArrayT, Axis, Method, NanPolicy, QuantileKeywords, Values, WeightKind
+from .._libraries.numpy_types import Float64, FloatT, Integers, NDArray, TimeT
+from .types import (
+    ArrayT,
+    Axis,
+    Method,
+    NanPolicy,
+    Other,
+    QuantileKeywords,
+    Values,
+    WeightKind,
+)
 
 
+@overload
+def median(x: NDArray[FloatT], **keywords: Unpack[QuantileKeywords]) -> NDArray[FloatT]: ...
+@overload
+def median(x: Integers, **keywords: Unpack[QuantileKeywords]) -> NDArray[Float64]: ...
+@overload
+def median(x: NDArray[TimeT], **keywords: Unpack[QuantileKeywords]) -> NDArray[TimeT]: ...
+@overload
+def median(x: Other, **keywords: Unpack[QuantileKeywords]) -> Any: ...
 @overload
 def median(x: ArrayT, **keywords: Unpack[QuantileKeywords]) -> ArrayT: ...
 @overload

@@ -1,7 +1,7 @@
 """`fractile.mquantiles`."""
 
 from dataclasses import replace
-from typing import Any, overload
+from typing import Any, Protocol, Unpack, overload
 
 from .._call import QUANTILE, Request, Terms, compute, entry_point
 from .._call.limits import checked_interval, keep_between
@@ -10,29 +10,56 @@ from .._containers.operand import Operand
 from .._containers.unwrap import unwrap, unwrap_beside
 from .._core.layout import Names, as_axes
 from .._core.ranks.methods import plotting_pair
-from .types import ArrayT, Axis, Values
+from .._libraries.numpy_types import Float64, Floating, FloatT, Integers, NDArray, TimeT
+from .types import ArrayT, Axis, Numbers, Other, PlottingKeywords, Values, typed_as
 
 _MQUANTILES = replace(QUANTILE, takes="clamped p", placement="kept", names=Names("a", "prob"))
 
 
-@overload
-def mquantiles(
-    a: ArrayT,
-    prob: Values = ...,
-    alphap: float = ...,
-    betap: float = ...,
-    axis: Axis = ...,
-    limit: Values = ...,
-) -> ArrayT: ...
-@overload
-def mquantiles(
-    a: Values,
-    prob: Values = ...,
-    alphap: float = ...,
-    betap: float = ...,
-    axis: Axis = ...,
-    limit: Values = ...,
-) -> Any: ...
+class _Mquantiles(Protocol):
+    @overload
+    def __call__(
+        self,
+        a: NDArray[FloatT],
+        prob: Numbers = ...,
+        *args: Any,
+        **keywords: Unpack[PlottingKeywords],
+    ) -> NDArray[FloatT]: ...
+    @overload
+    def __call__(
+        self, a: Integers, prob: Values = ..., *args: Any, **keywords: Unpack[PlottingKeywords]
+    ) -> NDArray[Float64]: ...
+    @overload
+    def __call__(
+        self,
+        a: NDArray[Floating],
+        prob: Values = ...,
+        *args: Any,
+        **keywords: Unpack[PlottingKeywords],
+    ) -> NDArray[Floating]: ...
+    @overload
+    def __call__(
+        self,
+        a: NDArray[TimeT],
+        prob: Values = ...,
+        *args: Any,
+        **keywords: Unpack[PlottingKeywords],
+    ) -> NDArray[TimeT]: ...
+    @overload
+    def __call__(
+        self, a: Other, prob: Values = ..., *args: Any, **keywords: Unpack[PlottingKeywords]
+    ) -> Any: ...
+    @overload
+    def __call__(
+        self, a: ArrayT, prob: Values = ..., *args: Any, **keywords: Unpack[PlottingKeywords]
+    ) -> ArrayT: ...
+    @overload
+    def __call__(
+        self, a: Values, prob: Values = ..., *args: Any, **keywords: Unpack[PlottingKeywords]
+    ) -> Any: ...
+
+
+@typed_as(_Mquantiles)
 @entry_point(Terms(listed="prob", limits="limit"))
 def mquantiles(
     a: Values,

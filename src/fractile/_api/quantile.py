@@ -3,9 +3,36 @@
 from typing import Any, Unpack, overload
 
 from .._call import QUANTILE, Terms, compute, entry_point
-from .types import ArrayT, Axis, Method, NanPolicy, QuantileKeywords, Values, WeightKind
+from .._libraries.numpy_types import Float64, Floating, FloatT, Integers, NDArray, TimeT
+from .types import (
+    ArrayT,
+    Axis,
+    Method,
+    NanPolicy,
+    Numbers,
+    Other,
+    QuantileKeywords,
+    Values,
+    WeightKind,
+)
 
 
+@overload
+def quantile(
+    x: NDArray[FloatT], p: Numbers, **keywords: Unpack[QuantileKeywords]
+) -> NDArray[FloatT]: ...
+@overload
+def quantile(x: Integers, p: Values, **keywords: Unpack[QuantileKeywords]) -> NDArray[Float64]: ...
+@overload
+def quantile(
+    x: NDArray[Floating], p: Values, **keywords: Unpack[QuantileKeywords]
+) -> NDArray[Floating]: ...
+@overload
+def quantile(
+    x: NDArray[TimeT], p: Values, **keywords: Unpack[QuantileKeywords]
+) -> NDArray[TimeT]: ...
+@overload
+def quantile(x: Other, p: Values, **keywords: Unpack[QuantileKeywords]) -> Any: ...
 @overload
 def quantile(x: ArrayT, p: Values, **keywords: Unpack[QuantileKeywords]) -> ArrayT: ...
 @overload
@@ -27,8 +54,9 @@ def quantile(
     Parameters
     ----------
     x : array_like
-        Real numbers: an array of NumPy, PyTorch, JAX, CuPy, Dask or any other
-        Array API library, or a sequence. Masked entries are left out.
+        Real numbers, dates or durations: an array of NumPy, PyTorch, JAX, CuPy, Dask
+        or any other Array API library, a column, a table or a sequence. Masked
+        entries are left out, and a unit is kept.
     p : float or array_like
         Probabilities in [0, 1]. `p` broadcasts against `x` on every axis but
         `axis`, along which it lists the probabilities of each slice.
@@ -40,10 +68,11 @@ def quantile(
         ``"harrell-davis"``, ``"round_nearest"``, ``"round_outward"``,
         ``"round_inward"``, ``"lower"``, ``"higher"``, ``"nearest"``,
         ``"midpoint"``, and plotting positions ``(alphap, betap)`` in [0, 1].
-    axis : int, tuple of int or None, default 0
+    axis : int, str, tuple of them or None, default 0
         The axis along which the slices lie. None flattens `x` and `p`. With a
         tuple, `p` is a scalar or 1-D, every slice gets every `p`, and the
-        quantiles lie along the lowest of the axes.
+        quantiles lie along the lowest of the axes. Names of a DataArray's dimensions
+        give a DataArray, with a ``quantile`` dimension for a list of `p`.
     nan_policy : {"propagate", "omit", "raise"}, default "propagate"
         Whether a NaN makes its slice's results NaN, is left out, or is an error.
     keepdims : bool, optional

@@ -6,11 +6,35 @@ from .._call import Estimator, Request, Terms, compute, entry_point
 from .._call.limits import checked_limits
 from .._core.estimators.trimming import combine_trimmed, trimming_recipe
 from .._core.layout import as_axes
-from .types import ArrayT, Axis, MeanKeywords, NanPolicy, Shares, Values, WeightKind
+from .._libraries.numpy_types import Float64, FloatT, Integers, NDArray, TimeT
+from .types import (
+    ArrayT,
+    Axis,
+    MeanKeywords,
+    NanPolicy,
+    Other,
+    Shares,
+    Values,
+    WeightKind,
+)
 
 _TRIM_MEAN = Estimator(trimming_recipe, combine_trimmed, "shares", near_p=True, in_chunks="mean")
 
 
+@overload
+def trim_mean(
+    x: NDArray[FloatT], limits: Shares, **keywords: Unpack[MeanKeywords]
+) -> NDArray[FloatT]: ...
+@overload
+def trim_mean(
+    x: Integers, limits: Shares, **keywords: Unpack[MeanKeywords]
+) -> NDArray[Float64]: ...
+@overload
+def trim_mean(
+    x: NDArray[TimeT], limits: Shares, **keywords: Unpack[MeanKeywords]
+) -> NDArray[TimeT]: ...
+@overload
+def trim_mean(x: Other, limits: Shares, **keywords: Unpack[MeanKeywords]) -> Any: ...
 @overload
 def trim_mean(x: ArrayT, limits: Shares, **keywords: Unpack[MeanKeywords]) -> ArrayT: ...
 @overload

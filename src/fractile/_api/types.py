@@ -1,9 +1,10 @@
 """Annotations that the public functions share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, Protocol, TypeAlias, TypedDict, TypeVar
 
 from .._core.ranks.methods import MethodLike
+from .._libraries.numpy_types import NDArray
 
 
 class SupportsDLPack(Protocol):
@@ -13,9 +14,21 @@ class SupportsDLPack(Protocol):
     def __dlpack__(self) -> Any: ...
 
 
+class Labelled(Protocol):
+    """A DataArray. Its result is one only if `axis` is a name."""
+
+    @property
+    def dims(self) -> Any: ...
+    @property
+    def coords(self) -> Any: ...
+
+
+Other: TypeAlias = Labelled | NDArray[Any]  # arrays that do not simply give their own type
+Signature = TypeVar("Signature")
 ArrayT = TypeVar("ArrayT", bound=SupportsDLPack)
 Values: TypeAlias = Any  # an array, a number or a nested sequence of numbers
-Axis: TypeAlias = int | Sequence[int] | None
+Numbers: TypeAlias = float | Sequence[float]  # of Python, which change no dtype
+Axis: TypeAlias = int | str | Sequence[int] | Sequence[str] | None
 Ends: TypeAlias = Sequence[int]  # a flag for the lower end and one for the upper
 Method: TypeAlias = MethodLike
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
@@ -40,5 +53,17 @@ class MeanKeywords(SliceKeywords, total=False):
     keepdims: bool | None
 
 
+class PlottingKeywords(TypedDict, total=False):
+    alphap: float
+    betap: float
+    axis: Axis
+    limit: Values
+
+
 class QuantileKeywords(ClipKeywords, MeanKeywords, total=False):
     pass
+
+
+def typed_as(signature: Callable[[], Signature]) -> Callable[[Any], Signature]:
+    """For a function whose overloads are those of a protocol."""
+    return lambda function: function

@@ -8,13 +8,25 @@ from .._containers.unwrap import unwrap
 from .._core.estimators.quantile import quantile_recipe
 from .._core.estimators.trimming import combine_clipped
 from .._core.layout import as_axes
-from .types import ArrayT, Axis, ClipKeywords, Method, NanPolicy, Shares, Values, WeightKind
+from .types import (
+    ArrayT,
+    Axis,
+    ClipKeywords,
+    Labelled,
+    Method,
+    NanPolicy,
+    Shares,
+    Values,
+    WeightKind,
+)
 
 _WINSORIZE = Estimator(
     quantile_recipe, combine_clipped, "shares", "each", near_p=True, in_chunks="bounds"
 )
 
 
+@overload
+def winsorize(x: Labelled, limits: Shares, **keywords: Unpack[ClipKeywords]) -> Any: ...
 @overload
 def winsorize(x: ArrayT, limits: Shares, **keywords: Unpack[ClipKeywords]) -> ArrayT: ...
 @overload

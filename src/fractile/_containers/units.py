@@ -125,7 +125,7 @@ def write_quantity(out: Any, result: Any, name: str) -> Any:
     """As in astropy's own operations, its `out` takes the result's unit. That of pint keeps its."""
     if not has_unit(out):
         raise ArgumentTypeError(f"`{name}` has no unit, but the result has; pass a quantity.")
-    if np.shape(out) != np.shape(result):
+    if np.shape(result) not in ((), np.shape(out)):
         raise ValueError(f"`{name}` has shape {out.shape}, but the result has {np.shape(result)}.")
     if hasattr(out, "magnitude"):
         out[...] = result

@@ -1,14 +1,15 @@
 """What NumPy's own functions answer: types that override them, and exact fractions."""
 
+import contextvars
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 from .._containers.labels import is_labelled
-from .._containers.masks import has_mask
 from .._containers.objects import as_array
 from .._containers.sequences import leaf_types
 from .._containers.units import has_known_unit
+from .._core.ranks.methods import METHODS
 from .._libraries.numpy import HOST
 from .._libraries.registry import adapter_of
 
@@ -19,14 +20,19 @@ _ORIGINALS = {
     for prefix in ("", "nan")
 }
 _INHERITED = HOST.xp.ndarray.__array_function__
+_NUMPY_METHODS = [name for name in METHODS if not name.startswith(("round", "harrell"))]
+_TRIED: contextvars.ContextVar[tuple[Any, ...]] = contextvars.ContextVar("tried", default=())
 
 
 def by_numpy(name: str, arguments: dict[str, Any]) -> Any:
     """NotImplemented, unless the data `a` is of those kinds."""
     keywords, original = dict(arguments), _ORIGINALS[name]
     args = tuple(keywords.pop(each) for each in ("a", "q") if each in keywords)
-    if _overrides_numpy(args[0]):
-        return args[0].__array_function__(original, (type(args[0]),), args, keywords)
+    if _overrides_numpy(args[0]) and keywords.get("method", "linear") in _NUMPY_METHODS:
+        answer = _by_protocol(name, args, keywords)
+        if answer is NotImplemented and keywords.get("out") is not None:
+            raise TypeError(f"A {type(args[0]).__name__} refuses this `out`; pass one of its kind.")
+        return answer
     if keywords.get("weights") is not None or not _are_exact(*args):
         return NotImplemented
     try:
@@ -35,11 +41,25 @@ def by_numpy(name: str, arguments: dict[str, Any]) -> Any:
         return NotImplemented
 
 
+def _by_protocol(name: str, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    """Where ours have taken NumPy's place, a type may know either. If not, it calls back."""
+    tried = _TRIED.get()
+    for function in (getattr(HOST.xp, name), _ORIGINALS[name]):
+        if function not in tried:
+            token = _TRIED.set((*tried, function))
+            try:
+                return args[0].__array_function__(function, (type(args[0]),), args, keywords)
+            finally:
+                _TRIED.reset(token)
+    return NotImplemented
+
+
 def _overrides_numpy(value: Any) -> bool:
-    """And is not one of the types that fractile knows."""
+    """And is no array or quantity that fractile handles itself."""
     overrides = getattr(type(value), "__array_function__", _INHERITED) is not _INHERITED
-    is_known = has_known_unit(value) or has_mask(value) or is_labelled(value)
-    return overrides and not is_known and adapter_of(value) in (None, HOST)
+    if not overrides or is_labelled(value):
+        return False
+    return not has_known_unit(value) and adapter_of(value) in (None, HOST)
 
 
 def _are_exact(a: Any, q: Any = ()) -> bool:

@@ -76,14 +76,17 @@ class _AxisError(NumPyAxisError, AxisError):
 
 def _probabilities(data: Operand, q: Any, percent: bool) -> Operand:
     q = as_percentages(q, "q") if percent and has_unit(q) else q
-    given, scale = unwrap_beside(data, q, "q"), 100 if percent else 1
+    given, scale = unwrap_beside(data, q, "q", allow_bool=True), 100 if percent else 1
+    if given.kind == "bool":
+        given = unwrap(given.library.to_device(given.array, given.library.xp.int8), "q")
     if data.library.holds_numpy and isinstance(q, list | tuple | range):
         given = replace(given, promotes=True)  # NumPy's lists promote as float64 arrays do
     host, library = given.values_on_host(), given.library
     if host is not None and not HOST.always(valid := (host >= 0) & (host <= scale)):
         raise ValueError(
-            f"`q` must lie in [0, {scale}], but it holds {first_where(HOST, host, ~valid)!r}. "
-            "`quantile` takes probabilities, and `percentile` percentages."
+            f"{'Percentiles' if percent else 'Quantiles'} must be in the range [0, {scale}], but "
+            f"`q` holds {first_where(HOST, host, ~valid)!r}. `quantile` takes probabilities, and "
+            "`percentile` percentages."
         )
     if not percent or given.present is not None:
         return given

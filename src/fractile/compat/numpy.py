@@ -6,14 +6,16 @@ of ``jax.numpy`` and CuPy. Every slice gets every `q`, and the axes of `q` come 
 
 from typing import Any
 
-from .._api.types import Axis, Method, Values
+from .._api.types import Axis, Method, Values, typed_as
 from .._call import Terms, entry_point
 from ._delegation import by_numpy
 from ._numpy_style import numpy_style
+from ._signatures import NumPyMedian, NumPyQuantile
 
 __all__ = ["median", "nanmedian", "nanpercentile", "nanquantile", "percentile", "quantile"]
 
 
+@typed_as(NumPyQuantile)
 @entry_point(Terms(listed="q", nan_policy="propagate", delegate=by_numpy))
 def quantile(
     a: Values,
@@ -62,6 +64,7 @@ def quantile(
     return numpy_style(a, q, axis, out, method, keepdims, weights)
 
 
+@typed_as(NumPyQuantile)
 @entry_point(Terms(listed="q", nan_policy="propagate", delegate=by_numpy))
 def percentile(
     a: Values,
@@ -95,6 +98,7 @@ def percentile(
     return numpy_style(a, q, axis, out, method, keepdims, weights, percent=True)
 
 
+@typed_as(NumPyMedian)
 @entry_point(Terms(nan_policy="propagate", delegate=by_numpy))
 def median(
     a: Values,
@@ -124,6 +128,7 @@ def median(
     return numpy_style(a, 0.5, axis, out, "linear", keepdims)
 
 
+@typed_as(NumPyQuantile)
 @entry_point(Terms(listed="q", delegate=by_numpy))
 def nanquantile(
     a: Values,
@@ -157,6 +162,7 @@ def nanquantile(
     return numpy_style(a, q, axis, out, method, keepdims, weights, omit=True)
 
 
+@typed_as(NumPyQuantile)
 @entry_point(Terms(listed="q", delegate=by_numpy))
 def nanpercentile(
     a: Values,
@@ -190,6 +196,7 @@ def nanpercentile(
     return numpy_style(a, q, axis, out, method, keepdims, weights, percent=True, omit=True)
 
 
+@typed_as(NumPyMedian)
 @entry_point(Terms(delegate=by_numpy))
 def nanmedian(
     a: Values,

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from .._api.types import Axis, Method, Values
+from .._api.types import Axis, Method, Values, typed_as
 from .._call import QUANTILE, Request, Terms, compute, entry_point
 from .._call.dtypes import float_dtype
 from .._containers.out import write_into
@@ -13,6 +13,7 @@ from .._core.estimators.quantile import combine_quantiles
 from .._core.layout import Names, as_axes
 from .._core.namespace import indices_below
 from .._core.problem import Fetched, Result
+from ._signatures import TorchQuantile
 
 __all__ = ["nanquantile", "quantile"]
 
@@ -21,6 +22,7 @@ class _ArgumentError(RuntimeError, ValueError):
     """PyTorch reports bad arguments as RuntimeError."""
 
 
+@typed_as(TorchQuantile)
 @entry_point(Terms(listed="q", nan_policy="propagate"))
 def quantile(
     input: Values,
@@ -68,6 +70,7 @@ def quantile(
     return _torch_style(input, q, dim, keepdim, interpolation, out, "propagate")
 
 
+@typed_as(TorchQuantile)
 @entry_point(Terms(listed="q"))
 def nanquantile(
     input: Values,

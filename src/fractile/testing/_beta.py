@@ -1,6 +1,7 @@
 """The beta distribution function in decimal arithmetic, by its hypergeometric series."""
 
 import decimal
+import functools
 from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
@@ -27,6 +28,7 @@ def beta_cdf(a: Fraction, b: Fraction) -> Callable[[Fraction], Fraction]:
     return cdf
 
 
+@functools.lru_cache(maxsize=2**14)  # slices of one length share their masses
 def _integral(first: Fraction, second: Fraction, end: Fraction) -> Decimal:
     """Of ``t**(first - 1) * (1 - t)**(second - 1)``, from 0 to `end`."""
     a, b, x, rest = (Decimal(q.numerator) / q.denominator for q in (first, second, end, 1 - end))

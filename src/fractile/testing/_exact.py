@@ -169,11 +169,17 @@ def cdf(sample: Sample, y: Number, method: Any) -> Number:
         return Fraction(1)
     if not not_above(Fraction(1)):
         return Fraction(0)
-    low, high = max(height, Fraction(1)), min(height + 1, n)
-    for _ in range(80 if low < high else 0):
-        middle = (low + high) / 2
-        low, high = (middle, high) if not_above(middle) else (low, middle)
-    return min(max((min(low, n) - alphap) / span, Fraction(0)), Fraction(1))
+    start, stop = max(height, Fraction(1)), min(height + 1, n)
+    bends = {each + shift for each in sample.heights for shift in (0, 1)}  # it is linear between
+    knots = sorted({min(start, stop), stop, *(each for each in bends if start < each < stop)})
+    last = max(bisect.bisect_left(knots, True, key=lambda h: not not_above(h)) - 1, 0)
+    low, high = knots[last], knots[min(last + 1, len(knots) - 1)]
+    first, second = (sample.mean_between(h - 1, h) for h in (low, high))
+    if isinstance(first, float) or isinstance(second, float):
+        low = high if not_above((low + high) / 2) else low
+    elif first <= y < second:
+        low += (high - low) * (Fraction(y) - first) / (second - first)
+    return min(max((low - alphap) / span, Fraction(0)), Fraction(1))
 
 
 def trim_mean(sample: Sample, lower: Fraction, upper: Fraction) -> Number:

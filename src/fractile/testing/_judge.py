@@ -24,7 +24,7 @@ class Outcome:
         The case's name and area.
     status : {"passed", "wrong", "unsupported", "convention", "skipped"}
         Only another library's function can be unsupported (it refuses the call) or
-        differ by convention. A case is skipped if the device lacks its dtype.
+        differ by convention; a crash is wrong. A case is skipped if the device lacks its dtype.
     ulps : float
         The largest finite error, in units of the result dtype's spacing at the
         largest value of the data.
@@ -94,12 +94,11 @@ def _judge(case: Case, target: Target, subject: Subject) -> Outcome:
     try:
         actual, dtype, unchanged = _run(call, case, target, subject)
     except Exception as error:
-        if case.raises is not None and isinstance(
-            error, Exception if subject.is_foreign else case.raises
-        ):
+        is_refusal = subject.is_foreign and _is_refusal(error)
+        if case.raises is not None and (is_refusal or isinstance(error, case.raises)):
             return outcome("passed")
         message = f"{type(error).__name__}: {error}".splitlines()[0][:200]
-        return outcome("unsupported" if subject.is_foreign else "wrong", message, actual=message)
+        return outcome("unsupported" if is_refusal else "wrong", message, actual=message)
     if not unchanged:
         return outcome("wrong", "the input was changed", actual=actual)
     detail, ulps = _compare(case, actual, dtype, target, subject)
@@ -110,6 +109,12 @@ def _judge(case: Case, target: Target, subject: Subject) -> Outcome:
     if detail and (reason := subject.convention(case, actual)):
         return outcome("convention", reason)
     return outcome("wrong" if detail else "passed", detail, ulps, actual)
+
+
+def _is_refusal(error: Exception) -> bool:
+    """Libraries refuse a call with these. Any other error is a crash."""
+    is_usual = isinstance(error, TypeError | ValueError | RuntimeError)
+    return is_usual and not isinstance(error, RecursionError)
 
 
 def _run(
@@ -149,7 +154,9 @@ def _compare(
         error = float(np.abs(actual[finite] - expected[finite]).max(initial=0))
     ulps = min(error / case.ulp(dtype), 1e300)
     if not np.array_equal(actual[~finite], expected[~finite], equal_nan=True):
-        return "an infinity or NaN is misplaced", ulps
+        held = "finite values" if np.isfinite(case.x.values).all() else "NaN"
+        held = "an infinity" if np.isinf(case.x.values).any() else held
+        return f"an infinity or NaN is misplaced, for data with {held}", ulps
     if error > case.tolerance(dtype):
         return f"off by {ulps:.3g} ulps", ulps
     if case.monotone and (np.diff(actual) < 0).any():

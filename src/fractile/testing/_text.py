@@ -1,11 +1,24 @@
 """Reports as text, side by side."""
 
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
+from ._exact import METHODS
+from ._judge import Outcome
 from ._runner import Report
 
 _OTHER_STATUSES = ("wrong", "unsupported", "convention", "skipped")
+_FEW_ULPS = 1000  # which rounding can explain
+_PARTICULARS = re.compile(
+    "|".join(
+        [
+            r"(?<=^the (?:dtype|shape) is ).*",
+            r"(?<= is not )(?:median|mquantiles|estimated_cdf|winsorize|trim_mean)$",
+            rf"\b(?:{'|'.join(METHODS)}|\d+)\b",
+        ]
+    )
+)
 
 
 def as_text(reports: Sequence[Report]) -> str:
@@ -39,22 +52,37 @@ def _cell(row: dict[str, float]) -> str:
 
 def _details(report: Report) -> list[str]:
     lines = []
-    for failure in report.failures:
+    for failures in _by_cause(report.failures):
+        smallest = min(failures, key=lambda each: len(each.reproduce))
+        areas = ", ".join(sorted({each.area for each in failures}))
+        count = f"{len(failures)} case{'s' * (len(failures) > 1)}"
         lines += [
             "",
-            f"WRONG on {report.backend}: {failure.case} ({failure.area}): {failure.detail}",
-            f"  expected  {failure.expected}",
-            f"  actual    {failure.actual}",
-            f"  {failure.reproduce}",
+            f"WRONG on {report.backend}, {count} ({areas}): {_cause(smallest)}",
+            f"  smallest  {smallest.case}",
+            f"  expected  {smallest.expected}",
+            f"  actual    {smallest.actual}",
+            f"  {smallest.reproduce}",
         ]
-    reasons = Counter(
-        (each.status, each.detail[:90])
-        for each in report.outcomes
-        if each.status in _OTHER_STATUSES[1:]
-    )
-    if reasons:
+    others = _by_cause([each for each in report.outcomes if each.status in _OTHER_STATUSES[1:]])
+    if others:
         lines += ["", f"Not passed on {report.backend}, but not wrong:"]
-    return lines + [f"  {n:4} {status}: {why}" for (status, why), n in sorted(reasons.items())]
+    return lines + [f"  {len(each):4} {each[0].status}: {_cause(each[0])}" for each in others]
+
+
+def _by_cause(outcomes: Sequence[Outcome]) -> list[list[Outcome]]:
+    """The most common first."""
+    groups = defaultdict(list)
+    for outcome in outcomes:
+        groups[outcome.status, _cause(outcome)].append(outcome)
+    return sorted(groups.values(), key=len, reverse=True)
+
+
+def _cause(outcome: Outcome) -> str:
+    """The detail, without what differs from case to case."""
+    if outcome.detail.startswith("off by"):
+        return "the value is " + ("a little off" if outcome.ulps < _FEW_ULPS else "far off")
+    return _PARTICULARS.sub("...", outcome.detail)[:90]
 
 
 def _verdict(report: Report) -> str:
