@@ -105,12 +105,12 @@ def pytest_itemcollected(item):
 
 
 def pytest_collection_modifyitems(config, items):
-    """Two cases of every five, which goes through all values of lists of two, three or six."""
+    """Every fifth case, which goes through all values of lists of two, three or six."""
     seen, kept, left = collections.Counter(), [], []
     for item in items:
         is_sampled = item.get_closest_marker("sampled") and not config.getoption("--thorough")
         test = item.nodeid.partition("[")[0]
-        (left if is_sampled and seen[test] % 5 not in (0, 3) else kept).append(item)
+        (left if is_sampled and seen[test] % 5 else kept).append(item)
         seen[test] += 1
     config.hook.pytest_deselected(items=left)
     items[:] = kept

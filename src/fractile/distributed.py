@@ -70,7 +70,8 @@ def quantile(
     >>> from fractile import distributed
     >>> def median(part):
     ...     return distributed.quantile(part, 0.5, group="ranks")
-    >>> print(jax.vmap(median, axis_name="ranks")(jax.numpy.array([[1, 2], [3, 4], [5, 90]])))
+    >>> on_each = jax.jit(jax.vmap(median, axis_name="ranks"))
+    >>> print(on_each(jax.numpy.array([[1, 2], [3, 4], [5, 90]])))
     [3.5 3.5 3.5]
     """
     call = SharedCall(compute, QUANTILE, (), collective_of(group))
@@ -108,7 +109,8 @@ def merge(summary: Summary, group: Any = None) -> Summary:
     >>> from fractile.stream import Summary
     >>> def largest(part):
     ...     return distributed.merge(Summary().update(part), "ranks").max
-    >>> print(jax.vmap(largest, axis_name="ranks")(jax.numpy.array([[1, 2], [3, 90]])))
+    >>> on_each = jax.jit(jax.vmap(largest, axis_name="ranks"))
+    >>> print(on_each(jax.numpy.array([[1, 2], [3, 90]])))
     [90 90]
     """
     collective = collective_of(group)

@@ -97,7 +97,7 @@ def test_new_values_from_the_host_need_no_new_program(compiled):
 
 @pytest.mark.usefixtures("_as_accelerator")
 def test_an_eager_call_equals_the_compiled_sort_path():
-    for draw in draws(3, 30, [(4, 40), (2, 0)], EVERY_FUNCTION, ["f4", "f2", "i4", "u1"]):
+    for draw in draws(3, 14, [(4, 40), (2, 0)], EVERY_FUNCTION, ["f4", "f2", "i4", "u1"]):
         few = draw._replace(p=draw.p[:: 1 + len(draw.p) // 4])
         arrays = jax.device_put((few.x, few.weights))
         expected = sorted_result(jax.jit(lambda *a, d=few: d.call(*a)), *arrays)

@@ -20,9 +20,9 @@ def test_quantiles_given_as_limits(function):
     function(X, (0.3, 0.7))
 
 
-def test_one_sided_limits():
-    with pytest.warns(UserWarning, match=r"`limits=\(0.0, 0.01\)`"):
-        fractile.winsorize(X, (None, 0.99))
+def test_uneven_limits():
+    with pytest.warns(UserWarning, match=r"`limits=\(0.01, 0.05\)`"):
+        fractile.winsorize(X, (0.01, 0.95))
     assert fractile.trim_mean(X, (0, 0.95)) == 2  # the mean of a tail is no slip
     with pytest.raises(ValueError, match=r"`limits=\(0.1, 0.05\)`"):
         fractile.winsorize(X, (0.1, 0.95))

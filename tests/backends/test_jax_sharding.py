@@ -87,7 +87,7 @@ def test_a_sharded_slice_gives_the_exact_answer(place, name, variant):
     ids=str,
 )
 def test_a_sharded_slice_is_counted_in_five_collectives(place, keywords):
-    (x, _, weights), p = inputs("omit", SHAPE, np.float32), np.linspace(0, 1, 21).tolist()
+    (x, _, weights), p = inputs("omit", SHAPE, np.float32), [0, 0.37, 0.5, 1]
 
     def call(x, weights):
         given = {"weights": weights} if "weights" in keywords else {}

@@ -1,11 +1,11 @@
 """What a container marks as missing is left out, whatever number is stored there."""
 
 import types
-import warnings
 
 import astropy.utils.masked
 import dask.array as da
 import jax.numpy as jnp
+import netCDF4
 import numpy as np
 import pytest
 import torch
@@ -14,12 +14,9 @@ from astropy.nddata import NDData
 import fractile
 from fractile import stream
 from fractile.compat import numpy as like_numpy
+from fractile.compat import torch as like_torch
 from tests.containers.functions import EVERY_CALL, MISSING, VALUES, expected, filled
 from tests.support import assert_same
-
-with warnings.catch_warnings():  # its wheels may be built for another NumPy
-    warnings.simplefilter("ignore", RuntimeWarning)
-    import netCDF4
 
 pytestmark = pytest.mark.filterwarnings("ignore:The PyTorch API of .* prototype")
 STORED = np.where(MISSING, -999.0, VALUES)
@@ -82,8 +79,10 @@ def test_masked_weights():
 
 @pytest.mark.filterwarnings("ignore:It is not recommended to create a MaskedTensor")
 def test_the_gradient_of_a_masked_tensor():
-    x = torch.tensor([1.0, 900, 3], requires_grad=True)
-    fractile.median(torch.masked.as_masked_tensor(x, torch.tensor([True, False, True]))).backward()
+    x = torch.tensor([1.0, torch.nan, 3], requires_grad=True)
+    masked = torch.masked.as_masked_tensor(x, torch.tensor([True, False, True]))
+    assert like_torch.quantile(masked, 0.5) == 2
+    fractile.median(masked).backward()
     gradient = x.grad.to_tensor(0) if torch.masked.is_masked_tensor(x.grad) else x.grad
     assert gradient.tolist() == [0.5, 0, 0.5]
 

@@ -141,6 +141,7 @@ def test_a_frame_with_a_zone():
         ("holds durations", lambda: fractile.estimated_cdf([1.0], SECONDS)),
         ("holds durations", lambda: fractile.quantile([1.0], SECONDS)),
         ("holds durations", lambda: stream.Summary().update(SECONDS)),
+        ("one resolution", lambda: stream.quantile([SECONDS, [TICK]], 0.5)),
         ("one kind at a time", lambda: fractile.median([TICK, 5])),
         ("one kind at a time", lambda: fractile.median([START, TICK])),
         ("one kind at a time", lambda: fractile.median([OSLO[0], datetime.date(2026, 1, 1)])),

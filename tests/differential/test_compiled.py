@@ -47,8 +47,9 @@ def check_jax(draw, spec=None, kind=AxisType.Auto):
         mesh = jax.make_mesh((4,), ("d",), axis_types=(kind,), devices=jax.devices("cpu"))
         arrays = jax.device_put(arrays, NamedSharding(mesh, PartitionSpec(*spec)))
     found = jax.jit(lambda x, w: draw.call(x, w))(*arrays)
-    # Shards add their parts of a sum up one by one.
+    # Shards add their parts of a sum up one by one, and search weights instead of sorting them.
     sums = draw.function in ("trim_mean", "trimmed_stde") or draw.weight_kind == "relative"
+    sums |= not draw.is_exact
     assert_equal(np.asarray(found), np.asarray(expected), draw, not (spec and sums))
 
 

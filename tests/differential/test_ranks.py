@@ -29,6 +29,8 @@ def compare(rank, kind, seed, count):
     rng, dtypes = np.random.default_rng(seed), DTYPES.get(kind, DTYPES["torch"])
     with Reach(pieces, run, weighted) as reach:
         for number, draw in enumerate(draws(seed, count, SHAPES, ["quantile"], dtypes)):
+            if draw.weighting == "mask" and number % 2:
+                draw = draw._replace(method="harrell-davis")  # which gathers
             cuts = np.sort(rng.integers(0, draw.x.shape[-1] + 1, 3))
             cuts[0] *= number % 3 > 0  # so that a piece is empty
             is_tracked = kind != "numpy" and draw.x.dtype.kind == "f" and number % 4 == 0

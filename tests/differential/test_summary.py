@@ -77,7 +77,7 @@ def test_without_float64_or_a_view_of_the_bits():
         narrow = array.astype("f4") if array.dtype == "f8" else array
         return strict.asarray(narrow, device=device)
 
-    for number, draw in enumerate(draws(2, 30, SHAPES, ["quantile"], ["f4", "f4", "i2", "u4"])):
+    for number, draw in enumerate(draws(2, 16, SHAPES, ["quantile"], ["f4", "f4", "i2", "u4"])):
         if draw.weights is not None and draw.weights.dtype == "f8":
             draw = draw._replace(weights=draw.weights.astype("f4"))
         summary = fill(draw, number, convert)

@@ -102,7 +102,9 @@ def test_a_crash_is_wrong():
         "wrong",
         "unsupported",
     }
-    assert run(function=crashing, cases=chosen).outcomes[0].detail.startswith("IndexError")
+    assert {each.detail[:10] for each in run(function=crashing, cases=chosen).failures} == {
+        "IndexError"
+    }
 
 
 def test_failures_are_grouped_by_cause():

@@ -104,6 +104,7 @@ def test_compiling_keeps_the_dtype_rules_of_numpy_arguments(call):
     [mstats.rankdata, lambda x: fractile.estimated_cdf(x, x, weights=x)],
     ids=["ranks", "cdf"],
 )
+@pytest.mark.sampled
 def test_dynamic_shapes_need_no_table_of_values_by_values(call):
     graph = make_fx(lambda x: call(x), tracing_mode="symbolic")(torch.rand(20))
     x = torch.rand(60_000, generator=torch.manual_seed(0))

@@ -115,6 +115,8 @@ class _Reader:
             self.has_null = self.has_null | nulls.any(axis=self._axis)
         array = self.scale.converted(data.array, data.scale, "batch")
         data = replace(with_array(data, array, "batch"), with_mask=data.with_mask)
+        if self.scale.in_ticks and data.kind == "float":
+            raise TypeError("A batch has finer times than the first; give all one resolution.")
         return unwrap(data, "batch")
 
     def _rows(self, data: Operand) -> Rows:

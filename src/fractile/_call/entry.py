@@ -11,7 +11,7 @@ from .._containers.unwrap import unwrap_with_scale
 from .._core.namespace import Array
 from .._libraries.numpy import HOST, run_quietly
 from .._libraries.registry import adapter_of, run_on_device
-from .containers import with_containers
+from .containers.run import with_containers
 from .terms import Terms
 
 Function = TypeVar("Function", bound=Callable[..., Any])

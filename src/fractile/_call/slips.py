@@ -25,9 +25,9 @@ def warn_of_flat_weights(data: Operand, weights: Operand, request: Keywords) -> 
 
 
 def warn_of_percentiles(lower: float, upper: float, clips: bool = False) -> None:
-    """Limits such as (0.05, 0.95) leave nothing. Nor does anyone clip nine tenths off the top."""
+    """Limits such as (0.05, 0.95) leave nothing, and clipping to (0.01, 0.95) almost nothing."""
     leaves_nothing = upper >= 0.75 and lower + upper > 1 - 1e-9
-    if lower < upper < 1 and (leaves_nothing or (clips and upper >= 0.9)):
+    if lower < upper < 1 and (leaves_nothing or (clips and lower > 0 and upper >= 0.9)):
         warn_caller(
             f"`limits` are the shares to take off the two ends, so {upper} takes most values off "
             f"the top. To keep what lies between these quantiles, pass {as_shares(lower, upper)}."

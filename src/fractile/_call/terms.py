@@ -1,9 +1,11 @@
 """What a public function's arguments and results mean, for containers that have to know."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from .._containers.scales import Gives
+
+Arguments: TypeAlias = dict[str, Any]  # by name
 
 
 class Terms(NamedTuple):
@@ -17,4 +19,10 @@ class Terms(NamedTuple):
     nan_policy: str = "omit"  # if it has no such argument
     varies: bool = False  # what is `listed` broadcasts, so each slice can have its own
     # It gets the function's name and its arguments first, and may answer in its place.
-    delegate: Callable[[str, dict[str, Any]], Any] | None = None
+    delegate: Callable[[str, Arguments], Any] | None = None
+
+
+def each_result(function: Callable[[Any], Any], result: Any) -> Any:
+    """Some public functions give a pair."""
+    is_pair = isinstance(result, tuple | list)
+    return type(result)(map(function, result)) if is_pair else function(result)

@@ -56,6 +56,8 @@ def contents_of(value: Any, name: str) -> Contents:
         if inner.present is not None and found.present is not None:
             inner = inner._replace(present=inner.present & found.present)
         found = found._replace(**{k: new for k, new in inner._asdict().items() if new is not None})
+        if is_plain(found.array):
+            return found
     raise ArgumentTypeError(f"`{name}` is a {type(value).__name__} that holds no array; pass one.")
 
 

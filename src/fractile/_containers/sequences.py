@@ -22,6 +22,8 @@ def from_sequence(
 ) -> Contents:
     """Items that NumPy would strip of a mask, a unit or a gradient are opened one by one."""
     types = leaf_types(values, name)
+    if types <= {float, int}:
+        return Contents(as_array(values, name))
     if all(
         cls is np.ndarray or issubclass(cls, _SCALARS) or cls.__name__ == "NAType" for cls in types
     ):

@@ -134,8 +134,9 @@ def _with_nan_gradient(fetched: Fetched) -> Result:
     That is the last of them; where NaNs are omitted and nothing is left, the first.
     """
     (result, missing), omit = combine_quantiles(fetched), fetched.problem.omit
-    ns, values = fetched.problem.value_ns, fetched.slices()[0]
+    ns, (values, present) = fetched.problem.value_ns, fetched.slices()
     xp, nans, source = ns.xp, ns.xp.isnan(values), values[..., :1]
+    nans = nans if present is None else nans & present
     spoiled = (xp.all if omit else xp.any)(nans, axis=-1, keepdims=True)
     if ns.never(spoiled):
         return result, missing

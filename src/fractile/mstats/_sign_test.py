@@ -7,6 +7,7 @@ from .._core.namespace import Array, clamp, indices_below, is_static
 from ._sample import Sample, all_ranks, statistic
 
 _REACH = 20  # times the root of the length, from the middle. Further binomial terms are zero
+_ROUNDING = 1e-12  # so that a level which an interval has exactly counts as reached
 
 
 @statistic(all_ranks, "p", "kept")
@@ -45,5 +46,5 @@ def _deepest_interval(sample: Sample, alpha: float) -> tuple[Array, Array, Array
     masses = xp.where(ranks >= 0, xp.exp(logs), 0.0)
     below = xp.flip(xp.cumulative_sum(xp.flip(masses, axis=-1), axis=-1), axis=-1)
     missed = 2 * below / (2 * below[..., :1] - sample.floats(1 - count % 2))
-    steps = ns.clip(ns.count(missed > alpha), 1, terms - 1)
+    steps = ns.clip(ns.count(missed > alpha * (1 + _ROUNDING)), 1, terms - 1)
     return count // 2 - steps, ns.gather(missed, steps), ns.gather(missed, steps - 1)
