@@ -48,6 +48,12 @@ def test_imports_point_one_way(layer):
         assert {name.split(".")[0] for name in names} - {"fractile"} <= sys.stdlib_module_names
 
 
+@pytest.mark.parametrize("name", ["stream", "distributed"])
+def test_a_public_module_imports_no_array_library(name):
+    packages = {each.split(".")[0] for each in imports(SOURCE / f"{name}.py")}
+    assert packages - sys.stdlib_module_names == {"fractile"}
+
+
 def test_no_import_goes_in_a_circle():
     graph = {name: set(imports(path)) & set(MODULES) for name, path in MODULES.items()}
     assert "fractile._call.chunked" in graph["fractile._call.run"]  # which is a lazy import

@@ -115,6 +115,7 @@ def plotting_quantiles(
 ) -> Any:
     data = keep_between(data, *checked_interval(limit, "limit"))
     prob = unwrap_beside(data, prob, "prob")
-    warn_of_percentages(prob.values_on_host())
+    if not (prob.constant and prob.constant.are_probabilities):
+        warn_of_percentages(prob.values_on_host())
     request = Request(plotting_pair(alphap, betap), as_axes(axis), "omit")
     return compute(_MQUANTILES, data, prob, None, request)

@@ -76,7 +76,7 @@ def _as_entry_point(terms: Terms | None, function: Function) -> Function:
         data: Any = args[0] if args else kwargs.get(first)
         is_floats = type(data) is _ARRAY and data.dtype.char in "fd"
         try:
-            if is_floats or terms is None or type(data) is Operand or is_plain(data):
+            if is_floats or terms is None or type(data) is Operand or _is_numbers(data):
                 return run(function, args, kwargs)
             return run_quietly(with_containers, (function, terms, *args), kwargs)
         except TypeError:
@@ -84,6 +84,13 @@ def _as_entry_point(terms: Terms | None, function: Function) -> Function:
             raise
 
     return cast(Function, call)
+
+
+def _is_numbers(data: Any) -> bool:
+    """A list that starts with a float holds no units or times."""
+    if type(data) is list:
+        return bool(data) and type(data[0]) is float and data[0] == data[0]
+    return is_plain(data)
 
 
 def outside_compilers(function: Function) -> Function:
