@@ -39,7 +39,8 @@ QUICK_TESTS = [
     "tests/api/test_conformance.py::test_area",
     "tests/api/test_own_type.py",
     "tests/compat/test_numpy.py",
-    "tests/backends/test_dask.py",
+    *(f"tests/backends/test_dask.py::test_{name}" for name in ("axes", "dtypes_and_patterns")),
+    "tests/stream/test_stored.py::test_version_1_opens",
     "tests/transformations/test_jax_capture.py",
 ]
 

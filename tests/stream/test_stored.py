@@ -35,6 +35,27 @@ def test_version_1_opens():
     assert_same_state(summary.update(VALUES * 3), example().update(VALUES * 3))
 
 
+def test_the_manual_defines_the_bins():
+    """The four steps of docs/streams.md, in Python's integers."""
+    stored, bins, m = np.load(VERSION_1), 256, 23
+
+    def key(value):
+        return int(np.abs(value).view("i4")) * int(np.sign(value))
+
+    for channel, (values, weights) in enumerate(zip(VALUES.T, WEIGHTS.T, strict=True)):
+        low, high = (key(stored[end][channel]) for end in ("low", "high"))
+        span, most = (high >> 1) - (low >> 1), m + 6 - 8
+        shift = next((each for each in range(most) if span >> each <= bins // 2 - 3), most)
+        floor, expected = max((max(-low, high) >> m) - 29, 1), np.zeros(bins)
+        for value, weight in zip(
+            values[np.isfinite(values)], weights[np.isfinite(values)], strict=True
+        ):
+            e = min(max(abs(key(value)) >> m, 1), floor)
+            number = 1 + ((abs(key(value)) - ((e - 1) << m)) >> (floor - e + shift))
+            expected[int(np.sign(value)) * number % bins] += weight
+        assert stored["counts"][channel, :bins].sum(-1, float).tolist() == expected.tolist()
+
+
 def through_npz(stored):
     np.savez(file := io.BytesIO(), **stored)
     return np.load(io.BytesIO(file.getvalue()))

@@ -43,7 +43,9 @@ def quantiles_of_batches(
     dtype = quantile_dtype(library, dtype, Form(*given.form))
     given = replace(given, host=given.library.read(given.array), tracked=False)
     check(QUANTILE, given, None, request)
-    sample = unwrap(HOST.xp.zeros(shape, working_dtype(reader.dtype)), "batch").keep_only(True)
+    sample = unwrap(HOST.xp.zeros(shape, dtype=working_dtype(reader.dtype)), "batch").keep_only(
+        True
+    )
     is_wide = library.precision(dtype) > 24
     request = request._replace(dtype=HOST.xp.dtype("f8" if is_wide else "f4"))
     estimator, scale = QUANTILE, reader.scale

@@ -77,7 +77,7 @@ def as_task_graph(
 def _points(data: Operand, given: Operand) -> Array:
     """As a plain array that means the same to a block."""
     if data.kind == "float":
-        return as_points(unwrap(HOST.xp.zeros(0, data.array.dtype), "x"), given).base
+        return as_points(unwrap(HOST.xp.zeros(0, dtype=data.array.dtype), "x"), given).base
     points = given.values_on_host()
     return points if given.present is None else HOST.xp.where(given.present, points, HOST.xp.nan)
 

@@ -32,7 +32,7 @@ def in_groups(
     problem, xp, thread_limit = plan.problem, HOST.xp, data.library.threads()
     data = data.as_numpy() if mask is None else data.as_numpy().keep_only(mask.as_numpy().array)
     rows = Rows(*problem.slices(data.array, data.present))
-    values, missing = _empty_result(plan), xp.zeros((*problem.shape[:-1], 1), bool)
+    values, missing = _empty_result(plan), xp.zeros((*problem.shape[:-1], 1), dtype=bool)
 
     def work(index: Index) -> None:
         array, present = rows.part(index)
@@ -57,8 +57,8 @@ def _empty_result(plan: Plan) -> Array:
     xp, result, batch = HOST.xp, plan.layout.result, plan.problem.shape[:-1]
     wanted, dtype = math.prod(result.after) // math.prod(batch), plan.problem.result_dtype
     if result.order is None:
-        return xp.empty((*batch, wanted), dtype)
-    return xp.moveaxis(xp.empty((wanted, *batch), dtype), 0, -1)
+        return xp.empty((*batch, wanted), dtype=dtype)
+    return xp.moveaxis(xp.empty((wanted, *batch), dtype=dtype), 0, -1)
 
 
 @functools.lru_cache(64)

@@ -33,9 +33,9 @@ def is_plain(value: Any) -> bool:
     return _is_ordinary(value.dtype)
 
 
-@functools.lru_cache(maxsize=128)
+@functools.lru_cache(maxsize=128, typed=True)
 def _is_ordinary(dtype: Any) -> bool:
-    is_narrow = dtype.itemsize == 1 and not str(dtype).endswith(("int8", "bool"))
+    is_narrow = getattr(dtype, "itemsize", 0) == 1 and not str(dtype).endswith(("int8", "bool"))
     return not is_narrow and getattr(dtype, "kind", "") not in ("m", "M", "O")
 
 

@@ -83,7 +83,7 @@ def for_each_row(function: Callable[..., Array], batch_ndim: int, *arrays: Array
     for _ in range(batch_ndim):
         function = jax.vmap(function)
     sharding = jax.typeof(arrays[0]).sharding
-    if not any(any(jax.typeof(each).sharding.spec) for each in arrays):
+    if not sharding.mesh.explicit_axes:  # under `vmap`, no spec shows that an array is sharded
         return function(*arrays)
     with current_mesh(sharding.mesh):
         batch = jax.sharding.PartitionSpec(*sharding.spec[:batch_ndim])
