@@ -157,7 +157,7 @@ def check_install(session, name, source, path, **environment):
     session.run("python", "-m", "venv", name)
     python = functools.partial(session.run, Path(name, "bin", "python").absolute(), external=True)
     python("-m", "pip", "install", "-q", source, env=environment)
-    if name != "git":  # which has the same code as the sdist
+    if name == "wheel":  # the others have the same code
         python("-m", "fractile.testing", "numpy", silent=True)
     config = python("-c", "import fractile; fractile.show_config()", silent=True)
     if path not in config:

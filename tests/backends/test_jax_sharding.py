@@ -7,7 +7,7 @@ import pytest
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import fractile
-from tests.support import assert_same
+from tests.support import assert_same, needs
 from tests.transformations.calls import FUNCTIONS, inputs, make
 from tests.xla import collectives_in, use_mesh
 
@@ -86,6 +86,7 @@ def test_a_sharded_slice_gives_the_exact_answer(place, name, variant):
     ],
     ids=str,
 )
+@needs("jax", 0, 8)
 def test_a_sharded_slice_is_counted_in_five_collectives(place, keywords):
     (x, _, weights), p = inputs("omit", SHAPE, np.float32), [0, 0.37, 0.5, 1]
 

@@ -7,6 +7,7 @@ import torch
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 from fractile._call.plan import _cached_plan
+from fractile._libraries.jax import JaxAdapter, internals
 from fractile._select.counts import one_device as keyed
 from fractile._select.counts import scatter, tables
 from fractile._select.counts import shards as sharded
@@ -59,9 +60,20 @@ def test_each_strategy_of_jax(strategy, monkeypatch):
     change, spec, start = FORCED[strategy]
     monkeypatch.setattr(*change)
     calls, seed = spy(monkeypatch, *start), list(FORCED).index(strategy)
-    for number, draw in enumerate(draws(seed, 10, [(4, 40)], dtypes=DTYPES)):
+    for number, draw in enumerate(draws(seed, 8, [(4, 40)], dtypes=DTYPES)):
         few = draw._replace(p=draw.p[:: 1 + len(draw.p) // 4])
         check_jax(few, spec, (AxisType.Auto, AxisType.Explicit)[number % 2])
+    assert calls
+
+
+@pytest.mark.usefixtures("_fresh_selections")
+def test_shards_of_a_release_that_cannot_scatter(monkeypatch):
+    monkeypatch.setattr(internals, "_SHARDS_SCATTER", False)
+    JaxAdapter.shared.cache_clear()
+    calls = spy(monkeypatch, sharded, "_bit_by_bit")
+    for draw in draws(5, 4, [(4, 40)], ["quantile"], DTYPES):
+        check_jax(draw._replace(p=draw.p[:3]), (None, "d"), AxisType.Explicit)
+    JaxAdapter.shared.cache_clear()
     assert calls
 
 

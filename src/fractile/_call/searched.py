@@ -38,7 +38,11 @@ def can_count(estimator: Estimator, problem: Problem) -> bool:
 
 def can_search(estimator: Estimator, problem: Problem, library: Adapter) -> bool:
     """The same with weights. A search gives no gradient."""
-    return can_count(estimator, problem) and limb_bits(library, problem.shape[-1]) > 0
+    return (
+        library.fills_tables
+        and can_count(estimator, problem)
+        and limb_bits(library, problem.shape[-1]) > 0
+    )
 
 
 def by_search(

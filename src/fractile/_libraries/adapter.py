@@ -24,6 +24,7 @@ class Adapter(Namespace):
     holds_numpy = False  # the values are in NumPy arrays, and follow its dtype rules
     compiles_calls = False  # each operation by itself would be compiled, so use `run_compiled`
     works_in_blocks = False  # on much data, to bound the memory. It must `reinterpret` floats
+    fills_tables = True  # on a mesh, it can make the histograms that narrowing needs
     finds_tails = False  # `top_k` is faster than a sort, for a small part of a long slice
     takes_host_ranks = False  # copying ranks here costs less than working them out here
     compiler: Literal["xla", "torch"] | None = None  # which has a faster way than its sort

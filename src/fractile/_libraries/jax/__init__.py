@@ -15,6 +15,7 @@ from ..adapter import Adapter
 from ..numpy import BFLOAT16
 from .internals import (
     HAS_FAST_TOP_K,
+    can_scatter,
     current_mesh,
     for_each_row,
     has_transfer_guard,
@@ -38,6 +39,7 @@ class JaxAdapter(Adapter):
         self.sharded = (len(place.device_set) if concrete else mesh_size(place)) > 1
         xp, index = MESH_NAMESPACE if self.sharded else jnp, np.dtype(f"i{real.itemsize}")
         super().__init__(xp, None, real, index, not traced and _is_one_cpu(place), real)
+        self.fills_tables = can_scatter(getattr(place, "mesh", place))
         self._tracking, self._arguments = tracking, (real, place, traced, committed)
         # On a mesh, older releases can't `vmap` a gather that is inside a loop or a subroutine.
         self.keeps_loops = not self.eager and not self.sharded

@@ -75,6 +75,15 @@ def take_along_last(array: Array, indices: Array) -> Array:
         return _auto_axes(take, out_sharding=sharding.spec)(array, indices)
 
 
+_add_at = getattr(_first_found("jax._src.numpy.array_methods._IndexUpdateRef"), "add", None)
+_SHARDS_SCATTER = _add_at is None or "out_sharding" in inspect.signature(_add_at).parameters
+
+
+def can_scatter(mesh: Any) -> bool:
+    """Older releases can't always add at indices on an explicit mesh."""
+    return _SHARDS_SCATTER or not getattr(mesh, "explicit_axes", ())
+
+
 def for_each_row(function: Callable[..., Array], batch_ndim: int, *arrays: Array) -> Array:
     """Map over the leading axes. The result is sharded as the first array's are, and no further.
 
@@ -83,7 +92,7 @@ def for_each_row(function: Callable[..., Array], batch_ndim: int, *arrays: Array
     for _ in range(batch_ndim):
         function = jax.vmap(function)
     sharding = jax.typeof(arrays[0]).sharding
-    if not sharding.mesh.explicit_axes:  # under `vmap`, no spec shows that an array is sharded
+    if not any(any(jax.typeof(each).sharding.spec) for each in arrays):
         return function(*arrays)
     with current_mesh(sharding.mesh):
         batch = jax.sharding.PartitionSpec(*sharding.spec[:batch_ndim])

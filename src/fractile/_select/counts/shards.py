@@ -77,10 +77,18 @@ def _tangents(values: Array, ranks: Arrays, found: Arrays, tangent: Array) -> Ar
 def _select(values: Array, ranks: Arrays) -> Arrays:
     """XLA adds the devices' tables up by itself."""
     ns, keys = JaxAdapter.of(values), keys_of(values)
+    if not ns.fills_tables:
+        return tuple(values_of(_bit_by_bit(keys, each), values.dtype) for each in ranks)
     digits, counter = tables.digits_to_send(keys.dtype.itemsize * 8), counter_for(ns, keys, None)
     passes = tables.Tables(ns, ranks[0].shape[:-1], keys.dtype, digits, counter)
     found = take_together(ns, functools.partial(passes.values_at, passes.first()[0]), ranks)
     return tuple(values_of(each, values.dtype) for each in found)
+
+
+def _bit_by_bit(keys: Array, ranks: Array) -> Array:
+    pairing = Pairing(keys, ranks)
+    rows = pairing.values(keys)
+    return bisect(lambda key: pairing.count(rows < pairing.ranks(key), ranks), ranks, keys.dtype)
 
 
 _differentiable_select = differentiable(_select, _tangents)
