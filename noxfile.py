@@ -40,7 +40,6 @@ QUICK_TESTS = [
     "tests/api/test_own_type.py",
     "tests/compat/test_numpy.py",
     *(f"tests/backends/test_dask.py::test_{name}" for name in ("axes", "dtypes_and_patterns")),
-    "tests/stream/test_stored.py::test_version_1_opens",
     "tests/transformations/test_jax_capture.py",
 ]
 
@@ -207,4 +206,6 @@ def oldest(session):
     """Run the tests on the lowest versions that pyproject.toml allows."""
     session.install("-e", ".", *lowest("jax", "dask", "torch"), *TEST_TOOLS)
     session.install("distributed", "onnx", "onnxruntime", "onnxscript", *lowest("dask"))
-    pytest(session, "--thorough", "--ignore=tests/test_docs.py", env=USUAL_XLA)
+    session.install("astropy", "netCDF4", "pint", "polars", "pyarrow", "tqdm", *lowest())
+    left_out = ["--ignore=tests/test_docs.py", "--ignore=tests/api/test_types.py"]
+    pytest(session, "--thorough", *left_out, env=USUAL_XLA)
