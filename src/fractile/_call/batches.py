@@ -50,8 +50,8 @@ def quantiles_of_batches(
     request = request._replace(dtype=HOST.xp.dtype("f8" if is_wide else "f4"))
     estimator, scale = QUANTILE, reader.scale
     if scale is not None and scale.in_ticks:
-        estimator, keywords = in_whole_ticks(estimator, sample, None, request)
-        request, dtype = Request(*keywords), HOST.index
+        estimator, request = in_whole_ticks(estimator, sample, None, request)
+        dtype = HOST.index
     plan = plan_for(estimator, sample, given, None, request)
     digit = tallies.digits_of(sample.array.dtype)[0]
     pieces, first = itertools.chain([first], pieces), None  # type: ignore[assignment]
@@ -131,7 +131,7 @@ class _Reader:
         *channels, length = layout.data.after
         if self._channels is None:
             self._channels, self.form, self.dtype = tuple(channels), Form(*data.form), values.dtype
-            self.shape = tuple(1 if i in layout.reduced else n for i, n in enumerate(layout.shape))
+            self.shape = layout.one_a_slice
         if tuple(channels) != self._channels:
             raise ValueError(
                 f"A batch of shape {values.shape} has channels of shape {tuple(channels)}, but the "

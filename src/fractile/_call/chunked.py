@@ -21,7 +21,7 @@ from .._select.counts.chunks.graph import lazy_clipped, lazy_results
 from .._select.counts.chunks.tasks import Job
 from .._select.settings import changed_settings
 from .check import Request, check_weights
-from .dtypes import bits_of
+from .dtypes import bits_of, native
 from .estimator import QUANTILE, Estimator, InChunks
 from .plan import Plan
 from .points import as_points
@@ -46,7 +46,7 @@ def as_task_graph(
     options: tuple[Any, ...],
 ) -> Array:
     name, method = plan.estimator.in_chunks, plan.problem.method
-    dtype = plan.problem.result_dtype.newbyteorder("=")  # as joining chunks would leave it
+    dtype = native(plan.problem.result_dtype)  # as joining chunks would leave it
     assert name is not None
     given: Array = _points(data, p) if name == "cdf" else p.values_on_host()
     laid_out = plan.layout.p(

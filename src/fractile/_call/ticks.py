@@ -14,7 +14,7 @@ from .estimator import Estimator
 
 def in_whole_ticks(
     estimator: Estimator, data: Operand, weights: Operand | None, keywords: Keywords
-) -> tuple[Estimator, Keywords]:
+) -> tuple[Estimator, Request]:
     request = Request(*keywords)
     if estimator.combine is combine_quantiles:
         request = request._replace(dtype=HOST.index)

@@ -46,12 +46,10 @@ def from_objects(items: np.ndarray, name: str) -> Contents:
         return Contents(items.astype(bool))
     filled = np.where(missing, 0, items)
     if types and all(issubclass(each, Integral) for each in types):
+        low, high = int(filled.min()), int(filled.max())
+        floats_would_round = max(-low, high) > 2**53
         for dtype in (np.int64, np.uint64):
-            low, high = int(filled.min()), int(filled.max())
-            if (
-                max(-low, high) > 2**53
-                and np.iinfo(dtype).min <= low <= high <= np.iinfo(dtype).max
-            ):
+            if floats_would_round and np.iinfo(dtype).min <= low <= high <= np.iinfo(dtype).max:
                 return Contents(filled.astype(dtype), nulls=missing)
     try:
         return Contents(np.where(missing, np.nan, filled.astype(np.float64)))

@@ -40,6 +40,11 @@ class Layout(NamedTuple):
     p: Rearrangement
     result: Rearrangement
 
+    @property
+    def one_a_slice(self) -> Shape:
+        """The data's shape, were there one value in each slice."""
+        return tuple(1 if i in self.reduced else n for i, n in enumerate(self.shape))
+
     def slices(self, xp: Any, array: Array) -> Array:
         """Lay out the data, or something that broadcasts against it."""
         _, order, after, static = self.data

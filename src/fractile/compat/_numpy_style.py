@@ -21,9 +21,8 @@ from .._core.ranks.methods import METHODS, picks_a_value, resolve_method
 from .._libraries.numpy import HOST, NumPyAxisError
 
 _QUANTILE = replace(QUANTILE, placement="first", names=Names("a", "q"))
-_NO_VALUE = getattr(
-    sys.modules["numpy"], "_NoValue", None
-)  # which its wrappers pass on as a default
+# NumPy's wrappers pass this on in place of a default.
+_NO_VALUE = getattr(sys.modules["numpy"], "_NoValue", None)
 _MOST_WARNINGS = 100  # NumPy gives one for each slice
 
 
@@ -163,10 +162,8 @@ def _warn_as_numpy_does(
     """Code written for NumPy may expect or filter these warnings, by their text."""
     if data.library is not HOST or data.kind == "bool":
         return
-    shape, has_nulls = (
-        data.array.shape,
-        data.kind == "int" and data.scale and data.present is not None,
-    )
+    shape = data.array.shape
+    has_nulls = data.kind == "int" and data.scale and data.present is not None
     if math.prod(shape if axes is None else (shape[axis] for axis in axes)) == 0 and result.size:
         warn_caller("Mean of empty slice", RuntimeWarning)
     elif omit and (has_nulls or not HOST.never(HOST.to_device(result != result))):

@@ -54,9 +54,8 @@ def _run(call: SharedCall, pieces: Pieces, data: Operand, p: Operand, weights: A
 
 def _one_zero(layout: Layout, empty: Operand) -> Operand:
     """In each slice, so that there is something to gather. It depends on the empty array."""
-    library, array = empty.library, empty.array
-    xp, shape = library.xp, [1 if i in layout.reduced else n for i, n in enumerate(layout.shape)]
-    zeros = xp.zeros(tuple(shape), dtype=array.dtype, device=library.device)
+    library, xp, array = empty.library, empty.library.xp, empty.array
+    zeros = xp.zeros(layout.one_a_slice, dtype=array.dtype, device=library.device)
     zeros = zeros + xp.sum(xp.reshape(array, (-1,))[:0]) if empty.tracked else zeros
     return replace(empty, array=zeros, host=library.to_host(zeros), present=None)
 
@@ -66,7 +65,7 @@ def _gathered(
 ) -> tuple[Operand, Any]:
     """The data and weights of all ranks, along the first of the reduced axes."""
     library, xp = data.library, data.library.xp
-    sizes = [1 if i in layout.reduced else n for i, n in enumerate(layout.shape)]
+    sizes = list(layout.one_a_slice)
     del sizes[layout.reduced[0]]
 
     def joined(array: Array) -> Array:
