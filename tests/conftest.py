@@ -1,6 +1,5 @@
 """The `xp` fixture: every library, device and mode that is present."""
 
-import collections
 import contextlib
 import gc
 import os
@@ -82,7 +81,6 @@ def _is_present(label):
 
 def pytest_addoption(parser):
     parser.addoption("--backends", help=f"'gpu', or some of {','.join(BACKENDS)}")
-    parser.addoption("--thorough", action="store_true", help="run every case of a sampled test")
 
 
 def pytest_configure(config):
@@ -102,18 +100,6 @@ def pytest_generate_tests(metafunc):
 def pytest_itemcollected(item):
     if "xp" in getattr(item, "fixturenames", ()):
         item.add_marker("xp")
-
-
-def pytest_collection_modifyitems(config, items):
-    """Every fifth case, which goes through all values of lists of two, three or six."""
-    seen, kept, left = collections.Counter(), [], []
-    for item in items:
-        is_sampled = item.get_closest_marker("sampled") and not config.getoption("--thorough")
-        test = item.nodeid.partition("[")[0]
-        (left if is_sampled and seen[test] % 5 else kept).append(item)
-        seen[test] += 1
-    config.hook.pytest_deselected(items=left)
-    items[:] = kept
 
 
 def pytest_collection_finish():

@@ -53,7 +53,6 @@ def test_half_precision_is_sorted_as_it_is():
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("variant", ["plain", "omit", "float32", "float64", "int32", "device p"])
-@pytest.mark.sampled
 def test_operators_do_not_grow_with_the_number_of_p(method, variant):
     x = empty(64, 196_608)
     weights = empty(*x.shape, dtype=getattr(torch, variant)) if hasattr(torch, variant) else None
@@ -102,7 +101,6 @@ def test_a_tail_with_a_gradient_needs_less_memory_than_a_sort():
     "shape", [(HUGE,), (2, HUGE // 2), (64, HUGE // 64), (HUGE // 1000, 1000), (2000, 2000, 1000)]
 )
 @pytest.mark.parametrize("variant", ["plain", "tail", "omit", "mask", "smooth", "gradient"])
-@pytest.mark.sampled
 def test_four_billion_values_need_at_most_half_as_much_again(shape, variant):
     x, p = empty(*shape, requires_grad=variant == "gradient"), QUARTILES
     keywords = {

@@ -135,7 +135,6 @@ class Copies(TorchDispatchMode):
 
 @pytest.mark.parametrize(("name", "variant"), EVERY)
 @pytest.mark.parametrize("held", [np.asarray, torch.from_numpy, torch.tensor])
-@pytest.mark.sampled
 def test_a_device_like_mps_gets_no_float64_and_no_copy_that_may_outlive_its_source(
     name, variant, held
 ):

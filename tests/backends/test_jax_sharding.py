@@ -44,7 +44,6 @@ def run_compiled(call, *arrays):
 
 
 @pytest.mark.parametrize(("name", "variant"), CALLS)
-@pytest.mark.sampled
 def test_a_sharded_batch_stays_sharded(place, name, variant):
     x, _, weights = inputs(variant, SHAPE, np.float32)
 
@@ -62,7 +61,6 @@ def test_a_sharded_batch_stays_sharded(place, name, variant):
 
 
 @pytest.mark.parametrize(("name", "variant"), CALLS)
-@pytest.mark.sampled
 def test_a_sharded_slice_gives_the_exact_answer(place, name, variant):
     x, _, weights = inputs(variant, SHAPE, np.float32)
 

@@ -150,7 +150,6 @@ def test_on_a_device_it_reads_and_copies_nothing(dtype):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
-@pytest.mark.sampled
 @pytest.mark.parametrize("backend", ["aot_eager", "inductor"])
 def test_under_torch_compile(rng, backend):
     torch.compiler.reset()

@@ -28,14 +28,12 @@ def close(actual, expected):
 
 
 @pytest.mark.parametrize(("name", "variant"), EVERY)
-@pytest.mark.sampled
 def test_jit_with_everything_traced(name, variant, dtype):
     call, arrays = make(name, variant), inputs(variant, dtype=dtype)
     close(jax.jit(call)(*arrays), call(*arrays))
 
 
 @pytest.mark.parametrize(("name", "variant"), TYPICAL)
-@pytest.mark.sampled
 def test_jit_with_constant_p_and_weights(name, variant):
     call, (x, p, weights) = make(name, variant), inputs(variant, dtype=np.float32)
     jitted = jax.jit(lambda x: call(x, p.tolist(), weights), compiler_options=USUAL_OPTIONS)
@@ -43,7 +41,6 @@ def test_jit_with_constant_p_and_weights(name, variant):
 
 
 @pytest.mark.parametrize(("name", "variant"), TYPICAL)
-@pytest.mark.sampled
 def test_vmaps_inside_scan(name, variant):
     """One program maps over x, over p and over the weights."""
     call, (x, p, weights) = make(name, variant), inputs(variant, (2, 3, 12), np.float32)
@@ -61,7 +58,6 @@ def test_vmaps_inside_scan(name, variant):
 
 
 @pytest.mark.parametrize(("name", "variant"), TYPICAL)
-@pytest.mark.sampled
 def test_derivatives_match_finite_differences(name, variant):
     call, arrays = make(name, variant), inputs(variant)
     rng = np.random.default_rng(1)
@@ -83,7 +79,6 @@ def test_derivatives_match_finite_differences(name, variant):
 
 
 @pytest.mark.parametrize(("name", "variant"), TYPICAL)
-@pytest.mark.sampled
 def test_export_for_every_platform(name, variant):
     call, arrays = make(name, variant), inputs(variant, dtype=np.float32)
     exported = jax.export.export(jax.jit(call), platforms=["cpu", "cuda", "tpu"])(*arrays)
@@ -100,7 +95,6 @@ def test_export_with_symbolic_shapes(name):
 
 
 @pytest.mark.parametrize(("name", "variant"), [c for c in TYPICAL if c[1] != "omit"])
-@pytest.mark.sampled
 def test_no_operation_makes_a_nan_from_finite_data(name, variant):
     """What `jax_debug_nans` looks for, in any mix of eager and compiled steps."""
     from jax.experimental import checkify

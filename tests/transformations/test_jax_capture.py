@@ -27,7 +27,6 @@ def arrays_for(variant, shape=(8, 100)):
 
 
 @pytest.mark.parametrize(("name", "variant"), BY_ROW)
-@pytest.mark.sampled
 def test_inside_shard_map(name, variant):
     call, arrays = of_rows(name, variant), arrays_for(variant)
     mapped = jax.shard_map(call, mesh=mesh_of(AxisType.Auto), in_specs=ROWS, out_specs=ROWS)
@@ -35,7 +34,6 @@ def test_inside_shard_map(name, variant):
 
 
 @pytest.mark.parametrize(("name", "variant"), BY_ROW)
-@pytest.mark.sampled
 def test_vmap_inside_jit_on_an_explicit_mesh_that_is_not_current(name, variant):
     call, arrays = of_rows(name, variant), arrays_for(variant)
     sharded = jax.device_put(arrays, NamedSharding(mesh_of(AxisType.Explicit), ROWS))

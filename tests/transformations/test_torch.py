@@ -48,7 +48,6 @@ def _fresh_compiler():
 
 @pytest.mark.parametrize(("name", "variant"), EVERY)
 @pytest.mark.parametrize("accelerate", [True, False])
-@pytest.mark.sampled
 def test_gradients_match_finite_differences(name, variant, accelerate):
     call = make(name, variant)
     arrays = [t.requires_grad_(t.is_floating_point()) for t in tensors(variant)]
@@ -147,14 +146,12 @@ def backend_for(name, variant):
 
 
 @pytest.mark.parametrize(("name", "variant"), EVERY)
-@pytest.mark.sampled
 def test_compile_without_a_graph_break(name, variant):
     call, arrays, backend = make(name, variant), tensors(variant), backend_for(name, variant)
     close(torch.compile(call, fullgraph=True, backend=backend)(*arrays), call(*arrays))
 
 
 @pytest.mark.parametrize(("name", "variant"), [c for c in TYPICAL if c[0] not in KINDS[1:4]])
-@pytest.mark.sampled
 def test_compile_once_for_all_shapes(name, variant):
     counter, call = CompileCounterWithBackend(backend_for(name, variant)), make(name, variant)
     compiled = torch.compile(lambda x, w: call(x, [0.2, 0.5], w), fullgraph=True, backend=counter)
@@ -167,7 +164,6 @@ def test_compile_once_for_all_shapes(name, variant):
 @pytest.mark.parametrize(
     ("name", "variant"), [("linear", "omit"), ("inverted_cdf", "whole"), ("harrell-davis", "plain")]
 )
-@pytest.mark.sampled
 def test_inductor_forward_and_backward(name, variant):
     call, (x, _, weights) = make(name, variant), tensors(variant, dtype=np.float32)
     compiled = torch.compile(call, fullgraph=True, dynamic=name == "linear")
@@ -189,7 +185,6 @@ def test_compile_selects_where_export_sorts(dtype):
 
 
 @pytest.mark.parametrize(("name", "variant"), TYPICAL)
-@pytest.mark.sampled
 def test_export(name, variant):
     call, other = make(name, variant), tensors(variant, seed=5)
     program = torch.export.export(Wrapped(call), tuple(tensors(variant)))
@@ -236,7 +231,6 @@ class DeviceWatch(TorchDispatchMode):
 
 @pytest.mark.parametrize(("name", "variant"), EVERY)
 @pytest.mark.parametrize("p_and_weights", ["device", "host"])
-@pytest.mark.sampled
 def test_nothing_is_read_back_or_mixed(name, variant, p_and_weights):
     x, p, weights = (t.to("meta").requires_grad_(t.is_floating_point()) for t in tensors(variant))
     if p_and_weights == "host":

@@ -41,7 +41,6 @@ def other(variant, shape=(3, 12)):
 
 @pytest.mark.parametrize(("name", "variant"), CAPTURED)
 @pytest.mark.parametrize("shape", [(1, 12), (3, 1), (1, 1)], ids=str)
-@pytest.mark.sampled
 def test_jit_trace_with_an_axis_of_length_one(name, variant, shape):
     call, arrays = of_rows(name, variant), other(variant)
     traced = torch.jit.trace(Wrapped(call), example(shape), check_trace=False)
@@ -62,7 +61,6 @@ def test_traced_onnx_with_an_axis_of_length_one(name, variant, shape):
 
 @pytest.mark.parametrize(("name", "variant"), CAPTURED)
 @pytest.mark.parametrize("tracer", ["pre-dispatch", "symbolic"])
-@pytest.mark.sampled
 def test_fx_graphs(name, variant, tracer):
     call, arrays = of_rows(name, variant), other(variant)
     if tracer == "symbolic":
@@ -104,7 +102,6 @@ def test_compiling_keeps_the_dtype_rules_of_numpy_arguments(call):
     [mstats.rankdata, lambda x: fractile.estimated_cdf(x, x, weights=x)],
     ids=["ranks", "cdf"],
 )
-@pytest.mark.sampled
 def test_dynamic_shapes_need_no_table_of_values_by_values(call):
     graph = make_fx(lambda x: call(x), tracing_mode="symbolic")(torch.rand(20))
     x = torch.rand(60_000, generator=torch.manual_seed(0))
