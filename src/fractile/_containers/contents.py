@@ -36,7 +36,7 @@ def stacked(parts: Sequence[Contents], axis: int, name: str) -> Contents:
         raise ArgumentTypeError(
             f"`{name}` mixes arrays of {library.name} and {others[0].name}; convert some of them."
         )
-    if len({tuple(part.array.shape) for part in parts}) > 1:
+    if any(tuple(part.array.shape) != tuple(parts[0].array.shape) for part in parts):
         raise ragged(name)
     kinds = {(_time_kind(part.array), part.zone is None) for part in parts}
     if len(kinds) > 1:
