@@ -5,10 +5,11 @@ from typing import Any, Self
 
 from ._api.types import Axis, Method, NanPolicy, Values
 from ._call.batches import quantiles_of_batches
-from ._call.entry import is_dynamo_compiling, outside_compilers
+from ._call.entry import outside_compilers
 from ._call.summaries import query, stored, trees, update
 from ._call.summaries.settings import check_same, checked_settings
 from ._call.summaries.update import Arrays
+from ._compilers.detection import is_dynamo_compiling
 
 __all__ = ["Summary", "quantile"]
 

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from .._compilers.detection import is_under_dynamo
 from .._containers.opening import is_plain
 from .._containers.operand import Operand
 from .._containers.unwrap import unwrap_with_scale
@@ -33,14 +34,6 @@ _ARRAY = HOST.xp.ndarray
 _OF_THE_HOST = frozenset({_ARRAY, bool, float, int, list, str, tuple, type(None)})
 
 
-def is_dynamo_compiling() -> bool:
-    """A torch too old to tell must not get in the way of other libraries' arrays."""
-    try:
-        return "torch" in sys.modules and sys.modules["torch"].compiler.is_dynamo_compiling()
-    except AttributeError:
-        return False
-
-
 def entry_point(terms: Terms | None) -> Callable[[Function], Function]:
     """Run on the data's device, with NumPy silent about infinities.
 
@@ -53,12 +46,11 @@ def entry_point(terms: Terms | None) -> Callable[[Function], Function]:
 def _as_entry_point(terms: Terms | None, function: Function) -> Function:
     module, name, first = function.__module__, function.__name__, function.__code__.co_varnames[0]
 
-    @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
-        if "torch" in sys.modules and is_dynamo_compiling():
+        if is_under_dynamo():
             from .._compilers import dynamo
 
-            return dynamo.call(module, name, first, args, kwargs)
+            return dynamo.call(call, (module, name), first, args, kwargs)
         run: Callable[..., Any] = run_quietly
         for value in (*args, *kwargs.values()) if kwargs else args:
             if type(value) in _OF_THE_HOST:
@@ -83,7 +75,8 @@ def _as_entry_point(terms: Terms | None, function: Function) -> Function:
             _explain_signature(function, args, kwargs)
             raise
 
-    return cast(Function, call)
+    call.__code__ = call.__code__.replace(co_name=name)  # Dynamo limits the graphs of each code
+    return cast(Function, functools.wraps(function)(call))
 
 
 def _is_numbers(data: Any) -> bool:
@@ -96,17 +89,17 @@ def _is_numbers(data: Any) -> bool:
 def outside_compilers(function: Function) -> Function:
     """For one that reads values, or talks to other processes. `torch.compile` steps around it."""
 
-    def quietly(*args: Any, **kwargs: Any) -> Any:
+    @functools.wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        if is_under_dynamo():
+            from .._compilers import dynamo
+
+            return dynamo.step_around(call, args, kwargs)
         try:
             return run_quietly(function, args, kwargs)
         except TypeError:
             _explain_signature(function, args, kwargs)
             raise
-
-    @functools.wraps(function)
-    def call(*args: Any, **kwargs: Any) -> Any:
-        run = sys.modules["torch"].compiler.disable(quietly) if is_dynamo_compiling() else quietly
-        return run(*args, **kwargs)
 
     return cast(Function, call)
 

@@ -1,40 +1,113 @@
-"""`torch.compile` records the tensor operations of a call, not its Python code."""
+"""`torch.compile` either records the tensor operations of a call, or steps around the call.
+
+It never traces fractile's own Python code. A call is recorded if a graph can hold all of its
+arguments and it succeeds on tensors without values. Any other call breaks the graph and runs
+eagerly, so it gives the eager result or raises the eager error.
+"""
 
 import hashlib
 import math
 import operator
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
-from .._libraries.registry import run_on_device
-from .._libraries.torch import LIST_OF_NUMBERS, NUMPY_DATA
-from .._libraries.torch.internals import mark_cacheable
+from .._libraries.torch import LIST_OF_NUMBERS, NUMPY_DATA, internals
 from .._select.host import torch_operator  # noqa: F401 (it must exist before a graph uses it)
 from .._select.settings import SETTINGS, changed_settings
 
 _SEPARATOR = "\0"
+_SEQUENCES = (list, tuple, range)
+_LONGEST_WORTH_TRACING = 1024  # items of a sequence, each of which takes the compiler a while
 
 
-def call(module: str, name: str, first: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-    """`first` names the data. A node may hold no strings, so they go in as character codes."""
-    given, data = [*args, *kwargs.values()], args[0] if args else kwargs.get(first)
-    from_numpy = tuple([i for i, value in enumerate(given) if isinstance(value, np.ndarray)])
-    strings = tuple([i for i, value in enumerate(given) if isinstance(value, str)])
-    words = [module, name, *[""] * len(args), *kwargs, *[given[i] for i in strings]]
-    text = tuple([ord(character) for character in _SEPARATOR.join(words)])
-    values = [None if isinstance(value, str) else _pinned(value) for value in given]
-    is_numpy, settings = isinstance(data, np.ndarray), (_accelerates(), torch.get_default_dtype())
-    result = _call_in_graph(text, strings, from_numpy, is_numpy, *settings, *values)
-    return result.numpy() if is_numpy and isinstance(result, torch.Tensor) else result
+def call(
+    function: Callable[..., Any],
+    place: tuple[str, str],
+    first: str,
+    args: tuple[Any, ...],
+    kwargs: dict[str, Any],
+) -> Any:
+    """The public `function` has this `place`: its module and its name. `first` names its data."""
+    if torch.compiler.is_dynamo_compiling() and _suits_a_graph(first, args, kwargs):
+        return _record(place, args, kwargs)
+    return step_around(function, args, kwargs)
+
+
+# It is inlined into its caller. If that fails for any reason, it runs as plain Python.
+internals.never_compile_alone(call)
+
+
+@torch.compiler.disable  # type: ignore[untyped-decorator]
+def step_around(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    return function(*args, **kwargs)
+
+
+def _suits_a_graph(first: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool:
+    given = [*args, *kwargs.values()]
+    data, out = args[0] if args else kwargs.get(first), kwargs.get("out")
+    if not all(isinstance(value, str) or _is_held(value) for value in given):
+        return False
+    if isinstance(out, torch.Tensor) and out.shape == (0,):  # a graph can't resize its input
+        return False
+    if _must_not_break():
+        return _has_any(given, (torch.Tensor, np.ndarray))
+    # As a tensor, NumPy data would lose its masked results and the checks of its values.
+    return _has_any(given, (torch.Tensor,)) and not _has_any([data, out], (np.ndarray,))
+
+
+def _is_held(value: Any) -> bool:
+    """Whether a node can take it as an argument."""
+    if type(value) in _SEQUENCES or isinstance(value, torch.Size):
+        if len(value) > _LONGEST_WORTH_TRACING and not _must_not_break():
+            return False
+        is_held = all(_is_held(item) for item in value)
+        return is_held and (_is_numpy_list(value) or not _has_any(value, (np.ndarray,)))
+    if isinstance(value, torch.Tensor):
+        return value.layout == torch.strided and not hasattr(value, "get_mask")
+    return value is None or type(value) in (bool, int, float, np.ndarray)
+
+
+def _is_numpy_list(values: Any) -> bool:
+    """To the compiler, a NumPy scalar is an array too."""
+    are_numbers = all(isinstance(item, (int, float, np.ndarray)) for item in values)
+    return are_numbers and _has_any(values, (np.ndarray,))
+
+
+def _has_any(value: Any, classes: tuple[type, ...]) -> bool:
+    if isinstance(value, (list, tuple)):
+        return any(_has_any(item, classes) for item in value)
+    return isinstance(value, classes)
+
+
+@torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
+def _must_not_break() -> bool:
+    return internals.forbids_graph_breaks()
 
 
 @torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
 def _accelerates() -> bool:
     return SETTINGS.get().accelerate
+
+
+def _record(place: tuple[str, str], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """A node may hold no strings, so they go in as character codes."""
+    given = [*args, *kwargs.values()]
+    from_numpy = tuple([i for i, value in enumerate(given) if _has_any(value, (np.ndarray,))])
+    strings = tuple([i for i, value in enumerate(given) if isinstance(value, str)])
+    words = [*place, *[""] * len(args), *kwargs, *[given[i] for i in strings]]
+    text = tuple([ord(character) for character in _SEPARATOR.join(words)])
+    values = [None if isinstance(value, str) else _pinned(value) for value in given]
+    is_numpy = not _has_any(given, (torch.Tensor,))
+    settings = _accelerates(), torch.get_default_dtype()
+    result = _call_in_graph(text, strings, from_numpy, is_numpy, *settings, *values)
+    if is_numpy and isinstance(result, tuple):
+        return tuple([each.numpy() for each in result])
+    return result.numpy() if is_numpy else result
 
 
 def _pinned(value: Any) -> Any:
@@ -43,9 +116,9 @@ def _pinned(value: Any) -> Any:
         return math.copysign(value, value)  # the compiler has no symbolic form of these two
     if isinstance(value, int) and not isinstance(value, bool):
         return operator.index(value)
-    if isinstance(value, (list, tuple)):
-        return tuple([_pinned(item) for item in value])
-    return torch.from_numpy(value) if isinstance(value, np.ndarray) else value
+    if _has_any(value, (np.ndarray,)):
+        return torch.from_numpy(np.asarray(value))
+    return tuple([_pinned(item) for item in value]) if isinstance(value, _SEQUENCES) else value
 
 
 @torch.compiler.allow_in_graph  # type: ignore[untyped-decorator]
@@ -71,8 +144,14 @@ def _call_in_graph(
         setattr(given[place], NUMPY_DATA if is_numpy else LIST_OF_NUMBERS, True)
     named = list(zip(words, given, strict=False))
     args, kwargs = tuple(v for key, v in named if not key), {key: v for key, v in named if key}
-    with changed_settings(accelerate=accelerate):
-        return run_on_device(getattr(sys.modules[module], name).__wrapped__, args, kwargs)
+    try:
+        with changed_settings(accelerate=accelerate):
+            return step_around(getattr(sys.modules[module], name), args, kwargs)
+    except Exception as error:
+        if not internals.is_building_graph():
+            raise
+        # The compiler answers this one with a graph break, and any other with a crash.
+        raise NotImplementedError(f"{type(error).__name__}: {error}") from error
 
 
 def _source_digest() -> str:
@@ -81,4 +160,4 @@ def _source_digest() -> str:
     return hashlib.sha256(b"".join(content)).hexdigest()
 
 
-mark_cacheable(_call_in_graph, _source_digest())
+internals.mark_cacheable(_call_in_graph, _source_digest())

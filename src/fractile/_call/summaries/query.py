@@ -76,6 +76,7 @@ def _as_result(place: Place, array: Array, dtype: DType | None = None) -> Any:
     return array[()] if place.library is HOST else array
 
 
+@entry_point(None)
 def count(held: Arrays) -> Any:
     """In float64. If the device has none, that is NumPy's, unless it can't be read."""
     counts = _state(held).counts
@@ -86,6 +87,7 @@ def count(held: Arrays) -> Any:
     return ns.xp.sum(pairs.as_real(ns, counts), axis=-1)
 
 
+@entry_point(None)
 def extreme(held: Arrays, sign: int) -> Any:
     """The smallest value of each channel for a negative `sign`, or else the largest."""
     state = _state(held)

@@ -12,6 +12,7 @@ from ..._core.summary.state import LIGHTEST, Marks, State, grid_of
 from ..._libraries.numpy import HOST, dtype_name, run_quietly
 from ..._libraries.registry import adapter_of
 from ..dtypes import HALF_PRECISIONS
+from ..entry import outside_compilers
 from .places import Place, dtype_of, library_of
 from .settings import Settings, checked_settings
 from .update import Arrays
@@ -24,6 +25,7 @@ _DTYPES += [f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 
 _ARRAYS = ("counts", "low", "high", "lightest", "spoiled")
 
 
+@outside_compilers
 def to_stored(settings: Settings, held: Arrays) -> dict[str, Any]:
     axes, dtype = settings.axis or (), dtype_of(State.of(held)) if held else ""
     numbers = {
@@ -42,6 +44,7 @@ def to_stored(settings: Settings, held: Arrays) -> dict[str, Any]:
     return numbers | dict(zip(_ARRAYS, arrays, strict=True))
 
 
+@outside_compilers
 def from_stored(stored: Mapping[str, Any]) -> tuple[Settings, Arrays]:
     if not isinstance(stored, Mapping):
         raise TypeError(

@@ -24,6 +24,7 @@ is_func_wrapper = _private("_C._functorch.is_functorch_wrapped_tensor", True)
 _dispatch_modes = _private("_C._len_torch_dispatch_stack", 1)
 _compiler_context = _private("_guards.TracingContext.try_get", None)
 outside_func_transforms = _private("_C._DisableFuncTorch", contextlib.nullcontext())
+frame_hook = _private("_C._dynamo.eval_frame.get_eval_frame_callback", None)
 _mode_at = _private("_C._get_dispatch_mode", True)
 _FAKE = getattr(getattr(torch._C, "_TorchDispatchModeKey", None), "FAKE", None)
 
@@ -43,9 +44,28 @@ def is_recording() -> bool:
     return not hasattr(tracing, "get_proxy_mode") or tracing.get_proxy_mode() is not None
 
 
+def is_building_graph() -> bool:
+    """For `torch.compile`, or for a strict `torch.export`."""
+    return _compiler_context() is not None
+
+
+def forbids_graph_breaks() -> bool:
+    """While `torch.compile` traces: whether it was asked for one whole graph."""
+    try:
+        tracer = sys.modules["torch._dynamo.symbolic_convert"].InstructionTranslator.current_tx()
+        return bool(tracer.one_graph or getattr(tracer, "error_on_graph_break", False))
+    except (AttributeError, KeyError):
+        return True
+
+
+def never_compile_alone(function: Callable[..., Any]) -> None:
+    """`torch.compile` may inline `function`, but makes no graph that starts in it."""
+    _private("_dynamo.eval_frame.skip_code", None)(function.__code__)
+
+
 def is_compiling() -> bool:
     """Whether `torch.compile` is building a graph, which may then call back into Python."""
-    return _compiler_context() is not None and not torch.compiler.is_exporting()
+    return is_building_graph() and not torch.compiler.is_exporting()
 
 
 def mark_cacheable(function: Callable[..., Any], version: str) -> None:

@@ -1,0 +1,35 @@
+"""Whether a call is made under `torch.compile`. Asking does not import PyTorch."""
+
+import functools
+from collections.abc import Callable
+
+from .._libraries.versions import require_supported
+from .internals import has_dynamo
+
+
+def is_dynamo_compiling() -> bool:
+    """A torch too old to tell must not get in the way of other libraries' arrays."""
+    if not has_dynamo():
+        return False
+    import torch
+
+    try:
+        return bool(torch.compiler.is_dynamo_compiling())
+    except AttributeError:
+        return False
+
+
+def is_under_dynamo() -> bool:
+    """Also in a function that it has given up on, whose callees it would still try to trace."""
+    return has_dynamo() and (is_dynamo_compiling() or _find_frame_hook()() is not None)
+
+
+@functools.cache
+def _find_frame_hook() -> Callable[[], object]:
+    try:
+        require_supported("torch")
+    except ImportError:
+        return lambda: None
+    from .._libraries.torch.internals import frame_hook
+
+    return frame_hook
