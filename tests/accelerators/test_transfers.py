@@ -174,4 +174,4 @@ def test_an_exported_program_holds_its_constants_on_the_device(monkeypatch):
 def test_the_conformance_kit():
     with as_accelerator():
         report = run("torch")
-    assert report.failures == []
+    assert [each for each in report.outcomes if each.status != "passed"] == []

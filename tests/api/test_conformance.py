@@ -10,8 +10,9 @@ AREAS = sorted({case.area for case in cases()})
 
 
 def assert_conforms(xp, chosen):
+    """The kit lets a refusal pass as unsupported, but on these backends it is a fault."""
     outcomes = [xp.check(case) for case in chosen]
-    assert [each for each in outcomes if each.status == "wrong"] == []
+    assert [each for each in outcomes if each.status not in ("passed", "skipped")] == []
     assert any(each.status == "passed" for each in outcomes)
 
 

@@ -5,12 +5,14 @@ import os
 import re
 import subprocess
 import sys
+from dataclasses import replace
 
+import array_api_strict
 import numpy as np
 import pytest
 
 import fractile
-from fractile.testing import cases, run
+from fractile.testing import cases, check, run
 from fractile.testing.__main__ import main
 from fractile.testing._text import as_text
 from tests.backends.altered import strict_with
@@ -107,6 +109,48 @@ def test_a_crash_is_wrong():
     }
 
 
+def case_named(name):
+    return next(case for case in cases() if case.name == name)
+
+
+def test_a_refusal_by_fractile_is_unsupported():
+    case = case_named("plain-linear-float64")
+    outcome = check(replace(case, keywords=case.keywords | {"method": "no such method"}))
+    assert (outcome.status, outcome.detail[:20]) == ("unsupported", "ValueError: `method`")
+
+
+def refusing(*_, **__):
+    raise ValueError("not today")
+
+
+@pytest.mark.parametrize(
+    "sort",
+    [refusing, lambda *_, **__: None, 5],
+    ids=["raised by the library", "raised by an operation on its result", "raised by its call"],
+)
+def test_an_error_that_fractile_does_not_raise_itself_is_a_crash(sort, monkeypatch):
+    monkeypatch.setattr(array_api_strict, "sort", sort)
+    assert check(case_named("plain-linear-float64"), "array_api_strict").status == "wrong"
+
+
+def test_dask_arrays():
+    chosen = [case for case in cases() if case.area in ("dtypes", "bad input")]
+    report = run("dask.array", cases=chosen)
+    statuses = {each.case: each.status for each in report.outcomes}
+    assert report.conforms
+    assert statuses["dtype-linear-float16"] == statuses["dtype-midpoint-int64"] == "passed"
+    assert statuses["p-of-another-dtype-float64"] == "unsupported"  # `p` is a Dask array
+
+
+def test_a_failure_on_dask_can_be_reproduced():
+    case = replace(case_named("plain-lower-float32"), known=np.zeros((3, 10)))
+    outcome = check(case, "dask.array")
+    source = outcome.reproduce.replace("print(", "print(np.asarray(") + ".tolist())"
+    assert subprocess.check_output([sys.executable, "-c", source], text=True).strip() == (
+        outcome.actual
+    )
+
+
 def test_failures_are_grouped_by_cause():
     report = run(function="numpy.quantile")
     text = as_text([report])
@@ -147,12 +191,29 @@ def test_json_and_status_1(capsys):
         (["torch", "--device", "cuda:99"], "can't compute on 'cuda:99'"),
         (["jax", "--device", "cpu:99"], "no device 'cpu:99'"),
         (["numpy", "--device", "gpu"], "no device 'gpu'"),
+        (["dask.array", "--device", "gpu"], "no device 'gpu'"),
         (["numpy", "--function", "numpy.pi"], "not a function"),
     ],
 )
 def test_status_2(arguments, message, capsys):
     assert main(arguments) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("function", ["sort", "take_along_axis", "broadcast_to"])
+def test_a_library_that_lacks_a_function_stops_the_kit_at_once(function, monkeypatch, capsys):
+    monkeypatch.delattr(array_api_strict, function)
+    assert main(["numpy", "array_api_strict"]) == 2
+    shown = capsys.readouterr()
+    (message,) = shown.err.splitlines()  # and no progress, not even on NumPy
+    assert function in message
+    assert shown.out == ""
+
+
+def test_progress_in_a_log(capsys):
+    main(["numpy", "--function", "numpy.quantile"])
+    first, *_, last = capsys.readouterr().err.splitlines()
+    assert (first, last) == (f"numpy: 1/{len(cases())}", f"numpy: {len(cases())}/{len(cases())}")
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a terminal")

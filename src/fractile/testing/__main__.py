@@ -1,12 +1,12 @@
 """The command ``python -m fractile.testing``."""
 
 import argparse
-import functools
 import json
 import sys
 from collections.abc import Sequence
 
 from . import UnavailableError, cases, run
+from ._progress import Progress
 from ._text import as_text
 
 
@@ -21,18 +21,13 @@ def _parser() -> argparse.ArgumentParser:
         "backends",
         nargs="+",
         metavar="BACKEND",
-        help="numpy, torch, jax, cupy or an Array API module",
+        help="numpy, torch, jax, cupy, dask.array or an Array API module",
     )
     add("--device", help="such as cuda:1, mps or gpu; by default the library's own")
     add("--function", metavar="DOTTED.NAME", help="judge this function instead of fractile")
     add("--full", action="store_true", help="add slices of more than 2**24 values")
     add("--json", action="store_true", help="print JSON, one entry for each backend")
     return parser
-
-
-def _show_progress(backend: str, done: int, total: int) -> None:
-    line = f"{backend}: {done}/{total}" if done < total else ""
-    print(f"\r\033[K{line}", end="", file=sys.stderr, flush=True)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -44,10 +39,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except UnavailableError as error:
         print(f"Could not run: {error}", file=sys.stderr)
         return 2
-    chosen, reports = cases(full=options.full), []
-    for backend in options.backends:
-        progress = functools.partial(_show_progress, backend) if sys.stderr.isatty() else None
-        reports.append(run(backend, cases=chosen, progress=progress, **choice))
+    chosen = cases(full=options.full)
+    reports = [
+        run(backend, cases=chosen, progress=Progress(backend), **choice)
+        for backend in options.backends
+    ]
     print(
         json.dumps([r.to_dict() for r in reports], indent=1) if options.json else as_text(reports)
     )

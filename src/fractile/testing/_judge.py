@@ -23,8 +23,8 @@ class Outcome:
     case, area : str
         The case's name and area.
     status : {"passed", "wrong", "unsupported", "convention", "skipped"}
-        Only another library's function can be unsupported (it refuses the call) or
-        differ by convention; a crash is wrong. A case is skipped if the device lacks its dtype.
+        A case is unsupported if the function refuses it, but a crash is wrong. It is skipped if
+        the device lacks its dtype. Only another library's function can differ by convention.
     ulps : float
         The largest finite error, in units of the result dtype's spacing at the
         largest value of the data.
@@ -94,8 +94,8 @@ def _judge(case: Case, target: Target, subject: Subject) -> Outcome:
     try:
         actual, dtype, unchanged = _run(call, case, target, subject)
     except Exception as error:
-        is_refusal = subject.is_foreign and _is_refusal(error)
-        if case.raises is not None and (is_refusal or isinstance(error, case.raises)):
+        is_refusal = subject.refuses_with(error)
+        if case.raises and (isinstance(error, case.raises) or (is_refusal and subject.is_foreign)):
             return outcome("passed")
         message = f"{type(error).__name__}: {error}".splitlines()[0][:200]
         return outcome("unsupported" if is_refusal else "wrong", message, actual=message)
@@ -109,12 +109,6 @@ def _judge(case: Case, target: Target, subject: Subject) -> Outcome:
     if detail and (reason := subject.convention(case, actual)):
         return outcome("convention", reason)
     return outcome("wrong" if detail else "passed", detail, ulps, actual)
-
-
-def _is_refusal(error: Exception) -> bool:
-    """Libraries refuse a call with these. Any other error is a crash."""
-    is_usual = isinstance(error, TypeError | ValueError | RuntimeError)
-    return is_usual and not isinstance(error, RecursionError)
 
 
 def _run(

@@ -77,7 +77,7 @@ def run(
     Parameters
     ----------
     backend : str or module, default "numpy"
-        ``"numpy"``, ``"torch"``, ``"jax"``, ``"cupy"`` or any Array API module.
+        ``"numpy"``, ``"torch"``, ``"jax"``, ``"cupy"``, ``"dask.array"`` or any Array API module.
     device : str, optional
         Such as ``"cuda:1"``. By default, the library's default device.
     function : str or callable, optional
@@ -95,7 +95,8 @@ def run(
     Raises
     ------
     UnavailableError
-        If the library, the device or the function does not exist.
+        If the library, the device or the function does not exist, or the library lacks a
+        function without which nothing can run.
 
     Examples
     --------
@@ -106,6 +107,7 @@ def run(
     target, subject = load_target(backend, device), _subject(function)
     chosen, outcomes = list(all_cases() if cases is None else cases), []
     with target.scope():
+        subject.require_able(target)
         probes = probe(target)
         place = getattr(target.array(data([0], "float32")), "device", "default")
         for case in chosen:

@@ -1,8 +1,10 @@
 """What is judged: fractile, or somebody else's function with its own signature."""
 
+import dis
 import inspect
 import sys
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 import fractile
 
 from ._case import Case, Data, data
-from ._targets import import_function
+from ._targets import Target, UnavailableError, import_function
 
 
 class Invocation(NamedTuple):
@@ -37,6 +39,19 @@ class Subject:
     def convention(self, case: Case, actual: np.ndarray) -> str | None:
         """The documented reason, if there is one, why the function answers otherwise."""
         return None
+
+    def refuses_with(self, error: Exception) -> bool:
+        """Whether the error is a refusal, and not a crash."""
+        return _is_of_a_refusing_type(error) and _is_raised_by_fractile(error)
+
+    def require_able(self, target: Target) -> None:
+        """If the simplest call is refused or misses a function, every case would fail alike."""
+        try:
+            fractile.quantile(target.array(data([3, 1, 2], "float32")), 0.25)
+        except Exception as error:  # any other one is for the cases to report
+            is_missing = isinstance(error, AttributeError) and isinstance(error.obj, ModuleType)
+            if is_missing or self.refuses_with(error):
+                raise UnavailableError(f"fractile can't run on {target.name}: {error}") from error
 
 
 class ForeignSubject(Subject):
@@ -101,6 +116,12 @@ class ForeignSubject(Subject):
             renamed.update({str(name): value for name in known[:1]})
         return renamed
 
+    def refuses_with(self, error: Exception) -> bool:
+        return _is_of_a_refusing_type(error)
+
+    def require_able(self, target: Target) -> None:
+        """What another function needs of a library is not known."""
+
     def convention(self, case: Case, actual: np.ndarray) -> str | None:
         weights = case.keywords.get("weights")
         if self._library == "scipy":
@@ -111,3 +132,20 @@ class ForeignSubject(Subject):
             ):
                 return "SciPy documents weights as counts only"
         return None
+
+
+def _is_of_a_refusing_type(error: Exception) -> bool:
+    is_usual = isinstance(error, TypeError | ValueError | RuntimeError)
+    return is_usual and not isinstance(error, RecursionError)
+
+
+def _is_raised_by_fractile(error: Exception) -> bool:
+    """With a message, by a `raise` of its own: not by an operation or a library that it calls."""
+    origin = error.__traceback__
+    while origin is not None and origin.tb_next is not None:
+        origin = origin.tb_next
+    if origin is None or not error.args:
+        return False
+    package = origin.tb_frame.f_globals.get("__name__", "").partition(".")[0]
+    operation = dis.opname[origin.tb_frame.f_code.co_code[origin.tb_lasti]]
+    return package == "fractile" and operation == "RAISE_VARARGS"

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import importlib.util
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +14,7 @@ from ._case import Data
 
 
 class UnavailableError(RuntimeError):
-    """The library, the device or the function to be judged does not exist."""
+    """The library, the device or the function to be judged does not exist, or can't run."""
 
 
 class Target:
@@ -43,7 +44,7 @@ class Target:
 
     def dtype(self, name: str) -> Any:
         """The library's dtype of this name, or None if the device lacks it."""
-        dtype = getattr(self.xp, name, None)
+        dtype = self._dtype_named(name)
         if dtype is None:
             return None
         try:
@@ -52,17 +53,20 @@ class Target:
         except Exception:
             return None
 
+    def _dtype_named(self, name: str) -> Any:
+        return getattr(self.xp, name, None)
+
     def dtype_name(self, dtype: Any) -> str:
         names = ["float16", "bfloat16", "float32", "float64", "int8", "int16", "int32", "int64"]
         names += ["uint8", "uint16", "uint32", "uint64"]
-        known = (n for n in names if hasattr(self.xp, n) and getattr(self.xp, n) == dtype)
+        known = (n for n in names if (own := self._dtype_named(n)) is not None and own == dtype)
         return next(known, str(dtype))
 
     def default_float(self) -> str:
         return self.dtype_name(self.xp.asarray(0.5, **self._placed()).dtype)
 
     def array(self, given: Data) -> Any:
-        dtype = getattr(self.xp, given.dtype)
+        dtype = self._dtype_named(given.dtype)
         return self.xp.asarray(given.values.copy(), dtype=dtype, **self._placed())
 
     def to_numpy(self, array: Any) -> np.ndarray:
@@ -87,10 +91,14 @@ class Target:
 
     def source(self, given: Data) -> str:
         """An expression for `array(given)`, in which ``xp`` is the module."""
-        return f"xp.asarray({given.as_source()}, dtype=xp.{given.dtype}{self._device_source()})"
+        dtype = self._dtype_source(given.dtype)
+        return f"xp.asarray({given.as_source()}, dtype={dtype}{self._device_source()})"
 
     def imports(self) -> str:
         return f"import numpy as np, {self.module.__name__} as xp"
+
+    def _dtype_source(self, name: str) -> str:
+        return f"xp.{name}"
 
     def _device_source(self) -> str:
         if self.device_name is None:
@@ -149,8 +157,7 @@ class _Jax(Target):
         return dtype if self.module.dtypes.canonicalize_dtype(dtype) == dtype else None
 
     def to_numpy(self, array: Any) -> np.ndarray:
-        host = np.asarray(array)
-        return host.astype(np.float32) if host.dtype.kind == "V" else host
+        return _without_bfloat16(np.asarray(array))
 
     def imports(self) -> str:
         x64 = '; jax.config.update("jax_enable_x64", True)' if self.dtype("float64") else ""
@@ -175,8 +182,14 @@ class _CuPy(Target):
             raise UnavailableError(f"cupy has no device {name or 0}; it finds {count} GPUs.")
         return self.module.cuda.Device(int(number))
 
+    def _dtype_named(self, name: str) -> Any:
+        """CuPy has no bfloat16 of its own, but takes that of ml_dtypes."""
+        if name == "bfloat16" and importlib.util.find_spec("ml_dtypes"):
+            return importlib.import_module("ml_dtypes").bfloat16
+        return super()._dtype_named(name)
+
     def to_numpy(self, array: Any) -> np.ndarray:
-        return np.asarray(self.module.asnumpy(array))
+        return _without_bfloat16(self.module.asnumpy(array))
 
     def scope(self) -> contextlib.AbstractContextManager[Any]:
         return self.module.cuda.Device(self.device.id)  # type: ignore[no-any-return]
@@ -184,25 +197,71 @@ class _CuPy(Target):
     def imports(self) -> str:
         return f"import numpy as np, cupy as xp; xp.cuda.Device({self.device.id}).use()"
 
+    def _dtype_source(self, name: str) -> str:
+        return '__import__("ml_dtypes").bfloat16' if name == "bfloat16" else f"xp.{name}"
+
     def _device_source(self) -> str:
         return ""
+
+
+class _Dask(Target):
+    def __init__(self, name: str, module: Any, device: str | None) -> None:
+        super().__init__(name, module, device)
+        self.xp = importlib.import_module("array_api_compat.dask.array")
+
+    def _find_device(self, name: str | None) -> Any:
+        if name not in (None, "cpu"):
+            raise UnavailableError(f"{self.name} has no device {name!r}. It has cpu.")
+
+    def _dtype_named(self, name: str) -> Any:
+        return getattr(np, name, None)
+
+    def array(self, given: Data) -> Any:
+        """In two chunks along each axis, since a single chunk would go the way of NumPy."""
+        return super().array(given).rechunk(_halves(given))
+
+    def to_numpy(self, array: Any) -> np.ndarray:
+        return np.asarray(array)
+
+    def source(self, given: Data) -> str:
+        return f"{super().source(given)}.rechunk({_halves(given)})"
+
+    def _dtype_source(self, name: str) -> str:
+        return f"np.{name}"
+
+    def _device_source(self) -> str:
+        return ""
+
+
+def _halves(given: Data) -> tuple[int, ...]:
+    return tuple(length // 2 + 1 for length in given.values.shape)
+
+
+def _without_bfloat16(host: np.ndarray) -> np.ndarray:
+    return host.astype(np.float32) if host.dtype.kind == "V" else host
 
 
 _SPECIAL: dict[str, Callable[[str, Any, str | None], Target]] = {
     "torch": _Torch,
     "jax": _Jax,
     "cupy": _CuPy,
+    "dask.array": _Dask,
 }
+_ALIASES = {"jax.numpy": "jax", "dask": "dask.array"}
+_ESSENTIAL = ("asarray", "astype", "sort", "argsort", "take_along_axis")
 
 
 def load_target(backend: Any, device: str | None = None) -> Target:
     """`backend` is a module or its name."""
     name = backend if isinstance(backend, str) else backend.__name__
-    name = "jax" if name == "jax.numpy" else name
-    module = backend if not isinstance(backend, str) and name != "jax" else _import(name)
-    if name not in _SPECIAL and not hasattr(module, "asarray"):
-        raise UnavailableError(f"{name} is not an Array API module: it has no `asarray`.")
-    return _SPECIAL.get(name, Target)(name, module, device)
+    name = _ALIASES.get(name, name)
+    if name in _SPECIAL:
+        return _SPECIAL[name](name, _import(name), device)
+    module = _import(name) if isinstance(backend, str) else backend
+    missing = [f"`{each}`" for each in _ESSENTIAL if not hasattr(module, each)]
+    if missing and module is not np:  # whose older releases get `astype` from a wrapper
+        raise UnavailableError(f"{name} is not an Array API module: it lacks {', '.join(missing)}.")
+    return Target(name, module, device)
 
 
 def _import(name: str) -> Any:
