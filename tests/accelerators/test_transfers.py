@@ -12,10 +12,14 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import fractile
+from fractile._call.summaries.places import Place
+from fractile._core.summary.state import empty_state
 from fractile._libraries import constants
 from fractile._libraries import torch as adapter
+from fractile._libraries.numpy import HOST
 from fractile._libraries.torch import transfers
 from fractile.testing import run
+from tests.accelerators.calls import CALLS, MATRICES, results
 from tests.accelerators.stand_ins import CUDAGraph, as_accelerator, cost, graph, on_stream
 from tests.accelerators.workloads import WORKLOADS, Arrays, host_arrays
 from tests.support import assert_same
@@ -117,6 +121,23 @@ def test_no_result_and_no_argument_shares_memory_with_a_constant():
     kept = transfers.constant(host, CPU, None)
     host[0] = 9
     assert kept.tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize("matrix", MATRICES)
+@pytest.mark.parametrize("name", CALLS)
+def test_two_calls_of_any_function_give_tensors_that_share_no_memory(name, matrix):
+    """A constant, or a view of one, would come back from both."""
+    with as_accelerator():
+        first, second = (results(CALLS[name], torch.tensor(MATRICES[matrix])) for _ in range(2))
+    memory = [each.data_ptr() for each in (*first, *second) if each.numel()]
+    assert len(set(memory)) == len(memory)
+
+
+def test_a_state_that_was_worked_on_in_numpy_goes_back_to_its_device():
+    """As it does when ranks merge their summaries."""
+    place = Place(adapter.TorchAdapter.of(torch.empty(1, device=META)), HOST, "float32")
+    state = place.closed(empty_state(HOST, (2,), np.float32, 64))
+    assert {each.device for each in state.arrays} == {META}
 
 
 class Copies(TorchDispatchMode):

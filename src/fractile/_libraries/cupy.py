@@ -32,12 +32,27 @@ class CuPyAdapter(Adapter):
         return cls.shared(array.device.id)
 
     def to_device(self, values: Any, dtype: DType = None) -> Array:
-        if isinstance(values, cupy.ndarray):  # inside `scope`, this also fetches from another GPU
-            return cupy.asarray(values, dtype=dtype)
-        host, stream = np.asarray(values, dtype), cupy.cuda.get_current_stream()
-        # CuPy stages it in pinned memory of its own, so `host` may be freed at once.
-        copy, constants = functools.partial(cupy.array, host), _constants(self.device.id)
-        return constants.get(host, None, copy, stream.ptr, stream.is_capturing())
+        if not isinstance(values, cupy.ndarray):
+            host, stream = np.asarray(values, dtype), cupy.cuda.get_current_stream(self.device.id)
+            copy, constants = functools.partial(self.from_host, host), _constants(self.device.id)
+            return constants.get(host, None, copy, stream.ptr, stream.is_capturing())
+        if values.device != self.device:
+            values = self._from_another_gpu(values)
+        if dtype is None or values.dtype == dtype:
+            return values
+        with self.scope():
+            return values.astype(dtype)
+
+    def _from_another_gpu(self, array: Array) -> Array:
+        """Without peer access, only a block of memory can be copied: no kernel here can read it."""
+        with cupy.cuda.Device(array.device.id):
+            block = cupy.asarray(array, order="C")
+        with self.scope():
+            return cupy.asarray(block)
+
+    def from_host(self, result: np.ndarray) -> Array:
+        with self.scope():  # CuPy stages it in pinned memory, so `result` may be freed at once
+            return cupy.array(result)
 
     def scope(self) -> contextlib.AbstractContextManager[Any]:
         # CuPy creates arrays on the current device, whatever `device=` says.

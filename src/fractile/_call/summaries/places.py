@@ -31,6 +31,11 @@ class Place(NamedTuple):
     def opened(self, state: State) -> State:
         return State.of([self.brought(each) for each in state.arrays])
 
+    def copied(self, state: State) -> State:
+        """Opened, in arrays that share memory with nothing else."""
+        with self.ns.scope():
+            return State.of([self.ns.xp.asarray(a, copy=True) for a in self.opened(state).arrays])
+
     def closed(self, state: State) -> State:
         return State(self.given_back(state.counts), self.closed_marks(state.marks))
 
@@ -43,7 +48,9 @@ class Place(NamedTuple):
         return Marks(low, high, *rest)
 
     def given_back(self, array: Array) -> Array:
-        return array if self.ns is self.library else self.library.from_host(array)
+        """An array of `ns`, on the device that keeps the state."""
+        library = self.library
+        return array if self.ns is library else library.to_device(library.from_host(array))
 
 
 def library_of(array: Array) -> Adapter:

@@ -84,7 +84,8 @@ def count(held: Arrays) -> Any:
     if not ns.has_float64:
         with contextlib.suppress(TypeError):  # it is being traced
             ns, counts = HOST, ns.read(counts)
-    return ns.xp.sum(pairs.as_real(ns, counts), axis=-1)
+    with ns.scope():
+        return ns.xp.sum(pairs.as_real(ns, counts), axis=-1)
 
 
 @entry_point(None)

@@ -39,8 +39,8 @@ def to_stored(settings: Settings, held: Arrays) -> dict[str, Any]:
     if not held:
         return numbers
     library = library_of(held[0])
-    counts, marks = Place(library, library, dtype).opened(State.of(held))
-    arrays = (library.xp.asarray(a, copy=True) for a in (counts, *(m[..., 0] for m in marks)))
+    counts, marks = Place(library, library, dtype).copied(State.of(held))
+    arrays = counts, *(mark[..., 0] for mark in marks)
     return numbers | dict(zip(_ARRAYS, arrays, strict=True))
 
 
@@ -75,8 +75,7 @@ def from_stored(stored: Mapping[str, Any]) -> tuple[Settings, Arrays]:
     with contextlib.suppress(NotImplementedError, TypeError):  # it has no values to read
         run_quietly(_check_values, (Place(HOST, HOST, dtype).opened(state),), {})
     place = Place(library, library, dtype)
-    copies = [library.xp.asarray(each, copy=True) for each in place.opened(state).arrays]
-    return settings, place.closed(State.of(copies)).arrays
+    return settings, place.closed(place.copied(state)).arrays
 
 
 def _with_checked_form(arrays: list[Array], settings: Settings, dtype: str) -> State:
