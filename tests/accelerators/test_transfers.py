@@ -13,11 +13,12 @@ from torch.utils._pytree import tree_leaves
 
 import fractile
 from fractile._call.summaries.places import Place
-from fractile._core.summary.state import empty_state
+from fractile._core.summary.state import State
 from fractile._libraries import constants
 from fractile._libraries import torch as adapter
 from fractile._libraries.numpy import HOST
 from fractile._libraries.torch import transfers
+from fractile.stream import Summary
 from fractile.testing import run
 from tests.accelerators.calls import CALLS, MATRICES, results
 from tests.accelerators.stand_ins import CUDAGraph, as_accelerator, cost, graph, on_stream
@@ -136,7 +137,7 @@ def test_two_calls_of_any_function_give_tensors_that_share_no_memory(name, matri
 def test_a_state_that_was_worked_on_in_numpy_goes_back_to_its_device():
     """As it does when ranks merge their summaries."""
     place = Place(adapter.TorchAdapter.of(torch.empty(1, device=META)), HOST, "float32")
-    state = place.closed(empty_state(HOST, (2,), np.float32, 64))
+    state = place.closed(State.of(Summary().update(np.ones((3, 2), np.float32))._held))
     assert {each.device for each in state.arrays} == {META}
 
 

@@ -1,4 +1,4 @@
-"""What can be checked of the CuPy path without a GPU: names and keywords."""
+"""CuPy has the names and keywords that are used. tests/cupy_on_cpu runs them."""
 
 import ast
 import functools

@@ -1,9 +1,12 @@
 """The data is on GPU 1 while GPU 0 is current. Results must be right, and arrays of their own."""
 
 import cupy
+import marray
+import ml_dtypes
 import numpy as np
 import pint
 import pytest
+from array_api_compat import cupy as cupy_namespace
 from cupy.cuda import Device
 
 import fractile
@@ -64,6 +67,20 @@ def test_strided_data_and_lists(name, holder):
     """A list is joined on the GPU of its first array."""
     call, x = CALLS[name], MATRICES["floats"]
     assert_at_home(results(call, HOLDERS[holder](x)), results(call, x))
+
+
+def test_a_list_that_starts_with_a_number():
+    x = [2.5, on(HOME, 1.0), on(OTHER, 9.0)]
+    assert_at_home([fractile.median(x), mstats.tmax(x, 5)], [2.5, 2.5])
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_bfloat16(name):
+    x = (VALUES / 250).astype(ml_dtypes.bfloat16)
+    found = results(CALLS[name], on(HOME, x))
+    for ours, theirs in zip(found, results(CALLS[name], x), strict=True):
+        assert ours.device.id == HOME
+        np.testing.assert_allclose(ours.get().astype(float), filled(theirs), rtol=2**-7)
 
 
 class Masked:
@@ -132,6 +149,15 @@ def test_masks(device):
     assert_at_home([stream.quantile([data], 0.5)], expected)
     weights = Masked(on(device, np.ones_like(VALUES)), strided_on(device, is_masked))
     assert_at_home([fractile.median(on(HOME, VALUES), weights=weights)], expected)
+
+
+def test_marray():
+    values, is_masked = VALUES[:, 0], WEIGHTS[:, 0] == 0
+    with Device(HOME):
+        xp = marray.masked_namespace(cupy_namespace)
+        x = xp.asarray(cupy.asarray(values), mask=cupy.asarray(is_masked))
+    for found in (fractile.median(x), stream.quantile([x], 0.5)):
+        assert_at_home([found.data, found.mask], [np.median(values[~is_masked]), False])
 
 
 @pytest.mark.parametrize("device", [HOME, OTHER])
