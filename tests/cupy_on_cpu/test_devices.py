@@ -7,7 +7,7 @@ import numpy as np
 import pint
 import pytest
 from array_api_compat import cupy as cupy_namespace
-from cupy.cuda import Device
+from cupy.cuda import Device, Stream
 
 import fractile
 from fractile import mstats, stream
@@ -178,6 +178,13 @@ def test_out(device):
     out = strided_on(device, np.zeros(3))
     assert like_numpy.median(on(HOME, VALUES), axis=0, out=out) is out
     assert out.tolist() == np.median(VALUES, axis=0).tolist()
+
+
+def test_each_gpu_has_a_stream_of_its_own():
+    with Device(HOME), Stream(), Device(OTHER), Stream():
+        x, p = strided_on(HOME, VALUES), strided_on(OTHER, P)
+        found = fractile.quantile(x, p[:, None]), stream.quantile([x], p)
+    assert_at_home(found, [np.quantile(VALUES, P, axis=0)] * 2)
 
 
 def test_batches_on_both_gpus_give_a_result_beside_the_first():

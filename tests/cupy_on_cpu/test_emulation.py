@@ -6,6 +6,7 @@ import pytest
 from cupy.cuda import Device, Stream
 from cupy.cuda.runtime import CUDARuntimeError
 
+from tests.cupy_on_cpu import streams
 from tests.cupy_on_cpu.devices import counting
 
 
@@ -45,6 +46,13 @@ def test_a_kernel_cannot_reach_another_device_even_if_cupy_does_not_notice(use):
         disguised = cupy.ndarray(x.shape, x.dtype, cupy.cuda.MemoryPointer(memory, 0))
         with pytest.raises(CUDARuntimeError, match="IllegalAddress"):
             use(disguised)
+
+
+def test_a_stream_serves_only_its_own_device():
+    with Device(1):
+        foreign = Stream()
+    with pytest.raises(CUDARuntimeError, match="InvalidResourceHandle"):
+        streams.launch(foreign.ptr, [], print)
 
 
 def test_waits_and_transfers_are_counted():

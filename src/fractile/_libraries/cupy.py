@@ -69,7 +69,8 @@ class CuPyAdapter(Adapter):
         return sums.astype(numbers.dtype, copy=False)
 
     def read(self, array: Array) -> np.ndarray:
-        return HOST.to_host(array.get())
+        with cupy.cuda.Device(array.device.id):  # or it would use the stream of the current one
+            return HOST.to_host(array.get())
 
     def count(self, mask: Array) -> Array:
         return cupy.sum(mask, axis=-1, keepdims=True, dtype=self.index)
