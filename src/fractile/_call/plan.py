@@ -8,7 +8,7 @@ from typing import Any
 
 from .._containers.operand import Constant, Form, Operand
 from .._core.layout import Layout, plan_layout, reshaping
-from .._core.namespace import Array, DType, is_static
+from .._core.namespace import Array, DType, is_static, surely
 from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import CumulativeCounts
 from .._core.ranks.methods import resolve_method
@@ -37,6 +37,7 @@ class Plan:
     request: Request
     layout: Layout  # of the arguments. The problem's is that of empty slices once padded
     is_empty: bool
+    may_be_empty: bool  # only the data can tell; see `padding`
     problem: Problem
     strategy: Strategy
     p: Probabilities | None  # None: it differs from call to call, or belongs on a device
@@ -83,16 +84,19 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
     request, forms = Request(*keywords), (getattr(each, "form", each) for each in known)
     data, p, weights = (form and Form(form[0], tuple(form[1]), *form[2:]) for form in forms)
     layout = _layout(estimator, request, data, p, weights)
-    is_empty, library = bool(layout.data.after[-1] == 0), data.library
+    library, length = data.library, layout.data.after[-1]
+    is_empty, may_be_empty = surely(length == 0), layout.may_be_empty
     # Boolean weights become a mask, and an empty slice gets one masked value.
     if is_empty or (weights is not None and weights.kind == "bool"):
         readable = data.readable and (weights is None or weights.readable)
         data, weights = data._replace(masked=True, readable=readable), None
+    elif may_be_empty:
+        data = data._replace(masked=True)
     others, omit = [form for form in (p, weights) if form], request.nan_policy == "omit"
     dtype = _result_dtype(estimator, request, data, p, is_empty)
     value_ns, dtype = _where_to_combine(estimator, data, others, dtype)
     counts_vary = weights is not None or data.masked or (omit and data.kind == "float")
-    is_fixed = library.takes_host_ranks and not counts_vary and is_static(layout.data.after[-1])
+    is_fixed = library.takes_host_ranks and not counts_vary and is_static(length)
     is_fixed &= not library.compiles_calls or isinstance(known[1], Constant)
     host_knows_n = is_fixed or data.on_host or library.chunked
     host_ranks = host_knows_n and not estimator.mixes and all(form.is_known for form in others)
@@ -101,14 +105,14 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
     problem = Problem(
         value_ns,
         rank_ns,
-        layout.padded() if is_empty else layout,
+        layout.padded() if is_empty or may_be_empty else layout,
         resolve_method(request.method),
         omit,
         tracked=any(form.tracked for form in others),
         dtype=arithmetic_dtype(value_ns, dtype, estimator.mixes),
         result_dtype=dtype,
         integral=value_ns.kind(dtype) != "float" and not is_empty,
-        is_huge=is_bounded and layout.data.after[-1] > parts.BLOCK,
+        is_huge=is_bounded and length > parts.BLOCK,
     )
     probabilities = None
     if rank_ns is HOST and estimator.takes in ("points", None):
@@ -137,11 +141,10 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
     searches = searches and can_search(estimator, problem, library)
     has_gradient = problem.tracked or (searches and data.tracked)  # a search gives none
     is_smoothed = has_gradient and library.compiler == "xla"
-    is_staged = bool(blocks or group_size or is_program or is_smoothed)
+    is_staged = bool(blocks or group_size or is_program or is_smoothed or may_be_empty)
     chosen = strategy, probabilities, is_scalar, blocks, group_size, is_staged
-    return Plan(
-        estimator, request, layout, is_empty, problem, *chosen, searches and not has_gradient
-    )
+    searches = searches and not has_gradient
+    return Plan(estimator, request, layout, is_empty, may_be_empty, problem, *chosen, searches)
 
 
 _cached_plan = functools.lru_cache(_MOST_PLANS)(_make_plan)

@@ -15,7 +15,7 @@ def warn_of_flat_weights(data: Operand, weights: Operand, request: Keywords) -> 
         return
     axis, length = axes[0], weights.array.shape[0]
     is_other = -len(shape) <= axis < len(shape) and axis % len(shape) != len(shape) - 1
-    if is_other and length == shape[axis] == shape[-1] > 1:
+    if is_other and is_static(length) and length == shape[axis] == shape[-1] > 1:
         along = ", None" * (len(shape) - 1 - axis % len(shape))
         warn_caller(
             f"`weights` have one axis, so they lie along the data's last, though `axis` is {axis}. "

@@ -10,6 +10,7 @@ from .._core.ranks.methods import HarrellDavis
 from .blocks import in_blocks
 from .fetch import Ready, fetch
 from .groups import in_groups
+from .padding import padded
 from .plan import Plan, plan_for
 from .points import lay_out_points
 from .probabilities import lay_out_probabilities
@@ -19,6 +20,8 @@ from .wrapping import rewrap
 
 def run_staged(plan: Plan, data: Operand, p: Any, weights: Any, options: tuple[Any, ...]) -> Any:
     """`p` and `weights` are operands or None."""
+    if plan.may_be_empty:
+        return _with_padding(plan, data, p, weights, options)
     if plan.blocks is not None:
         return rewrap(plan, data, *in_blocks(plan, data, p, weights, *options))
     if plan.group_size is not None:
@@ -53,6 +56,14 @@ def _untracked(operand: Operand) -> Operand:
 
 def _run(plan: Plan, options: tuple[Any, ...], data: Operand, *others: Any) -> Any:
     return rewrap(plan, data, *plan.estimator.combine(fetch(plan, data, *others), *options))
+
+
+def _with_padding(plan: Plan, data: Operand, p: Any, weights: Any, options: tuple[Any, ...]) -> Any:
+    longer, weights = padded(plan.layout, data, weights)
+    results = plan.estimator.combine(fetch(plan, longer, p, weights), *options)
+    if plan.estimator.placement == "each":
+        return rewrap(plan, data, *(each if each is None else each[..., :-1] for each in results))
+    return rewrap(plan, data, *results)
 
 
 def _as_one_program(

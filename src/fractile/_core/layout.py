@@ -7,7 +7,7 @@ import math
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from .errors import AxisError
-from .namespace import Array, broadcast_length, is_one, is_static
+from .namespace import Array, broadcast_length, is_one, is_static, surely
 
 Shape: TypeAlias = tuple[int, ...]
 # Where the results go: along the reduced axis, which is dropped if there is one a slice; along
@@ -45,6 +45,12 @@ class Layout(NamedTuple):
         """The data's shape, were there one value in each slice."""
         return tuple(1 if i in self.reduced else n for i, n in enumerate(self.shape))
 
+    @property
+    def may_be_empty(self) -> bool:
+        """Whether only the data can tell if the slices are empty."""
+        length = self.data.after[-1]
+        return not (self.data.static or surely(length == 0) or surely(length != 0))
+
     def slices(self, xp: Any, array: Array) -> Array:
         """Lay out the data, or something that broadcasts against it."""
         _, order, after, static = self.data
@@ -63,8 +69,9 @@ class Layout(NamedTuple):
         return array if is_whole else xp.broadcast_to(array, self.shape)
 
     def padded(self) -> "Layout":
-        """For empty slices, once they are laid out and have one value each."""
-        return self.laid_out((*self.data.after[:-1], 1))
+        """For slices that may be empty, once they are laid out and have one value more."""
+        *batch, length = self.data.after
+        return self.laid_out((*batch, length + 1))
 
     def laid_out(self, shape: Shape) -> "Layout":
         """For data that is given as slices of this `shape`."""
@@ -118,7 +125,7 @@ def plan_layout(
 
     others = [i for i in range(len(shape)) if i not in reduced]
     # Where only p has a length, it lists more probabilities for the same slices.
-    folded = [i for i in others if shape[i] == 1 and p_shape[i] != 1]
+    folded = [i for i in others if surely(shape[i] == 1) and not surely(p_shape[i] == 1)]
     kept = [i for i in others if i not in folded]
     order = (*kept, *folded, *reduced)
     wanted = math.prod(p_shape[i] for i in (*folded, home))
@@ -144,7 +151,7 @@ def _dropped(
 ) -> Shape:
     if keepdims:
         return ()
-    if wanted == 1 and not keep_home:
+    if surely(wanted == 1) and not keep_home:
         return reduced
     if keepdims is False:
         raise ValueError(
@@ -170,7 +177,7 @@ def _resolve(axes: Shape, ndim: int, x: Shape, names: Names) -> Shape:
 def _with_weights(x: Shape, weights: Shape, names: Names) -> Shape:
     ndim = max(len(x), len(weights))
     pairs = list(zip(_padded(x, ndim), _padded(weights, ndim), strict=True))
-    if any(a != 1 and b != 1 and a != b for a, b in pairs):
+    if any(_clash(a, b) for a, b in pairs):
         raise ValueError(
             f"`weights` of shape {weights} do not broadcast against `{names.x}` of shape "
             f"{x}. Give one weight for each value. Shapes align at their last axis, so "
@@ -183,13 +190,18 @@ def _check_broadcast(
     shape: Shape, p_shape: Shape, axis: int, x: Shape, p: Shape, names: Names
 ) -> None:
     pairs = enumerate(zip(shape, p_shape, strict=True))
-    if any(i != axis and a != 1 and b != 1 and a != b for i, (a, b) in pairs):
+    if any(i != axis and _clash(a, b) for i, (a, b) in pairs):
         column = tuple(math.prod(p) if i == axis else 1 for i in range(len(shape)))
         raise ValueError(
             f"`{names.p}` of shape {p} does not broadcast against `{names.x}` of shape "
             f"{x} on the axes other than axis {axis}. To get every {names.p} for every "
             f"slice, reshape `{names.p}` to {column}, or pass it flat with `axis=({axis},)`."
         )
+
+
+def _clash(first: int, second: int) -> bool:
+    """Lengths that depend on the data are left for the compiled program to check."""
+    return surely(first != 1) and surely(second != 1) and surely(first != second)
 
 
 def _check_flat(p: Shape, axis: Shape, names: Names) -> None:

@@ -152,14 +152,25 @@ def is_one(length: object) -> bool:
     return type(length) is int and length == 1
 
 
+@functools.singledispatch
+def surely(condition: object) -> bool:
+    """Whether a comparison of lengths holds. It does not if only the data could tell.
+
+    A library whose lengths may depend on the data registers the type of their comparisons.
+    """
+    return bool(condition)
+
+
 def broadcast_length(first: Any, second: Any) -> Any:
     """Of two lengths that broadcast against each other, and may be symbolic."""
     if is_one(first) or is_one(second):
         return second if is_one(first) else first
+    if is_static(first, second):
+        return first
     stretched = first == 1
     if hasattr(stretched, "ndim"):  # a recorded length, which a branch would pin
         return first + (second - first) * stretched
-    return second if stretched else first
+    return second if surely(stretched) else first
 
 
 def widest_float(ns: Namespace, dtype: DType) -> DType:

@@ -9,11 +9,18 @@ import torch
 from array_api_compat import torch as xp
 from torch.autograd import forward_ad
 
-from ..._core.namespace import Array, DType, Side
+from ..._core.namespace import Array, DType, Side, surely
 from ..adapter import Adapter, Kind
 from ..numpy import BFLOAT16
 from ..versions import release
-from .internals import is_compiling, is_func_wrapper, is_recording, is_watched, under_func_transform
+from .internals import (
+    holds_for_any_data,
+    is_compiling,
+    is_func_wrapper,
+    is_recording,
+    is_watched,
+    under_func_transform,
+)
 from .transfers import constant, copied
 
 _WIDER = {torch.uint16: torch.int32, torch.uint32: torch.int64}
@@ -33,6 +40,8 @@ Mode: TypeAlias = Literal["eager", "live", "compiled", "exported"]
 _TOP_K_DEVICES = {"meta"}
 if release(torch.__version__) >= (2, 10) and torch.version.hip is None:
     _TOP_K_DEVICES.add("cuda")
+
+surely.register(torch.SymBool, holds_for_any_data)
 
 
 class TorchAdapter(Adapter):

@@ -68,6 +68,15 @@ def is_compiling() -> bool:
     return is_building_graph() and not torch.compiler.is_exporting()
 
 
+def holds_for_any_data(condition: torch.SymBool) -> bool:
+    """A comparison of symbolic lengths. If it follows from the input's shapes, it is guarded."""
+    shapes = sys.modules.get("torch.fx.experimental.symbolic_shapes")
+    try:
+        return bool(getattr(shapes, "guard_or_false", bool)(condition))
+    except RuntimeError:  # which `bool` raises, after it has logged a warning
+        return False
+
+
 def mark_cacheable(function: Callable[..., Any], version: str) -> None:
     """Or a graph that calls `function` would be traced anew in each process."""
     with contextlib.suppress(AttributeError, ImportError, TypeError):
