@@ -10,8 +10,12 @@ from ._call.summaries import query, stored, trees, update
 from ._call.summaries.settings import check_same, checked_settings
 from ._call.summaries.update import Arrays
 from ._compilers.detection import is_dynamo_compiling
+from ._containers.labels import Labels
+from ._containers.matching import lined_up_batch
 
 __all__ = ["Summary", "quantile"]
+
+_lined_up = outside_compilers(lined_up_batch)
 
 
 class Summary:
@@ -49,6 +53,8 @@ class Summary:
     [89600. 90112.]
     """
 
+    _labels: Labels | None = None  # of the first batch that had any
+
     def __init__(
         self, axis: Axis = 0, nan_policy: NanPolicy = "propagate", *, bins: int = 8192
     ) -> None:
@@ -65,8 +71,8 @@ class Summary:
         Parameters
         ----------
         batch : array_like
-            Real numbers. The first batch fixes the channels and the dtype. Masked entries are
-            left out.
+            Real numbers. The first batch fixes the channels, their labels and the dtype. Masked
+            entries are left out.
         weights : array_like, optional
             Frequencies that broadcast against `batch`. Boolean weights are a mask.
 
@@ -81,8 +87,13 @@ class Summary:
         >>> print(summary.count, summary.max)
         2.0 2
         """
-        keep = None if is_dynamo_compiling() else self._keep
+        labels, keep = self._labels, None if is_dynamo_compiling() else self._keep
+        suits_graph = hasattr(batch, "__dlpack__") or isinstance(batch, (list, tuple))
+        if keep is not None or labels is not None or not suits_graph:
+            batch, weights, labels = _lined_up(batch, weights, labels, self._settings.axis)
         self._held = update.update(batch, weights, self._held, *self._settings, keep)
+        if labels is not None:
+            self._labels = labels
         return self
 
     def _keep(self, held: Arrays) -> None:
@@ -113,7 +124,11 @@ class Summary:
             )
         check_same(self._settings, other._settings)
         if other._held:
-            self._held = update.merge(self._held, other._held)
+            axis, theirs = self._settings.axis, other._held
+            if self._labels and other._labels:
+                theirs = update.lined_up_state(theirs, other._labels, self._labels, axis)
+            self._held = update.merge(self._held, theirs)
+            self._labels = self._labels or other._labels
         return self
 
     def quantile(self, p: Values, *, method: Method = "linear") -> Any:
@@ -227,8 +242,17 @@ class Summary:
         return summary
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickles and copies go through the stored format, which outlasts the attributes."""
+        """Pickles go through the stored format, which outlasts the attributes."""
         return self.from_state_dict, (self.state_dict(),)
+
+    def __copy__(self) -> Self:
+        """Unlike a stored summary, a copy keeps the labels."""
+        copy = self.from_state_dict(self.state_dict())
+        copy._labels = self._labels
+        return copy
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self.__copy__()
 
     def __repr__(self) -> str:
         axis, nan_policy, bins = self._settings

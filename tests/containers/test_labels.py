@@ -117,7 +117,7 @@ def test_it_stays_lazy():
         (ValueError, "repeats", lambda: fractile.median(FIELD, axis=("site", "site"))),
         (TypeError, "Names need a DataArray", lambda: fractile.median(FIELD.values, axis="site")),
         (TypeError, "Names need a DataArray", lambda: like_numpy.median(FIELD.values, "site")),
-        (TypeError, "Dataset object", lambda: fractile.median(FIELD.to_dataset(), axis="site")),
+        (TypeError, "axes have no numbers", lambda: fractile.median(FIELD.to_dataset())),
         (ValueError, "pass a DataArray", lambda: fractile.quantile(FIELD, [[0.5]], axis="site")),
         (TypeError, "differs from slice", lambda: mstats.mjci(FIELD, FIELD.height / 99, "time")),
         (TypeError, "leave `var`", lambda: mstats.hdmedian(FIELD, "time", var=True)),

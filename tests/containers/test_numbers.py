@@ -58,8 +58,8 @@ def test_nullable_integers_are_not_rounded(x):
     assert fractile.winsorize(x, 0, nan_policy="omit").tolist() == LARGE
     assert np.isnan(fractile.median(x))
     assert like_numpy.quantile(x, 0, method="lower") is np.ma.masked
-    with pytest.raises(TypeError, match="drop the nulls"):
-        stream.Summary().update(x)
+    assert stream.Summary(nan_policy="omit").update(x).max == LARGE[2]
+    assert np.isnan(stream.Summary().update(x).quantile(0.5))
 
 
 def test_fractions_are_exact_only_where_numpy_keeps_them():

@@ -6,8 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from .._containers.contents import WithMask
+from .._containers.labels import Labels
+from .._containers.matching import lined_up_batch
 from .._containers.operand import Form, Operand
+from .._containers.partitions import is_partitioned
 from .._containers.scales import Scale
+from .._containers.tables import is_table
 from .._containers.unwrap import unwrap, unwrap_beside, unwrap_with_scale, with_array
 from .._core.layout import Names, as_axes, plan_layout
 from .._core.ranks.methods import resolve_method
@@ -18,7 +22,7 @@ from .._select.counts import tallies
 from .._select.counts.batches import BatchedSlices, add_up, changed_batches
 from .._select.host.rows import Rows
 from .bad_values import refuse_nans
-from .check import NAN_POLICIES, Request, check, check_choice, checked_axis
+from .check import NAN_POLICIES, Request, check_choice, check_probabilities, checked_axis
 from .dtypes import check_same_dtype, quantile_dtype
 from .estimator import QUANTILE
 from .fetch import fetch
@@ -42,7 +46,6 @@ def quantiles_of_batches(
     given = unwrap_beside(Operand(first.values, library, "float", None), p, "p")
     dtype = quantile_dtype(library, dtype, Form(*given.form))
     given = replace(given, host=given.library.read(given.array), tracked=False)
-    check(QUANTILE, given, None, request)
     sample = unwrap(HOST.xp.zeros(shape, dtype=working_dtype(reader.dtype)), "batch").keep_only(
         True
     )
@@ -53,6 +56,7 @@ def quantiles_of_batches(
         estimator, request = in_whole_ticks(estimator, sample, None, request)
         dtype = HOST.index
     plan = plan_for(estimator, sample, given, None, request)
+    check_probabilities(QUANTILE, given)
     digit = tallies.digits_of(sample.array.dtype)[0]
     pieces, first = itertools.chain([first], pieces), None  # type: ignore[assignment]
     tally = add_up(tallies.tally(rows, None, None, digit.shift) for rows in pieces)
@@ -69,13 +73,11 @@ def quantiles_of_batches(
             result, library.from_host(plan.layout.result(HOST.xp, missing).copy())
         )
     result = result[()] if library is HOST else result
-    if scale is None:
-        return result
-    spoiled = HOST.xp.reshape(
-        reader.has_null & (nan_policy != "omit"), (*HOST.xp.shape(reader.has_null), 1)
-    )
-    spoiled = plan.layout.result(HOST.xp, HOST.xp.broadcast_to(spoiled, values.shape))
-    return scale.restored(result, spoiled, "values")
+    spoiled = None
+    if nan_policy != "omit" and HOST.xp.any(reader.has_null):
+        spoiled = HOST.xp.broadcast_to(HOST.xp.asarray(reader.has_null)[..., None], values.shape)
+        spoiled = plan.layout.result(HOST.xp, spoiled)
+    return (scale or Scale()).restored(result, spoiled, "values", reader.with_mask is not None)
 
 
 class _Reader:
@@ -86,6 +88,7 @@ class _Reader:
         self._bar = progress_bar() if progress else None
         self._batches: int | None = None
         self._channels: tuple[int, ...] | None = None
+        self._labels: Labels | None = None
         self.length = 0
         self.with_mask: WithMask | None = None
         self.scale: Scale | None = None
@@ -97,35 +100,37 @@ class _Reader:
         if self._bar is not None:
             batches = self._bar(batches, f"pass {self._passes}", self._batches, unit="batch")
         for number, batch in enumerate(batches, 1):  # noqa: B007 (it is their count afterwards)
-            yield self._rows(self._on_one_scale(unwrap_with_scale(_only_array(batch), "batch")))
+            batch, _, self._labels = lined_up_batch(
+                _only_array(batch), None, self._labels, self._axis
+            )
+            data = unwrap_with_scale(batch, "batch")
+            yield self._rows(self._on_one_scale(data), data.scale and data.scale.nulls)
         if number == 0:
             raise changed_batches() if self._batches else ValueError("`batches` is empty.")
         self._batches = number
 
     def _on_one_scale(self, data: Operand) -> Operand:
-        """That of the first batch. NaT is masked, and noted."""
+        """That of the first batch. Nulls are masked."""
+        if data.library.chunked or data.library.on_mesh:
+            kind = "Dask array" if data.library.chunked else "DTensor"
+            raise TypeError(f"A batch is a {kind}; pass all of the data to `fractile.quantile`.")
+        theirs = data.scale
+        if theirs is not None and theirs.nulls is not None:
+            data = data.keep_only(~theirs.nulls)
+        theirs = None if type(theirs) is Scale else theirs
         if self._channels is None:
-            self.scale = data.scale
-        if self.scale is None or data.scale is None:
-            if scale := self.scale or data.scale:
-                raise TypeError(f"Only some batches hold {scale.description}; {scale.remedy}.")
-            return unwrap(data, "batch")
-        if data.scale.nulls is not None and not data.scale.in_ticks:
-            raise data.scale.refusal("batch")
-        if data.scale.nulls is not None:
-            nulls = data.scale.nulls if data.present is None else data.scale.nulls & data.present
-            self.has_null = self.has_null | nulls.any(axis=self._axis)
-        array = self.scale.converted(data.array, data.scale, "batch")
-        data = replace(with_array(data, array, "batch"), with_mask=data.with_mask)
-        if self.scale.in_ticks and data.kind == "float":
-            raise TypeError("A batch has finer times than the first; give all one resolution.")
+            self.scale = theirs
+        if self.scale is not None and theirs is not None:
+            array = data.array
+            if theirs.in_ticks and data.present is not None:
+                array = HOST.xp.where(data.present, array, 0)
+            data = with_array(data, self.scale.converted(array, theirs, "batch"), "batch")
+        elif scale := self.scale or theirs:
+            raise TypeError(f"Only some batches hold {scale.description}; {scale.remedy}.")
         return unwrap(data, "batch")
 
-    def _rows(self, data: Operand) -> Rows:
+    def _rows(self, data: Operand, nulls: Any) -> Rows:
         library = data.library
-        if library.chunked or library.on_mesh:
-            kind = "Dask array" if library.chunked else "DTensor"
-            raise TypeError(f"A batch is a {kind}; pass all of the data to `fractile.quantile`.")
         values = library.read(data.array)
         layout = plan_layout(values.shape, (), None, self._axis, None, _NAMES, "dropped")
         *channels, length = layout.data.after
@@ -142,6 +147,8 @@ class _Reader:
             values = widened(values).astype(working_dtype(self.dtype))
         if self._passes == 1:
             self.length, self.with_mask = self.length + length, self.with_mask or data.with_mask
+        if nulls is not None:
+            self.has_null = self.has_null | layout.slices(HOST.xp, nulls).any(axis=-1)
         present = data.present
         present = None if present is None else layout.slices(HOST.xp, library.read(present))
         return tallies.as_matrix(Rows(layout.slices(HOST.xp, values), present))
@@ -153,6 +160,11 @@ def _restartable(batches: Any) -> Callable[[], Iterable[Any]]:
             "`batches` is an iterator, which can be read only once, but an exact answer takes "
             "several passes. Pass a list, a DataLoader or a function that returns a fresh "
             "iterator; or use `Summary`, which needs one pass."
+        )
+    if is_table(batches) or is_partitioned(batches) or isinstance(batches, Mapping | str):
+        raise TypeError(
+            f"`batches` is a {type(batches).__name__}, whose items are not its batches. Pass a "
+            "list of batches, or pass all of the data to `fractile.quantile`."
         )
     if isinstance(batches, Iterable) or hasattr(batches, "__getitem__"):
         return lambda: batches

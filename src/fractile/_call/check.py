@@ -35,11 +35,9 @@ Keywords: TypeAlias = tuple[Any, Any, Any, Any, Any, DType]
 def check(
     estimator: Estimator, p: Operand | None, weights: Operand | None, request: Keywords
 ) -> Keywords:
-    """The request, in a form in which equal ones mean the same."""
-    if p and estimator.takes != "points" and not (p.constant and p.constant.are_probabilities):
+    """The request, in a form in which equal ones mean the same. See also `check_values`."""
+    if p and p.constant and not p.constant.are_probabilities and estimator.takes != "points":
         check_probabilities(estimator, p)
-    if weights is not None:
-        check_weights(weights)
     method, axis, nan_policy, keepdims, weight_kind, dtype = request
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
     check_choice("weight_kind", weight_kind, _WEIGHT_KINDS)
@@ -54,6 +52,14 @@ def check(
         raise ValueError(f"`keepdims` is {keepdims!r}; pass True, False or None.")
     keepdims = None if keepdims is None else bool(keepdims)
     return Request(method, axis, nan_policy, keepdims, weight_kind, dtype)
+
+
+def check_values(estimator: Estimator, p: Operand | None, weights: Operand | None) -> None:
+    """Of arrays that may be large. It reads them, so the plan checks their shapes first."""
+    if p and p.constant is None and estimator.takes != "points":
+        check_probabilities(estimator, p)
+    if weights is not None:
+        check_weights(weights)
 
 
 def check_probabilities(estimator: Estimator, p: Operand) -> None:

@@ -3,9 +3,11 @@
 import functools
 from collections.abc import Callable
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from .._containers.operand import Operand
+from .._containers.partitions import is_partitioned
 from .._containers.times import Ticks
 from .._containers.unwrap import unwrap, unwrap_weights
 from .._core.estimators.cdf import cdf_recipe, combine_cdf
@@ -71,15 +73,35 @@ def as_task_graph(
     results = 1 if name == "mean" else laid_out.shape[-1]
     job = Job(as_given, as_frequencies, _checked_weights, question, dtype, results)
     build = lazy_clipped if name == "bounds" else lazy_results
-    return build(data.array, data.present, weights and weights.array, laid_out, plan.layout, job)
+    lazy = build(data.array, data.present, weights and weights.array, laid_out, plan.layout, job)
+    return _computed(lazy, data) if is_partitioned(data.container) else lazy
+
+
+def _computed(lazy: Array, data: Operand) -> Any:
+    """The columns and tables of all libraries give NumPy's results."""
+    result = HOST.xp.asarray(lazy.compute())
+    return (result if data.with_mask is None else data.with_mask(result, result != result))[()]
 
 
 def _points(data: Operand, given: Operand) -> Array:
     """As a plain array that means the same to a block."""
     if data.kind == "float":
         return as_points(unwrap(HOST.xp.zeros(0, dtype=data.array.dtype), "x"), given).base
-    points = given.values_on_host()
+    points: Array = given.values_on_host()
+    if given.present is None and given.rest is None:
+        return points
+    if given.kind == "int":  # as Python's numbers, which round nothing
+        points = points.astype(object)
+        points += HOST.xp.frompyfunc(Fraction, 1, 1)(0.0 if given.rest is None else given.rest)
     return points if given.present is None else HOST.xp.where(given.present, points, HOST.xp.nan)
+
+
+def _from_fractions(points: Array) -> Operand:
+    """The way back from `_points`."""
+    xp, present = HOST.xp, points == points
+    points = xp.where(present, points, 0)
+    whole = (points // 1).astype(xp.int64 if (points < 2**63).all() else xp.uint64)
+    return replace(unwrap(whole, "y"), present=present, rest=(points % 1).astype(HOST.real))
 
 
 def _spans(
@@ -102,6 +124,7 @@ def _solve(
 ) -> Any:
     estimator = _OF_A_BLOCK[name]
     p = p.reshape(2) if estimator.takes == "shares" else p.astype(p_dtype)
+    p = _from_fractions(p) if p.dtype == object else p
     if in_ticks:
         values = replace(unwrap(values, "x"), scale=Ticks())
     if summands is not None:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 from .._compilers.detection import is_under_dynamo
 from .._containers.opening import is_plain
 from .._containers.operand import Operand
+from .._containers.tensors import is_jagged
 from .._containers.unwrap import unwrap_with_scale
 from .._core.namespace import Array
 from .._libraries.numpy import HOST, run_quietly
@@ -68,7 +69,10 @@ def _as_entry_point(terms: Terms | None, function: Function) -> Function:
         data: Any = args[0] if args else kwargs.get(first)
         is_floats = type(data) is _ARRAY and data.dtype.char in "fd"
         try:
-            if is_floats or terms is None or type(data) is Operand or _is_numbers(data):
+            if terms is None or (
+                (is_floats or type(data) is Operand or _is_numbers(data))
+                and (terms.points is None or not any(map(is_jagged, (*args, *kwargs.values()))))
+            ):
                 return run(function, args, kwargs)
             return run_quietly(with_containers, (function, terms, *args), kwargs)
         except TypeError:

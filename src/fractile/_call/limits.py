@@ -58,7 +58,9 @@ def checked_interval(limit: Any, name: str) -> tuple[Any, Any]:
 
 
 def listed(pair: Any) -> Any:
-    return [pair[i] for i in range(pair.shape[0])] if getattr(pair, "ndim", 0) == 1 else pair
+    if getattr(pair, "ndim", 0) != 1:
+        return pair
+    return [getattr(pair, "iloc", pair)[i] for i in range(pair.shape[0])]
 
 
 def keep_between(
@@ -77,7 +79,7 @@ def _compare(data: Operand, compare: Callable[[Any, Any], Array], bound: Any) ->
     ns, xp = data.library, data.library.xp
     if isinstance(bound, Real) and bound != bound:
         raise ValueError("A limit is NaN; pass a number, or None for no limit.")
-    given = unwrap_beside(data, bound, "limit")
+    given = unwrap_beside(data, bound, "limit", are_points=True)
     if data.kind == "float":
         is_long = widest_float(ns, data.array.dtype) != ns.real
         if isinstance(bound, Real) and not is_long:

@@ -29,6 +29,8 @@ def as_points(data: Operand, given: Operand) -> Points:
 
 def split_for_integers(data: Operand, given: Operand) -> tuple[Array, Array]:
     """The two parts of `Points`, made where the points are: NumPy holds more than a device."""
+    if given.rest is not None:
+        return given.array, given.rest
     limits, home = data.library.xp.iinfo(data.array.dtype), given.library
     dtype = getattr(home.xp, f"{'int' if limits.min else 'uint'}{limits.bits}")
     return (_split_floats if given.kind == "float" else _split_integers)(home, given.array, dtype)

@@ -1,15 +1,16 @@
 """The one way through, which every public function takes."""
 
+from dataclasses import replace
 from typing import Any
 
-from .check import Keywords, check
+from .check import Keywords, check, check_values
 from .estimator import Estimator
 from .fetch import fetch
 from .plan import plan_for
 from .slips import warn_of_flat_weights
 from .staged import run_staged
 from .ticks import in_whole_ticks
-from .wrapping import rewrap, unwrap_arguments
+from .wrapping import masked_at_points, rewrap, unwrap_arguments
 
 
 def compute(
@@ -23,6 +24,10 @@ def compute(
     if weights is not None:
         warn_of_flat_weights(data, weights, request)
     plan = plan_for(estimator, data, p, weights, request)
+    check_values(estimator, p, weights)
+    if estimator.takes == "points" and p.with_mask is not None:
+        result = compute(estimator, data, replace(p, with_mask=None), weights, request, *options)
+        return masked_at_points(plan, data, p, result)
     if data.library.chunked:  # each task of the graph comes this way with its own arrays
         from .chunked import as_task_graph
 

@@ -2,9 +2,13 @@
 
 from typing import Any
 
+from .._containers.masks import with_more_masked
+from .._containers.opening import is_plain
 from .._containers.operand import Operand
+from .._containers.sequences import leading_shape
 from .._containers.unwrap import unwrap, unwrap_beside, unwrap_weights
-from .._core.namespace import Array, union
+from .._core.layout import Names, plan_layout
+from .._core.namespace import Array, is_static, union
 from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
 from .estimator import Estimator
@@ -15,10 +19,41 @@ def unwrap_arguments(
     estimator: Estimator, x: Any, p: Any, weights: Any
 ) -> tuple[Operand, Any, Any]:
     data = unwrap(x, estimator.names.x)
-    p = None if estimator.takes is None else unwrap_beside(data, p, estimator.names.p)
-    if p is not None and p.constant is None and estimator.takes != "points":
+    are_points = estimator.takes == "points"
+    p = estimator.takes and unwrap_beside(data, p, estimator.names.p, False, are_points)
+    if p is not None and p.constant is None and not are_points:
         p.find_constant()
-    return data, p, None if weights is None else unwrap_weights(data, weights)
+    if weights is None:
+        return data, p, None
+    check_weights_shape(data, weights, estimator.names)
+    return data, p, unwrap_weights(data, weights)
+
+
+def check_weights_shape(data: Operand, weights: Any, names: Names) -> None:
+    """Before a container is opened, which reads its values."""
+    shape = tuple(data.array.shape)
+    if (
+        weights is not None
+        and not is_plain(weights)
+        and (given := leading_shape(weights))
+        and is_static(*shape)
+    ):
+        plan_layout(shape, (), given, None, None, names, "dropped")
+
+
+def masked_at_points(plan: Plan, data: Operand, points: Operand, result: Any) -> Any:
+    """A masked point gives a masked result, where the data's library has those."""
+    library, layout, xp = data.library, plan.layout, points.library.xp
+    if points.library.name != library.name and not (library.holds_numpy and points.library is HOST):
+        return result
+    missing = (
+        xp.zeros_like(points.array, dtype=xp.bool) if points.present is None else ~points.present
+    )
+    laid_out = layout.p(xp, missing)
+    missing = layout.result(
+        xp, xp.broadcast_to(laid_out, (*layout.data.after[:-1], laid_out.shape[-1]))
+    )
+    return with_more_masked(result, missing, points.with_mask)
 
 
 def rewrap(plan: Plan, data: Operand, values: Array, missing: Array | None) -> Any:

@@ -1,58 +1,62 @@
-"""What was found inside a container, and joining several such findings."""
+"""What was found inside a container."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._core.errors import ArgumentTypeError
 from .._core.namespace import Array
-from .._libraries.numpy import HOST
-from .._libraries.registry import adapter_of
+from .labels import Labels
 from .scales import Scale
 
 # Makes a masked array from values and where they are missing.
 WithMask: TypeAlias = Callable[[Array, Array], Any]
+# Puts UTC times into a container's zone.
+Zone: TypeAlias = Callable[[np.ndarray], Any]
 
 
-class Contents(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Contents:
+    """`present` and `nulls` have the array's shape. What is stored in such places means nothing."""
+
     array: Any
     present: Array | None = None  # false where it is masked
     with_mask: WithMask | None = None
     unit: Scale | None = None
-    zone: Callable[[np.ndarray], Any] | None = None  # puts UTC times into the container's zone
-    nulls: np.ndarray | None = None  # the integers that count as NaN
+    zone: Zone | None = None
+    nulls: Array | None = None  # the entries that count as NaN, though their dtype may have none
+    labels: Labels | None = None
+    container: Any = None  # as the caller gave it
 
-
-def stacked(parts: Sequence[Contents], axis: int, name: str) -> Contents:
-    """Along a new axis. The first unit and the first zone become those of all."""
-    with_mask, unit, zone = (
-        next(filter(None, (getattr(part, field) for part in parts)), None)
-        for field in ("with_mask", "unit", "zone")
-    )
-    libraries = {each.name: each for part in parts if (each := adapter_of(part.array))}
-    library, *others = [each for each in libraries.values() if each is not HOST] or [HOST]
-    if others:
-        raise ArgumentTypeError(
-            f"`{name}` mixes arrays of {library.name} and {others[0].name}; convert some of them."
+    def map(self, rearrange: Callable[[Array], Array]) -> "Contents":
+        array, present, nulls = (
+            None if each is None else rearrange(each)
+            for each in (self.array, self.present, self.nulls)
         )
-    if any(tuple(part.array.shape) != tuple(parts[0].array.shape) for part in parts):
-        raise ragged(name)
-    kinds = {(_time_kind(part.array), part.zone is None) for part in parts}
-    if len(kinds) > 1:
-        raise mixed_times(name)
-    arrays, nulls = [part.array for part in parts], None
-    if unit is not None:
-        arrays = [_in_unit(unit, part, name) for part in parts]
-    if any(part.nulls is not None for part in parts):
-        nulls = _masks(HOST, parts, "nulls", False, axis)
-    model = next(each for each in arrays if library is HOST or adapter_of(each) is not HOST)
-    if library is not HOST and library.kind(model.dtype) == "float":  # as for Python numbers
-        arrays = [library.to_device(a, model.dtype) if adapter_of(a) is HOST else a for a in arrays]
-    array = library.xp.stack([library.to_device(each) for each in arrays], axis=axis)
-    is_masked = any(part.present is not None for part in parts)
-    present = _masks(library, parts, "present", True, axis) if is_masked else None
-    return Contents(array, present, with_mask, unit, zone, nulls)
+        return replace(self, array=array, present=present, nulls=nulls, labels=None)
+
+    def around(self, inner: "Contents") -> "Contents":
+        """With all that is known of its array, which was a container too."""
+        present = self.present if inner.present is None else inner.present
+        if self.present is not None and inner.present is not None:
+            present = self.present & inner.present
+        with_mask, unit = inner.with_mask or self.with_mask, inner.unit or self.unit
+        nulls = self.nulls if inner.nulls is None else inner.nulls
+        zone, labels = inner.zone or self.zone, self.labels or inner.labels
+        return Contents(inner.array, present, with_mask, unit, zone, nulls, labels, self.container)
+
+
+# Opens a container that lies within another. It takes the argument's name too.
+Opener: TypeAlias = Callable[[Any, str], Contents]
+
+
+def time_kind(array: Array) -> str:
+    """NumPy's letter for dates or for durations; empty for numbers."""
+    kind = getattr(array.dtype, "kind", "")
+    return kind if kind in ("m", "M") else ""
 
 
 def ragged(name: str) -> ValueError:
@@ -69,19 +73,19 @@ def mixed_times(name: str) -> TypeError:
     )
 
 
-def _in_unit(unit: Scale, part: Contents, name: str) -> Array:
-    """A bare number has no dimension, unless it is NaN."""
-    is_nan = part.unit is None and part.array.ndim == 0 and part.array != part.array
-    return part.array if is_nan else unit.converted(part.array, part.unit or Scale(False), name)
+def not_real(name: str, dtype: Any) -> TypeError:
+    return ArgumentTypeError(
+        f"`{name}` has dtype {dtype}, but it must hold real numbers; convert it to a usual integer "
+        "or float dtype."
+    )
 
 
-def _time_kind(array: Array) -> str:
-    kind = getattr(array.dtype, "kind", "")
-    return kind if kind in ("m", "M") else ""
-
-
-def _masks(library: Any, parts: Sequence[Contents], field: str, default: bool, axis: int) -> Array:
-    xp, shape = library.xp, tuple(parts[0].array.shape)
-    given = (getattr(part, field) for part in parts)
-    masks = (library.to_device(default if each is None else each) for each in given)
-    return xp.stack([xp.broadcast_to(each, shape) for each in masks], axis=axis)
+@contextlib.contextmanager
+def blaming(part: str | None) -> Iterator[None]:
+    """A refusal in here names the `part` at fault, such as a column."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if part is not None and len(error.args) == 1:
+            error.args = (f"In {part}: {error}",)
+        raise

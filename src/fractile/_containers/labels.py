@@ -1,81 +1,175 @@
-"""Matching arguments to the data: by the names of xarray's dimensions, and by labels."""
+"""The labels of an array's axes, and the one rule by which another array is matched to them.
+
+The same labels in another order are aligned, and the dimensions of xarray are matched by name.
+With other labels, xarray's arrays are refused, and all others go by position.
+"""
 
 import sys
-from typing import Any
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._core.namespace import Array
+from .._libraries.numpy import HOST
+from .._libraries.registry import adapter_of
+
+_FLOAT32_ULPS, _FLOAT64_ULPS = 2.0**-22, 2.0**-50  # a few roundings
 
 
-def is_labelled(value: Any) -> bool:
-    xarray = sys.modules.get("xarray")
-    return xarray is not None and isinstance(value, xarray.DataArray | xarray.Variable)
+class AxisLabels(NamedTuple):
+    name: Hashable = None  # of a dimension of xarray
+    index: Any = None  # an Index of pandas or Dask, or a tuple
 
 
-def in_order_of(data: Any, value: Any) -> Any:
-    """`value`, transposed if it has the dimensions of `data` in another order."""
-    if not (is_labelled(data) and is_labelled(value)) or set(value.dims) != set(data.dims):
-        return value
-    return value.transpose(*data.dims)
+Labels: TypeAlias = tuple[AxisLabels, ...]
+UNLABELLED = AxisLabels()
 
 
-def are_matched(data: Any, weights: Any) -> bool:
-    return any(is_kind(data) and is_kind(weights) for is_kind in (_is_indexed, is_labelled))
+@dataclass(frozen=True)
+class Reordering:
+    """For each axis of the result, where it comes from and in which order it is read."""
+
+    sources: tuple[int | None, ...]  # None: a new axis of length 1
+    places: tuple[np.ndarray | None, ...]
+
+    @property
+    def changes_nothing(self) -> bool:
+        is_in_order = self.sources == tuple(range(len(self.sources)))
+        return is_in_order and all(each is None for each in self.places)
+
+    def __call__(self, array: Array) -> Array:
+        """Axes after the labelled ones stay. So do axes of length 1, which broadcast."""
+        library, order = adapter_of(array) or HOST, [i for i in self.sources if i is not None]
+        if order != sorted(order):
+            array = library.xp.permute_dims(array, (*order, *range(len(order), array.ndim)))
+        if None in self.sources:
+            array = array[(*(None if i is None else slice(None) for i in self.sources), ...)]
+        for axis, places in enumerate(self.places):
+            if places is not None and array.shape[axis] > 1:
+                indices = places if library.holds_numpy else library.to_device(places)
+                array = library.xp.take(array, indices, axis=axis)
+        return array
 
 
-def matched_weights(data: Any, weights: Any) -> Any:
-    """Weights with the dimensions of `data`, and with its labels in its order."""
-    if _is_indexed(data) and _is_indexed(weights):
-        return _by_index(data, weights)
-    if not (is_labelled(data) and is_labelled(weights)):
-        return weights
-    foreign = [name for name in weights.dims if name not in data.dims]
-    if foreign and all(name == f"dim_{axis}" for axis, name in enumerate(weights.dims)):
-        return weights  # xarray made these names up
-    if foreign:
+def reordering(theirs: Labels, ours: Labels, name: str, free: Collection[int] = ()) -> Reordering:
+    """What gives the argument `name`, which has `theirs`, our axes and our order of labels.
+
+    Along our `free` axes it has values of its own, so labels and names may differ there.
+    """
+    sources = _by_name(theirs, ours, name, free) or tuple(range(len(theirs)))
+
+    def places(axis: int, source: int | None) -> np.ndarray | None:
+        is_compared = source is not None and axis >= 0 and axis not in free
+        return _places(theirs[source or 0], ours[axis], name) if is_compared else None
+
+    axes = range(len(ours) - len(sources), len(ours))  # as in broadcasting, the last ones meet
+    return Reordering(sources, tuple(map(places, axes, sources)))
+
+
+def are_alike(theirs: AxisLabels, ours: AxisLabels) -> bool:
+    """Whether both have the same labels, in any order."""
+    has_both = theirs.index is not None and ours.index is not None
+    return has_both and _order(*_as_indexes(theirs.index, ours.index)) is not None
+
+
+def _by_name(
+    theirs: Labels, ours: Labels, name: str, free: Collection[int]
+) -> tuple[int | None, ...] | None:
+    """None, unless both have names. A dimension that we lack takes an axis that is open."""
+    given, wanted = ([each.name for each in labels] for labels in (theirs, ours))
+    if all(each is None for each in given) or all(each is None for each in wanted):
+        return None
+    sources = [given.index(each) if each in given and each is not None else None for each in wanted]
+    foreign = [axis for axis in range(len(given)) if axis not in sources]
+    if foreign and given == [f"dim_{axis}" for axis in range(len(given))]:
+        return None  # xarray made these names up
+    unmatched = (axis for axis, source in enumerate(sources) if source is None)
+    is_open = [axis for axis in unmatched if axis in free or wanted[axis] is None]
+    if len(foreign) > len(is_open):
         raise ValueError(
-            f"`weights` have the dimensions {weights.dims}, but the data has {data.dims}. "
-            f"Rename {foreign[0]!r}, or pass `weights.data` to match them by position."
+            f"`{name}` has the dimensions {tuple(given)}, but the data has {tuple(wanted)}. "
+            f"Rename {given[foreign[0]]!r}, or pass its `.data` to match them by position."
         )
-    weights = with_labels_of(data, weights, data.dims)
-    return getattr(weights, "variable", weights).set_dims(data.dims).transpose(*data.dims)
+    for axis, source in zip(reversed(is_open), reversed(foreign), strict=False):
+        sources[axis] = source
+    return tuple(sources)
 
 
-def with_labels_of(data: Any, value: Any, dims: Any) -> Any:
-    """In the data's order along those of the `dims` where both have the same labels."""
-    theirs, ours = (getattr(each, "indexes", {}) for each in (value, data))
-    for name in set(theirs) & set(ours) & set(value.dims) & set(dims):
-        places = _places(theirs[name], ours[name])
-        value = value if isinstance(places, slice) else value.isel({name: places})
-    return value
+def _places(theirs: AxisLabels, ours: AxisLabels, name: str) -> np.ndarray | None:
+    """Where each of our labels is among theirs; None if they are taken as they come."""
+    if theirs.index is None or ours.index is None:
+        return None
+    order = _order(*_as_indexes(theirs.index, ours.index))
+    if order is None and theirs.name is not None and ours.name is not None:
+        raise ValueError(
+            f"`{name}` has other labels along {ours.name!r} than the data. Select or reindex it "
+            "to the data's, or pass its `.data` to match them by position."
+        )
+    if order is not None and order.repeats:
+        raise ValueError(
+            f"`{name}` has the data's labels in another order, but some repeat, so they can't be "
+            "matched. Put both in one order, or pass a plain array."
+        )
+    return order and order.places
 
 
-def _is_indexed(value: Any) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
+class _Order(NamedTuple):
+    places: np.ndarray | None = None  # None: they are in our order
+    repeats: bool = False
 
 
-def _by_index(data: Any, weights: Any) -> Any:
-    """A Series lies along a frame's rows if it has their labels, and not those of the columns."""
-    if data.ndim == 2 and weights.ndim == 1:
-        by_row, by_column = (_are_alike(weights.index, each) for each in data.axes)
-        weights = weights.to_frame() if by_row and not by_column else weights
-    pairs = zip(weights.axes[::-1], data.axes[::-1], strict=False)
-    places = [_places(theirs, ours) for theirs, ours in pairs]
-    return weights.iloc[(*[slice(None)] * (weights.ndim - len(places)), *places[::-1])]
+def _as_indexes(*indexes: Any) -> list[Any]:
+    """Both in memory. Tuples stay, unless the other one is an Index."""
+    lazy = [each.optimize() for each in indexes if hasattr(each, "dask")]
+    if len(lazy) == 2 and lazy[0].__dask_keys__() == lazy[1].__dask_keys__():
+        return [(), ()]  # they come from one frame
+    if all(isinstance(each, tuple) for each in indexes):
+        return list(indexes)
+    loaded = (each.compute() if hasattr(each, "dask") else each for each in indexes)
+    return [sys.modules["pandas"].Index(i) if isinstance(i, tuple) else i for i in loaded]
 
 
-def _are_alike(theirs: Any, ours: Any) -> bool:
-    return bool(theirs.equals(ours) or not isinstance(_places(theirs, ours), slice))
+def _order(theirs: Any, ours: Any) -> _Order | None:
+    """None if the labels are not the same."""
+    if len(theirs) != len(ours):
+        return None
+    if theirs == ours if isinstance(ours, tuple) else theirs.equals(ours):
+        return _Order()
+    if isinstance(ours, tuple) or not (theirs.is_unique and ours.is_unique):
+        place_of = {label: place for place, label in enumerate(theirs)}
+        if place_of.keys() == set(ours):
+            return _Order(np.array([place_of[each] for each in ours]), len(place_of) < len(ours))
+    elif theirs.nlevels == ours.nlevels and not getattr(theirs, "is_overlapping", False):
+        places = theirs.get_indexer(ours)
+        if (places >= 0).all():
+            return _Order(places)
+    if isinstance(ours, tuple) and not all(isinstance(each, float) for each in (*theirs, *ours)):
+        return None
+    return _order_of_floats(np.asarray(theirs), np.asarray(ours))
 
 
-def _places(theirs: Any, ours: Any) -> Any:
-    """Where each of our labels is among theirs. Other labels go by position."""
-    if len(theirs) != len(ours) or theirs.equals(ours) or theirs.nlevels != ours.nlevels:
-        return slice(None)
-    if not theirs.is_unique:
-        if set(theirs) == set(ours):
-            raise ValueError(
-                "`weights` have the data's labels in another order, but some repeat, so they "
-                "can't be matched. Put them in one order, or pass `weights.to_numpy()`."
-            )
-        return slice(None)
-    places = theirs.get_indexer(ours)
-    return places if (places >= 0).all() else slice(None)
+def _order_of_floats(theirs: np.ndarray, ours: np.ndarray) -> _Order | None:
+    """Files often round coordinates to float32."""
+    kinds = {theirs.dtype.kind, ours.dtype.kind}
+    if "f" not in kinds or not kinds <= set("fiu") or ours.ndim != 1:
+        return None
+    ascending = [each.argsort(kind="stable") for each in (theirs, ours)]
+    given, wanted = theirs[ascending[0]].astype(float), ours[ascending[1]].astype(float)
+    size = np.where(np.isfinite(wanted), np.abs(wanted), 0)
+    room = size * _FLOAT32_ULPS + size.max() * _FLOAT64_ULPS
+    if np.float32 not in (theirs.dtype, ours.dtype):  # a shift by a whole step is no rounding
+        gaps = np.diff(wanted, prepend=-np.inf, append=np.inf)
+        gaps = np.where(gaps > 0, gaps, np.inf)
+        room = np.minimum(room, np.minimum(gaps[:-1], gaps[1:]) / 2)
+
+    def are_close(first: np.ndarray, second: np.ndarray) -> bool:
+        return bool(np.isclose(first, second, 0, room, equal_nan=True).all())
+
+    if are_close(theirs[ascending[1]].astype(float), wanted):
+        return _Order()
+    if not are_close(given, wanted):
+        return None
+    repeats = bool((np.diff(given) == 0).any() or (np.diff(wanted) == 0).any())
+    return _Order(ascending[0][ascending[1].argsort()], repeats)

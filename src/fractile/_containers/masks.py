@@ -10,6 +10,7 @@ from .._core.namespace import Array
 from .._libraries.numpy import HOST
 from .._libraries.registry import adapter_of
 from .contents import Contents
+from .objects import as_array
 
 
 def has_mask(value: Any) -> bool:
@@ -24,34 +25,53 @@ def without_mask(value: Any, name: str) -> Contents:
     if type(value).__module__.partition(".")[0] == "marray":
         with_mask = functools.partial(_as_marray, value.__array_namespace__())
         return Contents(value.data, ~value.mask, with_mask)
-    data: Any = getattr(value, "unmasked", getattr(value, "data", None))
+    data: Any = getattr(value, "unmasked", None)
+    if data is None and (np.ma.isMaskedArray(value) or not isinstance(value, np.ndarray)):
+        data = getattr(value, "data", None)
     if isinstance(data, memoryview) or not hasattr(data, "shape"):
-        data = np.asarray(value)
+        data = np.asarray(as_array(value, name))
     library = adapter_of(data) or HOST
     try:
-        mask = library.xp.broadcast_to(library.to_device(value.mask), tuple(data.shape))
-        present = library.xp.logical_not(mask)
+        unmasked = library.xp.logical_not(library.to_device(value.mask))
+        present = library.xp.broadcast_to(unmasked, tuple(data.shape))
     except (RuntimeError, TypeError, ValueError) as error:
         raise ArgumentTypeError(
             f"`{name}` has a `mask` that does not mark its values one by one. Pass its data "
             "alone, with the values to keep as boolean `weights`."
         ) from error
     if library is HOST:
-        return Contents(data, np.asarray(present), as_masked_array)
+        return Contents(data, None if unmasked.all() else np.asarray(present), as_masked_array)
     if library.chunked:
-        return Contents(_masked_chunks(data, ~present))
+        return Contents(masked_chunks(data, ~present))
     return Contents(data, present)
+
+
+def has_masked_chunks(array: Array) -> bool:
+    return hasattr(array, "dask") and np.ma.isMaskedArray(array._meta)
 
 
 def as_masked_array(values: Array, missing: Array) -> Any:
     return np.ma.MaskedArray(values, missing)
 
 
+def with_more_masked(result: Any, missing: Array, with_mask: Any) -> Any:
+    """`result` may be masked already. If not, `with_mask` makes it so."""
+    if hasattr(result, "dask"):
+        return masked_chunks(result, missing)
+    if isinstance(result, np.ndarray | np.generic):
+        return np.ma.MaskedArray(result, np.ma.getmaskarray(result) | missing)[()]
+    return (
+        with_mask(result.data, result.mask | missing)
+        if has_mask(result)
+        else with_mask(result, missing)
+    )
+
+
 def _as_marray(xp: Any, values: Array, missing: Array) -> Any:
     return xp.asarray(values, mask=missing)
 
 
-def _masked_chunks(values: Array, missing: Array) -> Array:
+def masked_chunks(values: Array, missing: Array) -> Array:
     import dask.array
 
     return dask.array.ma.masked_array(values, missing)

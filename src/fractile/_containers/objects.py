@@ -12,12 +12,19 @@ from .contents import Contents, ragged
 from .times import TIME_TYPES, from_time_objects
 
 
-def as_array(value: Any, name: str) -> np.ndarray:
+def as_array(value: Any, name: str, dtype: Any = None) -> np.ndarray:
     """It is masked if the object says so, as a netCDF variable does."""
     try:
-        return cast(np.ndarray, np.asanyarray(value))
-    except (KeyError, RuntimeError, TypeError, ValueError) as error:
-        if isinstance(value, list | tuple) and "inhomogeneous" in str(error):
+        return cast(np.ndarray, np.asanyarray(value, dtype))
+    except (
+        AttributeError,
+        LookupError,
+        OverflowError,
+        RuntimeError,
+        TypeError,
+        ValueError,
+    ) as error:
+        if "inhomogeneous" in str(error):
             raise ragged(name) from error
         raise _no_array(value, name) from error
 
@@ -42,9 +49,9 @@ def from_objects(items: np.ndarray, name: str) -> Contents:
             f"`{name}` holds {others[0]} objects, but it must hold real numbers, dates or "
             "durations; convert those items, or replace them with None."
         )
-    if types and types <= {bool, np.bool_} and not missing.any():
-        return Contents(items.astype(bool))
     filled = np.where(missing, 0, items)
+    if types and types <= {bool, np.bool_}:
+        return Contents(filled.astype(bool), nulls=missing)
     if types and all(issubclass(each, Integral) for each in types):
         low, high = int(filled.min()), int(filled.max())
         floats_would_round = max(-low, high) > 2**53

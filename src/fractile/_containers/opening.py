@@ -2,6 +2,7 @@
 
 import functools
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,18 @@ from .._core.namespace import Array
 from .._libraries.numpy import HOST
 from .._libraries.registry import LIBRARIES, adapter_of
 from . import tensors
-from .contents import Contents
-from .labels import is_labelled
+from .contents import Contents, time_kind
+from .dimensions import from_labelled, is_dataset, is_labelled
 from .masks import has_mask, without_mask
 from .narrow import wide_enough
 from .objects import as_array, from_objects
+from .partitions import from_partitions, is_partitioned
 from .scales import Scale
-from .sequences import from_sequence
-from .tables import from_table, is_table
+from .sequences import SEQUENCES, check_size, from_sequence
+from .tables import from_column, from_table, is_column, is_table
 from .times import as_ticks
 from .units import has_unit, without_unit
+from .wrappers import wrapped_array
 
 _MOST_LAYERS = 16
 
@@ -48,32 +51,42 @@ def _library_of(cls: type) -> str | None:
 
 
 def contents_of(value: Any, name: str) -> Contents:
-    found = Contents(value)
+    """`name` is the argument's, for messages."""
+    if type(value) is Contents:
+        return value
+    found = Contents(value, container=value)
     for _ in range(_MOST_LAYERS):
-        inner = _opened(found.array, name)
+        inner = None if is_plain(found.array) else _opened(_blanked(found), name)
         if inner is None:
             return found
-        if inner.present is not None and found.present is not None:
-            inner = inner._replace(present=inner.present & found.present)
-        found = found._replace(**{k: new for k, new in inner._asdict().items() if new is not None})
-        if is_plain(found.array):
-            return found
+        found = found.around(inner)
     raise ArgumentTypeError(f"`{name}` is a {type(value).__name__} that holds no array; pass one.")
+
+
+def contents_of_data(value: Any, name: str, axis: Any, may_be_lazy: bool = False) -> Contents:
+    """Of the values whose slices lie along `axis`."""
+    if may_be_lazy and is_partitioned(value):
+        return from_partitions(value, name, contents_of)
+    found = contents_of(value, name)
+    tensors.check_jagged_axis(found.container, axis, name)
+    return found
+
+
+def _blanked(contents: Contents) -> Any:
+    """Objects decide the dtype, so none may lie under a mask."""
+    array = contents.array
+    if contents.present is None or type(array) is not np.ndarray or array.dtype != object:
+        return array
+    return np.where(contents.present, array, None)  # type: ignore[call-overload]
 
 
 def _opened(value: Any, name: str) -> Contents | None:
     """What the outermost container holds; None if there is none."""
-    if isinstance(value, list | tuple):
+    if isinstance(value, SEQUENCES):
         return from_sequence(value, name, contents_of)
-    if (kind := _library_of(type(value))) is None:  # type: ignore[arg-type]
-        if is_labelled(value):
-            return Contents(value.data)
-        if is_table(value):
-            return from_table(value, name)
-        if has_unit(value):
-            return without_unit(value, name)
-        if has_mask(value):
-            return without_mask(value, name)
+    kind = _library_of(type(value))  # type: ignore[arg-type]
+    if kind is None and (inner := _of_container(value, name)) is not None:
+        return inner
     library = adapter_of(value)
     if library is None or (library is HOST and kind is None):
         return Contents(np.asarray(value) if library is HOST else as_array(value, name))
@@ -85,13 +98,42 @@ def _opened(value: Any, name: str) -> Contents | None:
     return None if wide is value else Contents(wide)
 
 
+def _of_container(value: Any, name: str) -> Contents | None:
+    if is_labelled(value):
+        return from_labelled(value)
+    if is_dataset(value):
+        raise ArgumentTypeError(
+            f"`{name}` is a Dataset, which only the data of a call with `axis` by name or None may "
+            "be. Name the dimension, or pick one variable."
+        )
+    if is_table(value):
+        return from_table(value, name, contents_of)
+    if is_column(value):
+        return from_column(value, name, contents_of)
+    if is_partitioned(value):
+        return Contents(value.compute())
+    if has_unit(value):
+        return without_unit(value, name)
+    if has_mask(value):
+        return without_mask(value, name)
+    if (array := wrapped_array(value)) is not None:
+        return Contents(array)
+    if isinstance(value, Sequence):
+        check_size(len(value), name)
+    return None
+
+
 def on_its_scale(contents: Contents) -> tuple[Array, Scale | None]:
     """The array, in numbers."""
     array, nulls = contents.array, contents.nulls
-    if getattr(array.dtype, "kind", "") in ("m", "M"):
+    if time_kind(array):
         return as_ticks(contents)
-    if nulls is None or not nulls.any():
+    if nulls is None:
         return array, contents.unit
-    if array.dtype.kind != "f" and max(-int(array.min()), int(array.max())) > 2**53:
-        return array, Scale(nulls)
-    return np.where(nulls, np.nan, array), contents.unit
+    library = adapter_of(array) or HOST
+    nulls = nulls if contents.present is None else nulls & contents.present
+    if library.never(nulls):
+        return array, contents.unit
+    if library.kind(array.dtype) == "float" or contents.unit or not library.holds_numpy:
+        return library.xp.where(nulls, np.nan, array), contents.unit
+    return array, Scale(nulls)

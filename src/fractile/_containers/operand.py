@@ -66,6 +66,7 @@ class Operand:
     container: Any = None  # that held the array
     scale: Scale | None = None
     summands: Summands | None = None  # of weights that are sums
+    rest: Array | None = None  # of integer points that lie between integers; see `Points`
     constant: Constant | None = field(init=False, default=None)  # see `find_constant`
     form: tuple[Any, ...] = field(init=False)  # the fields of a `Form`, as a quicker plain tuple
 

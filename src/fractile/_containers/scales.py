@@ -13,13 +13,13 @@ Gives: TypeAlias = Literal["values", "means", "spreads", "variances", "numbers"]
 
 
 class Scale:
-    """This one says only that some integers are null, where floats would round the others."""
+    """This one is that of pure numbers. It says only that some, which can't be NaN, are null."""
 
     in_ticks = False  # the numbers are integers, and a result between two is rounded to one
-    description, remedy = "large integers with nulls", "drop the nulls, or cast it to float"
+    description, remedy = "integers with nulls", "drop the nulls, or cast it to float"
 
     def __init__(self, nulls: Array = None) -> None:
-        self.nulls = nulls  # the integers that count as NaN
+        self.nulls = nulls  # the entries that count as NaN
 
     @property
     def is_dimensionless(self) -> bool:
@@ -31,17 +31,38 @@ class Scale:
         )
 
     def as_numbers(self, array: Array, name: str) -> Array:
-        """For an argument that must be pure numbers."""
-        return np.where(self.nulls, np.nan, array)
+        """For an argument that must be pure numbers. In a mask, a null is false."""
+        if self.nulls is None:
+            return array
+        return array & ~self.nulls if array.dtype == bool else np.where(self.nulls, np.nan, array)
 
     def converted(self, array: Array, theirs: "Scale | None", name: str) -> Array:
         """Points or limits on their own scale, as numbers on this one."""
         return array if theirs is None else theirs.as_numbers(array, name)
 
-    def restored(self, result: Any, missing: Array | None, gives: Gives) -> Any:
-        """The `result` may be masked, beside what else is `missing`."""
-        missing = np.ma.getmaskarray(result) | (False if missing is None else missing)
-        values = np.asarray(np.ma.getdata(result))
-        if values.dtype.kind == "f":
-            return np.where(missing, np.nan, values)[()]
-        return np.ma.MaskedArray(values, missing)[()] if missing.any() else values[()]
+    def restored(self, result: Any, missing: Array | None, gives: Gives, is_masked: bool) -> Any:
+        """The `result` of a call on the plain numbers, where nulls make some entries `missing`.
+
+        It may be a masked array even if the data was not, which `is_masked` tells.
+        """
+        if missing is None:
+            return result
+        if hasattr(result, "dask"):
+            return result.map_blocks(_with_missing, missing, meta=result._meta)
+        return _with_missing(result, missing)[()]
+
+
+def _with_missing(result: Any, missing: Array) -> Array:
+    """Floats have NaN there, and integers a mask."""
+    values, mask = np.asarray(np.ma.getdata(result)), np.ma.getmaskarray(result)
+    is_masked = np.ma.isMaskedArray(result)
+    if values.dtype.kind == "f":
+        values, mask = np.where(missing, np.nan, values), mask & ~missing
+    else:
+        mask = mask | missing
+    return np.ma.MaskedArray(values, mask) if is_masked or mask.any() else values
+
+
+def nans_at(nulls: Array) -> Array:
+    """Floats on which a call shows which of its results the nulls spoil."""
+    return np.where(nulls, np.float32("nan"), np.float32(0))

@@ -1,7 +1,9 @@
-"""Lists and tuples, nested to any depth."""
+"""Lists, tuples, ranges and other Python sequences, nested to any depth."""
 
+import contextlib
 import itertools
-from collections.abc import Callable
+import os
+from collections import Counter, UserList, deque
 from decimal import Decimal
 from numbers import Number
 from typing import Any
@@ -9,43 +11,101 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import ArgumentTypeError
-from .contents import Contents, stacked
+from .contents import Contents, Opener
 from .objects import as_array
+from .stacking import stacked_members
 from .times import TIME_TYPES
 
-_DEEPEST = 64  # as for NumPy's axes
+SEQUENCES = (list, tuple, range, deque, UserList)
+_ROWS = (list, tuple, deque, UserList)
 _SCALARS = (Number, Decimal, np.generic, str, bytes, range, type(None), *TIME_TYPES)
+_DEEPEST = 64  # as for NumPy's axes
+_ALWAYS_FIT = 2**24  # values
+_ASSUMED_MEMORY = 2**37  # bytes, where the system does not tell
 
 
-def from_sequence(
-    values: list[Any] | tuple[Any, ...], name: str, contents_of: Callable[[Any, str], Contents]
-) -> Contents:
+def from_sequence(values: Any, name: str, contents_of: Opener) -> Contents:
     """Items that NumPy would strip of a mask, a unit or a gradient are opened one by one."""
     types = leaf_types(values, name)
     if types <= {float, int}:
         return Contents(as_array(values, name))
-    if all(
-        cls is np.ndarray or issubclass(cls, _SCALARS) or cls.__name__ == "NAType" for cls in types
-    ):
+    is_scalar = (issubclass(cls, _SCALARS) or cls.__name__ == "NAType" for cls in types)
+    if all(is_scalar):  # NumPy would read an integer as a duration, and let times wrap
         has_times = any(issubclass(cls, TIME_TYPES) for cls in types)
-        is_mixed = has_times and len(types) > 1  # NumPy would read an integer as a duration
-        return Contents(np.array(values, object) if is_mixed else as_array(values, name))
-    return stacked(
-        [contents_of(np.nan if item is None else item, name) for item in values], 0, name
-    )
+        return Contents(as_array(values, name, object if has_times else None))
+    if types <= {np.ndarray, float, int}:
+        with contextlib.suppress(TypeError):
+            if (array := as_array(values, name)).dtype.kind not in "mMO":
+                return Contents(array)
+    members = [contents_of(np.nan if item is None else item, name) for item in values]
+    return stacked_members(members, name)
 
 
 def leaf_types(values: Any, name: str) -> set[type]:
+    """It refuses more values than memory holds, and visits a row that is repeated only once."""
+    if isinstance(values, range):
+        check_size(_size(values), name)
+        return {int}
     leaves: set[type] = set()
-    rows = [values]
+    rows, repeats, count = [values], [1], 0
     for _ in range(_DEEPEST):
+        count += sum(map(int.__mul__, map(len, rows), repeats))
+        check_size(count, name)
         types = set(map(type, itertools.chain.from_iterable(rows)))
-        nested = {cls for cls in types if issubclass(cls, list | tuple)}
+        if types <= {float, int}:
+            return leaves | types
+        nested = {cls for cls in types if issubclass(cls, _ROWS)}
+        sized = {cls for cls in types - nested if not issubclass(cls, _SCALARS) or cls is range}
         leaves |= types - nested
-        if not nested:
-            return leaves
-        items = itertools.chain.from_iterable(rows)
-        rows = list({id(item): item for item in items if type(item) in nested}.values())
+        inner: dict[int, Any] = {}
+        times: Counter[int] = Counter()
+        for row, repeated in zip(rows, repeats, strict=True) if nested or sized else ():
+            for item in row:
+                if type(item) in nested:
+                    inner[id(item)] = item
+                    times[id(item)] += repeated
+                elif type(item) in sized:
+                    count += _size(item) * repeated
+        rows, repeats = list(inner.values()), [times[each] for each in inner]
     raise ArgumentTypeError(
         f"`{name}` is nested more than {_DEEPEST} deep, or holds itself; pass a list of numbers."
     )
+
+
+def leading_shape(value: Any) -> tuple[int, ...] | None:
+    """The shape that it has unless it is ragged, or None if only reading it would tell."""
+    shape: list[int] = []
+    while isinstance(value, SEQUENCES) and len(shape) < _DEEPEST:
+        shape.append(_size(value) if isinstance(value, range) else len(value))
+        value = value[0] if shape[-1] else 0
+    inner = () if isinstance(value, Number) else getattr(value, "shape", None)
+    is_known = type(inner) is tuple and all(type(each) is int for each in inner)
+    return (*shape, *(inner or ())) if is_known else None
+
+
+def _size(item: Any) -> int:
+    """Of a range, which may be too long for `len`, or of an array."""
+    if isinstance(item, range):
+        return max(-((item.start - item.stop) // item.step), 0)
+    size = getattr(item, "size", 1)
+    return size if type(size) is int else 1
+
+
+def check_size(count: int, name: str) -> None:
+    if count > _ALWAYS_FIT and count > (most := _memory() // 8):
+        raise ValueError(
+            f"`{name}` is a sequence of at least {count} values, but memory holds only {most} at 8 "
+            "bytes each. Pass its parts to `fractile.stream.quantile`."
+        )
+
+
+def _memory() -> int:
+    """The bytes of main memory, or of address space if this process is allowed less."""
+    try:
+        import resource
+
+        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (ImportError, OSError, ValueError):
+        return _ASSUMED_MEMORY
+    allowed = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return min(physical, allowed) if allowed > 0 else physical

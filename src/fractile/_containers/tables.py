@@ -1,103 +1,93 @@
-"""The columns and tables of pandas, polars and Arrow. A null counts as NaN."""
+"""The tables of pandas, polars, Arrow and astropy, and their columns with their labels."""
 
-import functools
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .contents import Contents, stacked
-from .objects import as_array, from_objects
-from .times import as_objects
+from .._libraries.numpy import HOST
+from . import columns
+from .contents import Contents, Opener, blaming, not_real, time_kind
+from .labels import UNLABELLED, AxisLabels, Labels
+from .stacking import stacked
+
+# A module, a class in it, and what reads it.
+_COLUMNS: list[tuple[str, str, Opener]] = [
+    ("pandas", "Series", columns.of_pandas),
+    ("pandas", "Index", columns.of_pandas),
+    ("pandas.api.extensions", "ExtensionArray", columns.of_pandas),
+    ("polars", "Series", columns.of_polars),
+    ("pyarrow", "Array", columns.of_arrow),
+    ("pyarrow", "ChunkedArray", columns.of_arrow),
+]
+# The same, with what lists the names and the columns.
+_TABLES: list[tuple[str, str, Callable[[Any], tuple[Any, Sequence[Any]]]]] = [
+    ("pandas", "DataFrame", lambda table: (table.columns, [each for _, each in table.items()])),
+    ("polars", "DataFrame", lambda table: (tuple(table.columns), table.get_columns())),
+    ("pyarrow", "Table", lambda table: (tuple(table.column_names), table.columns)),
+    ("pyarrow", "RecordBatch", lambda table: (tuple(table.schema.names), table.columns)),
+    ("astropy.table", "Table", lambda table: (tuple(table.colnames), list(table.itercols()))),
+]
+
+
+def is_instance(value: Any, module: str, name: str) -> bool:
+    """Of a library that may not be imported."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def is_column(value: Any) -> bool:
+    return any(is_instance(value, module, name) for module, name, _ in _COLUMNS)
 
 
 def is_table(value: Any) -> bool:
-    return _library_of(value) is not None and hasattr(value, "__len__")
+    return any(is_instance(value, module, name) for module, name, _ in _TABLES)
 
 
-def from_table(value: Any, name: str) -> Contents:
-    library = _library_of(value)
-    of_column = _COLUMNS[library or ""]
-    if hasattr(value, "iloc") and value.ndim == 2:
-        is_plain = all(isinstance(each, np.dtype) and each.kind in "fiu" for each in value.dtypes)
-        columns = [] if is_plain else [column for _, column in value.items()]
-    elif hasattr(value, "columns"):
-        columns = value.get_columns() if library == "polars" else value.columns
-    else:
-        return of_column(value, name)
-    if not columns:
-        return Contents(as_array(value, name))
-    parts = [of_column(column, name) for column in columns]
-    return stacked(
-        [from_objects(p.array, name) if p.array.dtype == object else p for p in parts], 1, name
+def columns_of(table: Any) -> tuple[Any, Sequence[Any]]:
+    """Their names, and themselves."""
+    return next(split for module, cls, split in _TABLES if is_instance(table, module, cls))(table)
+
+
+def from_column(column: Any, name: str, contents_of: Opener) -> Contents:
+    if is_instance(getattr(column, "dtype", None), "polars", "Struct"):
+        return from_table(column.struct.unnest(), name, contents_of)
+    read = next(read for module, cls, read in _COLUMNS if is_instance(column, module, cls))
+    found = read(column, name)
+    return replace(found, labels=(_rows(column), *[UNLABELLED] * (found.array.ndim - 1)))
+
+
+def from_table(table: Any, name: str, contents_of: Opener) -> Contents:
+    if _is_one_block(table):
+        return Contents(table.to_numpy(), labels=(_rows(table), AxisLabels(index=table.columns)))
+    names, given = columns_of(table)
+    labels: Labels = _rows(table), AxisLabels(index=names)
+    titles = [f"the column {each!r}" for each in names]
+    if not given:
+        return Contents(np.zeros((len(table), 0)), labels=labels)
+
+    def read(column: Any, title: str) -> Contents:
+        with blaming(title):
+            found = contents_of(column, name)
+            if not (time_kind(found.array) or HOST.kind(found.array.dtype)):
+                raise not_real(name, found.array.dtype)
+            return found
+
+    whole = stacked(list(map(read, given, titles)), 1, name, titles)
+    return replace(whole, labels=labels + (UNLABELLED,) * (whole.array.ndim - 2))
+
+
+def _is_one_block(table: Any) -> bool:
+    """Whether NumPy has the dtypes of a pandas frame, so that it may be read without a copy."""
+    if not is_instance(table, "pandas", "DataFrame") or not table.shape[1]:
+        return False
+    return all(isinstance(each, np.dtype) and each.kind in "fiu" for each in table.dtypes)
+
+
+def _rows(value: Any) -> AxisLabels:
+    return (
+        AxisLabels(index=value.index)
+        if hasattr(value, "iloc") and hasattr(value, "axes")
+        else UNLABELLED
     )
-
-
-def _library_of(value: Any) -> str | None:
-    """A subclass may come from another package."""
-    packages = (cls.__module__.partition(".")[0] for cls in type(value).__mro__)
-    return next((each for each in packages if each in _COLUMNS), None)
-
-
-def _of_pandas(column: Any, name: str) -> Contents:
-    pandas, dtype = sys.modules["pandas"], getattr(column, "dtype", np.dtype(object))
-    if hasattr(dtype, "pyarrow_dtype") and dtype.kind in "mM":
-        found = _of_arrow(sys.modules["pyarrow"].array(column), name)
-        zone = getattr(dtype.pyarrow_dtype, "tz", None)
-        return found._replace(zone=zone and functools.partial(_in_pandas, zone))
-    if isinstance(dtype, pandas.DatetimeTZDtype):
-        times = column.to_numpy(f"M8[{dtype.unit}]")
-        return Contents(times, zone=functools.partial(_in_pandas, dtype.tz))
-    if hasattr(dtype, "numpy_dtype") and not isinstance(dtype, np.dtype) and dtype.kind in "iu":
-        return _integers(column.to_numpy(dtype.numpy_dtype, na_value=0), np.asarray(column.isna()))
-    return Contents(as_array(column, name))
-
-
-def _of_polars(column: Any, name: str) -> Contents:
-    if column.dtype.is_integer() and column.null_count():
-        return _integers(as_array(column.fill_null(0), name), np.asarray(column.is_null()))
-    zone = getattr(column.dtype, "time_zone", None)
-
-    def in_zone(times: np.ndarray) -> Any:
-        naive = sys.modules["polars"].Series(times)
-        return naive.dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
-
-    return Contents(as_array(column, name), zone=zone and _by_columns(in_zone, list))
-
-
-def _of_arrow(column: Any, name: str) -> Contents:
-    pyarrow = sys.modules["pyarrow"]
-    if pyarrow.types.is_integer(column.type) and column.null_count:
-        return _integers(np.asarray(column.fill_null(0)), np.asarray(column.is_null()))
-    in_zone = functools.partial(pyarrow.array, type=column.type)
-    zone = (
-        _by_columns(in_zone, pyarrow.Array.to_pylist) if getattr(column.type, "tz", None) else None
-    )
-    return Contents(as_array(column, name), zone=zone)
-
-
-_COLUMNS = {"pandas": _of_pandas, "polars": _of_polars, "pyarrow": _of_arrow}
-
-
-def _integers(values: np.ndarray, nulls: np.ndarray) -> Contents:
-    return Contents(values, nulls=nulls if nulls.any() else None)
-
-
-def _in_pandas(zone: Any, times: np.ndarray) -> Any:
-    def in_zone(column: np.ndarray) -> Any:
-        return sys.modules["pandas"].DatetimeIndex(column).tz_localize("UTC").tz_convert(zone)
-
-    return _by_columns(in_zone, list)(times)
-
-
-def _by_columns(
-    in_zone: Callable[[np.ndarray], Any], listed: Callable[[Any], list[Any]]
-) -> Callable[[np.ndarray], Any]:
-    """NumPy has no zones. So one axis gives a column, and other shapes give its scalars."""
-
-    def zoned(times: np.ndarray) -> Any:
-        column = in_zone(times.ravel())
-        return column if times.ndim == 1 else as_objects(listed(column), times.shape)
-
-    return zoned

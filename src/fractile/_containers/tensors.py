@@ -44,8 +44,13 @@ def _lengths(jagged: Any) -> Array:
     return jagged.offsets().diff() if jagged.lengths() is None else jagged.lengths()
 
 
+def is_jagged(value: Any) -> bool:
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(value, torch.Tensor) and value.is_nested
+
+
 def check_jagged_axis(tensor: Any, axis: Axis, name: str) -> None:
-    if tensor.is_nested and axis is not None and not {1, 1 - tensor.ndim} & set(as_axes(axis)):
+    if is_jagged(tensor) and axis is not None and not {1, 1 - tensor.ndim} & set(as_axes(axis)):
         raise ArgumentTypeError(
             f"`{name}` is a jagged tensor, and `axis` is {axis}. Pass `axis=1`, its ragged axis, "
             "for one result a row; or `axis=None` for one of all."

@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import sys
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,20 +48,17 @@ class Unit(Scale):
             raise ArgumentTypeError(f"`{name}` mixes units of astropy and pint; convert one.")
         return self._magnitudes(self._quantity(theirs.as_numbers(array, name), ""), self._unit)
 
-    def restored(self, result: Any, missing: Array | None, gives: Gives) -> Any:
+    def restored(self, result: Any, missing: Array | None, gives: Gives, is_masked: bool) -> Any:
         if gives == "numbers":
             return result
         unit = self._unit
         if gives in ("spreads", "variances"):  # of temperatures or magnitudes, it is another
             one = self._quantity(np.ones(()), unit)
             unit = _unit_of(one - one) ** (2 if gives == "variances" else 1)
-        if has_mask(result) and not self._is_masked():  # as those of `mstats` are
+        if has_mask(result) and not is_masked:  # as those of `mstats` are
             values, mask = np.ma.getdata(result), np.ma.getmaskarray(result)
             result = np.where(mask, np.nan, values) if mask.any() else values
         return self._quantity(result, unit)
-
-    def _is_masked(self) -> bool:
-        return has_mask(self._source.magnitude)
 
 
 class _AstropyUnit(Unit):
@@ -77,9 +75,6 @@ class _AstropyUnit(Unit):
 
     def _magnitudes(self, quantity: Any, unit: Any) -> Array:
         return quantity.to_value(unit)
-
-    def _is_masked(self) -> bool:
-        return has_mask(self._source)
 
 
 def _unit_of(value: Any) -> Any:
@@ -118,7 +113,7 @@ def without_unit(value: Any, name: str) -> Contents:
         inner = np.asarray(inner)
     elif inner is value:
         inner = value.data
-    return found._replace(array=inner, unit=_AstropyUnit(value, unit))
+    return replace(found, array=inner, unit=_AstropyUnit(value, unit))
 
 
 def write_quantity(out: Any, result: Any, name: str) -> Any:

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._core.errors import ArgumentTypeError
+from .._core.namespace import Array
 from .._libraries.numpy import HOST
 from .._libraries.registry import adapter_of
-from .labels import in_order_of, matched_weights
+from .contents import not_real
 from .opening import contents_of, is_plain, on_its_scale
 from .operand import Operand
+from .scales import Scale
+from .times import Clock
 from .units import Unit
 
 _MOST_REMEMBERED = 128  # Python numbers in one argument
@@ -26,7 +28,7 @@ def unwrap(value: Any, name: str, allow_bool: bool = False) -> Operand:
     if given.scale is not None and given is not value:
         raise given.scale.refusal(name)
     if given.kind == "bool" and not allow_bool:
-        raise _not_real(name, given.array.dtype)
+        raise not_real(name, given.array.dtype)
     return given
 
 
@@ -36,19 +38,30 @@ def unwrap_with_scale(value: Any, name: str) -> Operand:
         return value
     container, present, with_mask, scale, promotes = None, None, None, None, True
     if not is_plain(value):
-        container, found = value, contents_of(value, name)
+        found = contents_of(value, name)
         (value, scale), present, with_mask = on_its_scale(found), found.present, found.with_mask
+        container = found.container
         promotes = hasattr(container, "__array__") or not isinstance(value, np.ndarray)
     library = adapter_of(value) or HOST
     if present is not None and library.always(present):
         present = None
     if (kind := library.kind(value.dtype)) is None:
-        raise _not_real(name, value.dtype)
+        raise not_real(name, value.dtype)
     host, tracked = library.to_host(value), library.tracks(value)
     promotes = promotes and library.promotes(value)
     return Operand(
         value, library, kind, host, tracked, promotes, present, with_mask, container, scale
     )
+
+
+def unwrap_without_nulls(value: Any, name: str) -> tuple[Operand, Array | None]:
+    """The data with its nulls masked, and where they are. A unit or times are refused."""
+    given = unwrap_with_scale(value, name)
+    if given.scale is None:
+        return unwrap(given, name), None
+    if type(given.scale) is not Scale:
+        raise given.scale.refusal(name)
+    return unwrap(replace(given.keep_only(~given.scale.nulls), scale=None), name), given.scale.nulls
 
 
 def unwrap_numbers(value: Any, name: str, allow_bool: bool = False) -> Operand:
@@ -59,22 +72,40 @@ def unwrap_numbers(value: Any, name: str, allow_bool: bool = False) -> Operand:
     return unwrap(given, name, allow_bool)
 
 
+def unwrap_points(value: Any, name: str, scale: Scale | None) -> Operand:
+    """Points or limits as numbers on the data's `scale`. A null is absent, and changes no dtype."""
+    given = unwrap_with_scale(value, name)
+    theirs, rest = given.scale, None
+    if isinstance(scale, Clock):
+        array, rest = scale.placed(given.array, theirs, name)
+    elif theirs is None:
+        return given
+    elif type(theirs) is Scale:
+        array = given.array
+    else:
+        array = (scale or Scale()).converted(given.array, theirs, name)
+    points = with_array(given, array, name)
+    if theirs is not None and theirs.nulls is not None and not given.library.never(theirs.nulls):
+        points = points.keep_only(~theirs.nulls)
+    if (
+        rest is not None
+        and (rest := np.where(True if points.present is None else points.present, rest, 0)).any()
+    ):
+        points = replace(points, rest=rest)
+    return points
+
+
 def with_array(given: Operand, array: Any, name: str) -> Operand:
     """With these numbers, on no scale, in place of its own."""
     new = unwrap(array, name, allow_bool=True)
-    if given.present is not None:
-        new = replace(new.keep_only(given.present), with_mask=given.with_mask)
-    return replace(new, promotes=given.promotes and given.array.ndim > 0)
+    new = new if given.present is None else new.keep_only(given.present)
+    promotes, with_mask = given.promotes and given.array.ndim > 0, given.with_mask or new.with_mask
+    return replace(new, promotes=promotes, with_mask=with_mask, container=given.container)
 
 
-def _not_real(name: str, dtype: Any) -> TypeError:
-    return ArgumentTypeError(
-        f"`{name}` has dtype {dtype}, but it must hold real numbers; convert it to a usual integer "
-        "or float dtype."
-    )
-
-
-def unwrap_beside(data: Operand, value: Any, name: str, allow_bool: bool = False) -> Operand:
+def unwrap_beside(
+    data: Operand, value: Any, name: str, allow_bool: bool = False, are_points: bool = False
+) -> Operand:
     """For an argument that accompanies the data."""
     cls: type = type(value)
     if cls is float or cls is int:
@@ -83,7 +114,9 @@ def unwrap_beside(data: Operand, value: Any, name: str, allow_bool: bool = False
         types = tuple(map(type, value))
         if _PYTHON_NUMBERS.issuperset(types):
             return _python_numbers(tuple(value), types)
-    other = unwrap_numbers(in_order_of(data.container, value), name, allow_bool)
+    other = unwrap_numbers(
+        unwrap_points(value, name, None) if are_points else value, name, allow_bool
+    )
     if other.library is HOST:
         return other if data.library.holds_numpy else replace(other, promotes=False)
     if other.library.name != data.library.name:
@@ -102,7 +135,7 @@ def unwrap_beside(data: Operand, value: Any, name: str, allow_bool: bool = False
 
 def unwrap_weights(data: Operand, weights: Any) -> Operand:
     """Masked weights are zero. Those with a dimension keep their `scale`, for the check."""
-    given = unwrap_with_scale(matched_weights(data.container, weights), "weights")
+    given = unwrap_with_scale(weights, "weights")
     if given.scale is not None and given.scale.is_dimensionless:
         given = with_array(given, given.scale.as_numbers(given.array, "weights"), "weights")
     given = unwrap_beside(data, given, "weights", allow_bool=True)

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from .._core.namespace import Array, DType, Namespace
+from .standard import namespace_of
 
 Kind: TypeAlias = Literal["float", "int", "bool"]
 _DLPACK_CPU, _FLOAT32 = 1, np.dtype(np.float32)
@@ -39,7 +40,7 @@ class Adapter(Namespace):
     @classmethod
     def of(cls, array: Array) -> "Adapter":
         """The adapter for where `array` is now."""
-        xp, device = array.__array_namespace__(), array.device
+        xp, device = namespace_of(array), array.device
         info = xp.__array_namespace_info__()
         dtypes = info.dtypes(device=device, kind=None)
         real, index = dtypes.get("float64", xp.float32), dtypes.get("int64", xp.int32)

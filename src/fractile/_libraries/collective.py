@@ -23,6 +23,9 @@ class Collective:
         """Over the ranks. This is the one collective operation."""
         return array
 
+    def send_from(self, array: Any) -> None:
+        """Send all that follows from the device of `array`, where messages need a device."""
+
     def shared_gradient(self, zeros: Array) -> Array:
         """From `zeros` that carry this rank's part of a derivative, those for the result."""
         return self.sum(zeros)

@@ -9,7 +9,7 @@ from .._call import QUANTILE, Request, compute
 from .._call.bad_values import first_where, warn_caller
 from .._call.check import checked_axis
 from .._call.dtypes import native
-from .._containers.labels import are_matched
+from .._containers.contents import Contents
 from .._containers.operand import Operand
 from .._containers.out import write_into
 from .._containers.units import has_unit
@@ -19,6 +19,7 @@ from .._core.layout import Names, as_axes
 from .._core.namespace import DType
 from .._core.ranks.methods import METHODS, picks_a_value, resolve_method
 from .._libraries.numpy import HOST, NumPyAxisError
+from .._libraries.registry import adapter_of
 
 _QUANTILE = replace(QUANTILE, placement="first", names=Names("a", "q"))
 # NumPy's wrappers pass this on in place of a default.
@@ -57,6 +58,15 @@ def numpy_style(
         result = compute(_QUANTILE, data, p, weights, request)
     _warn_as_numpy_does(data, result, axes, omit)
     return result if out is None else write_into(out, result, "out")
+
+
+def with_sharding(result: Any, sharding: Any) -> Any:
+    library = adapter_of(result) or HOST
+    if library.compiler != "xla":
+        raise TypeError(f"`out_sharding` is for JAX, but `a` is from {library.name}; leave it out.")
+    from .._libraries.jax.internals import reshard
+
+    return reshard(result, sharding)
 
 
 def _axes(axis: Any, ndim: int) -> tuple[int, ...] | None:
@@ -103,7 +113,7 @@ def _weights(data: Operand, weights: Any, axes: tuple[int, ...] | None, method: 
             f"`method` is {method!r}, but as in NumPy, `weights` need 'inverted_cdf'. "
             "`fractile.quantile` takes weights with every method."
         )
-    is_matched = are_matched(data.container, weights)
+    is_matched = type(weights) is Contents and weights.labels is not None
     given, shape = unwrap_weights(data, weights), tuple(data.array.shape)
     xp, array = given.library.xp, given.array
     if is_matched and array.ndim == len(shape):

@@ -16,6 +16,7 @@ class _MedianKeywords(TypedDict, total=False):
 class _QuantileKeywords(_MedianKeywords, total=False):
     method: Method
     weights: Values
+    out_sharding: Any
 
 
 class _TorchKeywords(TypedDict, total=False):

@@ -9,7 +9,7 @@ from typing import Any
 from .._api.types import Axis, Method, Values, typed_as
 from .._call import Terms, entry_point
 from ._delegation import by_numpy
-from ._numpy_style import numpy_style
+from ._numpy_style import numpy_style, with_sharding
 from ._signatures import NumPyMedian, NumPyQuantile
 
 __all__ = ["median", "nanmedian", "nanpercentile", "nanquantile", "percentile", "quantile"]
@@ -76,6 +76,7 @@ def percentile(
     keepdims: bool = False,
     *,
     weights: Values = None,
+    out_sharding: Any = None,
 ) -> Any:
     """Compute percentiles, as ``numpy.percentile`` does.
 
@@ -83,6 +84,8 @@ def percentile(
     ----------
     a, q, axis, out, overwrite_input, method, keepdims, weights
         As in `quantile`, but `q` is in [0, 100].
+    out_sharding : jax.sharding.NamedSharding or PartitionSpec, optional
+        As in ``jax.numpy.percentile``: how a JAX result is to be sharded.
 
     Returns
     -------
@@ -95,7 +98,8 @@ def percentile(
     >>> percentile([10, 7, 4, 1], [25, 50], method="lower")
     array([1, 4])
     """
-    return numpy_style(a, q, axis, out, method, keepdims, weights, percent=True)
+    result = numpy_style(a, q, axis, out, method, keepdims, weights, percent=True)
+    return result if out_sharding is None else with_sharding(result, out_sharding)
 
 
 @typed_as(NumPyMedian)

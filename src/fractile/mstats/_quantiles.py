@@ -6,11 +6,19 @@ from .._api.mquantiles import plotting_quantiles
 from .._api.types import Axis, Values
 from .._call import Terms, entry_point
 from .._containers.operand import Operand
-from .._containers.unwrap import as_percentages, unwrap_beside
+from .._containers.unwrap import as_percentages, unwrap, unwrap_beside
 from .._core.estimators.quantile import quantile_recipe
 from .._core.namespace import Array
 from ._beta_moments import beta_variance
-from ._sample import Sample, all_ranks, masked, statistic, unmasked, unwrap_masked
+from ._sample import (
+    Sample,
+    all_ranks,
+    masked,
+    statistic,
+    unmasked,
+    unwrap_masked,
+    with_masked_results,
+)
 
 
 @entry_point(Terms(listed="prob", limits="limit"))
@@ -40,7 +48,7 @@ def mquantiles(
     >>> print(mstats.mquantiles([6, 47, 49, 15, 42, 41, 7, 39, 43, 40, 36]).round(1))
     [19.2 40.0 42.8]
     """
-    return plotting_quantiles(unwrap_masked(a, "a"), prob, alphap, betap, axis, limit)
+    return plotting_quantiles(with_masked_results(unwrap(a, "a")), prob, alphap, betap, axis, limit)
 
 
 @entry_point(Terms(limits="limit"))
@@ -72,7 +80,7 @@ def scoreatpercentile(
     per = per if isinstance(per, int | float) else float(as_percentages(per, "per").array)
     if not 0 <= per <= 100:
         raise ValueError(f"`per` is {per!r}; pass a percentage in [0, 100].")
-    given = unwrap_masked(data, "data")
+    given = with_masked_results(unwrap(data, "data"))
     return _squeezed(plotting_quantiles(given, per / 100, alphap, betap, 0, limit))
 
 

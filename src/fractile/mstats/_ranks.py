@@ -5,6 +5,7 @@ from typing import Any
 
 from .._api.types import Axis, Values
 from .._call import Terms, entry_point
+from .._containers.partitions import in_memory
 from .._containers.unwrap import unwrap
 from .._core.namespace import Array, at_most
 from .._core.ranks.methods import Continuous, plotting_pair
@@ -34,7 +35,7 @@ def rankdata(data: Values, axis: Axis = None, use_missing: bool = False) -> Any:
     >>> mstats.rankdata([7, 1, float("nan"), 7])
     array([2.5, 1. , 0. , 2.5])
     """
-    given = unwrap(data, "data")
+    given = in_memory(unwrap(data, "data"))
     return unmasked(_mean_ranks, given, axis, use_missing, dtype=given.library.real)
 
 

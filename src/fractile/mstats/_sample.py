@@ -8,6 +8,7 @@ from .._call import Estimator, Request, compute
 from .._call.dtypes import float_dtype
 from .._containers.masks import as_masked_array
 from .._containers.operand import Operand
+from .._containers.partitions import in_memory, is_partitioned
 from .._containers.unwrap import unwrap
 from .._core.estimators.interpolation import integer_difference
 from .._core.estimators.window import every_rank
@@ -117,9 +118,12 @@ def statistic(
 
 
 def unwrap_masked(a: Any, name: str) -> Operand:
+    return with_masked_results(in_memory(unwrap(a, name)))
+
+
+def with_masked_results(data: Operand) -> Operand:
     """Data whose results are masked arrays, if the library has them."""
-    data = unwrap(a, name)
-    is_plain = data.library is HOST and data.with_mask is None
+    is_plain = (data.library is HOST or is_partitioned(data.container)) and data.with_mask is None
     return replace(data, with_mask=as_masked_array) if is_plain else data
 
 

@@ -207,7 +207,7 @@ def tsem(
     return _of_trimmed(_spread, a, limits, inclusive, False, axis, ddof, "error")
 
 
-@entry_point(Terms(limits="lowerlimit"))
+@entry_point(Terms(bound="lowerlimit"))
 def tmin(a: Values, lowerlimit: float | None = None, axis: Axis = 0, inclusive: bool = True) -> Any:
     """Find the smallest value within a bound.
 
@@ -236,7 +236,7 @@ def tmin(a: Values, lowerlimit: float | None = None, axis: Axis = 0, inclusive: 
     return _extreme(0, a, (lowerlimit, None), axis, inclusive)
 
 
-@entry_point(Terms(limits="upperlimit"))
+@entry_point(Terms(bound="upperlimit"))
 def tmax(a: Values, upperlimit: float | None = None, axis: Axis = 0, inclusive: bool = True) -> Any:
     """Find the largest value within a bound.
 

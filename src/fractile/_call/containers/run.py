@@ -2,14 +2,20 @@
 
 import functools
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any
 
 from ..._containers import tensors
-from ..._containers.dimensions import NamedCall, names_in
-from ..._containers.labels import is_labelled
+from ..._containers.contents import Contents
+from ..._containers.dimensions import is_dataset, is_labelled, names_in
+from ..._containers.matching import for_each_slice, for_each_value
+from ..._containers.opening import contents_of_data
+from ..._containers.operand import Operand
 from ..._containers.unwrap import unwrap_with_scale
-from ..terms import Arguments, Terms
+from ..._core.errors import ArgumentTypeError
+from ..terms import Arguments, Terms, axis_in, data_name
+from .datasets import for_each_variable
 from .named import by_name
 from .scaled import on_scale
 
@@ -25,26 +31,52 @@ def with_containers(
         if answer is not NotImplemented:
             return answer
     bound.apply_defaults()
-    first, arguments = function.__code__.co_varnames[0], bound.arguments
-    names = names_in(_axis(arguments))
-    run = functools.partial(_unwrapped, function, terms)
-    if names and is_labelled(arguments[first]):
-        return by_name(run, function.__name__, terms, arguments, NamedCall(arguments[first], names))
+    run, arguments = functools.partial(_opened, function, terms), bound.arguments
+    if is_dataset(arguments[data_name(arguments)]):
+        return for_each_variable(run, arguments)
     return run(arguments)
 
 
-def _axis(arguments: Arguments) -> Any:
-    return arguments.get("axis") if arguments.get("dim") is None else arguments["dim"]
+def _opened(function: Callable[..., Any], terms: Terms, arguments: Arguments) -> Any:
+    first, axis = data_name(arguments), axis_in(arguments)
+    data = contents_of_data(arguments[first], first, axis, may_be_lazy=True)
+    run = functools.partial(_unwrapped, function, terms)
+    if (names := names_in(axis)) and is_labelled(data.container):
+        return by_name(run, function.__name__, terms, arguments, data, names)
+    if data.labels is not None:
+        arguments = arguments | _lined_up(terms, arguments, data, axis)
+    return run(arguments | {first: data})
+
+
+def _lined_up(terms: Terms, arguments: Arguments, data: Contents, axis: Any) -> Arguments:
+    changes = terms.changed_for_each_value(
+        arguments, lambda v, name: for_each_value(data, v, name, axis)
+    )
+    if terms.varies and isinstance(terms.listed, str):
+        changes[terms.listed] = for_each_slice(data, arguments[terms.listed], terms.listed, axis)
+    return changes
 
 
 def _unwrapped(function: Callable[..., Any], terms: Terms, arguments: Arguments) -> Any:
-    first = next(iter(arguments))
-    container, data = arguments[first], unwrap_with_scale(arguments[first], first)
-    is_tensor = data.library.name == "torch" and hasattr(container, "is_nested")
-    if is_tensor:
-        tensors.check_jagged_axis(container, _axis(arguments), first)
+    first = data_name(arguments)
+    data = unwrap_with_scale(arguments[first], first)
     with data.library.scope():
         if data.scale is not None:
             return on_scale(function, terms, arguments, data, data.scale)
         result = function(**arguments | {first: data})
-    return tensors.like(container, result, data.present) if is_tensor and terms.each else result
+        if terms.points is not None and tensors.is_jagged(points := arguments[terms.points]):
+            return _at_jagged_points(unwrap_with_scale(points, terms.points), result)
+    is_tensor = data.library.name == "torch" and hasattr(data.container, "is_nested")
+    return (
+        tensors.like(data.container, result, data.present) if is_tensor and terms.each else result
+    )
+
+
+def _at_jagged_points(points: Operand, result: Any) -> Any:
+    shape = points.array.shape
+    if math.prod(result.shape) != math.prod(shape):
+        raise ArgumentTypeError(
+            "The points are a jagged tensor, so each must meet one slice. Give the data their rows "
+            "and `axis=1`, or pass `axis=None`."
+        )
+    return tensors.like(points.container, result.reshape(shape), points.present)

@@ -5,84 +5,101 @@ from dataclasses import replace
 from typing import Any
 
 from ..._containers import times
-from ..._containers.labels import in_order_of
-from ..._containers.masks import as_masked_array
+from ..._containers.masks import has_masked_chunks
 from ..._containers.operand import Operand
 from ..._containers.out import write_into
-from ..._containers.scales import Gives, Scale
-from ..._containers.unwrap import unwrap, unwrap_with_scale, with_array
+from ..._containers.partitions import is_partitioned
+from ..._containers.scales import Gives, Scale, nans_at
+from ..._containers.unwrap import unwrap, unwrap_points, with_array
 from ..._core.errors import ArgumentTypeError
 from ..._libraries.numpy import HOST
-from ..limits import listed
-from ..terms import Arguments, Terms, each_result
+from ..terms import Arguments, Terms, data_name, each_result
 
 
 def on_scale(
     function: Callable[..., Any], terms: Terms, arguments: Arguments, data: Operand, scale: Scale
 ) -> Any:
-    first, out, gives = next(iter(arguments)), arguments.get("out"), terms.gives
+    first, out = data_name(arguments), arguments.get("out")
     if arguments.get("var") and type(scale) is not Scale:
         raise ArgumentTypeError(
             f"`var` puts values and variances into one array, but `{first}` holds "
             f"{scale.description}; use `hdquantiles_sd`, or {scale.remedy}."
         )
     arguments = arguments | ({} if out is None else {"out": None})
-    numbers = _without_nulls(data, scale, gives)
-    changes = {first: numbers} | _converted(terms, arguments, data, scale)
-    result, missing = function(**arguments | changes), None
-    if scale.nulls is not None and (data.library.chunked or scale.nulls.any()):
-        if arguments.get("nan_policy", terms.nan_policy) != "omit" and not arguments.get("inplace"):
-            missing = _spoiled(function, terms, arguments | changes, data, scale)
-        elif terms.each and gives != "numbers":
-            missing = scale.nulls
-    result = each_result(lambda each: scale.restored(each, missing, gives), result)
+    arguments |= {first: _without_nulls(data, scale, terms.gives)}
+    arguments |= _converted(terms, arguments, scale)
+    result, missing = function(**arguments), None
+    if scale.nulls is not None and not data.library.never(scale.nulls):
+        missing = _missing(function, terms, arguments, data, result)
+    is_masked = data.with_mask is not None or has_masked_chunks(data.array)
+    result = each_result(lambda each: scale.restored(each, missing, terms.gives, is_masked), result)
     return result if out is None else write_into(out, result, "out")
 
 
 def _without_nulls(data: Operand, scale: Scale, gives: Gives) -> Operand:
     if scale.nulls is None:
         return data
-    if isinstance(scale, times.Clock) and gives in ("means", "spreads"):
-        data = replace(
-            with_array(data, times.centred(data.array, scale), "x"), container=data.container
-        )
-    if data.library is HOST and gives == "values":  # integers can't say that none is left
-        data = replace(data, with_mask=as_masked_array)
-    is_whole = data.library is HOST and not scale.nulls.any()
-    return data if is_whole else data.keep_only(~scale.nulls)
+    if isinstance(scale, times.Clock) and gives in ("means", "spreads") and data.array.size:
+        origin = times.middle(data.array, data.present)
+        scale.origin = int(origin) if is_partitioned(data.container) else origin
+        data = with_array(data, data.array - scale.origin, "x")
+    return data if data.library.never(scale.nulls) else data.keep_only(~scale.nulls)
 
 
-def _converted(terms: Terms, arguments: Arguments, data: Operand, scale: Scale) -> Arguments:
-    def convert(value: Any, name: str) -> Any:
-        given = unwrap_with_scale(in_order_of(data.container, value), name)
-        if given.scale is None and not scale.in_ticks:
-            return value
-        return with_array(given, scale.converted(given.array, given.scale, name), name)
-
-    def limit(value: Any) -> Any:
-        given = None if value is None else convert(value, terms.limits or "")
-        if type(given) is not Operand or given.array.ndim or given.host is None:
+def _converted(terms: Terms, arguments: Arguments, scale: Scale) -> Arguments:
+    def limit(value: Any, name: str) -> Any:
+        given = unwrap_points(value, name, scale)
+        if given.array.ndim or given.host is None or given.rest is not None:
             return given
         return given.host.item() if given.present is None else float("nan")
 
-    if terms.points is not None:
-        return {terms.points: convert(arguments[terms.points], terms.points)}
-    if terms.limits is None or arguments.get("relative"):
-        return {}
-    pair = listed(arguments[terms.limits])
-    return {
-        terms.limits: tuple(map(limit, pair)) if isinstance(pair, tuple | list) else limit(pair)
-    }
+    if terms.points is None:
+        return terms.changed_bounds(arguments, limit)
+    return {terms.points: unwrap_points(arguments[terms.points], terms.points, scale)}
 
 
-def _spoiled(
-    function: Callable[..., Any], terms: Terms, arguments: Arguments, data: Operand, scale: Scale
+def _missing(
+    function: Callable[..., Any], terms: Terms, arguments: Arguments, data: Operand, result: Any
 ) -> Any:
-    """Which results a null spoils: those that are NaN for floats with a NaN in its place."""
-    first, floats = next(iter(arguments)), HOST.xp.where(scale.nulls, *HOST.xp.float32(["nan", 0]))
-    changes = {first: replace(with_array(data, floats, first), container=data.container)}
+    """Which results the nulls make NaN, where the `result` on the other values does not show it."""
+    assert data.scale is not None
+    nulls = data.scale.nulls
+    if arguments.get("nan_policy", terms.nan_policy) != "omit":
+        return _with_nans_for_nulls(function, terms, arguments, data)
+    if not data.scale.in_ticks and _may_stand_for_nothing(result):
+        return _with_nans_for_nulls(function, terms, arguments, data)
+    if terms.each and terms.gives != "numbers":
+        return nulls if hasattr(result, "dask") else HOST.xp.asarray(nulls)
+    return None
+
+
+def _may_stand_for_nothing(result: Any) -> bool:
+    """A slice with nothing left gives its dtype's smallest integer."""
+    kind, xp = getattr(getattr(result, "dtype", None), "kind", "f"), HOST.xp
+    if kind == "f" or xp.ma.isMaskedArray(result):
+        return False
+    return (
+        kind == "b" or hasattr(result, "dask") or bool((result == xp.iinfo(result.dtype).min).any())
+    )
+
+
+def _with_nans_for_nulls(
+    function: Callable[..., Any], terms: Terms, arguments: Arguments, data: Operand
+) -> Any:
+    """Which results are NaN for floats that have a NaN in place of each null."""
+    assert data.scale is not None
+    first, xp = data_name(arguments), HOST.xp
+    changes: Arguments = {first: with_array(data, nans_at(data.scale.nulls), first)}
     if terms.points is not None:
-        shape = unwrap(arguments[terms.points], terms.points).array.shape
-        changes[terms.points] = unwrap(HOST.xp.zeros(shape), terms.points)
+        points = unwrap(arguments[terms.points], terms.points)
+        zeros = with_array(points, xp.zeros(points.array.shape), terms.points)
+        changes[terms.points] = replace(zeros, scale=None)
+    if "inplace" in arguments:
+        changes["inplace"] = False
     result = function(**arguments | changes)
-    return result != result if data.library.chunked else HOST.xp.ma.filled(result != result, True)
+    is_nan = result != result
+    return (
+        is_nan.map_blocks(xp.ma.filled, False)
+        if hasattr(result, "dask")
+        else xp.ma.filled(is_nan, False)
+    )

@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from ..._libraries.collective import Collective
@@ -44,15 +44,15 @@ def telling_of_faults(collective: Collective) -> Iterator[None]:
         raise
 
 
-def require_equal(terms: Mapping[int, Terms]) -> None:
-    """The `terms` are given by rank."""
+def require_equal(terms: Mapping[int, Terms], names: Iterable[str]) -> None:
+    """Those of these `names`. The `terms` are given by rank."""
     (first, ours), *others = terms.items()
-    for rank, theirs in others:
-        for name in ours:
-            if ours[name] != theirs.get(name):
+    for name in names:
+        for rank, theirs in others:
+            if ours.get(name) != theirs.get(name):
                 raise ValueError(
-                    f"The ranks differ in {name}: rank {first} has {ours[name]}, but rank {rank} "
-                    f"has {theirs.get(name)}. All must agree in that."
+                    f"The ranks differ in {name}: rank {first} has {ours.get(name)}, but rank "
+                    f"{rank} has {theirs.get(name)}. All must agree in that."
                 )
 
 

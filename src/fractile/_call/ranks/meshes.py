@@ -46,6 +46,7 @@ def on_mesh(
     may_fail_alone |= weights is not None and weights.kind != "bool" and weights.host is not None
     if any(between) and may_fail_alone and mesh.can_talk:
         others = mesh.processes(between)
+        others.send_from(data.array)
         with telling_of_faults(others):
             result = run()
         exchange(others, {})

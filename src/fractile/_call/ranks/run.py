@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..._containers.operand import Operand
+from ..._containers.scales import Scale, nans_at
 from ..._containers.unwrap import unwrap
 from ..._core.layout import Layout
 from ..._core.namespace import Array
@@ -24,7 +25,11 @@ def across_ranks(call: SharedCall, x: Any, p: Any, weights: Any, request: Keywor
     pieces, data, p, weights = start(call, x, p, weights, request)
     run = functools.partial(_run, call, pieces)
     with data.library.scope():
-        return run_differentiable(run, run, data, p, weights)
+        result = run_differentiable(run, run, data, p, weights)
+    if pieces.nulls is None:
+        return result
+    spoiled = across_ranks(call, nans_at(pieces.nulls), p, weights, pieces.request)
+    return Scale().restored(result, spoiled != spoiled, "values", False)
 
 
 def _run(call: SharedCall, pieces: Pieces, data: Operand, p: Operand, weights: Any) -> Any:

@@ -2,6 +2,8 @@
 
 import json
 
+from ..._containers.labels import Labels
+from ..._containers.matching import channel_labels
 from ..._core.keys import from_keys, to_keys
 from ..._core.namespace import Array, Namespace
 from ..._core.summary import pairs
@@ -10,14 +12,18 @@ from ..._libraries.collective import Collective
 from ..._libraries.numpy import HOST
 from ..dtypes import HALF_PRECISIONS
 from ..ranks.agreement import exchange, require_equal, telling_of_faults
+from ..ranks.labels import as_text, require_in_order
 from .places import Place, dtype_of, library_of, place_for
 from .settings import Settings
 from .update import Arrays
 
 _DTYPE, _CHANNELS = "the summary's dtype", "the shape of the summary's channels"
+_AXIS, _LABELS = "`axis`", "the labels"
 
 
-def merged_across(collective: Collective, settings: Settings, held: Arrays) -> Arrays:
+def merged_across(
+    collective: Collective, settings: Settings, held: Arrays, labels: Labels | None
+) -> Arrays:
     if collective.is_one_program:
         if not held:
             return ()
@@ -25,14 +31,24 @@ def merged_across(collective: Collective, settings: Settings, held: Arrays) -> A
         with place.library.scope():
             state = place.opened(State.of(held))
             return place.closed(_merged(place.ns, collective, state)).arrays
-    agreed = _agreed(collective, settings, held)
+    agreed = _agreed(collective, settings, held, labels)
     return () if agreed is None else agreed[0].closed(_merged(HOST, collective, agreed[1])).arrays
 
 
-def _agreed(collective: Collective, settings: Settings, held: Arrays) -> tuple[Place, State] | None:
+def _agreed(
+    collective: Collective, settings: Settings, held: Arrays, labels: Labels | None
+) -> tuple[Place, State] | None:
     """This process's state in NumPy. One that has seen no batch takes the form of the others."""
-    common = {"the function": "merge"} | {f"`{k}`": repr(v) for k, v in settings._asdict().items()}
-    terms = dict(common)
+    common = {
+        "the function": "merge",
+        "`nan_policy`": str(settings.nan_policy),
+        "`bins`": str(settings.bins),
+    }
+    terms = common | {
+        _AXIS: json.dumps(settings.axis),
+        _LABELS: as_text(channel_labels(labels, settings.axis)),
+    }
+    collective.send_from(held[0] if held else None)
     with telling_of_faults(collective):
         if held:
             library, state = library_of(held[0]), State.of(held)
@@ -41,20 +57,32 @@ def _agreed(collective: Collective, settings: Settings, held: Arrays) -> tuple[P
             terms |= {_DTYPE: place.dtype, _CHANNELS: json.dumps(state.channels)}
             terms["device"] = library.device.type if library.name == "torch" else ""
     everyone = dict(enumerate(exchange(collective, terms).terms))
-    require_equal({rank: {k: each.get(k, "") for k in common} for rank, each in everyone.items()})
+    require_equal(everyone, common)
     filled = {rank: each for rank, each in everyone.items() if _DTYPE in each}
+    model = filled[min(filled)] if filled else {_CHANNELS: "null"}
+    channels = json.loads(model[_CHANNELS])
+    axes = {
+        rank: {_AXIS: _from_start(json.loads(each[_AXIS]), channels)}
+        for rank, each in everyone.items()
+    }
+    require_equal(axes, [_AXIS])
     if not filled:
         return None
-    require_equal(
-        {rank: {k: each[k] for k in (_DTYPE, _CHANNELS)} for rank, each in filled.items()}
-    )
+    require_equal(filled, [_DTYPE, _CHANNELS])
+    require_in_order({rank: each[_LABELS] for rank, each in filled.items()}, "summary")
     if held:
         return place, state
-    model = filled[min(filled)]
     library = library_of(collective.sample(model["device"])) if model["device"] else HOST
-    dtype, channels = model[_DTYPE], tuple(json.loads(model[_CHANNELS]))
+    dtype = model[_DTYPE]
     working = HOST.dtype_named("float32" if dtype in HALF_PRECISIONS else dtype)
-    return Place(library, HOST, dtype), empty_state(HOST, channels, working, settings.bins)
+    return Place(library, HOST, dtype), empty_state(HOST, tuple(channels), working, settings.bins)
+
+
+def _from_start(axes: list[int] | None, channels: list[int] | None) -> str:
+    """The channels tell how many axes a batch has."""
+    if axes is None or channels is None:
+        return str(axes)
+    return str(sorted(axis % (len(axes) + len(channels)) for axis in axes))
 
 
 def _merged(ns: Namespace, collective: Collective, state: State) -> State:

@@ -5,15 +5,18 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+from ..._containers.labels import Labels, reordering
+from ..._containers.matching import channel_labels
 from ..._containers.operand import Operand
-from ..._containers.unwrap import unwrap, unwrap_weights
+from ..._containers.unwrap import unwrap_weights, unwrap_without_nulls
 from ..._core.layout import Layout, Names, plan_layout
-from ..._core.namespace import Array, Namespace
+from ..._core.namespace import Array, Namespace, union
 from ..._core.summary import pairs
 from ..._core.summary.state import (
     HEAVIEST,
     LIGHTEST,
     Batch,
+    Marks,
     State,
     empty_state,
     marks_of,
@@ -26,6 +29,7 @@ from ..bad_values import refuse_nans
 from ..check import check_dimension, check_weights
 from ..dtypes import HALF_PRECISIONS, check_same_dtype
 from ..entry import entry_point
+from ..wrapping import check_weights_shape
 from .places import Place, dtype_of, library_of, place_for
 
 Arrays: TypeAlias = tuple[Array, ...]  # of a state; a compiler takes no other container
@@ -46,16 +50,25 @@ def update(
 
     It is handed the new state just before they change, so that Ctrl-C can't part the two.
     """
-    data, given = _unwrapped(batch, weights)
+    data, nulls = _unwrapped(batch)
+    check_weights_shape(data, weights, _NAMES)
+    given = None if weights is None else unwrap_weights(data, weights)
     shapes = tuple(data.array.shape), (), None if given is None else tuple(given.array.shape)
     layout = plan_layout(*shapes, axis, None, _NAMES, "dropped")
     before = State.of(held) if held else None
     dtype = _checked_dtype(before, data, layout)
+    if given is not None and given.kind != "bool":
+        _check_weights(given)
     others = [given.array] if given and given.host is None else []
     place = place_for(dtype, *held[:1], *others, data.array)
     ns, omit, limit = place.ns, nan_policy == "omit", place.library.threads()
     with place.library.scope():
         laid_out, bad = _laid_out(place, layout, data, given)
+        if nulls is not None and not omit:
+            spoiling = _that_count(place, layout, nulls, given)
+            if nan_policy == "raise":
+                refuse_nans(ns, spoiling, _NAMES.x)
+            bad = union(bad, spoiling)
         channels, working = layout.data.after[:-1], laid_out.values.dtype
         state = place.opened(before) if before else empty_state(ns, channels, working, bins)
         if ns is not HOST or not by_kernel.suits_kernel(laid_out):
@@ -65,6 +78,7 @@ def update(
         marks = by_kernel.marks_by_kernel(laid_out, omit, limit)
         if nan_policy == "raise":
             refuse_nans(ns, marks.spoiled, _NAMES.x)
+        marks = _spoiled_by(ns, marks, bad)
         may_reuse = bool(keep and held and library_of(held[0]) is place.library)
         after, count = by_kernel.count_by_kernel(state, laid_out, marks, limit, may_reuse)
         if keep and after.counts is state.counts:
@@ -76,14 +90,27 @@ def update(
 
 
 def _added(ns: Namespace, omit: bool, state: State, batch: Batch, bad: Array | None) -> State:
-    marks = marks_of(ns, batch, omit)
-    if bad is not None:
-        marks = marks._replace(spoiled=marks.spoiled | ns.xp.any(bad, axis=-1, keepdims=True))
-    return with_batch(ns, state, batch, marks)
+    return with_batch(ns, state, batch, _spoiled_by(ns, marks_of(ns, batch, omit), bad))
 
 
-def _unwrapped(batch: Any, weights: Any) -> tuple[Operand, Operand | None]:
-    data = unwrap(batch, _NAMES.x)
+def _spoiled_by(ns: Namespace, marks: Marks, bad: Array | None) -> Marks:
+    if bad is None:
+        return marks
+    return marks._replace(spoiled=marks.spoiled | ns.xp.any(bad, axis=-1, keepdims=True))
+
+
+def _that_count(place: Place, layout: Layout, nulls: Array, weights: Operand | None) -> Array:
+    """Laid out, without those of weight zero."""
+    nulls = layout.slices(place.ns.xp, place.brought(nulls))
+    return (
+        nulls
+        if weights is None
+        else nulls & layout.slices(place.ns.xp, place.brought(weights.array) != 0)
+    )
+
+
+def _unwrapped(batch: Any) -> tuple[Operand, Array | None]:
+    data, nulls = unwrap_without_nulls(batch, _NAMES.x)
     if data.library.chunked:
         raise TypeError(
             "`batch` is a Dask array. Pass its blocks one at a time, or use `fractile.quantile`, "
@@ -94,9 +121,10 @@ def _unwrapped(batch: Any, weights: Any) -> tuple[Operand, Operand | None]:
             "`batch` is a DTensor. Pass `batch.to_local()`, and join the ranks' summaries with "
             "`fractile.distributed.merge`."
         )
-    given = None if weights is None else unwrap_weights(data, weights)
-    if given is None or given.kind == "bool":
-        return data, given
+    return data, nulls
+
+
+def _check_weights(given: Operand) -> None:
     check_dimension(given, False)
     check_weights(given)
     host = given.values_on_host()
@@ -105,7 +133,6 @@ def _unwrapped(batch: Any, weights: Any) -> tuple[Operand, Operand | None]:
             f"`weights` hold {largest!r}, but a summary takes none above {HEAVIEST:.1e}; "
             "divide those of all batches by one constant."
         )
-    return data, given
 
 
 def _checked_dtype(state: State | None, data: Operand, layout: Layout) -> str:
@@ -182,3 +209,12 @@ def merge(held: Arrays, other: Arrays) -> Arrays:
         form = second.channels, second.marks.low.dtype, second.bins
         first = place.opened(first) if first else empty_state(ns, *form)
         return place.closed(ns.run_compiled(merged, (ns,), first, second)).arrays
+
+
+def lined_up_state(held: Arrays, theirs: Labels | None, ours: Labels | None, axis: Any) -> Arrays:
+    """Another summary's arrays, with its channels in our order."""
+    given, wanted = (channel_labels(each, axis) for each in (theirs, ours))
+    if not given or len(given) != len(wanted):
+        return held
+    with library_of(held[0]).scope():
+        return tuple(map(reordering(given, wanted, "other"), held))

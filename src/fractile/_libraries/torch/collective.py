@@ -18,6 +18,7 @@ class Processes(Collective):
 
     def __init__(self, *groups: Any) -> None:
         self._groups, self._rank = groups, 0
+        self._home: torch.device | None = None
         for group in groups:
             if group is not None and not isinstance(group, dist.ProcessGroup):
                 raise TypeError(
@@ -31,13 +32,20 @@ class Processes(Collective):
     def rank(self) -> int:
         return self._rank
 
+    def send_from(self, array: Any) -> None:
+        if isinstance(array, torch.Tensor) and not array.is_cpu:
+            self._home = array.device
+
     def sum(self, array: Array) -> Array:
         """It takes NumPy arrays too. The sum has no gradient."""
         is_numpy = isinstance(array, np.ndarray)
-        given = torch.from_numpy(np.array(array, order="C")) if is_numpy else array.detach()
+        given = torch.from_numpy(_in_native_order(array)) if is_numpy else array.detach()
         total = given
         for group in self._groups:
-            place = {"device": _device(group, given), "memory_format": torch.contiguous_format}
+            place = {
+                "device": self._device(group, given.device),
+                "memory_format": torch.contiguous_format,
+            }
             total = total.to(**place, copy=True)
             dist.all_reduce(total, group=group)
         return total.cpu().numpy() if is_numpy else total.to(given.device)
@@ -48,6 +56,7 @@ class Processes(Collective):
 
     def joined(self, ns: Namespace, array: Array, lengths: Sequence[int]) -> Array:
         """The bytes are added up, which every backend can do, and which rounds nothing."""
+        array = _in_native_order(array) if isinstance(array, np.ndarray) else array
         xp, batch, start = ns.xp, array.shape[:-1], sum(lengths[: self.rank])
         stop = start + array.shape[-1]
         whole = xp.zeros((*batch, sum(lengths)), dtype=array.dtype, device=ns.device)
@@ -57,10 +66,18 @@ class Processes(Collective):
         return xp.concat([whole[..., :start], array, whole[..., stop:]], axis=-1)
 
     def sample(self, device: str) -> Array:
-        return torch.empty(0, device=device)
+        return torch.empty(0, device=self._of_kind(device, self._groups[0]))
+
+    def _device(self, group: Any, own: torch.device) -> torch.device:
+        """A tensor's `own`, if the group's backend serves it. NCCL does not serve the CPU."""
+        kinds = [each.partition(":")[0] for each in dist.get_backend_config(group).split(",")]
+        return own if own.type in kinds else self._of_kind(kinds[0], group)
+
+    def _of_kind(self, kind: str, group: Any) -> torch.device:
+        """The data's device, or else the group's. The current one may be another rank's."""
+        bound = getattr(group or dist.group.WORLD, "bound_device_id", None)
+        return next((d for d in (self._home, bound) if d and d.type == kind), torch.device(kind))
 
 
-def _device(group: Any, tensor: torch.Tensor) -> torch.device:
-    """The tensor's own, if the group's backend serves it. NCCL does not serve the CPU."""
-    kinds = [each.partition(":")[0] for each in dist.get_backend_config(group).split(",")]
-    return tensor.device if tensor.device.type in kinds else torch.device(kinds[0])
+def _in_native_order(array: np.ndarray) -> np.ndarray:
+    return np.array(array, array.dtype.newbyteorder("="), order="C")

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
-from dask.graph_manipulation import bind
 
 from ...._core.layout import Layout
 from ...._core.namespace import Array
@@ -17,6 +16,7 @@ from ..narrowing import Digit, narrow
 from ..tallies import digits_of
 from . import tasks
 from .regroup import Stage, plan_stages, regrouped, regrouping_pays
+from .reloading import loaded_after
 from .sizes import unknown_sizes
 from .tasks import Job
 
@@ -47,7 +47,7 @@ def lazy_clipped(
     x, kept = _broadcast(x, layout), len(layout.kept)
     bounds = bounds.rechunk((*(x.chunks[axis] for axis in layout.kept), *bounds.chunks[kept:]))
     if any(x.numblocks[axis] > 1 for axis in order[kept:]):
-        x = _loaded_after(x, bounds)
+        x = loaded_after(x, bounds)
     axes, work = tuple(range(x.ndim)), functools.partial(_fractile, tasks.clip, order)
     meta = x._meta.astype(job.dtype)
     clipped = da.blockwise(work, axes, x, axes, bounds, order, align_arrays=False, meta=meta)
@@ -118,11 +118,6 @@ def _fractile(function: Callable[..., Any], *blocks: Any) -> Any:
         return function(*blocks)
 
 
-def _loaded_after(array: Array, earlier: Array) -> Array:
-    """Its chunks, loaded anew. Shared ones would all be held in memory until `earlier` is done."""
-    return bind(array, earlier, seed=earlier.name)  # without a seed, each call has other keys
-
-
 class _Pass(NamedTuple):
     counted: Array  # an object for each slice
     digit: Digit
@@ -139,7 +134,7 @@ def _passes(
         inputs = [a if a is None else a.rechunk(x.chunks) for a in inputs]
 
     def count(ranges: Array | None, digit: Digit) -> _Pass:
-        given = [a if a is None or ranges is None else _loaded_after(a, ranges) for a in inputs]
+        given = [a if a is None or ranges is None else loaded_after(a, ranges) for a in inputs]
         # The tasks transpose their chunks themselves, which saves one for each chunk and pass.
         work = functools.partial(_fractile, tasks.count, job, order, kept, digit)
         indexed = [*((a, range(len(order))) for a in given), (ranges, order)]

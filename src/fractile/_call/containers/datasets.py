@@ -1,0 +1,55 @@
+"""Calling a function on each variable of an xarray Dataset."""
+
+import sys
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from ..._containers.contents import blaming
+from ..._containers.dimensions import coords_within, is_dataset, names_in
+from ..._core.errors import ArgumentTypeError, AxisError
+from ..terms import Arguments, axis_in, data_name, with_axis
+
+
+def for_each_variable(run: Callable[[Arguments], Any], arguments: Arguments) -> Any:
+    """As in xarray, a variable that has none of the named dimensions stays as it is."""
+    first = data_name(arguments)
+    dataset = arguments[first]
+    names, results = _checked_names(dataset, arguments, first), {}
+    for key, variable in dataset.data_vars.items():
+        if own := tuple(each for each in names if each in variable.dims):
+            with blaming(f"the variable {key!r}"):
+                given = {name: _part(each, key, name) for name, each in arguments.items()}
+                results[key] = run(with_axis(given, own))
+
+    def joined(found: dict[Hashable, Any]) -> Any:
+        left = {dim for each in found.values() for dim in each.dims}
+        coords = coords_within(dataset, [d for d in dataset.dims if d in left or d not in names])
+        variables = {key: found.get(key, each) for key, each in dataset.data_vars.items()}
+        return sys.modules["xarray"].Dataset(variables, attrs=dataset.attrs).assign_coords(coords)
+
+    if not any(isinstance(each, tuple) for each in results.values()):
+        return joined(results)
+    return tuple(joined({key: pair[end] for key, pair in results.items()}) for end in (0, 1))
+
+
+def _checked_names(dataset: Any, arguments: Arguments, first: str) -> tuple[Hashable, ...]:
+    axis, dims = axis_in(arguments), tuple(dataset.dims)
+    names = dims if axis is None else names_in(axis)
+    if "axis" not in arguments or names is None:
+        remedy = f"name one of {dims} as `axis`, or " if "axis" in arguments else ""
+        raise ArgumentTypeError(
+            f"`{first}` is a Dataset, whose axes have no numbers; {remedy}pick one variable."
+        )
+    if not set(names) <= set(dims):
+        raise AxisError(f"`axis` is {names}, but the data has the dimensions {dims}.")
+    return names
+
+
+def _part(argument: Any, key: Hashable, name: str) -> Any:
+    if not is_dataset(argument):
+        return argument
+    if key not in argument.data_vars:
+        raise ValueError(
+            f"`{name}` is a Dataset without that variable; add it, or drop it from the data."
+        )
+    return argument[key]

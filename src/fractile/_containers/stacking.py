@@ -1,0 +1,112 @@
+"""Joining the members of a list, or the columns of a table, into one array."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from .._core.errors import ArgumentTypeError
+from .._core.namespace import Array
+from .._libraries.adapter import Adapter
+from .._libraries.numpy import HOST
+from .._libraries.registry import adapter_of
+from .contents import Contents, blaming, mixed_times, ragged, time_kind
+from .labels import UNLABELLED, reordering
+from .resolutions import finest, in_resolution
+from .scales import Scale
+
+
+def stacked_members(members: Sequence[Contents], name: str) -> Contents:
+    """Along a new first axis. They are lined up with the first that has labels."""
+    labels = next((each.labels for each in members if each.labels), None)
+    if labels is not None:
+        members = [
+            each.map(reordering(each.labels, labels, name)) if each.labels else each
+            for each in members
+        ]
+    whole = stacked(members, 0, name, [None] * len(members))
+    return whole if labels is None else replace(whole, labels=(UNLABELLED, *labels))
+
+
+def stacked(
+    parts: Sequence[Contents], axis: int, name: str, titles: Sequence[str | None]
+) -> Contents:
+    """The first unit and the first zone become those of all. Errors show the parts' `titles`."""
+    with_mask, unit, zone = (
+        next(filter(None, (getattr(part, field) for part in parts)), None)
+        for field in ("with_mask", "unit", "zone")
+    )
+    library, arrays = _library_of(parts, name), []
+    model = next((part for part in parts if time_kind(part.array)), parts[0])
+    resolution = None
+    if kind := time_kind(model.array):
+        resolution = finest((p.array.dtype for p in parts if time_kind(p.array) == kind), name)
+        parts = [_as_nat(part, model) if _is_blank(part) else part for part in parts]
+    for part, title in zip(parts, titles, strict=True):
+        with blaming(title):
+            _check_alike(part, model, name)
+            array = part.array if unit is None else _in_unit(unit, part, name)
+            arrays.append(
+                array
+                if resolution is None
+                else in_resolution(array, resolution, name, part.present)
+            )
+    first = next(each for each in arrays if library is HOST or adapter_of(each) is not HOST)
+    with library.scope():
+        if library is not HOST and library.kind(first.dtype) == "float":  # as for Python numbers
+            arrays = [
+                library.to_device(each, first.dtype) if adapter_of(each) is HOST else each
+                for each in arrays
+            ]
+        array = library.xp.stack([library.to_device(each) for each in arrays], axis=axis)
+        shape = tuple(model.array.shape)
+        present = _masks(library, [part.present for part in parts], True, shape, axis)
+        nulls = _masks(library, [part.nulls for part in parts], False, shape, axis)
+    return Contents(array, present, with_mask, unit, zone, nulls)
+
+
+def _library_of(parts: Sequence[Contents], name: str) -> Adapter:
+    """That of the first part which is not NumPy's, on its device."""
+    libraries = [each for part in parts if (each := adapter_of(part.array)) and each is not HOST]
+    for other in libraries:
+        if other.name != libraries[0].name:
+            raise ArgumentTypeError(
+                f"`{name}` mixes arrays of {libraries[0].name} and {other.name}; convert some."
+            )
+    return libraries[0] if libraries else HOST
+
+
+def _check_alike(part: Contents, model: Contents, name: str) -> None:
+    if tuple(part.array.shape) != tuple(model.array.shape):
+        raise ragged(name)
+    if (time_kind(part.array), part.zone is None) != (time_kind(model.array), model.zone is None):
+        raise mixed_times(name)
+
+
+def _is_blank(part: Contents) -> bool:
+    """None and NumPy's masked constant are read as bare floats, but stand for any kind of value."""
+    array = part.array
+    if part.unit is not None or adapter_of(array) is not HOST or array.dtype.kind != "f":
+        return False
+    return HOST.never((array == array) & (True if part.present is None else part.present))
+
+
+def _as_nat(blank: Contents, model: Contents) -> Contents:
+    nat = HOST.xp.full(blank.array.shape, "NaT", model.array.dtype)
+    return replace(blank, array=nat, zone=model.zone)
+
+
+def _in_unit(unit: Scale, part: Contents, name: str) -> Array:
+    """A bare number has no dimension."""
+    return part.array if _is_blank(part) else unit.converted(part.array, part.unit or Scale(), name)
+
+
+def _masks(
+    library: Adapter,
+    masks: Sequence[Array | None],
+    default: bool,
+    shape: tuple[int, ...],
+    axis: int,
+) -> Array | None:
+    if all(each is None for each in masks):
+        return None
+    given = (library.to_device(default if each is None else each) for each in masks)
+    return library.xp.stack([library.xp.broadcast_to(each, shape) for each in given], axis=axis)
