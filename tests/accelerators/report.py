@@ -26,7 +26,8 @@ def report(rig, workloads=WORKLOADS, shapes=TIMED_SHAPES, seconds=0.3):
     """Print Markdown, and return what failed."""
     print(f"\n## {rig.name} {rig.version} on {rig.about}")
     kit = run(rig.name, device=rig.device)
-    failures = [f"{each.case}: {each.detail}" for each in kit.failures]
+    failed = [each for each in kit.outcomes if each.status not in ("passed", "skipped")]
+    failures = [f"{each.case}: {each.detail}" for each in failed]
     print(f"\nThe conformance kit has {len(failures)} failures.")
     table(["work", "values", *rig.CHECKS], _checks(rig, workloads, failures))
     heading = ["work", *(" x ".join(map(str, shape)) for shape in shapes)]

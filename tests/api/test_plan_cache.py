@@ -187,4 +187,4 @@ def test_the_library_itself_combines_as_numpy_does(xp, monkeypatch):
     monkeypatch.setattr(plan, "_cached_plan", plan._make_plan)
     monkeypatch.setattr(plan, "_where_to_combine", lambda _, x, __, dtype: (x.library, dtype))
     outcomes = [xp.check(case) for case in cases()[::7] if case.area != "long slices"]
-    assert [each for each in outcomes if each.status == "wrong"] == []
+    assert [each for each in outcomes if each.status not in ("passed", "skipped")] == []

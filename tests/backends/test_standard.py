@@ -34,7 +34,7 @@ def test_nans_may_sort_first_and_running_sums_may_fall(device):
         areas = ("NaN", "weights", "robust statistics")
         report = run(xp, device=device, cases=[c for c in cases() if c.area in areas])
     assert (report.probes["NaNs sort"], report.probes["running sum"]) == ("first", "not monotone")
-    assert report.failures == []
+    assert [each for each in report.outcomes if each.status not in ("passed", "skipped")] == []
     assert report.conforms
 
 

@@ -20,8 +20,10 @@ def arguments(name, q):
 @pytest.mark.parametrize("name", ours.__all__)
 @needs("numpy", 2, 0)
 def test_signature(name):
+    of_numpy = inspect.signature(getattr(np, name)).parameters
     assert list(inspect.signature(getattr(ours, name)).parameters) == [
-        each for each in inspect.signature(getattr(np, name)).parameters if each != "interpolation"
+        *(each for each in of_numpy if each != "interpolation"),
+        *(["out_sharding"] if name == "percentile" else []),  # which only JAX has
     ]
 
 

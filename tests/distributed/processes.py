@@ -15,8 +15,8 @@ _PATIENCE = 120  # seconds, after which a rank counts as left waiting
 
 class World:
     def __init__(self, size, store):
-        context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(["torch.distributed.tensor", "fractile.distributed"])
+        # As under torchrun. Forked ranks would share addresses and hashes, and so agree by luck.
+        context = multiprocessing.get_context("spawn")
         self.size, self._pipes, self._processes = size, [], []
         for rank in range(size):
             ours, theirs = context.Pipe()

@@ -31,6 +31,7 @@ _SYNONYMS = {
 }
 
 
+_SHORT_LIST = 1024
 _ARRAY = HOST.xp.ndarray
 _OF_THE_HOST = frozenset({_ARRAY, bool, float, int, list, str, tuple, type(None)})
 
@@ -84,9 +85,9 @@ def _as_entry_point(terms: Terms | None, function: Function) -> Function:
 
 
 def _is_numbers(data: Any) -> bool:
-    """A list that starts with a float holds no units or times."""
+    """A short list of them is quicker to scan than to open."""
     if type(data) is list:
-        return bool(data) and type(data[0]) is float and data[0] == data[0]
+        return len(data) <= _SHORT_LIST and {float, int}.issuperset(map(type, data))
     return is_plain(data)
 
 

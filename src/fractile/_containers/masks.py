@@ -24,7 +24,8 @@ def without_mask(value: Any, name: str) -> Contents:
     """The array in the result may be a container itself."""
     if type(value).__module__.partition(".")[0] == "marray":
         with_mask = functools.partial(_as_marray, value.__array_namespace__())
-        return Contents(value.data, ~value.mask, with_mask)
+        with (adapter_of(value.data) or HOST).scope():
+            return Contents(value.data, ~value.mask, with_mask)
     data: Any = getattr(value, "unmasked", None)
     if data is None and (np.ma.isMaskedArray(value) or not isinstance(value, np.ndarray)):
         data = getattr(value, "data", None)
@@ -32,8 +33,9 @@ def without_mask(value: Any, name: str) -> Contents:
         data = np.asarray(as_array(value, name))
     library = adapter_of(data) or HOST
     try:
-        unmasked = library.xp.logical_not(library.to_device(value.mask))
-        present = library.xp.broadcast_to(unmasked, tuple(data.shape))
+        with library.scope():
+            unmasked = library.xp.logical_not(library.to_device(value.mask))
+            present = library.xp.broadcast_to(unmasked, tuple(data.shape))
     except (RuntimeError, TypeError, ValueError) as error:
         raise ArgumentTypeError(
             f"`{name}` has a `mask` that does not mark its values one by one. Pass its data "
@@ -68,7 +70,8 @@ def with_more_masked(result: Any, missing: Array, with_mask: Any) -> Any:
 
 
 def _as_marray(xp: Any, values: Array, missing: Array) -> Any:
-    return xp.asarray(values, mask=missing)
+    with (adapter_of(values) or HOST).scope():
+        return xp.asarray(values, mask=missing)
 
 
 def masked_chunks(values: Array, missing: Array) -> Array:

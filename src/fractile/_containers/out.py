@@ -33,7 +33,8 @@ def write_into(out: Any, result: Array, name: str, converts: bool = True) -> Any
     if library is HOST and not np.can_cast(result.dtype, out.dtype, "same_kind"):
         raise TypeError(f"`{name}` has dtype {out.dtype}, which can't hold {result.dtype}.")
     try:
-        out[...] = result
+        with library.scope():
+            out[...] = result if source is library else library.to_device(result)
     except TypeError as error:
         raise TypeError(
             f"{library.name} arrays can't be changed; leave `{name}` out and use the result."

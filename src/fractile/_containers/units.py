@@ -10,6 +10,8 @@ import numpy as np
 
 from .._core.errors import ArgumentTypeError
 from .._core.namespace import Array
+from .._libraries.numpy import HOST
+from .._libraries.registry import adapter_of
 from .contents import Contents
 from .masks import has_mask, without_mask
 from .scales import Gives, Scale
@@ -26,7 +28,8 @@ class Unit(Scale):
         return type(self._source)(array, unit)
 
     def _magnitudes(self, quantity: Any, unit: Any) -> Array:
-        return quantity.m_as(unit)
+        with (adapter_of(quantity.magnitude) or HOST).scope():
+            return quantity.m_as(unit)
 
     @property
     def is_dimensionless(self) -> bool:

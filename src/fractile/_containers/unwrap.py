@@ -130,6 +130,9 @@ def unwrap_beside(
             f"`{name}` is spread over several devices, but the data is on one; put the data "
             f"on the same mesh, or `{name}` on the data's device."
         )
+    if ours.has_current_device and theirs is not ours:
+        present = None if other.present is None else ours.to_device(other.present)
+        return replace(other, array=ours.to_device(other.array), library=ours, present=present)
     return other
 
 

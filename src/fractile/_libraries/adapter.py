@@ -28,6 +28,7 @@ class Adapter(Namespace):
     fills_tables = True  # on a mesh, it can make the histograms that narrowing needs
     finds_tails = False  # `top_k` is faster than a sort, for a small part of a long slice
     takes_host_ranks = False  # copying ranks here costs less than working them out here
+    has_current_device = False  # operations run there, and can't read arrays on another
     compiler: Literal["xla", "torch"] | None = None  # which has a faster way than its sort
 
     def __init__(

@@ -16,7 +16,7 @@ from .numpy import HOST
 
 
 class CuPyAdapter(Adapter):
-    takes_host_ranks = works_in_blocks = True
+    takes_host_ranks = works_in_blocks = has_current_device = True
     precision, kind, dtype_named = (
         HOST.precision,
         HOST.kind,
