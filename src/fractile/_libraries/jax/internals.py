@@ -129,11 +129,15 @@ def has_transfer_guard() -> bool:
 
 
 _put = _first_found("jax._src.interpreters.pxla.batched_device_put")
+# The function came with JAX 0.12.1, which warns at any use of the class.
+_is_single_device = _first_found("jax.sharding.is_single_device_sharding") or (
+    lambda sharding: isinstance(sharding, jax.sharding.SingleDeviceSharding)
+)
 
 
 def put_on_device(array: Array, sharding: Any, committed: bool) -> Array:
     """The last step of `jax.device_put`, whose others take longer than a whole small call."""
-    if isinstance(sharding, jax.sharding.SingleDeviceSharding):
+    if _is_single_device(sharding):
         with contextlib.suppress(AttributeError, TypeError):
             kind = jax.core.ShapedArray(array.shape, array.dtype)
             return _put(kind, sharding, [array], list(sharding.device_set), committed)
