@@ -11,6 +11,7 @@ import pytest
 import torch
 
 import fractile
+from fractile._select.host import threads
 from fractile._select.host.kernel.loading import choice
 from fractile._select.host.threads import run_all
 from fractile._select.settings import SETTINGS
@@ -35,7 +36,10 @@ def test_limits_on_threads(monkeypatch):
     big = np.arange(2e6)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(6)), raising=False)
-    assert threads_of_a_median(big) == 6
+    for quota, expected in [(None, 6), (8, 6), (4, 4)]:
+        monkeypatch.setattr(threads, "cpu_quota", mock.Mock(return_value=quota))
+        assert threads_of_a_median(big) == expected
+    assert fractile.options(threads=5)(threads_of_a_median)(big) == 5
     assert threads_of_a_median(big[:100_000]) == 1
     assert fractile.options(threads=2)(threads_of_a_median)(big) == 2
     monkeypatch.setattr(torch, "get_num_threads", lambda: 3)
@@ -68,10 +72,10 @@ loader = torch.utils.data.DataLoader(
     [0], num_workers=1, collate_fn=medians, multiprocessing_context="fork")
 print(*next(iter(loader)))
 """
-    median, mean, threads = output_of(code, FRACTILE_KERNEL=build)
+    median, mean, running = output_of(code, FRACTILE_KERNEL=build)
     assert float(median) == 1e6
     assert float(mean) == pytest.approx(500.5)
-    assert int(threads) >= 2
+    assert int(running) >= 2
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")

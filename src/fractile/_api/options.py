@@ -22,8 +22,8 @@ def options(*, accelerate: bool | None = None, threads: int | None = None) -> It
         to select only the values that are needed.
     threads : int, optional
         The most CPU threads that one call uses. By default, the smallest of the
-        CPU affinity, ``OMP_NUM_THREADS`` and, for tensors,
-        ``torch.get_num_threads()``.
+        CPU affinity, a container's CPU quota, ``OMP_NUM_THREADS`` and, for
+        tensors, ``torch.get_num_threads()``.
 
     Examples
     --------

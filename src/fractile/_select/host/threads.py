@@ -12,6 +12,7 @@ import numpy as np
 
 from ..settings import SETTINGS
 from . import costs
+from .quota import cpu_quota
 
 if TYPE_CHECKING:
     from concurrent.futures import ThreadPoolExecutor
@@ -33,7 +34,7 @@ def most_threads(library_limit: int | None) -> int:
     cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     outermost = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     omp_limit = int(outermost) if outermost.isdecimal() else None
-    return min(limit for limit in (cpus or 1, omp_limit, library_limit) if limit)
+    return min(limit for limit in (cpus or 1, cpu_quota(), omp_limit, library_limit) if limit)
 
 
 @functools.cache
