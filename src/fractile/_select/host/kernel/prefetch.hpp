@@ -32,7 +32,7 @@ class Upcoming {
 // Calls `step(i)` for each number below `count`, and fetches a place for each two vectors of keys.
 template <class Key, class Step>
 FRACTILE_FLAT inline void while_fetching(Upcoming upcoming, int64_t count, Step step) {
-  constexpr int pair = 2 * Vector<Key>::lanes;
+  static constexpr int pair = 2 * Vector<Key>::lanes;
   for (int64_t first = 0; first + pair <= count; first += pair) {
     if (pair > 2) upcoming.fetch_next();
     unrolled<pair>([&](auto i) { step(first + i); });

@@ -20,7 +20,7 @@ constexpr int FEW = std::max(4 * Vector<Key>::lanes, 8);
 template <int most, class Key>
 FRACTILE_FLAT void rank_few(const Key* keys, int64_t count, Key* ranks) {
   using V = Vector<Key>;
-  constexpr int vectors = most / V::lanes;
+  static constexpr int vectors = most / V::lanes;
   V held[vectors], smaller[vectors];
   unrolled<vectors>(
       [&](auto v) { held[v] = V::load(keys + v * V::lanes), smaller[v] = V::all(0); });

@@ -78,8 +78,8 @@ class Reader {
   // Calls `visit(slice, start, keys, count)` for each block of the spans that it gets as tasks.
   template <class Key = Wide<Bits>, class Visit>
   void scan(Team::Tasks& tasks, Visit visit) const {
-    constexpr int64_t PITCH =
-        BLOCK + CACHE_LINE / sizeof(Key);  // or all slices would compete for the same cache sets
+    // Without the extra line, all slices would compete for the same cache sets.
+    static constexpr int64_t PITCH = BLOCK + CACHE_LINE / sizeof(Key);
     Buffer<Key> keys(group.size * PITCH);
     for (int64_t span; tasks.next(span);) {
       const int64_t stop = std::min((span + 1) * span_length(), group.length);
@@ -121,7 +121,7 @@ class Reader {
   int64_t transposed(int64_t start, int64_t count, Key* keys, int64_t pitch) const {
     using V = Vector<Key>;
     if (group.size < 4) return 0;
-    constexpr int64_t ROWS = std::max(V::lanes, 8), WIDTH = MOST_ABREAST + 16;
+    static constexpr int64_t ROWS = std::max(V::lanes, 8), WIDTH = MOST_ABREAST + 16;
     Key rows[ROWS * WIDTH];
     for (int64_t done = 0; done + ROWS <= count; done += ROWS) {
       for (int64_t row = 0; row < ROWS; ++row)

@@ -17,7 +17,7 @@ inline int64_t place_in(int64_t number, int64_t stretch) {
 template <class Bits>
 void draw_sample(const Reader<Bits>& reader, int64_t slice, int64_t stretch, Wide<Bits>* sample) {
   const int64_t size = reader.group.length / stretch;
-  constexpr int64_t AT_ONCE = 64;  // so that their cache misses overlap
+  static constexpr int64_t AT_ONCE = 64;  // so that their cache misses overlap
   int64_t places[AT_ONCE];
   for (int64_t done = 0; done < size; done += AT_ONCE) {
     const int64_t count = std::min(AT_ONCE, size - done);

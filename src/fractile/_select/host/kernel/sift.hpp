@@ -17,7 +17,7 @@ FRACTILE_FLAT Sifted sift(const Given* keys, int64_t count, Range<Key> range, Ke
                           Upcoming upcoming = {}) {
   using V = Vector<Key>;
   using G = Vector<Given>;  // narrow keys are compared as they are, more at a time
-  constexpr int PAIR = 2 * V::lanes;
+  static constexpr int PAIR = 2 * V::lanes;
   const G lows = G::all(Given(std::max<Key>(range.low, smallest<Given>)));
   const G highs = G::all(Given(std::min<Key>(range.high, largest<Given>)));
   const int64_t paired = count - count % PAIR;

@@ -81,7 +81,7 @@ inline void add_to_pair(char* pair, double count) {
 template <class Bits>
 void find_slots(Order<Bits> order, const Grid& grids, int64_t slice, int64_t bins, const Bits* keys,
                 int64_t count, uint32_t* __restrict slots) {
-  constexpr Bits MANTISSA = sizeof(Bits) == 4 ? 23 : 52, WIDEST = sizeof(Bits) * 8 - 1;
+  static constexpr Bits MANTISSA = sizeof(Bits) == 4 ? 23 : 52, WIDEST = sizeof(Bits) * 8 - 1;
   const Bits shift = std::clamp<Bits>(read<Bits>(grids.at(slice, 0)), 0, MANTISSA);
   const Bits floor = std::clamp<Bits>(read<Bits>(grids.at(slice, 1)), 1, largest<int16_t>);
   const Bits top = order.top(), size = Bits(bins);

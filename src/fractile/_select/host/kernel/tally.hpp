@@ -40,7 +40,7 @@ void count_digits(const Reader<Bits>& reader, DigitOf digit_of, int64_t* totals,
 // By the leading bits as they are stored. One more number counts the missing values.
 template <class Bits>
 void count_stored_digits(const Reader<Bits>& reader, int64_t* totals) {
-  constexpr int shift = std::max(int(sizeof(Bits)) * 8 - 16, 0);
+  static constexpr int shift = std::max(int(sizeof(Bits)) * 8 - 16, 0);
   const auto digit_of = [order = reader.order](Wide<Bits> key) {
     const uint32_t digit = uint32_t(std::make_unsigned_t<Bits>(order.bits(Bits(key))) >> shift);
     return key > order.top() ? uint32_t(DIGITS<Bits>) : digit;

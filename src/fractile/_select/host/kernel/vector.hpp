@@ -14,6 +14,9 @@
 //   widen            a load; for 32 bits, also from keys of 16
 //   flags, count     a comparison as one bit for each lane, and how many of those are set
 //   flagged_last     the lanes without a flag, and then those with one
+//
+// Any intrinsic may be a macro, which would split its arguments at the commas of a template or of
+// braces. Give such an argument a name first.
 #pragma once
 
 #include <bitset>
@@ -42,7 +45,8 @@ inline int lowest_bit(uint64_t bits) {
 template <class Key, class Use>
 FRACTILE_FLAT inline void transpose(const Key* rows, int64_t pitch, Use use) {
   using V = Vector<Key>;
-  constexpr int depth = V::depth, rounds = (depth > 1) + (depth > 2) + (depth > 4) + (depth > 8);
+  static constexpr int depth = V::depth;
+  static constexpr int rounds = (depth > 1) + (depth > 2) + (depth > 4) + (depth > 8);
   V held[rounds + 1][depth];
   unrolled<depth>([&](auto i) { held[0][i] = V::load_segments(rows + i * pitch, depth * pitch); });
   unrolled<rounds>([&](auto round) {

@@ -62,7 +62,8 @@ struct Vector {
   }
   static int count(unsigned flags) { return int(0x4332322132212110 >> (flags * 4) & 7); }
   Vector flagged_last(unsigned flags) const {
-    return {Raw(vqtbl1q_u8(uint8x16_t(raw), vld1q_u8(shuffles<uint8_t, 16, lanes>.rows[flags])))};
+    const auto* order = shuffles<uint8_t, 16, lanes>.rows[flags];
+    return {Raw(vqtbl1q_u8(uint8x16_t(raw), vld1q_u8(order)))};
   }
 };
 
