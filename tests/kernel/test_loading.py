@@ -1,6 +1,7 @@
 """Which build is used, what happens without one, and what `show_config` says."""
 
 import platform
+import shutil
 import subprocess
 import sys
 from importlib import metadata
@@ -11,7 +12,7 @@ import pytest
 
 import fractile
 from fractile._select.host import kernel as package
-from fractile._select.host.kernel import binding
+from fractile._select.host.kernel import binding, loading
 from fractile._select.host.kernel.loading import choice, usable_kernels
 from tests.kernel.builds import BUILDS
 
@@ -42,13 +43,24 @@ def test_the_best_build_for_the_processor_is_used(config):
         best = "avx2"
     found = config()
     assert found["path"] == "the compiled kernel"
-    assert found["instruction set"] == best or sys.platform != "linux"
+    assert found["instruction set"] == best or (sys.platform != "linux" and best == "portable")
     assert (found["fractile"], found["numpy"]) == (fractile.__version__, np.__version__)
 
 
 def test_avx2_is_not_loaded_on_an_older_processor(monkeypatch):
-    monkeypatch.setattr(binding.Kernel, "cpu_has_avx2", lambda _: False)
+    monkeypatch.setattr(loading, "_cpu_has_avx2", lambda _: False)
     assert list(usable_kernels()) == [build for build in BUILDS if build != "avx2"]
+
+
+@pytest.mark.parametrize("lost", [*BUILDS, "probe"])
+def test_a_library_that_was_not_built_leaves_the_others(lost, monkeypatch, tmp_path):
+    for folder in package.__path__:
+        for path in Path(folder).glob("libfractile_*"):
+            if path.stem != f"libfractile_{lost}":
+                shutil.copy(path, tmp_path)
+    monkeypatch.setattr(package, "__path__", [str(tmp_path)])
+    unusable = "avx2" if lost == "probe" else lost
+    assert list(usable_kernels()) == [build for build in BUILDS if build != unusable]
 
 
 @pytest.mark.parametrize("asked", ["none", "portable", "avx2", "neon"])

@@ -136,9 +136,6 @@ class Kernel:
         python = ctypes.pythonapi
         library.fractile_use_allocator(python.PyMem_RawMalloc, python.PyMem_RawFree)
 
-    def cpu_has_avx2(self) -> bool:
-        return bool(self._library.fractile_cpu_has_avx2())
-
     @staticmethod
     def reads(dtype: np.dtype) -> bool:
         """All but long doubles, and bytes in the other order."""

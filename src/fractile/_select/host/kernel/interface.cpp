@@ -7,10 +7,6 @@
 #include "summary.hpp"
 #include "weigh.hpp"
 
-#if defined(_MSC_VER) && defined(_M_X64)
-#include <intrin.h>
-#endif
-
 using namespace fractile;
 
 namespace {
@@ -52,20 +48,6 @@ FractileStatus with_groups(const FractileSlices& slices, std::array<FractileArra
 }  // namespace
 
 int32_t fractile_interface_version() { return 2; }
-
-int32_t fractile_cpu_has_avx2() {
-#if defined(_MSC_VER) && defined(_M_X64)
-  int basic[4], extended[4];
-  __cpuid(basic, 1), __cpuidex(extended, 7, 0);
-  const bool system_saves_vectors = (basic[2] >> 27 & 1) && (_xgetbv(0) & 6) == 6;
-  return system_saves_vectors && (extended[1] >> 5 & 1) && (extended[1] >> 8 & 1);
-#elif defined(__x86_64__)
-  __builtin_cpu_init();
-  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2");
-#else
-  return 0;
-#endif
-}
 
 void fractile_use_allocator(void* (*allocate)(size_t), void (*release)(void*)) {
   allocate_bytes = allocate, release_bytes = release;

@@ -41,8 +41,6 @@ enum FractileStatus : int32_t { FRACTILE_DONE, FRACTILE_NO_MEMORY, FRACTILE_CANC
 // Raised whenever this file changes, so that a stale build is never called.
 FRACTILE_EXPORT int32_t fractile_interface_version();
 
-FRACTILE_EXPORT int32_t fractile_cpu_has_avx2();
-
 FRACTILE_EXPORT void fractile_use_allocator(void* (*allocate)(size_t), void (*release)(void*));
 
 // Writes the values at `wanted` int64 ranks of each slice to `found`. Missing values come last,

@@ -12,6 +12,7 @@ import numpy as np
 from .binding import Kernel
 
 _SWITCH = "FRACTILE_KERNEL"
+_PREFIX = "libfractile_"
 _INSTRUCTION_SETS = ("avx2", "neon", "portable")  # the best first
 
 
@@ -47,12 +48,13 @@ def usable_kernels() -> dict[str, Kernel]:
     """By instruction set, the best first."""
     # An editable install keeps the builds in another of the package's folders.
     folders = map(Path, sys.modules[__name__.rpartition(".")[0]].__path__)
-    files = {path.stem: path for folder in folders for path in folder.glob("libfractile_*")}
-
-    def load(name: str) -> Kernel:
-        return Kernel(name, ctypes.CDLL(str(files[f"libfractile_{name}"])))
-
-    built = [name for name in _INSTRUCTION_SETS if f"libfractile_{name}" in files]
-    if "avx2" in built and not ("portable" in built and load("portable").cpu_has_avx2()):
+    paths = (path for folder in folders for path in folder.glob(f"{_PREFIX}*"))
+    files = {path.stem.removeprefix(_PREFIX): str(path) for path in paths}
+    built = [name for name in _INSTRUCTION_SETS if name in files]
+    if "avx2" in built and not ("probe" in files and _cpu_has_avx2(files["probe"])):
         built.remove("avx2")  # even loading it could run an instruction that is not there
-    return {name: load(name) for name in built}
+    return {name: Kernel(name, ctypes.CDLL(files[name])) for name in built}
+
+
+def _cpu_has_avx2(probe: str) -> bool:
+    return bool(ctypes.CDLL(probe).fractile_cpu_has_avx2())
