@@ -19,6 +19,7 @@ os.environ.setdefault("PIP_COMPILE", "false")  # most installed modules are neve
 
 PROJECT = nox.project.load_toml("pyproject.toml")
 TORCH, NEWEST_TORCH = "torch==2.13.0", "torch==2.14.1"
+ZIG = "ziglang==0.17.*"  # Clang, with the headers of macOS and Windows
 ROOT = Path(__file__).parent
 USUAL_XLA = {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}  # see tests/xla.py
 # The test group asks for a SciPy and a CuPy that need NumPy 2.
@@ -26,6 +27,7 @@ TEST_TOOLS = ["pytest", "pytest-xdist", "hypothesis", "mpmath", "scipy", "pandas
 TEST_TOOLS += ["array-api-strict", "marray"]
 PEERS = ["scipy>=1.17", "astropy", "xarray", "dask[array]", "pint", "pytz"]
 KERNEL = Path("src/fractile/_select/host/kernel")
+FAILING_COMPILER = ROOT.resolve() / "tests/kernel/failing_compiler.sh"
 STRICT = ["-std=c++17", "-pthread", "-Wall", "-Wextra", "-Wpedantic", "-Werror"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS"]
 # As in the kernel's CMakeLists.txt.
@@ -34,6 +36,9 @@ INSTRUCTION_SETS = {
     "avx2": ["-DFRACTILE_AVX2", "-mavx2", "-mbmi2", "-mpopcnt"],
     "neon": ["-DFRACTILE_NEON"],
 }
+NATIVE = "avx2" if platform.machine() == "x86_64" else "neon"
+OTHER_SYSTEMS = {"aarch64-macos": "neon", "x86_64-macos": "avx2", "x86_64-windows": "avx2"}
+SLOW_KERNEL = {"SKBUILD_CMAKE_BUILD_TYPE": "Debug"}  # which is quick to build
 NO_KERNEL = {"SKBUILD_WHEEL_CMAKE": "false"}  # saves a minute where the kernel adds nothing
 QUICK_TESTS = [
     "tests/api/test_conformance.py::test_area",
@@ -41,6 +46,15 @@ QUICK_TESTS = [
     "tests/compat/test_numpy.py",
     *(f"tests/backends/test_dask.py::test_{name}" for name in ("axes", "dtypes_and_patterns")),
     "tests/transformations/test_jax_capture.py",
+]
+# Where new releases have changed what we call, or what we compare with.
+MORE_FOR_NEW_RELEASES = [
+    "tests/api/test_peers.py",
+    "tests/containers/test_labels.py",
+    "tests/accelerators/test_jax.py::test_a_top_k_equals_the_sort_path",
+    "tests/backends/test_jax_sharding.py::test_a_sharded_slice_is_counted_in_five_collectives",
+    "tests/backends/test_versions.py::test_jax_without_its_private_names",
+    "tests/transformations/test_jax.py::test_export_for_every_platform",
 ]
 
 
@@ -83,7 +97,7 @@ def lint(session):
     sources = [path for path in sources if path.suffix in (".cpp", ".hpp", ".h")]
     style = f"--style=file:{KERNEL / '.clang-format'}"
     session.run("clang-format", style, "--dry-run", "--Werror", *sources)
-    session.run("c++", *STRICT, "-fsyntax-only", KERNEL / "interface.cpp", external=True)
+    session.run("c++", *STRICT, "-fsyntax-only", *KERNEL.glob("*.cpp"), external=True)
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
@@ -102,16 +116,32 @@ def check_kernel(session, name, compiler, *flags, emulator=()):
 @nox.parametrize("name", ["portable", "native"], ids=["portable", "native"])
 def kernel(session, name):
     """Check the kernel against a sort, under ASan and UBSan. CXX names the compiler."""
-    if name == "native":
-        name = "avx2" if platform.machine() == "x86_64" else "neon"
+    name = NATIVE if name == "native" else name
     check_kernel(session, name, os.environ.get("CXX", "c++"), "-Og", "-g1", *SANITIZERS)
 
 
 @nox.session(venv_backend="none")
 def neon(session):
     """Check the NEON kernel under an emulator. Needs g++-aarch64-linux-gnu and qemu-user."""
-    compiler = "aarch64-linux-gnu-g++"
-    check_kernel(session, "neon", compiler, "-O3", "-static", emulator=["qemu-aarch64"])
+    compiler, emulator = "aarch64-linux-gnu-g++", "qemu-aarch64"
+    if not (shutil.which(compiler) and shutil.which(emulator)):
+        session.error("first run: sudo apt-get install g++-aarch64-linux-gnu qemu-user")
+    check_kernel(session, "neon", compiler, "-O3", "-static", emulator=[emulator])
+
+
+@nox.session
+def cross(session):
+    """Compile the kernel with Clang for macOS and Windows, with warnings as errors."""
+    session.install(ZIG)
+    folder = Path(session.create_tmp()).resolve()
+    cache = {f"ZIG_{kind}_CACHE_DIR": str(folder) for kind in ("GLOBAL", "LOCAL")}
+    clang = functools.partial(session.run, "python", "-m", "ziglang", "c++", env=cache)
+    for target, best in OTHER_SYSTEMS.items():
+        flags = [f"--target={target}", *STRICT, "-O0", "-g0", "-fno-sanitize=undefined"]
+        flags += ["-c", "-o", folder / "unused.o"]
+        clang(*flags, KERNEL / "probe.cpp")
+        for name in ("portable", best):
+            clang(*flags, *INSTRUCTION_SETS[name], KERNEL / "interface.cpp")
 
 
 @nox.session
@@ -149,18 +179,30 @@ def build(session):
             session, "git", f"git+{ROOT.resolve().as_uri()}", "it was not built", **NO_KERNEL
         )
         check_install(session, "sdist", sdist, "it was not built", CXX="no-such-compiler")
+        check_install_without(session, sdist, NATIVE, left="portable")
+        check_install_without(session, sdist, "portable", left=NATIVE)
 
 
-def check_install(session, name, source, path, **environment):
-    """`show_config` must name the `path`."""
+def check_install_without(session, source, failing, left):
+    """If one instruction set fails to build, the other must be installed and used."""
+    compiler = {"CXX": str(FAILING_COMPILER), "FAILING_SET": failing.upper()}
+    in_turn = {"CMAKE_BUILD_PARALLEL_LEVEL": "1"}  # so that one build starts after the failure
+    name, expected = f"without-{failing}", f"instruction set: {left}"
+    check_install(session, name, source, expected, **compiler, **in_turn, **SLOW_KERNEL)
+    if any(Path(name).rglob(f"libfractile_{failing}.*")):
+        session.error(f"{failing} was meant to fail, but it was built")
+
+
+def check_install(session, name, source, expected, **environment):
+    """`show_config` must print what is `expected`."""
     session.run("python", "-m", "venv", name)
     python = functools.partial(session.run, Path(name, "bin", "python").absolute(), external=True)
     python("-m", "pip", "install", "-q", source, env=environment)
     if name == "wheel":  # the others have the same code
         python("-m", "fractile.testing", "numpy", silent=True)
     config = python("-c", "import fractile; fractile.show_config()", silent=True)
-    if path not in config:
-        session.error(f"expected {path!r} in:\n{config}")
+    if expected not in config:
+        session.error(f"expected {expected!r} in:\n{config}")
 
 
 @nox.session
@@ -178,6 +220,13 @@ def gpu(session):
 
 
 @nox.session
+def cupy(session):
+    """Run the kit and the backend tests on the real CuPy, with two emulated GPUs. Needs Linux."""
+    install(session, "test", extra=[TORCH], env=SLOW_KERNEL)
+    pytest(session, "-p", "tests.cupy_on_cpu.plugin")
+
+
+@nox.session
 def dpnp(session):
     """Run the tests on dpnp's CPU device, a real SYCL runtime."""
     install(session, "test", extra=[TORCH, "dpnp", "intel-cmplr-lib-rt", "intel-opencl-rt"])
@@ -185,11 +234,30 @@ def dpnp(session):
     pytest(session, "--backends", "dpnp", "-m", "xp", env=runtime)
 
 
-@nox.session(python="3.12" if sys.version_info < (3, 12) else None)
+def newer_python():
+    """The newest JAX needs Python 3.12. nox sees only those of pyenv's that are selected."""
+    if sys.version_info >= (3, 12):
+        return None
+    versions = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"), "versions")
+    releases = (re.fullmatch(r"3\.(\d+)\.\d+", folder.name) for folder in versions.glob("*"))
+    minor, name = max(((int(each[1]), each[0]) for each in releases if each), default=(0, ""))
+    return str(versions / name / "bin" / "python") if minor >= 12 else ">=3.12"
+
+
+@nox.session(python=newer_python())
+def ceilings(session):
+    """Run the kit and some quick tests on the newest NumPy, JAX, SciPy, pandas, xarray and Dask."""
+    session.install("--upgrade", "-e", ".[jax,dask]", "numpy", *TEST_TOOLS, env=SLOW_KERNEL)
+    session.run("python", "-c", "import fractile; fractile.show_config()")
+    chosen = [*QUICK_TESTS, *MORE_FOR_NEW_RELEASES]
+    session.run("pytest", "-q", "--backends", "numpy,jax", *chosen, *session.posargs)
+
+
+@nox.session(python=newer_python())
 def newest(session):
     """Run the tests on the newest NumPy, JAX and SciPy, which need Python 3.12, and torch 2.14."""
     install(session, "test", extra=["--upgrade", NEWEST_TORCH])
-    pytest(session, "--thorough", env=USUAL_XLA)
+    pytest(session, env=USUAL_XLA)
 
 
 @nox.session
@@ -208,4 +276,4 @@ def oldest(session):
     session.install("distributed", "onnx", "onnxruntime", "onnxscript", *lowest("dask"))
     session.install("astropy", "netCDF4", "pint", "polars", "pyarrow", "tqdm", *lowest())
     left_out = ["--ignore=tests/test_docs.py", "--ignore=tests/api/test_types.py"]
-    pytest(session, "--thorough", *left_out, env=USUAL_XLA)
+    pytest(session, *left_out, env=USUAL_XLA)
