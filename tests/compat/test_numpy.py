@@ -9,6 +9,7 @@ import pytest
 from fractile.compat import numpy as ours
 from fractile.testing import _exact
 from tests.support import HYNDMAN_FAN, assert_same, needs
+from tests.xla import use_mesh
 
 METHODS = [*HYNDMAN_FAN, "lower", "higher", "nearest", "midpoint"]
 
@@ -141,3 +142,17 @@ def test_the_middle_of_a_long_duration():
 def test_out_must_hold_fractions(xp):
     with pytest.raises(TypeError, match="`out`"):
         ours.median(xp([1, 2]), out=xp(0, "int32"))
+
+
+def test_out_sharding_as_in_jax():
+    import jax
+
+    x = jax.numpy.arange(8.0).reshape(2, 4)
+    assert ours.percentile(x, 50, out_sharding=None) == 3.5
+    mesh = jax.make_mesh((2,), ("rows",), axis_types=(jax.sharding.AxisType.Explicit,))
+    sharding = jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec("rows"))
+    with use_mesh(mesh):
+        found = ours.percentile(x, 50, 1, out_sharding=sharding)
+    assert (found.sharding, found.tolist()) == (sharding, [1.5, 5.5])
+    with pytest.raises(TypeError, match="`out_sharding` is for JAX"):
+        ours.percentile([1, 2], 50, out_sharding=sharding)

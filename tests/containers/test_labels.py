@@ -1,14 +1,20 @@
 """Weights are matched by their labels, and `axis` may name the dimensions of xarray."""
 
+import copy
+import pickle
+
 import dask
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 import xarray as xr
+from astropy.table import Table
 from xarray.testing import assert_allclose, assert_identical
 
 import fractile
-from fractile import mstats
+from fractile import mstats, stream
 from fractile.compat import numpy as like_numpy
 from tests.containers.functions import CALLS, WITH_NANS, expected, filled
 from tests.support import assert_same
@@ -108,6 +114,118 @@ def test_it_stays_lazy():
     assert all(each.chunks for each in found)
     assert_identical(found[0].compute(), fractile.quantile(FIELD, [0.1, 0.9], axis="time"))
     assert_identical(found[1].compute(), fractile.winsorize(FIELD, 0.2, axis="time"))
+
+
+FRAME = pd.DataFrame({"a": [1.0, 2, 3], "b": [10.0, 20, 30]})
+
+
+def test_a_series_beside_a_frame():
+    assert fractile.quantile(FRAME, pd.Series({"b": 0.0, "a": 1.0})).tolist() == [3, 10]
+    assert fractile.estimated_cdf(FRAME, pd.Series({"b": 30, "a": 2})).tolist() == [0.5, 1]
+    assert fractile.quantile(FRAME, pd.Series({2: 0, 1: 1, 0: 1}), axis=1).tolist() == [10, 20, 3]
+    assert mstats.tmin(FRAME, pd.Series({"b": 15, "a": 3})).tolist() == [3, 20]
+    assert mstats.tmean(FRAME["a"], FRAME["a"].quantile([0.5, 1])) == 2.5
+
+
+@pytest.mark.parametrize("table", [pl.DataFrame, pa.table, Table])
+@pytest.mark.parametrize("rows", [2, 3])
+def test_a_column_without_labels_lies_along_the_rows(table, rows):
+    x, weights = table(FRAME[:rows].to_dict("list")), table({"w": [0, 1, 0][:rows]})["w"]
+    assert fractile.median(x, weights=weights).tolist() == [2, 20]
+    assert fractile.median(x, axis=1, weights=weights[:2]).tolist() == [10, 20, 30][:rows]
+
+
+def test_the_members_of_a_list():
+    members = [FIELD, FIELD.T.sortby("level"), FIELD.isel(site=[1, 0]), FIELD.values]
+    assert_same(fractile.median(members), FIELD)
+    assert_same(fractile.quantile(members, 0), FIELD)
+
+
+def test_float_labels():
+    def median(ours, theirs):
+        weights = xr.DataArray([1, 0, 0], {"x": theirs})
+        return fractile.median(xr.DataArray([1, 2, 3], {"x": ours}), weights=weights)
+
+    tenths, seconds = np.array([0.1, 0.2, 0.3]), 1.7e9 + np.arange(3)
+    assert median(tenths, tenths.astype("f4")) == median(tenths, np.cumsum([0.1] * 3)) == 1
+    assert median(tenths, tenths.astype("f4")[::-1]) == median(seconds, seconds[::-1]) == 3
+    assert median(tenths - 0.1, [1e-17, 0.1, 0.2]) == median([0, 1, 2], [0.0, 1, 2]) == 1
+    for ours, theirs in [
+        (tenths, tenths * 1.00001),
+        (seconds, seconds + 1),
+        ([0, 1, 2], [1, 2, 3]),
+    ]:
+        with pytest.raises(ValueError, match="other labels along 'x'"):
+            median(ours, theirs)
+
+
+def test_batches_of_xarray_and_their_weights():
+    first, later = FIELD.T[:, :2], FIELD[:, 2:].sortby("level").rename(time="step")
+    assert_same(stream.quantile([first, later], 0.5, axis=1), FIELD.median("time").T)
+    only_850 = np.array([0, 0, 1])  # as the later batch has its levels
+    summary = stream.Summary(1).update(first).update(later, only_850)
+    assert summary.count.tolist() == [[5, 5], [2, 2], [2, 2]]
+    for error, bad in [
+        ("other labels", later.assign_coords(site=["a", "c"])),
+        ("Rename", later.rename(site="x")),
+    ]:
+        with pytest.raises(ValueError, match=error):
+            summary.update(bad)
+    other = stream.Summary(1).update(later)
+    assert summary.merge(other).count.tolist() == [[8, 8], [5, 5], [5, 5]]
+
+
+def test_a_copy_keeps_the_labels_and_a_stored_summary_has_none():
+    summary, swapped = stream.Summary().update(FRAME), FRAME[["b", "a"]] * 2
+    for copied in (copy.copy, copy.deepcopy):
+        assert copied(summary).update(swapped).max.tolist() == [6, 60]
+    assert pickle.loads(pickle.dumps(summary)).update(swapped).max.tolist() == [60, 30]
+
+
+@pytest.mark.parametrize("hold", [pd.Series, pa.array, pd.DataFrame])
+def test_ordered_categoricals(hold):
+    assert fractile.quantile(hold(pd.Categorical([3, 1], [1, 2, 3], True)), 0) == 1
+    with pytest.raises(TypeError, match="order is not that of its values"):
+        fractile.quantile(hold(pd.Categorical([3, 1], [3, 2, 1], True)), 0)
+
+
+def test_a_named_axis_keeps_masks_and_nulls():
+    x = xr.DataArray([[1.0, 2, 30], [4, 5, 60]], dims=("site", "t"))
+    for weights in (
+        np.ma.array([1, 1, 9], mask=[0, 0, 1]),
+        pd.array([True, True, None]),
+        pl.Series([True, True, None]),
+    ):
+        assert fractile.median(x, axis="t", weights=weights).values.tolist() == [1.5, 4.5]
+    for points in (np.ma.array([2, 5], mask=[0, 1]), pa.array([2, None]).dictionary_encode()):
+        found = fractile.estimated_cdf(x, points, axis="t")
+        assert_same(found, [[0.5, 0], [np.nan] * 2])
+        assert_same(found.y, [2, np.nan])
+    assert mstats.tmin(x, np.array([[2], [60]]), "t").values.tolist() == [2, 60]
+
+
+def test_datasets():
+    data = xr.Dataset(
+        {
+            "wind": FIELD,
+            "rain": FIELD[0, :, 0].drop_vars(["site", "level", "height"]),
+            "name": ("site", ["x", "y"]),
+        }
+    )
+    assert_identical(fractile.median(data, axis="time"), data.median("time"))
+    numbers = data.drop_vars("name")
+    assert_allclose(like_numpy.median(numbers), numbers.median())
+    found = fractile.quantile(numbers.chunk(), [0.1, 0.9], axis=("site", "time"))
+    assert_allclose(found.drop_vars("run"), numbers.quantile([0.1, 0.9], ("site", "time")))
+    clipped = fractile.winsorize(data, 0.2, axis="time")
+    assert_identical(clipped.wind, fractile.winsorize(FIELD, 0.2, axis="time"))
+    assert (fractile.estimated_cdf(numbers, numbers.max("time"), axis="time") == 1).all()
+    low, high = mstats.mquantiles_cimj(numbers, 0.5, axis="time")
+    assert (low.rain < high.rain).all()
+    with pytest.raises(TypeError, match="In the variable 'name'"):
+        fractile.median(data, axis="site")
+    with pytest.raises(TypeError, match="is a Dataset"):
+        stream.Summary().update(data)
 
 
 @pytest.mark.parametrize(

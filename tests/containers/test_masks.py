@@ -108,6 +108,26 @@ def test_jagged_tensors():
         fractile.median(jagged)
 
 
+@pytest.mark.parametrize("convert", [np.asarray, np.ma.array, da.asarray])
+def test_a_masked_point_gives_a_masked_result(convert):
+    x, points = convert([[1.0, 2, 3], [0, 2, 4]]), np.ma.array([2.0, -999], mask=[0, 1])
+    found = fractile.estimated_cdf(x, points, axis=1)
+    assert (found.compute() if convert is da.asarray else found).tolist() == [[0.5, None]] * 2
+
+
+def test_jagged_points():
+    values = torch.arange(9.0)
+    points = torch.nested.nested_tensor_from_jagged(values, torch.tensor([0, 3, 5, 9]))
+    assert (
+        fractile.estimated_cdf(values, points, axis=None).values().tolist() == (values / 8).tolist()
+    )
+    own = fractile.estimated_cdf(points, points, axis=1, method="inverted_cdf")
+    assert own.shape == points.shape
+    assert own.unbind()[1].tolist() == [0.5, 1]
+    with pytest.raises(TypeError, match="Pass `axis=1`"):
+        stream.Summary().update(points)
+
+
 def test_what_cannot_be_read():
     looped = [1.0]
     looped.append(looped)

@@ -1,5 +1,6 @@
 """Real numbers in object columns, nullable columns, lists of tensors and narrow dtypes."""
 
+import os
 import subprocess
 import sys
 from decimal import Decimal
@@ -13,6 +14,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import torch
+import xarray as xr
 
 import fractile
 from fractile import stream
@@ -60,6 +62,60 @@ def test_nullable_integers_are_not_rounded(x):
     assert like_numpy.quantile(x, 0, method="lower") is np.ma.masked
     assert stream.Summary(nan_policy="omit").update(x).max == LARGE[2]
     assert np.isnan(stream.Summary().update(x).quantile(0.5))
+
+
+@pytest.mark.parametrize(
+    "hold", [lambda x: pd.Series(x, dtype="boolean"), pl.Series, pa.array, list]
+)
+def test_a_null_in_a_mask_is_false(hold):
+    assert fractile.median([1, 2, 4], weights=hold([True, None, True])) == 2.5
+    assert stream.Summary().update([1, 9], hold([True, None])).max == 1
+
+
+def test_nulls_among_integer_points_and_batches():
+    x = np.array([1, 2, 3], "f4")
+    found = fractile.estimated_cdf(x, pd.array([2, None], "Int64"))
+    assert_same(found, [0.5, np.nan])
+    assert found.dtype == x.dtype
+    assert_same(fractile.estimated_cdf(np.array(LARGE[::2]), pl.Series(LARGE)), [0, np.nan, 1])
+    summary = stream.Summary().update(pl.DataFrame({"a": [1, None], "b": [2, 3]}))
+    assert summary.max.tolist() == [None, 3]
+    assert stream.Summary().update(pl.Series([1, None]), [1, 0]).quantile(0.5) == 1
+    with pytest.raises(ValueError, match="contains NaN"):
+        stream.Summary(nan_policy="raise").update(pl.Series([1, None]))
+
+
+def test_the_wider_columns_of_polars():
+    assert fractile.median(pl.Series([1, 5, None, 6], dtype=pl.Int128), nan_policy="omit") == 5
+    rows = pl.Series([[1, None], None, [3, 8]], dtype=pl.Array(pl.Int32, 2))
+    assert fractile.median(rows, nan_policy="omit").tolist() == [2, 8]
+    fields = pl.Series([{"a": 1, "b": None}, None, {"a": 3, "b": 8}])
+    assert fractile.median(fields, nan_policy="omit").tolist() == [2, 8]
+
+
+@pytest.mark.parametrize("hold", [pd.Series, pd.DataFrame, pl.Series, pa.array, xr.DataArray])
+def test_decimals_stay_exact_in_any_container(hold):
+    assert like_numpy.median(hold([Decimal("0.1"), Decimal("0.2")])) == Decimal("0.15")
+
+
+@pytest.mark.parametrize("backend", ["torch", "jax"])
+def test_a_keras_variable_keeps_its_gradient(backend, tmp_path):
+    script = """
+import fractile, keras
+w = keras.Variable([0.0, 1, 2])
+if keras.backend.backend() == "torch":
+    import torch
+    gradient, = torch.autograd.grad(fractile.median(w) + fractile.quantile([w, w], 1)[0], w.value)
+else:
+    import jax
+    def loss(value):
+        with keras.StatelessScope([(w, value)]):
+            return fractile.median(w) + fractile.quantile([w, w], 1)[0]
+    gradient = jax.grad(loss)(w.value)
+assert gradient.tolist() == [1, 1, 0], gradient
+"""
+    keras = {"KERAS_BACKEND": backend, "KERAS_HOME": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", script], check=True, env=os.environ | keras)
 
 
 def test_fractions_are_exact_only_where_numpy_keeps_them():

@@ -11,6 +11,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import xarray as xr
+from astropy.utils.masked import Masked
 from numpy.testing import assert_array_equal
 
 import fractile
@@ -106,6 +107,71 @@ def test_points_in_another_resolution():
     assert fractile.median(days.tolist()) == np.datetime64("2026-01-02")
 
 
+def test_points_between_ticks_and_beyond_all():
+    x = np.array(["2020-01-01T00:00:00.000001", "2020-01-01T00:00:00.000002"], "M8[us]")
+    point = np.datetime64("2020-01-01T00:00:00.000001001")
+    assert (mstats.tmin(x, point), mstats.tmax(x, point)) == (x[1], x[0])
+    assert mstats.tmean(x, (point, None)) == x[1]
+    for data in (x, da.asarray(x), da.from_array(x, 1)):
+        found = fractile.estimated_cdf(data, np.array([point, "NaT"], point.dtype))
+        assert_same(found, [0.001, np.nan], atol=1e-15)
+    ends = np.array([1 - 2**63, 2**63 - 1]).view("M8[ns]")
+    far = np.array(["1000", "9999"], "M8[Y]")
+    assert fractile.estimated_cdf(ends, far, method="inverted_cdf").tolist() == [0, 1]
+    assert mstats.tmin(ends, far[1]) != ends[1]
+    months = np.array(["2021-02", "2021-03"], "M8[M]")
+    assert fractile.estimated_cdf(months, np.datetime64("2021-02-08T00")) == 0.25
+
+
+UNITS = ["Y", "M", "W", "D", "h", "10m", "s", "7ms", "us", "ns"]
+
+
+@pytest.mark.parametrize("ours", UNITS)
+@pytest.mark.parametrize("theirs", UNITS)
+def test_any_two_resolutions(ours, theirs, rng):
+    """In these years no cast to nanoseconds wraps, so NumPy can tell the order."""
+    x, points = (
+        (rng.integers(-(2**62), 2**62, 9).view("M8[ns]")).astype(f"M8[{unit}]")
+        for unit in (ours, theirs)
+    )
+    points[0] = x[0].astype("M8[ns]")
+    exact = (x.astype("M8[ns]") <= points.astype("M8[ns]")[:, None]).mean(axis=1)
+    assert_same(fractile.estimated_cdf(x, points, method="inverted_cdf"), exact, atol=1e-15)
+    both = np.concatenate([x.astype("M8[ns]"), points.astype("M8[ns]")])
+    for joined in ([x, points], [*x, *points]):
+        found = fractile.quantile(joined, [0, 1], axis=None).astype("M8[ns]")
+        assert_array_equal(found, [both.min(), both.max()])
+
+
+LATE, FINE = np.array(["9999-12-31"], "M8[s]"), np.array([1], "M8[ns]")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: fractile.median([LATE, FINE]),
+        lambda: fractile.median([LATE[0], FINE[0]]),
+        lambda: fractile.median([datetime.date.max, pd.Timestamp(1)]),
+        lambda: fractile.median(pd.DataFrame({"a": LATE, "b": FINE})),
+        lambda: fractile.median([da.asarray(LATE), da.asarray(FINE)]).compute(),
+        lambda: stream.quantile([FINE, LATE], 0.5),
+        lambda: fractile.median([datetime.timedelta.max]),
+        lambda: fractile.median([np.timedelta64(1, "M"), np.timedelta64(1, "D")]),
+        lambda: mstats.tsem(np.array([1 - 2**63, 2**63 - 1]).view("m8[s]"), ddof=1.9),
+    ],
+)
+def test_nothing_wraps(call):
+    with pytest.raises(ValueError, match=r"resolution|coarser"):
+        call()
+
+
+def test_what_lies_under_a_mask_is_never_converted():
+    hidden = np.ma.array(LATE, mask=True)
+    assert fractile.median([hidden, FINE]) == stream.quantile([FINE, hidden], 0.5) == FINE[0]
+    x = Masked(np.array([1, 2, 2**62], "m8[s]"), [0, 0, 1])
+    assert fractile.winsorize(x, 0).mask.tolist() == [False, False, True]
+
+
 @pytest.mark.parametrize(
     "hold",
     [
@@ -144,6 +210,9 @@ def test_a_frame_with_a_zone():
         ("one resolution", lambda: stream.quantile([SECONDS, [TICK]], 0.5)),
         ("one kind at a time", lambda: fractile.median([TICK, 5])),
         ("one kind at a time", lambda: fractile.median([START, TICK])),
+        ("one kind at a time", lambda: fractile.median([SECONDS, np.arange(5)])),
+        ("one kind at a time", lambda: fractile.median([[1, 2, 3, 4, 5], SECONDS])),
+        ("one kind at a time", lambda: fractile.median([SECONDS, SECONDS + START])),
         ("one kind at a time", lambda: fractile.median([OSLO[0], datetime.date(2026, 1, 1)])),
         ("one kind at a time", lambda: fractile.median(pd.DataFrame({"a": SECONDS, "b": 1}))),
         ("holds Period objects", lambda: fractile.median(pd.period_range("2026", periods=2))),

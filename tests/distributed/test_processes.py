@@ -8,8 +8,10 @@ import torch.distributed as dist
 import fractile
 from fractile import distributed
 from fractile.stream import Summary
+from fractile.testing import reference
 from tests.distributed.processes import traffic
 from tests.stream.summaries import assert_same_state, summary_of
+from tests.support import METHODS, assert_same
 
 P = [0.0, 0.1, 0.5, 0.999, 1.0]
 
@@ -125,6 +127,103 @@ def on_faults_of_one_rank(rank):
         distributed.quantile(x, 0.5, nan_policy="raise")
     same(distributed.quantile(x, 0.5), torch.tensor([1, torch.nan]))
     same(distributed.quantile(x, 0.5, nan_policy="omit"), torch.tensor([1.0, 2]))
+
+
+def on_every_method(rank):
+    xs = parts(6, 0, 9, 4)
+    for method in METHODS:
+        expected = reference.quantile(torch.cat(xs).numpy(), P, method=method)
+        assert_same(distributed.quantile(xs[rank], P, method=method), expected, atol=1e-5)
+
+
+def on_calls_that_mean_the_same(rank):
+    xs = [each.numpy() for each in parts((6, 2), (0, 2), (9, 2), (4, 2))]
+    keywords = [
+        {"p": 1, "method": "linear", "axis": 0},
+        {"p": 1.0, "method": (1, 1), "axis": -2, "nan_policy": np.str_("propagate")},
+        {"p": [1.0], "axis": (0,), "weight_kind": "relative"},
+        {"p": np.int8(1), "axis": np.int64(0), "keepdims": False},
+    ]
+    assert_same(distributed.quantile(xs[rank], **keywords[rank]), np.concatenate(xs).max(0))
+    flat = xs[rank].ravel() if rank % 2 else xs[rank]
+    assert distributed.quantile(flat, -0.0 if rank else 0, axis=None) == np.concatenate(xs).min()
+    merged = distributed.merge(Summary(-2 if rank % 2 else 0).update(xs[rank]))
+    assert_same(merged.max, np.concatenate(xs).max(0))
+    for call in (
+        lambda: distributed.quantile(np.ones((2, 2)), 0.5, axis=rank % 2),
+        lambda: distributed.merge(Summary(rank % 2).update(np.ones((2, 2)))),
+    ):
+        with pytest.raises(ValueError, match="differ in `axis`"):
+            call()
+
+
+def on_two_byte_orders(rank):
+    xs, order = [each.numpy() for each in parts(*[(3, 300)] * 4)], "<>"[rank % 2]
+    whole, weights = np.concatenate(xs), np.arange(1.0, 4)[:, None]
+    for method in ("linear", "harrell-davis"):
+        found = distributed.quantile(
+            xs[rank].astype(f"{order}f4"), 0.3, method=method, weights=weights.astype(f"{order}f8")
+        )
+        expected = fractile.quantile(whole, 0.3, method=method, weights=np.tile(weights, (4, 1)))
+        assert_same(found, expected, atol=1e-6)
+    merged = distributed.merge(Summary(bins=64).update(xs[rank].astype(f"{order}f4")))
+    assert_same(merged.max, whole.max(0))
+
+
+def on_labels(rank):
+    import pandas as pd
+
+    frame = pd.DataFrame({"a": [1.0 + rank], "b": [10.0 + rank]}, [rank])
+    assert distributed.quantile(frame, pd.Series({"b": 0, "a": 1})).tolist() == [4, 10]
+    mixed = [frame, frame.to_numpy(), frame.set_axis(["c", "d"], axis=1), frame][rank]
+    assert distributed.quantile(mixed, 1).tolist() == [4, 13]
+    swapped = frame[["b", "a"]] if rank == 2 else frame
+    for call in (
+        lambda: distributed.quantile(swapped, 0.5),
+        lambda: distributed.merge(Summary().update(swapped)),
+    ):
+        with pytest.raises(ValueError, match="rank 2 has those of rank 0 in another order"):
+            call()
+    merged = distributed.merge(Summary().update(frame)).update(frame[["b", "a"]] * 0 - [1, 2])
+    assert merged.min.tolist() == [-2, -1]
+
+
+def on_nulls_of_one_rank(rank):
+    import pandas as pd
+
+    x = pd.DataFrame({"a": [rank, None if rank == 1 else rank], "b": [rank, 9]}, dtype="Int64")
+    assert_same(distributed.quantile(x, 0.5, nan_policy="omit"), [2, 6])
+    assert_same(distributed.quantile(x, 0.5), [np.nan, 6])
+    assert_same(distributed.quantile(x, 0.5, weights=[[1], [0]]), [1.5, 1.5])
+    assert_same(distributed.merge(Summary().update(x)).quantile(1), [np.nan, 9])
+    with pytest.raises(ValueError, match="contains NaN"):
+        distributed.quantile(x, 0.5, nan_policy="raise")
+
+
+def on_a_backend_that_serves_only_a_device(rank):
+    """As NCCL does. Meta tensors stand in, so the first message is as far as a call gets."""
+
+    class Sent(BaseException):
+        pass
+
+    def stop(tensor, *args, device=None, **keywords):
+        raise Sent(device)
+
+    class OnSecondDevice(torch.Tensor):
+        device, is_cpu = torch.device("meta", 1), False
+
+    x = torch.ones(3, device="meta").as_subclass(OnSecondDevice)
+    summary = Summary()
+    summary._held = (x,)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(dist, "get_backend_config", lambda _: "meta:nccl")
+        patch.setattr(torch.Tensor, "to", stop)
+        for call in (
+            lambda: distributed.quantile(x, 0.5, method="no such method"),
+            lambda: distributed.merge(summary),
+        ):
+            with pytest.raises(Sent, match="meta:1"):
+                call()
 
 
 def on_merges(rank):

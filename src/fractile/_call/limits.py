@@ -58,9 +58,11 @@ def checked_interval(limit: Any, name: str) -> tuple[Any, Any]:
 
 
 def listed(pair: Any) -> Any:
-    if getattr(pair, "ndim", 0) != 1:
+    """The items of an array or a column."""
+    shape = getattr(pair, "shape", None)
+    if not (isinstance(shape, tuple) and len(shape) == 1 and isinstance(shape[0], int)):
         return pair
-    return [getattr(pair, "iloc", pair)[i] for i in range(pair.shape[0])]
+    return [getattr(pair, "iloc", pair)[i] for i in range(shape[0])]
 
 
 def keep_between(

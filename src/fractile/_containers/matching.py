@@ -4,6 +4,8 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._core.layout import as_axes
 from .contents import Contents
 from .labels import UNLABELLED, Labels, Reordering, are_alike, reordering
@@ -43,7 +45,7 @@ def for_each_slice(data: Contents, value: Any, name: str, axis: Any) -> Any:
 
 
 def _has_no_labels(value: Any) -> bool:
-    return isinstance(value, int | float) or is_plain(value)
+    return type(value) in (int, float, range, np.ndarray, np.ma.MaskedArray) or is_plain(value)
 
 
 def _lined_up(

@@ -20,7 +20,7 @@ from .objects import as_array, from_objects
 from .partitions import from_partitions, is_partitioned
 from .scales import Scale
 from .sequences import SEQUENCES, check_size, from_sequence
-from .tables import from_column, from_table, is_column, is_table
+from .tables import from_column, from_table, is_column, is_table, labels_of_array
 from .times import as_ticks
 from .units import has_unit, without_unit
 from .wrappers import wrapped_array
@@ -54,7 +54,7 @@ def contents_of(value: Any, name: str) -> Contents:
     """`name` is the argument's, for messages."""
     if type(value) is Contents:
         return value
-    found = Contents(value, container=value)
+    found = Contents(value, labels=labels_of_array(value), container=value)
     for _ in range(_MOST_LAYERS):
         inner = None if is_plain(found.array) else _opened(_blanked(found), name)
         if inner is None:

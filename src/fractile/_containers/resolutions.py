@@ -29,6 +29,11 @@ class Converted(NamedTuple):
 def finest(dtypes: Iterable[np.dtype], name: str) -> np.dtype:
     """The resolution of which all are multiples."""
     distinct = list(dict.fromkeys(dtypes))
+    if not all(map(_is_in_months, distinct)):  # a month starts on a day, but not with a week
+        distinct = [
+            _DAYS if np.datetime_data(each)[0] in _MONTHS and each.kind == "M" else each
+            for each in distinct
+        ]
     try:
         return functools.reduce(np.promote_types, distinct, distinct[0].newbyteorder("="))
     except (OverflowError, TypeError) as error:
@@ -68,6 +73,10 @@ def convert(times: np.ndarray, dtype: np.dtype, name: str) -> Converted:
     else:
         found = (_from_months if theirs in _MONTHS else _to_months)(ticks, source, dtype, name)
     return Converted(np.where(is_nat, NAT, found.ticks), np.where(is_nat, 0.0, found.rest))
+
+
+def _is_in_months(dtype: np.dtype) -> bool:
+    return np.datetime_data(dtype)[0] in (*_MONTHS, "generic")
 
 
 def _length(dtype: np.dtype) -> int:

@@ -73,14 +73,14 @@ def leaf_types(values: Any, name: str) -> set[type]:
 
 
 def leading_shape(value: Any) -> tuple[int, ...] | None:
-    """The shape that it has unless it is ragged, or None if only reading it would tell."""
+    """The shape that it has unless it is ragged, if it holds only numbers or NumPy arrays."""
     shape: list[int] = []
     while isinstance(value, SEQUENCES) and len(shape) < _DEEPEST:
         shape.append(_size(value) if isinstance(value, range) else len(value))
         value = value[0] if shape[-1] else 0
-    inner = () if isinstance(value, Number) else getattr(value, "shape", None)
-    is_known = type(inner) is tuple and all(type(each) is int for each in inner)
-    return (*shape, *(inner or ())) if is_known else None
+    if isinstance(value, np.ndarray):
+        return (*shape, *value.shape)
+    return tuple(shape) if isinstance(value, Number) else None
 
 
 def _size(item: Any) -> int:

@@ -35,8 +35,9 @@ def stacked(
         for field in ("with_mask", "unit", "zone")
     )
     library, arrays = _library_of(parts, name), []
-    model = next((part for part in parts if time_kind(part.array)), parts[0])
-    resolution = None
+    model, resolution = parts[0], None
+    if any(time_kind(part.array) for part in parts):
+        model = next(part for part in parts if not _is_blank(part))
     if kind := time_kind(model.array):
         resolution = finest((p.array.dtype for p in parts if time_kind(p.array) == kind), name)
         parts = [_as_nat(part, model) if _is_blank(part) else part for part in parts]

@@ -45,6 +45,11 @@ def is_table(value: Any) -> bool:
     return any(is_instance(value, module, name) for module, name, _ in _TABLES)
 
 
+def labels_of_array(value: Any) -> Labels | None:
+    """A column of astropy is an array, and is opened as one."""
+    return (UNLABELLED,) * value.ndim if is_instance(value, "astropy.table", "Column") else None
+
+
 def columns_of(table: Any) -> tuple[Any, Sequence[Any]]:
     """Their names, and themselves."""
     return next(split for module, cls, split in _TABLES if is_instance(table, module, cls))(table)

@@ -103,7 +103,8 @@ def middle(ticks: Array, present: Array | None) -> Array:
     ticks = ticks.map_blocks(np.ma.filled, NAT) if hasattr(ticks, "dask") else ticks
     ticks = ticks if present is None else np.where(present, ticks, NAT)
     high = ticks.max()
-    return (np.where(ticks == NAT, high, ticks).min() // 4 + high // 4) * 2
+    low = np.where(ticks == NAT, high, ticks).min()
+    return (low & high) + ((low ^ high) >> 1)  # their sum could wrap
 
 
 def from_time_objects(items: np.ndarray, missing: np.ndarray, name: str) -> Contents:

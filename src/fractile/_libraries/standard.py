@@ -17,11 +17,9 @@ class CheckedNamespace:
         if name.startswith("_") and name != "__array_namespace_info__":
             raise AttributeError(name)  # as pickle and copy expect
         try:
-            found = getattr(self._xp, name)
+            return getattr(self._xp, name)
         except AttributeError:
             raise _lacks(self.__name__, f"`{name}`") from None
-        setattr(self, name, found)
-        return found
 
 
 def namespace_of(array: Array) -> CheckedNamespace:

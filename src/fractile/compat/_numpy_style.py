@@ -10,12 +10,14 @@ from .._call.bad_values import first_where, warn_caller
 from .._call.check import checked_axis
 from .._call.dtypes import native
 from .._containers.contents import Contents
+from .._containers.opening import is_plain
 from .._containers.operand import Operand
 from .._containers.out import write_into
+from .._containers.sequences import leading_shape
 from .._containers.units import has_unit
 from .._containers.unwrap import as_percentages, unwrap, unwrap_beside, unwrap_weights
 from .._core.errors import AxisError
-from .._core.layout import Names, as_axes
+from .._core.layout import Names, Shape, as_axes
 from .._core.namespace import DType
 from .._core.ranks.methods import METHODS, picks_a_value, resolve_method
 from .._libraries.numpy import HOST, NumPyAxisError
@@ -114,21 +116,16 @@ def _weights(data: Operand, weights: Any, axes: tuple[int, ...] | None, method: 
             "`fractile.quantile` takes weights with every method."
         )
     is_matched = type(weights) is Contents and weights.labels is not None
-    given, shape = unwrap_weights(data, weights), tuple(data.array.shape)
+    shape, ahead = tuple(data.array.shape), None if is_plain(weights) else leading_shape(weights)
+    if ahead is not None:  # opening a container reads its values
+        _check_shape(ahead, shape, axes)
+    given = unwrap_weights(data, weights)
     xp, array = given.library.xp, given.array
     if is_matched and array.ndim == len(shape):
         array = xp.broadcast_to(array, shape)
     elif tuple(array.shape) != shape:
-        if axes is None:
-            raise TypeError(
-                f"`weights` have shape {tuple(array.shape)} and `a` has {shape}; pass the "
-                "`axis` that the weights lie along."
-            )
-        if tuple(array.shape) != tuple(shape[axis] for axis in axes):
-            raise ValueError(
-                f"`weights` have shape {tuple(array.shape)}; give them the shape of `a`, "
-                f"{shape}, or that of its axes {axes}."
-            )
+        _check_shape(tuple(array.shape), shape, axes)
+        assert axes is not None
         array = xp.permute_dims(array, tuple(sorted(range(len(axes)), key=axes.__getitem__)))
         array = xp.reshape(array, tuple(n if i in axes else 1 for i, n in enumerate(shape)))
     weights = unwrap(array, "weights", allow_bool=True)
@@ -136,6 +133,21 @@ def _weights(data: Operand, weights: Any, axes: tuple[int, ...] | None, method: 
     if host is not None and host.size and not HOST.always((host != 0).any(axis=axes)):
         raise ValueError("`weights` are all zero in a slice; give some value a positive weight.")
     return weights
+
+
+def _check_shape(weights: Shape, shape: Shape, axes: Shape | None) -> None:
+    if weights == shape:
+        return
+    if axes is None:
+        raise TypeError(
+            f"`weights` have shape {weights} and `a` has {shape}; pass the `axis` that the weights "
+            "lie along."
+        )
+    if weights != tuple(shape[axis] for axis in axes):
+        raise ValueError(
+            f"`weights` have shape {weights}; give them the shape of `a`, {shape}, or that of its "
+            f"axes {axes}."
+        )
 
 
 def _dtype(data: Operand, p: Operand, picks: bool) -> DType:

@@ -5,6 +5,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from ..._containers.masks import as_masked_array
 from ..._containers.operand import Form, Operand
 from ..._containers.unwrap import unwrap_beside
 from ..._core.layout import Layout, Names, plan_layout
@@ -103,5 +104,7 @@ def extreme(held: Arrays, sign: int) -> Any:
             is_outermost = is_infinite[..., :1] if sign < 0 else is_infinite[..., 1:]
             found = xp.where(is_outermost, sign * math.inf, found)
             found = xp.where(is_empty | spoiled, math.nan, found)
+        elif place.library is HOST and spoiled.any():  # by a null, and an integer can't be NaN
+            return as_masked_array(found[..., 0].copy(), spoiled[..., 0].copy())[()]
         found = xp.asarray(found[..., 0], copy=True)
         return _as_result(place, found, None if dtype is BFLOAT16 else dtype)
