@@ -86,6 +86,13 @@ def test_a_wide_gap_is_cut_at_the_exact_tick():
     )
 
 
+def test_a_mean_between_two_ticks_goes_to_the_even_one():
+    for low in range(-4, 4):
+        assert fractile.trim_mean(np.array([low, low + 1], "m8[s]"), 0).astype(int) == round(
+            low + 0.5
+        )
+
+
 def test_weights_and_empty_slices():
     assert fractile.median(SECONDS, weights=[1, 0, 1, 1, 3]) == np.timedelta64(6, "s")
     assert np.isnat(fractile.median(SECONDS, weights=[1, 1, 1, 1, 3]))

@@ -104,7 +104,8 @@ def middle(ticks: Array, present: Array | None) -> Array:
     ticks = ticks if present is None else np.where(present, ticks, NAT)
     high = ticks.max()
     low = np.where(ticks == NAT, high, ticks).min()
-    return (low & high) + ((low ^ high) >> 1)  # their sum could wrap
+    mean = (low & high) + ((low ^ high) >> 1)  # their sum could wrap
+    return mean - np.fmod(mean, 2)  # even, so that a half still goes to the even tick
 
 
 def from_time_objects(items: np.ndarray, missing: np.ndarray, name: str) -> Contents:
