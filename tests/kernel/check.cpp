@@ -5,6 +5,7 @@
 #include <map>
 #include <string>
 #include <thread>
+#include <tuple>
 
 #include "costs.hpp"
 #include "samples.hpp"
@@ -257,8 +258,11 @@ void check_weights(Type) {
     Weighed found(sample.described(), given, spans,
                   Weighed(sample.described(), given, spans, 0).size);
 
+    const auto order = [&](int64_t place) {
+      return std::tuple(number(place), !std::signbit(double(number(place))), place);
+    };
     std::sort(found.places.begin(), found.places.end(),
-              [&](int64_t a, int64_t b) { return number(a) < number(b); });
+              [&](int64_t a, int64_t b) { return order(a) < order(b); });
     double passed = 0;
     auto gap = found.gaps.begin();
     for (int64_t rank = 0; rank <= found.size; ++rank) {

@@ -6,7 +6,7 @@ ranges in one bin. The keys are those of `signed_zeros`, as int64.
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ _DIGIT_BITS = 16  # passes are dear, and the kernel tallies so many
 _MOST_RANGES_SIFTED, _MOST_RANGES_COMPARED = 100, 8
 _WEIGHED_AT_ONCE = 2**18  # values
 _TALLIED = 2**12  # fewer values are sorted sooner than a tally of all digits is cleared
+_SAMPLED = 2**10  # values
 
 
 class Ranges(NamedTuple):
@@ -129,12 +130,38 @@ def _sifted(row: Rows, ranges: Ranges, shift: int) -> Tally:
     opens, closes = np.append(True, apart), np.append(apart, True)
     counts = np.zeros(2 * opens.sum() + 1, np.int64)
     kept = passes.sift(row, np.stack([lows[opens], highs[closes]], axis=-1), counts)
+    parts = _of_kept(kept, ranges, shift)
     below, inside, nans = counts[:-1:2], counts[1::2], counts[-1:]
     total = row.length if row.present is None else np.count_nonzero(row.present)
     between = np.append(below, total - nans) - np.append(0, below + inside)
     gaps = _gap_keys(ranges, shift)[0, np.append(True, closes)]
     skipped = Tally(*_add_up(0 * gaps, gaps, between), nans > 0)
-    return merge([skipped, _weighed(Rows(kept[None]), None, ranges, shift)])
+    return merge([skipped, *parts])
+
+
+def _of_kept(blocks: Iterable[np.ndarray], ranges: Ranges, shift: int) -> list[Tally]:
+    """Copies of a value are counted as they arrive. Other values are tallied together."""
+    parts, others = [], []
+    for block in blocks:
+        bits = block.view(f"i{block.itemsize}")  # which tell the two zeros apart
+        if _is_mostly_ties(bits):
+            bits, copies = np.unique(bits, return_counts=True)
+            counted = _weighed(Rows(bits.view(block.dtype)[None]), copies[None], ranges, shift)
+            parts.append(counted._replace(moments=None))
+        else:
+            others.append(block)
+        del block, bits  # before the next is made
+    if others:
+        parts.append(_weighed(Rows(np.concatenate(others)[None]), None, ranges, shift))
+    return parts
+
+
+def _is_mostly_ties(values: np.ndarray) -> bool:
+    """By a sample, and only if there are enough values for it to matter."""
+    if len(values) < _SAMPLED * 2:
+        return False
+    sample = np.sort(values[:: len(values) // _SAMPLED])
+    return bool(np.count_nonzero(sample[1:] == sample[:-1]) * 2 > len(sample))
 
 
 def _gap_keys(ranges: Ranges, shift: int) -> np.ndarray:

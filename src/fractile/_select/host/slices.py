@@ -156,9 +156,8 @@ class HostSlices:
 
         def work(index: Index) -> None:
             block = rows.part(index).read()
-            if self._is_float and (values is None or np.isposinf(values[index]).any()):
-                block = np.fmin(block, np.inf)  # in the sort path, missing values tie with inf
-            if values is None:
+            if values is None:  # in the sort path, missing values tie with inf
+                block = np.fmin(block, np.inf) if self._is_float else block
                 places[index] = HOST.gather(locate.stable_argsort(block), ranks[index])
             else:
                 found, before = np.split(values[index], 2, axis=-1)

@@ -41,11 +41,17 @@ def order_long(
         kept = kernel.weigh(row, weights, spans, min(kept.size * 2, row.length), threads)
     places = np.sort(kept.places)
     values = row.part(places).read()
-    places = places[stable_argsort(values) if stable else values.argsort()]
+    places = places[stable_argsort(values) if stable or _has_ties(values) else values.argsort()]
     parts = np.stack([kept.whole, kept.ticks / TICKS_PER_UNIT], axis=-1).astype(weights.dtype)
     gap, part = parts.nonzero()
     before = np.minimum(kept.kept_before[gap], len(places))
+    # A gap repeats a neighbour, which is its true value if it lies within a tie.
+    neighbours = places[np.maximum(before - 1, 0)] if len(places) else 0
     return Ordered(
-        np.insert(places, before, places[0] if len(places) else 0),  # a gap's value is not used
-        np.insert(weights[places], before, parts[gap, part]),
+        np.insert(places, before, neighbours), np.insert(weights[places], before, parts[gap, part])
     )
+
+
+def _has_ties(values: np.ndarray) -> bool:
+    ordered = np.sort(values)
+    return bool((ordered[1:] == ordered[:-1]).any())

@@ -9,11 +9,12 @@ namespace fractile {
 
 // Bins that each hold about as much of a sample. Its range is cut into equal cells, and a cell into
 // more bins the fuller it is. If that leaves a bin crowded, a sampled key splits each bin in three,
-// so that a common key gets one of its own.
+// so that a common key gets one of its own. So does each very common key that those leave out.
 template <class Key>
 class Binning {
   using Unsigned = std::make_unsigned_t<Key>;
   static constexpr uint64_t CELLS = 1 << 12;
+  static constexpr int64_t MOST_TIES = 64;
 
  public:
   // For so many `targets` in the reader's slice.
@@ -40,16 +41,30 @@ class Binning {
     }
     sampled.assign(whole_bins_, 0);
     Buffer<Key> splits(whole_bins_, low_);
-    for (const Key key : sample) {
+    Buffer<int64_t> leads(whole_bins_, 0);
+    for (const Key key : sample) {  // Boyer and Moore's vote finds a key that fills most of a bin
       const uint32_t bin = whole_bin(cells_[offset(key) >> shift_], offset(key));
-      ++sampled[bin], splits[bin] = std::min(key, high_);
+      if (leads[bin] == 0) splits[bin] = std::min(key, high_);
+      ++sampled[bin], leads[bin] += splits[bin] == std::min(key, high_) ? 1 : -1;
     }
-    if (*std::max_element(sampled.begin(), sampled.end()) > 4 * per_bin + 16) splits_.swap(splits);
+    if (*std::max_element(sampled.begin(), sampled.end()) <= 4 * per_bin + 16) return;
+    splits_.swap(splits);
+    single_out_ties(sample, sampled);
   }
 
-  int64_t bins() const { return splits_.empty() ? whole_bins_ : 3 * whole_bins_; }
-  bool is_constant(int64_t bin) const { return !splits_.empty() && bin % 3 == 1; }
-  Key constant(int64_t bin) const { return splits_[bin / 3]; }
+  int64_t bins() const {
+    return splits_.empty() ? whole_bins_ : 3 * whole_bins_ + 2 * size_of(ties_);
+  }
+
+  bool is_constant(int64_t bin) const {
+    const int64_t below = ties_below(bin);
+    return is_tie(bin, below) || (!splits_.empty() && (bin - 2 * below) % 3 == 1);
+  }
+
+  Key constant(int64_t bin) const {
+    const int64_t below = ties_below(bin);
+    return is_tie(bin, below) ? ties_[below] : splits_[(bin - 2 * below) / 3];
+  }
 
   // The bins of a block of keys. They never decrease as the key grows. Using them is a loop of its
   // own, since some processors hold up all loads until they know where earlier stores go.
@@ -67,6 +82,9 @@ class Binning {
     for (int64_t i = 0; i < count; ++i) {
       bins[i] = bins[i] * 3 + (keys[i] >= splits[bins[i]]) + (keys[i] > splits[bins[i]]);
     }
+    for (const Key tie : ties_) {
+      for (int64_t i = 0; i < count; ++i) bins[i] += (keys[i] >= tie) + (keys[i] > tie);
+    }
   }
 
  private:
@@ -83,11 +101,44 @@ class Binning {
     return ((cell >> 6) + uint32_t(offset >> (cell & 63))) % (1 << 26);
   }
 
+  // Each takes a comparison with every key, so there are at most `MOST_TIES`.
+  void single_out_ties(const Buffer<Key>& sample, const Buffer<int64_t>& sampled) {
+    const int64_t common = std::max<int64_t>(size_of(sample) / MOST_TIES, 16);
+    const auto bin_of = [&](Key key) {
+      return whole_bin(cells_[offset(key) >> shift_], offset(key));
+    };
+    Buffer<Key> others;
+    for (const Key key : sample) {
+      const uint32_t bin = bin_of(key);
+      if (key <= high_ && sampled[bin] > common && key != splits_[bin]) others.push_back(key);
+    }
+    std::sort(others.begin(), others.end());
+    for (auto run = others.begin(); run != others.end();) {
+      const Key key = *run;
+      const auto end = std::upper_bound(run, others.end(), key);
+      if (end - run > common) {
+        const int64_t bin = bin_of(key);
+        tie_bins_.push_back(3 * bin + 2 * (key > splits_[bin]) + 2 * size_of(ties_) + 1);
+        ties_.push_back(key);
+      }
+      run = end;
+    }
+  }
+
+  int64_t ties_below(int64_t bin) const {
+    return std::lower_bound(tie_bins_.begin(), tie_bins_.end(), bin) - tie_bins_.begin();
+  }
+
+  bool is_tie(int64_t bin, int64_t below) const {
+    return below < size_of(tie_bins_) && tie_bins_[below] == bin;
+  }
+
   Key low_ = largest<Key>, high_ = smallest<Key>;
   int shift_ = 0;
   int64_t whole_bins_ = 0;
   Buffer<Cell> cells_;
-  Buffer<Key> splits_;
+  Buffer<Key> splits_, ties_;
+  Buffer<int64_t> tie_bins_;
 };
 
 // A pass that offers each key of the marked bins to `make(item, key, index)`, which tells whether

@@ -102,7 +102,7 @@ struct FractileKept {
 };
 
 // Keeps the values of positive weight whose cumulative weight may lie in the `spans`, which are
-// pairs that ascend by their starts. Values with equal bits are all kept, or all left out.
+// pairs that ascend by their starts. Values with equal bits count in the order of their places.
 FRACTILE_EXPORT FractileStatus fractile_weigh(const FractileSlices* slice,
                                               const FractileWeights* weights, const double* spans,
                                               int64_t span_count, FractileKept* kept,
