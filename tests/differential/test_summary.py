@@ -56,8 +56,15 @@ def test_on_the_host():
         check_bounds(
             fill(draw, 0).merge(fill(draw._replace(x=draw.x[..., :0], weights=None), 0)), draw
         )
+        light = draw._replace(x=np.arange(3.0), weights=np.array([1e-99, 3, 1e-99]), p=[0.01, 0.99])
+        check_bounds(fill(light, 0), light._replace(method="harrell-davis"))
+    without_subnormals = [
+        "entries.py: is_outward = bits > 0 if side > 0 else (bits < 0) & (bits != -2 ** 31)",
+        "entries.py: return ns.xp.where(is_outward & is_flushed, side * _SMALLEST_NORMAL, values)",
+        "entries.py: is_flushed = values * 2.0 ** 30 == 0",
+    ]
     without_float64 = ["state.py: return ns.xp.max(sum(parts), axis=-1, keepdims=True)"]
-    assert reach.missed() == without_float64
+    assert reach.missed() == sorted(without_subnormals + without_float64)
 
 
 def test_on_an_accelerator():

@@ -3,7 +3,11 @@
 import warnings
 from typing import Any
 
+from .._containers.operand import Operand
 from .._core.namespace import Array, Namespace
+from .._core.ranks.methods import Inverse, Method
+from .._core.ranks.underflow import without_subnormals
+from .._core.summary.entries import Entries
 
 
 def first_where(ns: Namespace, values: Array, mask: Array) -> float:
@@ -11,6 +15,12 @@ def first_where(ns: Namespace, values: Array, mask: Array) -> float:
     xp = ns.xp
     place = int(xp.argmax(xp.astype(xp.reshape(mask, (-1,)), xp.int8)))
     return float(xp.reshape(ns.detach(values), (-1,))[place])
+
+
+def visibly_positive(given: Operand) -> Array:
+    """Its array. XLA reads subnormals as zero, so there they are raised."""
+    library = given.library
+    return without_subnormals(library, given.array) if library.compiler == "xla" else given.array
 
 
 def bad_probabilities(ns: Namespace, values: Array, name: str) -> Array | None:
@@ -51,11 +61,28 @@ def warn_if_normalised(ns: Namespace, slices: Array) -> None:
         return
     light = light & xp.any(xp.floor(slices) != slices, axis=-1, keepdims=True)
     if not ns.never(light):
-        warn_caller(
-            f"`weights` total {first_where(ns, total, light):.6g}, but they are counted "
-            "as frequencies, so this method sees fewer than two observations. For "
-            'normalised or importance weights, pass `weight_kind="relative"`.'
-        )
+        remedy = 'For normalised or importance weights, pass `weight_kind="relative"`.'
+        _warn_of_total(first_where(ns, total, light), remedy)
+
+
+def warn_if_summary_is_normalised(ns: Namespace, entries: Entries, method: Method) -> None:
+    """Its counts are rounded, so a total of 2 may have come out just below."""
+    if ns.eager and not isinstance(method, Inverse):
+        total = ns.xp.sum(entries.weights, axis=-1, keepdims=True)
+        is_light = entries.is_rounded & (total > 0) & (total < 2 - 2.0**-20)
+        if not ns.never(is_light):
+            _warn_of_total(
+                first_where(ns, total, is_light),
+                "Multiply normalised weights by the number of observations, or pass "
+                '`method="inverted_cdf"`, which depends only on their ratios.',
+            )
+
+
+def _warn_of_total(total: float, remedy: str) -> None:
+    warn_caller(
+        f"`weights` total {total:.6g}, but they are counted as frequencies, so this method sees "
+        f"fewer than two observations. {remedy}"
+    )
 
 
 def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:

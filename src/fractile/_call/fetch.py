@@ -10,9 +10,10 @@ from .._core.namespace import Array, Namespace, union
 from .._core.problem import Fetched, Points, Problem, Recipe
 from .._core.ranks.cumulative import CumulativeWeights
 from .._core.ranks.fixed_point import FixedPointWeights
-from .._core.ranks.methods import Inverse, Method, Step
+from .._core.ranks.methods import HarrellDavis, Inverse, Method, Step
 from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
-from .._core.ranks.weights import Weights, rescale, tie_tolerance
+from .._core.ranks.underflow import smallest_normal
+from .._core.ranks.weights import Weights, fraction_bits, rescale, tie_tolerance, unrounded_total
 from .._core.slices import Slices, Take
 from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
@@ -154,7 +155,10 @@ def _in_fixed_point(
 def _in_two_parts(
     ns: Namespace, method: Method, slices: Slices, p: Probabilities, weights: Weights
 ) -> tuple[CumulativeWeights, Take]:
-    scaled = ns.materialize(rescale(ns, weights, scale_free=isinstance(method, Inverse)))
+    scale_free = isinstance(method, Inverse)
+    scaled = ns.materialize(rescale(ns, weights, scale_free))
+    if isinstance(method, HarrellDavis) and weights.relative and _has_subnormals(ns, scaled):
+        return _scaled_after_ordering(ns, slices, p, weights)
 
     def wanted() -> tuple[Array, Array]:
         total = ns.xp.sum(scaled, axis=-1, keepdims=True, dtype=ns.real)
@@ -163,7 +167,27 @@ def _in_two_parts(
     ordered, take = slices.order(scaled, None if p is NO_PROBABILITIES else wanted)
     cumulative = CumulativeWeights(ns, p, ordered, scaled, weights.tracked)
     if isinstance(method, Inverse | Step) and cumulative.is_fractional:
-        cumulative.tolerance = tie_tolerance(ns, weights, scaled, cumulative.total, p.precision)
+        total, tick = cumulative.total, 2.0 ** -fraction_bits(ns)
+        cumulative.tolerance = tie_tolerance(ns, weights, scaled, total, p.precision, scale_free)
+        if not scale_free or not ns.has_int64:  # else a tick is too small a share to matter
+            cumulative.unrounded_total = unrounded_total(ns, total, scaled, tick)
+    if scale_free and p.may_be_tiny:
+        cumulative.resolve_lower_end()
+    return cumulative, take
+
+
+def _has_subnormals(ns: Namespace, weights: Array) -> bool:
+    return ns.eager and not ns.never((weights > 0) & (weights < smallest_normal(ns)))
+
+
+def _scaled_after_ordering(
+    ns: Namespace, slices: Slices, p: Probabilities, weights: Weights
+) -> tuple[CumulativeWeights, Take]:
+    """For relative weights, of which the lightest lose digits as they are scaled."""
+    given, take = slices.order(rescale(ns, weights._replace(relative=False), False), None)
+    scaled = rescale(ns, weights._replace(values=given), scale_free=False)
+    cumulative = CumulativeWeights(ns, p, scaled, None, weights.tracked)
+    cumulative.recall_unscaled(given)
     return cumulative, take
 
 

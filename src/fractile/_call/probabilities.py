@@ -5,9 +5,10 @@ from dataclasses import replace
 from .._containers.operand import Operand
 from .._core.namespace import Array, Namespace, at_least, clamp
 from .._core.problem import Problem
-from .._core.ranks.probabilities import Probabilities, split
+from .._core.ranks.probabilities import TINY, Probabilities, split
+from .._core.ranks.underflow import least_positive
 from .._libraries.numpy import HOST, widened
-from .bad_values import bad_probabilities
+from .bad_values import bad_probabilities, visibly_positive
 from .dtypes import bits_of
 from .estimator import Estimator
 
@@ -19,13 +20,14 @@ def lay_out_probabilities(
     ns, precision = problem.rank_ns, bits_of(p.library, p.array.dtype)
     if p.host is not None and not p.tracked:
         return known_probabilities(estimator, problem, p.host, precision), None
-    values = problem.layout.p(ns.xp, ns.to_device(p.array, ns.real))
+    values = problem.layout.p(ns.xp, ns.to_device(visibly_positive(p), ns.real))
     if estimator.takes == "clamped p":
         values = clamp(ns, values, 0.0, 1.0)
     bad = None if p.host is not None else bad_probabilities(ns, values, estimator.names.p)
     if bad is not None:
         values = ns.xp.where(bad, 0.5, values)
-    return Probabilities(values, precision, p.tracked), bad
+    may_be_tiny = not (ns.eager and ns.never(_is_tiny(values)))
+    return Probabilities(values, precision, p.tracked, may_be_tiny=may_be_tiny), bad
 
 
 def known_probabilities(
@@ -51,9 +53,14 @@ def host_values(estimator: Estimator, host: Array) -> Array:
 
 
 def _from_host(ns: Namespace, values: Array, precision: int) -> Probabilities:
-    if ns.has_float64:
-        return Probabilities(ns.to_device(values, ns.real), precision)
-    # A positive p stays positive in float32, and is far too small to reach a rank.
-    values = HOST.xp.where(values > 0, at_least(HOST, values, 2.0**-100), 0.0)
-    pieces = ns.to_device(split(HOST, values, precision, ns), ns.real)
-    return Probabilities(ns.to_device(values, ns.real), precision, pieces=pieces)
+    has_tiny, pieces = bool(_is_tiny(values).any()), None
+    if has_tiny:
+        values = HOST.xp.where(values > 0, at_least(HOST, values, least_positive(ns)), 0.0)
+    if not ns.has_float64:
+        pieces = ns.to_device(split(HOST, values, precision, ns), ns.real)
+    values = ns.to_device(values, ns.real)
+    return Probabilities(values, precision, pieces=pieces, may_be_tiny=has_tiny)
+
+
+def _is_tiny(values: Array) -> Array:
+    return (values > 0) & (values < TINY)

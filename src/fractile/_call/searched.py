@@ -58,6 +58,6 @@ def by_search(
     if not isinstance(method, Continuous):
         bits = min(weights.precision or 53, p.precision, ns.precision(ns.real))
         share = moments.smallest / moments.largest / moments.total * total / (xp.floor(total) + 1)
-        tolerance = leeway_share(ns, search.is_fractional, share, bits)
+        tolerance = leeway_share(ns, search.is_fractional, share, bits, scale_free)
     recipe, found = searched_recipe(problem, Totals(ns, p, search.total, tolerance), search)
     return Searched(recipe, [given(each) for each in found], total == 0, search.flags)

@@ -5,9 +5,10 @@ from .._core.namespace import Array, Namespace, count_bits, is_static, leading_p
 from .._core.problem import Problem
 from .._core.ranks.methods import Inverse
 from .._core.ranks.product import FLOAT64_BITS
+from .._core.ranks.underflow import least_positive
 from .._core.ranks.weights import Weights
 from .._libraries.numpy import HOST
-from .bad_values import good_weights, warn_if_normalised
+from .bad_values import good_weights, visibly_positive, warn_if_normalised
 from .dtypes import bits_of
 
 
@@ -31,7 +32,8 @@ def lay_out_weights(
     if host is not None and not given.tracked:
         array, precision = _fit(host, precision, ns, total_matters)
     else:
-        array = given.array if given.host is None or given.tracked else given.values_on_host()
+        is_on_host = given.host is not None and not given.tracked
+        array = given.values_on_host() if is_on_host else visibly_positive(given)
         if (
             precision is None
             and given.library.xp.iinfo(given.array.dtype).max > xp.iinfo(ns.index).max
@@ -83,8 +85,8 @@ def _fit(
     if largest < 2 ** count_bits(ns) and (precision is None or HOST.always(xp.floor(host) == host)):
         return host.astype(HOST.index), None
     host = host.astype(HOST.real)
-    if not ns.has_float64:
-        if largest > 2.0**100 or (not total_matters and 0 < largest < 2.0**-40):
-            host = host / leading_power(HOST, xp.asarray(largest), 1000) * 2.0**40
-        host = xp.where((host > 0) & (host < 2.0**-120), 2.0**-120, host)
-    return host, precision or FLOAT64_BITS
+    is_positive, least = host > 0, least_positive(ns)
+    is_too_heavy = largest > 2.0**100 and not ns.has_float64
+    if is_too_heavy or (not total_matters and 0 < largest < 2.0**-40):
+        host = host / leading_power(HOST, xp.asarray(largest), 1000) * 2.0**40
+    return xp.where(is_positive & (host < least), least, host), precision or FLOAT64_BITS

@@ -17,6 +17,7 @@ from ..._core.summary.bounds import bounds_of, estimate
 from ..._core.summary.entries import entries_of
 from ..._core.summary.state import State, empty_state
 from ..._libraries.numpy import BFLOAT16, HOST
+from ..bad_values import warn_if_summary_is_normalised
 from ..check import check_probabilities
 from ..dtypes import HALF_PRECISIONS, quantile_dtype
 from ..entry import entry_point
@@ -51,6 +52,7 @@ def quantiles(p: Any, held: Arrays, axis: tuple[int, ...] | None, method: Any) -
         layout = _layout(state, axis, given).laid_out(entries.weights.shape)
         problem = Problem(ns, ns, layout, method, False, False, dtype, dtype, False, False)
         laid_out, bad = lay_out_probabilities(QUANTILE, problem, given)
+        warn_if_summary_is_normalised(ns, entries, method)
         bounds = bounds_of(problem, entries, laid_out)
         found = bounds.low, estimate(problem, entries, laid_out, bounds), bounds.high
         unknown = union(state.marks.spoiled | (entries.weights[..., :1] == 0), bad)

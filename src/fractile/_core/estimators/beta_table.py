@@ -89,8 +89,9 @@ def _rise_by_weights(
 ) -> tuple[Array, Array]:
     """As `_rise_by_counts`. Any number of light values may lie in a window, so it takes all."""
     ns, xp, length = weights.ns, weights.ns.xp, weights.length
-    gaps, (odds, total) = values[..., 1:] - values[..., :-1], weights.log_odds()
+    gaps = values[..., 1:] - values[..., :-1]
     del values
+    odds, total = weights.log_odds()
     table, odds_of_p = _table(ns, weights.p.values, total, problem.dtype)
     anchor = ns.clip(searchsorted(ns, odds, odds_of_p, "left"), None, weights.last)
     odds, gaps = odds[..., None, :-1], gaps[..., None, :]

@@ -97,7 +97,8 @@ def _continuous(
     # Ranks are held in [1, n], so the quantiles may all lie on one side of y.
     top_window_start = ns.gather(values, cumulative.passing(cumulative.total.plus(-1)))
     all_below = xp.where(at_top, (top_window_start < y.base) & xp.isfinite(y.base), beyond > room)
-    return xp.where(all_below | (span <= 0), 1.0, xp.where((rank < 1) & ~at_top, 0.0, share))
+    share = xp.where((rank < 1) & ~at_top, 0.0, xp.where(all_below, 1.0, share))
+    return xp.where(span <= 0, 1.0, share)
 
 
 def _root_of_line(

@@ -1,13 +1,14 @@
 """The Harrell-Davis estimator: each gap counts by a beta tail probability."""
 
+import functools
 import math
 
-from ..namespace import Array, Namespace, at_least, is_static
-from ..ranks.cumulative import Cumulative
-from ..ranks.position import as_float, difference, shifted
+from ..namespace import Array, Namespace, at_least, gather_runs, is_static
+from ..ranks.cumulative import Cumulative, CumulativeWeights
+from ..ranks.position import Position, as_float, difference, shifted
 from ..ranks.product import product
 from .beta import Beta, accuracy, tail
-from .window import Window
+from .window import GapShares, Window
 
 # A beta with a parameter below this has all its weight at one end.
 _NEGLIGIBLE_64, _NEGLIGIBLE_32 = 1e-20, 1e-8
@@ -34,14 +35,33 @@ def beta_window(cumulative: Cumulative, tracked: bool) -> Window:
     fixed = centre.map(ns.detach)
     reach = xp.sqrt(ns.detach(as_float(ns, cumulative.total))) * reach_per_root(ns) + 1
     is_max, is_min = p.floor == 1, p.values == 0
-    anchor = xp.where(is_max, cumulative.last, cumulative.reaching(fixed))
+    at_bottom, at_top = _at_ends(ns, cumulative.total.map(ns.detach), fixed)
+    anchor = xp.where(at_bottom, 0, cumulative.reaching(fixed))
+    anchor = xp.where(is_max | at_top, cumulative.last, anchor)
     start = cumulative.reaching(shifted(ns, fixed, -reach))
     stop = cumulative.passing(shifted(ns, fixed, reach))
     low, high = xp.where(is_max, anchor, 0), xp.where(is_min, anchor, cumulative.last)
     return Window(start, stop, anchor, low, high, centre)
 
 
-def beta_shares(cumulative: Cumulative, window: Window, below_gap: Array) -> Array:
+def _at_ends(ns: Namespace, total: Position, centre: Position) -> tuple[Array, Array]:
+    """Where the beta has all its weight at the bottom, and where at the top."""
+    n = as_float(ns, total)
+    negligible = n / (n + 1) * (_NEGLIGIBLE_64 if ns.has_float64 else _NEGLIGIBLE_32)
+    return as_float(ns, centre) <= negligible, difference(ns, total, centre) <= negligible
+
+
+def beta_shares_for(cumulative: Cumulative) -> GapShares:
+    """A beta can put much of its weight on a light value at an end, which positions round."""
+    if isinstance(cumulative, CumulativeWeights) and cumulative.is_fractional:
+        sides = [cumulative.ns.materialize(each) for each in cumulative.log_sides()]
+        return functools.partial(_beta_shares, sides)
+    return functools.partial(_beta_shares, None)
+
+
+def _beta_shares(
+    log_sides: list[Array] | None, cumulative: Cumulative, window: Window, below_gap: Array
+) -> Array:
     """The weight above each gap; for gaps before the anchor, minus that below."""
     ns, xp = cumulative.ns, cumulative.ns.xp
     total = cumulative.total.map(lambda array: array[..., None])
@@ -49,19 +69,28 @@ def beta_shares(cumulative: Cumulative, window: Window, below_gap: Array) -> Arr
     positions = cumulative.at(below_gap)
 
     below, above = as_float(ns, centre), difference(ns, total, centre)
-    negligible = _NEGLIGIBLE_64 if ns.has_float64 else _NEGLIGIBLE_32
-    spread_out = (below > negligible) & (above > negligible)
+    spread_out = ~xp.logical_or(*_at_ends(ns, total, centre))
     below, above = xp.where(spread_out, below, 1.0), xp.where(spread_out, above, 1.0)
     below, above = ns.materialize(below), ns.materialize(above)
     n = below + above
 
     before, after = as_float(ns, positions), difference(ns, total, positions)
-    counts = spread_out & (after > 0)
+    counts = spread_out & (below_gap < cumulative.last[..., None])
     offset = ns.materialize(xp.where(counts, difference(ns, positions, centre), 0.0))
     z = _log_ratio(ns, before, below, offset) - _log_ratio(ns, after, above, -offset)
 
-    is_lower = below_gap < window.anchor[..., None]
-    mass = tail(ns, Beta(below / n, above / n, n + 1), z, is_lower)
+    beta, is_lower = Beta(below / n, above / n, n + 1), below_gap < window.anchor[..., None]
+    if log_sides is None:
+        mass = tail(ns, beta, z, is_lower)
+    else:
+        log_before, log_after = (
+            xp.where(side < 1, gather_runs(ns, logs, below_gap), xp.log(at_least(ns, side, 1.0)))
+            for side, logs in zip((before, after), log_sides, strict=True)
+        )
+        near_an_end = counts & ((before < 1) | (after < 1))
+        z = xp.where(near_an_end, log_before - log_after - xp.log(below / above), z)
+        mass = tail(ns, beta, z, z < 0)
+        mass = xp.where(is_lower == (z < 0), mass, 1 - mass)  # the anchor is only near the centre
     return xp.where(counts, xp.where(is_lower, -mass, mass), 0.0)
 
 

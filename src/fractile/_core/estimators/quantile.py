@@ -7,8 +7,9 @@ from ..problem import Fetched, Problem, Recipe, Result, finish
 from ..ranks.cumulative import Cumulative, CumulativeWeights
 from ..ranks.methods import Continuous, HarrellDavis, Method
 from ..ranks.neighbours import neighbours
+from ..ranks.underflow import least_positive
 from .beta_table import suits_table, table_recipe
-from .harrell_davis import beta_shares, beta_width, beta_window, reach_per_root
+from .harrell_davis import beta_shares_for, beta_width, beta_window, reach_per_root
 from .interpolation import interpolate, interpolate_integers
 from .unit_window import unit_window_recipe
 from .window import window_recipe
@@ -24,10 +25,14 @@ def quantile_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
     if isinstance(method, HarrellDavis):
         bound = length if cumulative.weighted else beta_width(ns, length)
         window = beta_window(cumulative, problem.tracked)
-        return window_recipe(problem, cumulative, window, bound, beta_shares)
+        return window_recipe(problem, cumulative, window, bound, beta_shares_for(cumulative))
     if isinstance(method, Continuous) and isinstance(cumulative, CumulativeWeights):
         return unit_window_recipe(problem, cumulative, method)
-    ranks, fraction = neighbours(cumulative, method, problem.value_ns.precision(problem.dtype))
+    value_ns, dtype = problem.value_ns, problem.dtype
+    least = (
+        least_positive(value_ns, dtype) if cumulative.p.may_be_tiny else None
+    )  # subnormals are slow
+    ranks, fraction = neighbours(cumulative, method, value_ns.precision(dtype), least)
     ranks = tuple(map(cumulative.spread, ranks))
     if len(ranks) == 1:
         return Recipe(ranks, lambda values: values)

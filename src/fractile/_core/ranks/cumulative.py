@@ -5,6 +5,7 @@ It turns a position into an index, so a method is written once, with and without
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 from ..namespace import (
@@ -14,12 +15,13 @@ from ..namespace import (
     at_least,
     at_most,
     gather_runs,
+    indices_below,
     is_static,
 )
-from .position import Position, ceiling, just_above, less, whole_position
+from .position import Position, ceiling, less, whole_position
 from .probabilities import Probabilities
 from .search import count_preceding
-from .weights import running_total
+from .weights import log_sides, running_total
 
 
 class Totals(NamedTuple):
@@ -30,13 +32,14 @@ class Totals(NamedTuple):
     total: Position
     tolerance: Array | None = None  # see `tie_tolerance`
     weighted: bool = True
+    unrounded_total: Position | None = None  # see the function of that name
 
 
 class CumulativeCounts:
     """Each value counts once, so the cumulative weights are 1, 2, ..., count."""
 
     weighted = False
-    tolerance = None
+    tolerance = unrounded_total = None
 
     def __init__(self, ns: Namespace, p: Probabilities, count: Any, ndim: int) -> None:
         if type(count) is int:
@@ -112,22 +115,43 @@ class CumulativeWeights:
         self.ns, self.p, self.length, self.unordered = ns, p, weights.shape[-1], unordered
         self.is_fractional = bool(weights.dtype != ns.index)  # a unit may hold many values
         self.tolerance: Array | None = None  # see `tie_tolerance`
+        self.unrounded_total: Position | None = None  # see the function of that name
+        self._unrounded, self._log_factor = weights, None
         self._sums = running_total(ns, ns.materialize(weights), tracked).map(ns.materialize)
         self.total = self._sums.map(lambda array: array[..., -1:])
-        xp = ns.xp
-        from_end = xp.argmax(
-            xp.flip(xp.astype(weights > 0, xp.int8), axis=-1), axis=-1, keepdims=True
-        )
         self.empty = (self.total.whole == 0) & (self.total.fraction == 0)
-        self.last = xp.where(self.empty, 0, self.length - 1 - ns.to_device(from_end, ns.index))
+        counted = ns.xp.where(weights > 0, indices_below(ns, self.length, weights.ndim), 0)
+        self.last = ns.xp.max(counted, axis=-1, keepdims=True)
 
     def reaching(self, position: Position) -> Array:
-        ns = self.ns
-        below = ns.subroutine(_count_below)(self._sums.map(ns.detach), position.map(ns.detach))
-        return at_most(ns, below, self.last)
+        return self._search(_count_below, position)
 
     def passing(self, position: Position) -> Array:
-        return self.reaching(just_above(self.ns, position))
+        return self._search(_count_up_to, position)
+
+    def _search(self, count: Callable[..., Array], position: Position) -> Array:
+        ns = self.ns
+        found = ns.subroutine(count)(self._sums.map(ns.detach), position.map(ns.detach))
+        return at_most(ns, found, self.last)
+
+    def resolve_lower_end(self) -> None:
+        """Sum the first unit of weight in floats, so that a tiny p tells light weights apart."""
+        ns, (whole, fraction) = self.ns, self._sums
+        if self.is_fractional and not ns.never(whole[..., :1] == 0):
+            sums = ns.xp.minimum(ns.xp.cumulative_sum(self._unrounded, axis=-1), fraction)
+            self._sums = Position(whole, ns.materialize(ns.xp.where(whole == 0, sums, fraction)))
+
+    def recall_unscaled(self, weights: Array) -> None:
+        """These `weights` have the same ratios as those that were summed, and more digits."""
+        xp = self.ns.xp
+        after, before = (xp.max(a, axis=-1, keepdims=True) for a in (self._unrounded, weights))
+        after, before = (xp.where(self.empty, 1.0, each) for each in (after, before))
+        self._unrounded, self._log_factor = weights, xp.log(after) - xp.log(before)
+
+    def log_sides(self) -> tuple[Array, Array]:
+        """See the function of that name."""
+        (below, above), factor = log_sides(self.ns, self._unrounded), self._log_factor
+        return (below, above) if factor is None else (below + factor, above + factor)
 
     def at(self, indices: Array) -> Position:
         return self._sums.map(lambda array: gather_runs(self.ns, array, indices))
@@ -145,6 +169,10 @@ class CumulativeWeights:
 
 def _count_below(ns: Namespace, sums: Position, targets: Position) -> Array:
     return count_preceding(ns, sums, targets, lambda a, b: less(ns, Position(*a), Position(*b)))
+
+
+def _count_up_to(ns: Namespace, sums: Position, targets: Position) -> Array:
+    return count_preceding(ns, sums, targets, lambda a, b: ~less(ns, Position(*b), Position(*a)))
 
 
 Cumulative: TypeAlias = CumulativeCounts | CumulativeWeights

@@ -2,21 +2,22 @@
 
 Each slice is scaled by a power of two, so that its total fills 61 bits. Whole weights lose
 nothing. Float32 weights lose no more than in `to_fixed_point`, unless one is below 2**-38 of the
-total; such a weight is rounded up.
+total. Such a weight is rounded up, and the methods that would notice get it as a float too.
 """
 
 import functools
 
 from ..namespace import Array, DType, Namespace, Side, gather_runs, leading_power
 from .cumulative import CumulativeWeights
-from .methods import Inverse, Method, Step
+from .methods import HarrellDavis, Inverse, Method, Step
 from .position import Position
-from .probabilities import Probabilities
+from .probabilities import TINY, Probabilities
 from .product import FLOAT64_BITS, PLAIN_BITS, excess, plain_product
 from .search import searchsorted
-from .weights import FREE_TOTAL, Weights, fraction_bits, leeway_share
+from .weights import FREE_TOTAL, Weights, fraction_bits, leeway_share, log_sides, unrounded_total
 
 _TOTAL = 2.0**61
+_PAST_EVERY_TOTAL = 3 * 2**61
 
 
 class FixedPointWeights(CumulativeWeights):
@@ -29,6 +30,8 @@ class FixedPointWeights(CumulativeWeights):
         self.ns, self.p, self.length = ns, p, weights.shape[-1]
         self._given = None if p.tails is None else given.values  # only trimming needs them again
         self.is_fractional, self.tolerance = bool(weights.dtype != ns.index), None
+        self._unrounded = weights if isinstance(method, HarrellDavis) else None
+        self.unrounded_total = self._lower_end = None
         has_ties = self.is_fractional and isinstance(method, Inverse | Step)
         if scale_free or has_ties:
             largest = xp.max(weights, axis=-1, keepdims=True)
@@ -46,16 +49,23 @@ class FixedPointWeights(CumulativeWeights):
         else:
             self._unit = ns.clip(scale, 1.0, None)
         self._scale, self._whole_unit = scale, xp.astype(self._unit, ns.index)
-        counts = xp.ceil(xp.astype(weights, ns.real) * scale)
+        counts = xp.astype(weights, ns.real) * scale
+        if has_ties and scale_free and p.may_be_tiny:
+            self._lower_end = xp.cumulative_sum(counts, axis=-1)
+        counts = xp.ceil(counts)
         if not self.is_fractional:
             counts = xp.where(scale < 1, xp.astype(counts, ns.index), weights * self._whole_unit)
         if has_ties:
             fractional = xp.any(counts % self._unit, axis=-1, keepdims=True)
             bits = min(given.precision or FLOAT64_BITS, p.precision)
             share = xp.astype(smallest, ns.real) / total
-            self.tolerance = leeway_share(ns, fractional, share, bits)
+            self.tolerance = leeway_share(ns, fractional, share, bits, scale_free)
         self._counts = xp.cumulative_sum(counts, axis=-1, dtype=ns.index)
         self.empty = self._counts[..., -1:] == 0
+        if has_ties and not scale_free:
+            del counts
+            frequencies = self._as_frequencies(weights)
+            self.unrounded_total = unrounded_total(ns, self.total, frequencies, 1 / self._unit)
 
     @functools.cached_property
     def total(self) -> Position:  # type: ignore[override]
@@ -67,7 +77,7 @@ class FixedPointWeights(CumulativeWeights):
 
     @property
     def unordered(self) -> Array:
-        return self.ns.to_device(self._given, self.ns.real) * (self._scale / self._unit)
+        return self._as_frequencies(self._given)
 
     def at(self, indices: Array) -> Position:
         counts = gather_runs(self.ns, self._counts, indices)
@@ -84,12 +94,13 @@ class FixedPointWeights(CumulativeWeights):
         numerators = ns.to_device(self._counts % self._whole_unit, dtype)
         return numerators / ns.to_device(self._unit, dtype)
 
+    def log_sides(self) -> tuple[Array, Array]:
+        return log_sides(self.ns, self._as_frequencies(self._unrounded))
+
     def log_odds(self) -> tuple[Array, Array]:
         """The logarithm of each cumulative weight over the weight above it, and the total."""
-        ns, xp, total = self.ns, self.ns.xp, self._counts[..., -1:]
-        below = xp.astype(ns.clip(self._counts, 1, None), ns.real)
-        odds = below / xp.astype(total - self._counts, ns.real)
-        return xp.log(odds), xp.astype(total, ns.real) / self._unit
+        ns, (below, above) = self.ns, log_sides(self.ns, self._unrounded)
+        return below - above, ns.xp.astype(self._counts[..., -1:], ns.real) / self._unit
 
     def inverse(self, averaged: bool) -> tuple[Array, ...]:
         """The indices of the methods that invert the CDF. Counts need no conversion for them."""
@@ -105,8 +116,12 @@ class FixedPointWeights(CumulativeWeights):
         applies = (xp.abs(rounded - rest) * 2 < half) & (plain % half == 0)
         rest = xp.where(applies, rounded, rest)
         leeway = 0.0 if self.tolerance is None else plain * self.tolerance
+        start = xp.where(p.values == 1, _PAST_EVERY_TOTAL, start)  # the last may weigh little
         first = self._find(start, rest - leeway, "left")
         return (first, self._find(start, rest + leeway, "right")) if averaged else (first,)
+
+    def _as_frequencies(self, weights: Array) -> Array:
+        return self.ns.to_device(weights, self.ns.real) * (self._scale / self._unit)
 
     def _as_counts(self, position: Position) -> tuple[Array, Array]:
         return position.whole * self._whole_unit, self.ns.detach(position.fraction) * self._unit
@@ -116,7 +131,12 @@ class FixedPointWeights(CumulativeWeights):
         ns, xp, total = self.ns, self.ns.xp, self._counts[..., -1:]
         rounding, most = (xp.ceil, total) if side == "left" else (xp.floor, total - 1)
         target = ns.clip(start + xp.astype(rounding(rest), ns.index), None, most)
-        return searchsorted(ns, self._counts, target, side)
+        found = searchsorted(ns, self._counts, target, side)
+        if self._lower_end is None:
+            return found
+        place = xp.astype(start, ns.real) + rest
+        is_low = place < self._lower_end[..., -1:] * TINY
+        return xp.where(is_low, searchsorted(ns, self._lower_end, place, side), found)
 
     def _position(self, counts: Array, whole_unit: Array, unit: Array) -> Position:
         fraction = self.ns.xp.astype(counts % whole_unit, self.ns.real) / unit

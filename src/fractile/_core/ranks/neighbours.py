@@ -30,12 +30,15 @@ class Neighbours(NamedTuple):
 
 
 def neighbours(
-    cumulative: Cumulative, method: Continuous | Inverse | Step, precision: int
+    cumulative: Cumulative,
+    method: Continuous | Inverse | Step,
+    precision: int,
+    least: float | None = None,
 ) -> Neighbours:
-    """A continuous method must have no weights. It is interpolated in `precision` bits."""
+    """A continuous method must have no weights. For its fraction, see `strictly_inside`."""
     tracked = cumulative.p.tracked
     if isinstance(method, Continuous):
-        found = _continuous_neighbours(cumulative, method, tracked, precision)
+        found = _continuous_neighbours(cumulative, method, precision, least)
     else:
         found = Neighbours(_step_ranks(cumulative, method))
     first, *second = found.ranks
@@ -82,7 +85,8 @@ def _rounded_positions(totals: Cumulative | Totals, method: Step) -> list[Positi
 
 
 def _step_product(cumulative: Cumulative | Totals, slope: int) -> Position:
-    ns, p, total = cumulative.ns, cumulative.p.tails or cumulative.p, cumulative.total
+    ns, p = cumulative.ns, cumulative.p.tails or cumulative.p
+    total = cumulative.unrounded_total or cumulative.total
     t = product(ns, p, total, slope=slope, precision=p.precision, weighted=cumulative.weighted)
     if cumulative.p.tails is None:
         return t
@@ -144,21 +148,28 @@ def is_at_top(cumulative: Cumulative, start: Position) -> Array:
 
 
 def _continuous_neighbours(
-    cumulative: Cumulative, method: Continuous, tracked: bool, precision: int
+    cumulative: Cumulative, method: Continuous, precision: int, least: float | None
 ) -> Neighbours:
-    ns, xp = cumulative.ns, cumulative.ns.xp
+    ns, xp, tracked = cumulative.ns, cumulative.ns.xp, cumulative.p.tracked
     start = continuous_start(cumulative, method, tracked, precision)
     first, fraction = start
+    inside = strictly_inside(ns, fraction, precision, least)
     if not tracked:  # at a whole rank both neighbours are the same, and any fraction will do
-        return Neighbours((first, ceiling(ns, start)), strictly_inside(ns, fraction, precision))
-    held = xp.where(fraction > 0, strictly_inside(ns, fraction, precision), 0.0)
+        return Neighbours((first, ceiling(ns, start)), inside)
+    held = xp.where(fraction > 0, inside, 0.0)
     fraction, at_top = with_gradient(ns, held, fraction), is_at_top(cumulative, start)
     # At a whole rank the slope is that of the next gap, or of the last one.
     second = ns.clip(xp.where(at_top, first - 1, first + 1), 0, cumulative.last)
     return Neighbours((first, second), xp.where(at_top, -fraction, fraction))
 
 
-def strictly_inside(ns: Namespace, fraction: Array, precision: int) -> Array:
-    """A fraction that is neither 0 nor 1, also when it is cast to `precision` bits."""
+def strictly_inside(
+    ns: Namespace, fraction: Array, precision: int, least: float | None = None
+) -> Array:
+    """A fraction that is neither 0 nor 1, also when it is cast to `precision` bits.
+
+    It is at least the smallest normal float, or else the `least` subnormal.
+    """
     bits = min(precision, ns.precision(ns.real))
-    return ns.clip(ns.detach(fraction), 2.0 ** (-126 if bits <= 24 else -1022), 1 - 2.0**-bits)
+    least = least or 2.0 ** (-126 if bits <= 24 else -1022)
+    return ns.clip(ns.detach(fraction), least, 1 - 2.0**-bits)

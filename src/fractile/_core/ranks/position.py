@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..namespace import Array, Namespace, at_most
+from .underflow import smallest_normal
 
 
 class Position(NamedTuple):
@@ -66,7 +67,7 @@ def shifted(ns: Namespace, position: Position, amount: Array) -> Position:
 def just_above(ns: Namespace, position: Position) -> Position:
     """So little higher that no cumulative weight lies between. Its fraction may be 1."""
     fraction, step = ns.detach(position.fraction), 1.25 * 2.0 ** -ns.precision(ns.real)
-    return Position(position.whole, fraction + (fraction * step + 2.0**-100))
+    return Position(position.whole, fraction + (fraction * step + smallest_normal(ns)))
 
 
 def round_down(ns: Namespace, position: Position) -> Array:

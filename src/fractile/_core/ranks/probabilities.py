@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 from ..namespace import Array, Namespace, along_last, count_bits
 
+TINY = 2.0**-20  # a smaller p may reach less far than fixed point resolves
+
 
 @dataclass(frozen=True, eq=False)
 class Probabilities:
@@ -16,6 +18,7 @@ class Probabilities:
     # The same two probabilities, the second measured from the top. ``1 - share`` rounds,
     # and a step method must not reach further into one end than into the other.
     tails: "Probabilities | None" = None
+    may_be_tiny: bool = True  # unless it is known that none lies between 0 and `TINY`
 
     @property
     def floor(self) -> Array:

@@ -4,8 +4,9 @@ import math
 
 from ..namespace import Array, Namespace, leading_power, rounded_now, with_gradient
 from .pieces import product_in_pieces
-from .position import Position, as_float, from_float, normalised
-from .probabilities import Probabilities
+from .position import Position, as_float, choose, from_float, normalised
+from .probabilities import TINY, Probabilities
+from .underflow import smallest_normal
 
 FLOAT64_BITS = 53
 PLAIN_BITS = 50  # a product of so many bits is left as it is, unless it is nearly whole
@@ -38,11 +39,29 @@ def product(
     else:
         length = _plus(ns.xp.astype(n.whole, ns.real), slope)
         position = from_float(ns, plain_product(ns, p, length, offset % 1, precision))
+    if p.may_be_tiny and offset % 1 == 0:
+        position = _with_tiny_products(ns, p, _length(ns, n.map(ns.detach), slope), position)
     position = position.plus(math.floor(offset)).map(ns.materialize)
     if tracked:
         smooth = p.values * (as_float(ns, n) + slope)
         return Position(position.whole, with_gradient(ns, position.fraction, smooth))
     return position
+
+
+def _length(ns: Namespace, n: Position, slope: float) -> Array:
+    """``n + slope`` as a float, which keeps its digits if it is nearly zero."""
+    return as_float(ns, n) + slope if slope % 1 else as_float(ns, n.plus(int(slope)))
+
+
+def _with_tiny_products(
+    ns: Namespace, p: Probabilities, length: Array, found: Position
+) -> Position:
+    """Next to zero a float has all the digits that matter, and a product must not vanish."""
+    xp, values = ns.xp, ns.detach(p.values)
+    plain = values * length
+    is_tiny = (values > 0) & (length > 0) & (plain < TINY)
+    fraction = xp.where(plain > 0, plain, smallest_normal(ns))
+    return choose(ns, is_tiny, Position(xp.zeros_like(found.whole), fraction), found)
 
 
 def plain_product(
@@ -51,7 +70,7 @@ def plain_product(
     """``p * length + offset`` in float64, which is enough for values that fit in memory."""
     xp, value = ns.xp, _plus(rounded_now(ns, ns.detach(p.values) * length), offset % 1)
     if precision < PLAIN_BITS:
-        spacing = leading_power(ns, value, 64) * 2.0 ** (1 - precision)
+        spacing = leading_power(ns, value, 900) * 2.0 ** (1 - precision)
         value = xp.round(value / spacing) * spacing
     elif precision < FLOAT64_BITS:
         nearest = xp.round(value)
@@ -71,7 +90,7 @@ def _wide_product(
     """The plain product where it is near the exact one, and the exact one elsewhere."""
     xp, n = ns.xp, n.map(ns.detach)
     whole, part = n.plus(math.floor(slope)).whole, _plus(n.fraction, slope % 1)
-    length = _plus(as_float(ns, n), slope)
+    length = _length(ns, n, slope)
     bits = max(precision or FLOAT64_BITS, PLAIN_BITS)
     plain = plain_product(ns, p, length, offset, bits)
     floor = xp.floor(plain)

@@ -80,7 +80,21 @@ def add_at(ns: Namespace, indices: Array, numbers: Array, size: int) -> Array:
     if (found := ns.add_at(indices, numbers, size)) is not None:
         return found
     xp, order = ns.xp, ns.argsort(indices)
-    sums = xp.cumulative_sum(ns.gather(numbers, order), axis=-1, include_initial=True)
+    indices, numbers = ns.gather(indices, order), ns.gather(numbers, order)
     wanted = xp.broadcast_to(ns.arange(size + 1), (*indices.shape[:-1], size + 1))
-    sums = ns.gather(sums, searchsorted(ns, ns.gather(indices, order), wanted, "left"))
-    return sums[..., 1:] - sums[..., :-1]
+    starts = searchsorted(ns, indices, wanted, "left")
+    if xp.isdtype(numbers.dtype, "integral"):
+        sums = ns.gather(xp.cumulative_sum(numbers, axis=-1, include_initial=True), starts)
+        return sums[..., 1:] - sums[..., :-1]
+    sums = ns.gather(_sums_of_runs(ns, indices, numbers), ns.clip(starts[..., 1:] - 1, 0, None))
+    return xp.where(starts[..., 1:] > starts[..., :-1], sums, 0.0)
+
+
+def _sums_of_runs(ns: Namespace, indices: Array, numbers: Array) -> Array:
+    """Running sums that start anew with each index. Differences of one would lose small floats."""
+    xp, length = ns.xp, indices.shape[-1]
+    for step in (2**power for power in range((length - 1).bit_length())):
+        in_run = indices[..., step:] == indices[..., :-step]
+        later = numbers[..., step:] + xp.where(in_run, numbers[..., :-step], 0.0)
+        numbers = xp.concat([numbers[..., :step], later], axis=-1)
+    return numbers

@@ -14,7 +14,8 @@ from ..namespace import (
     leading_power,
     with_gradient,
 )
-from .position import Position, largest_fraction
+from .position import Position, choose, largest_fraction, shifted
+from .underflow import kept_positive, smallest_normal
 
 # Weights whose scale is free get at least this total. It is large enough to make
 # whole numbers of weights such as 3/8, and small enough for float32 ranks.
@@ -78,15 +79,22 @@ def rescale(ns: Namespace, weights: Weights, scale_free: bool) -> Array:
     else:
         span = 1000 if ns.has_float64 else 120  # so that 1 / unit is normal
         unit = leading_power(ns, largest, span)
-    scaled, largest = _times(ns, values, 1 / unit), largest * (1 / unit)
+    in_units, largest = _times(ns, values, 1 / unit), largest * (1 / unit)
     if kish:
-        return _to_effective_size(ns, scaled, largest, weights.tracked)
-    size = _leading_total(ns, scaled)
+        return kept_positive(ns, _to_effective_size(ns, in_units, largest, weights.tracked), values)
+    size = _leading_total(ns, in_units)
     factor = ns.clip(unit, None, 2.0 ** (count_bits(ns) - 1) / size)
     if not scale_free:
-        return _times(ns, scaled, factor)
-    scaled = _times(ns, scaled, ns.clip(factor, FREE_TOTAL / size, None))
-    return _ones_if_equal(ns, ns.detach(scaled))
+        return _scaled(ns, values, factor / unit)
+    # Up and then down, since the other way would cost the lightest weights their digits.
+    raised = _times(ns, fixed, 1 / ns.clip(unit, None, 1.0))
+    factor = ns.clip(factor, FREE_TOTAL / size, None) / ns.clip(unit, 1.0, None)
+    return _ones_if_equal(ns, _scaled(ns, raised, factor))
+
+
+def _scaled(ns: Namespace, weights: Array, factor: Array) -> Array:
+    scaled = _times(ns, weights, factor)
+    return scaled if ns.eager and ns.always(factor >= 1) else kept_positive(ns, scaled, weights)
 
 
 def _leading_total(ns: Namespace, weights: Array) -> Array:
@@ -114,13 +122,14 @@ def _to_effective_size(ns: Namespace, weights: Array, largest: Array, tracked: b
 
 
 def tie_tolerance(
-    ns: Namespace, given: Weights, scaled: Array, total: Position, p_bits: int
+    ns: Namespace, given: Weights, scaled: Array, total: Position, p_bits: int, scale_free: bool
 ) -> Array:
     """The share of a cumulative weight within which it ties with a rank.
 
     Weights of .1 and .2 are meant to reach p = .3, though their floats miss it.
     So fractional weights get a few roundings, of their own or of p, as leeway, but never
-    a noticeable part of any one weight. Whole weights get none.
+    a noticeable part of any one weight. Whole weights get none. Where the scale matters, scaling
+    may have rounded them, so one light weight does not take away the roundings of a float64.
     """
     xp, weights, summands = ns.xp, ns.detach(scaled), given.summands
     bits = min((summands or given).precision or 53, p_bits, ns.precision(ns.real))
@@ -134,13 +143,50 @@ def tie_tolerance(
         smallest = summands.smallest / before * after
         fractional = summands.grain / before * after < 0.75  # it is a power of two, to rounding
     position = xp.astype(total.whole, ns.real) + 1
-    return leeway_share(ns, fractional, smallest / position, bits)
+    return leeway_share(ns, fractional, smallest / position, bits, scale_free)
 
 
-def leeway_share(ns: Namespace, fractional: Array, smallest_share: Array, bits: int) -> Array:
+def leeway_share(
+    ns: Namespace, fractional: Array, smallest_share: Array, bits: int, scale_free: bool
+) -> Array:
     """See `tie_tolerance`."""
-    share = ns.clip(smallest_share * 2.0**-14, None, 2.0 ** (2 - bits))
+    share = ns.clip(
+        smallest_share * 2.0**-14, None if scale_free else 2.0 ** (2 - 53), 2.0 ** (2 - bits)
+    )
     return ns.xp.where(fractional, share, 0.0)
+
+
+def unrounded_total(
+    ns: Namespace, total: Position, weights: Array, tick: Array | float
+) -> Position:
+    """The `total`, in which weights lighter than a `tick` no longer count as a whole one."""
+    xp, weights = ns.xp, ns.detach(weights)
+    if ns.eager and ns.always(xp.min(weights, axis=-1, keepdims=True) >= tick):
+        return total
+    is_light = (weights > 0) & (weights < tick)
+    if ns.never(is_light):
+        return total
+    counted = xp.astype(ns.count(is_light), ns.real) * tick
+    light = xp.sum(xp.where(is_light, weights, 0.0), axis=-1, keepdims=True)
+    holds_ticks = total.fraction < tick * 2.0 ** ns.precision(ns.real)
+    return choose(ns, holds_ticks, shifted(ns, shifted(ns, total, -counted), light), total)
+
+
+def log_sides(ns: Namespace, weights: Array) -> tuple[Array, Array]:
+    """The logarithms of each cumulative weight, and of the weight above it. They are finite.
+
+    Each side is summed in floats from its own end, so it keeps its digits however light it is.
+    """
+    xp = ns.xp
+
+    def log_of_sums(terms: Array) -> Array:
+        sums = xp.cumulative_sum(terms, axis=-1, dtype=ns.real)
+        sums = xp.where(sums > 0, sums, smallest_normal(ns))
+        return xp.log(sums)
+
+    following = xp.concat([weights[..., 1:], xp.zeros_like(weights[..., :1])], axis=-1)
+    above = xp.flip(log_of_sums(xp.flip(following, axis=-1)), axis=-1)
+    return log_of_sums(weights), above
 
 
 def running_total(ns: Namespace, weights: Array, tracked: bool) -> Position:

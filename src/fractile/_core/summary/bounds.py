@@ -12,7 +12,8 @@ from ..ranks.neighbours import continuous_start, step_positions
 from ..ranks.position import Position, as_float, choose, shifted
 from ..ranks.probabilities import Probabilities
 from ..ranks.search import searchsorted
-from ..ranks.weights import Weights, rescale
+from ..ranks.underflow import least_positive
+from ..ranks.weights import Weights, fraction_bits, rescale
 from .entries import Entries
 from .state import LIGHTEST
 
@@ -20,6 +21,9 @@ _Quantiles: TypeAlias = Callable[[Array], Array]  # of values that have the entr
 # By what share of the total weight a rank may be off, where weights are rounded. In a step method,
 # fractional weights also tie with a rank that they miss by a few roundings of a float32.
 _DOUBT, _DOUBT_IN_FLOAT32 = 2.0**-40, 2.0**-20
+# Weights that were rounded up to `LIGHTEST` are a negligible share of so much weight.
+_CERTAIN_WEIGHT = 2.0**-26
+_FINEST_COUNT = 2.0**-126  # a device may drop what a pair of float32 holds below this
 
 
 class Bounds(NamedTuple):
@@ -87,8 +91,10 @@ def _of_a_line(
     least, most = ns.gather(entries.lows, first), ns.gather(entries.highs, last)
     is_exact = (least == ns.gather(entries.highs, first)) & (most == ns.gather(entries.lows, last))
     size = xp.maximum(*(xp.abs(_finite(ns, each)) for each in (least, most)))
-    room = xp.where(is_exact & (doubt == 0), 0.0, size * 2.0 ** (3 - precision))
-    drift = (most * 0.5 - least * 0.5) * ns.to_device(doubt * 4, problem.dtype)
+    room = size * 2.0 ** (3 - precision) + _underflow(problem, entries)
+    room = xp.where(is_exact & (doubt == 0), 0.0, room)
+    ticks = 2.0 ** (12 - fraction_bits(ns))  # what fixed point adds, however small the total is
+    drift = (most * 0.5 - least * 0.5) * ns.to_device(doubt * 4 + ticks, problem.dtype)
     room = room + xp.where((doubt > 0) & (least < most), drift, 0.0)
     return _widened(ns, _quantiles(problem, cumulative), entries, room, Bounds(least, most))
 
@@ -101,9 +107,42 @@ def _of_a_sum(problem: Problem, entries: Entries, cumulative: CumulativeWeights)
     size = quantiles(ns.clip(entries.highs, 0.0, None)) * 0.5
     size = size - quantiles(ns.clip(entries.lows, None, 0.0)) * 0.5
     accuracy = 1e-11 if ns.has_float64 else 2e-5
+    accuracy = ns.to_device(accuracy + _FINEST_COUNT / entries.lightest, problem.dtype)
     room = size * 2.0 ** (6 - ns.precision(problem.dtype)) + (most * accuracy - least * accuracy)
-    room = xp.where((p.values == 0) | (p.floor == 1), 0.0, _finite(ns, room))
-    return _widened(ns, quantiles, entries, room, Bounds(least, most))
+    room = _finite(ns, room) + _underflow(problem, entries)
+    found = _widened(ns, quantiles, _past_doubtful_ends(ns, entries), room, Bounds(least, most))
+    ends = (xp.where(p.values == 0, edges[..., :1], edges[..., -1:]) for edges in entries[:2])
+    is_end = (p.values == 0) | (p.floor == 1)
+    return Bounds(*(xp.where(is_end, end, each) for end, each in zip(ends, found, strict=True)))
+
+
+def _past_doubtful_ends(ns: Namespace, entries: Entries) -> Entries:
+    """A weight that was rounded up may be next to none, and to a beta that matters at the ends.
+
+    So the lightest values at the top can't raise the lower bound, nor those at the bottom lower
+    the upper one.
+    """
+    xp, (lows, highs, weights) = ns.xp, entries[:3]
+    in_doubt = entries.lightest <= LIGHTEST
+    if ns.never(in_doubt):
+        return entries
+
+    def doubtful(weights: Array) -> Array:
+        count = ns.count(in_doubt & (xp.cumulative_sum(weights, axis=-1) < _CERTAIN_WEIGHT))
+        return at_most(ns, count, weights.shape[-1] - 1)
+
+    first, last = doubtful(weights), weights.shape[-1] - 1 - doubtful(xp.flip(weights, axis=-1))
+    # An infinity decides the result, however little it weighs.
+    lows = xp.where(xp.isinf(lows), lows, xp.minimum(lows, ns.gather(lows, last)))
+    highs = xp.where(xp.isinf(highs), highs, xp.maximum(highs, ns.gather(highs, first)))
+    return entries._replace(lows=lows, highs=highs)
+
+
+def _underflow(problem: Problem, entries: Entries) -> Array:
+    """What a sum over the entries may lose, where its terms are subnormal."""
+    ns = problem.value_ns
+    terms = ns.to_device(ns.count(entries.weights > 0) + 1, problem.dtype)
+    return terms * least_positive(ns, problem.dtype)
 
 
 def _quantiles(problem: Problem, cumulative: CumulativeWeights) -> _Quantiles:

@@ -61,7 +61,8 @@ def add_up(
     """What `summed` makes of numbers that are the sum of one or two `parts`, as pairs.
 
     Each of its sums has at most so many `terms`. Without float64, they are cut into integers
-    short enough for that, down to 48 bits below the `largest` of their channel.
+    short enough for that, down to 48 bits below the `largest` of their channel. What lies below
+    that is summed in floats.
     """
     xp = ns.xp
     if ns.has_float64:
@@ -73,11 +74,18 @@ def add_up(
             "pass the batch in smaller parts."
         )
     unit, sums = leading_power(ns, largest(), 100) * 2, []
-    parts = [each / unit for each in parts]
+    rests = [each / unit for each in parts]
     for done in range(width, _BITS + width, width):
-        parts = [each * 2.0**width for each in parts]
-        limbs = [(xp.trunc if done < _BITS else xp.ceil)(each) for each in parts]
-        parts = [each - limb for each, limb in zip(parts, limbs, strict=True)]
+        rests = [each * 2.0**width for each in rests]
+        limbs = [xp.trunc(each) for each in rests]
+        rests = [each - limb for each, limb in zip(rests, limbs, strict=True)]
         found = summed(sum(xp.astype(limb, ns.index) for limb in limbs))
         sums.append(as_pairs(ns, found) * 2.0**-done * unit[..., None])
+    left = sum(  # a part that is far below the unit may have vanished in the division
+        xp.where(xp.abs(part / unit) < 2.0**-done, part, rest * 2.0**-done * unit)
+        for part, rest in zip(parts, rests, strict=True)
+    )
+    if not ns.never(left != 0):
+        found = summed(left)
+        sums.append(xp.stack([found, xp.zeros_like(found)], axis=-1))
     return functools.reduce(functools.partial(add, ns), reversed(sums))

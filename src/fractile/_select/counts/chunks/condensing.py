@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._core.ranks.underflow import kept_positive
 from ...._core.ranks.weights import Summands
 from ...._libraries.numpy import HOST
 from ..narrowing import Digit, reaching
@@ -49,7 +50,7 @@ def steps_of(tally: Tally, question: Question) -> Steps:
             weights, summands = np.diff(counts, prepend=0), None
         elif question.relative and not question.scale_free:
             effective = moments.total / moments.squares
-            weights = weights / moments.largest * effective
+            weights = kept_positive(HOST, weights / moments.largest * effective, weights)
             smallest = moments.smallest / moments.largest * effective
             summands = summands._replace(smallest=smallest, grain=0.0)
     return Steps(keys[weights > 0], weights[weights > 0], summands)

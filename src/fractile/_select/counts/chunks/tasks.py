@@ -17,6 +17,8 @@ from ..narrowing import Digit
 from .condensing import Question, condensed, steps_of, wanted_ranges
 from .middle import Middle, is_between, joined_middle, middle_of
 
+_LIGHT = 2.0**-20
+
 
 class Job(NamedTuple):
     """The in-memory steps, for NumPy slices along the last axis."""
@@ -75,8 +77,7 @@ def count(
     rows = Rows(HOST.to_host(np.asarray(x)), mask)
     weights = None if weights is None else job.checked(_rows(weights, kept))
     if weights is not None and weights.dtype.kind == "f" and job.question.keeps_scale:
-        whole, numerators = to_fixed_point(HOST, weights.astype(np.float64))
-        weights = whole + numerators * 2.0 ** -fraction_bits(HOST)
+        weights = _as_counted(weights.astype(np.float64))
     counted = np.empty((*x.shape[:kept], *(1,) * (len(order) - kept)), object)
     for place in np.ndindex(counted.shape):
         row, weight = rows.part(place[:kept]), None if weights is None else weights[place[:kept]]
@@ -88,6 +89,12 @@ def count(
             tallies.tally(row.part(None), weight, known, digit.shift), known, middle
         )
     return counted
+
+
+def _as_counted(weights: np.ndarray) -> np.ndarray:
+    """Rounded as in memory, so that sums agree. Light ones would lose too many digits by it."""
+    whole, numerators = to_fixed_point(HOST, weights)
+    return np.where(weights < _LIGHT, weights, whole + numerators * 2.0 ** -fraction_bits(HOST))
 
 
 def merge(kept: int, parts: np.ndarray) -> np.ndarray:
