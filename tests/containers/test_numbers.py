@@ -121,6 +121,7 @@ assert gradient.tolist() == [1, 1, 0], gradient
 def test_fractions_are_exact_only_where_numpy_keeps_them():
     thirds = [Fraction(1, 3), Fraction(2, 3), 2]
     assert like_numpy.quantile(thirds, Fraction(1, 3)) == Fraction(5, 9)
+    assert like_numpy.quantile([1, 2], Fraction(1, 3)) == Fraction(4, 3)
     assert like_numpy.median([Decimal("0.1"), Decimal("0.2")]) == Decimal("0.15")
     assert like_numpy.quantile([Decimal(1), Decimal(2)], 0.25) == 1.25
     assert type(fractile.quantile(thirds, Fraction(1, 3))) is np.float64

@@ -85,9 +85,9 @@ def _as_entry_point(terms: Terms | None, function: Function) -> Function:
 
 
 def _is_numbers(data: Any) -> bool:
-    """A short list of them is quicker to scan than to open."""
+    """A short list with floats is quicker to scan than to open."""
     if type(data) is list:
-        return len(data) <= _SHORT_LIST and {float, int}.issuperset(map(type, data))
+        return len(data) <= _SHORT_LIST and {float} <= set(map(type, data)) <= {float, int}
     return is_plain(data)
 
 

@@ -40,7 +40,7 @@ def by_numpy(name: str, arguments: dict[str, Any]) -> Any:
     if keywords.get("weights") is not None or not _are_exact(*args):
         return NotImplemented
     try:
-        return original(as_array(args[0], "a"), *args[1:], **keywords | {"overwrite_input": False})
+        return original(*args, **keywords | {"overwrite_input": False})
     except (TypeError, ValueError):  # such as a Decimal times a float, or a method that NumPy lacks
         return NotImplemented
 
