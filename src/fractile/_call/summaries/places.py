@@ -83,6 +83,8 @@ def place_for(dtype: str, *arrays: Array) -> Place:
 
 
 def _holds(library: Adapter, dtype: str) -> bool:
+    if dtype == "int64":
+        return library.has_int64
     return library.has_float64 or not dtype.endswith("64")
 
 

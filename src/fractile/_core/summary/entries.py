@@ -9,6 +9,7 @@ from ..ranks.underflow import least_positive
 from . import pairs
 from .grid import edges, numbers_in_order
 from .state import Marks, State, binned_as, grid_of
+from .wide_integers import lacks_their_floats, outermost_integers
 
 _SMALLEST_NORMAL = 2.0**-126  # of float32
 
@@ -75,6 +76,8 @@ def _past_subnormals(ns: Namespace, values: Array, side: int) -> Array:
 
 def _as_data(ns: Namespace, state: State, keys: Array, precision: int | None, side: int) -> Array:
     """The lower or upper edges of bins, moved to numbers that the data can hold."""
+    if lacks_their_floats(ns, state.marks.low):
+        return outermost_integers(ns, keys, side)
     xp, dtype = ns.xp, binned_as(ns, state.marks.low).dtype
     if precision is not None:
         spare = ns.precision(dtype) - precision

@@ -11,8 +11,8 @@ values have negative numbers.
 from typing import NamedTuple
 
 from ..bits import FloatFormat, bits_of_floats, format_of
-from ..keys import to_keys
 from ..namespace import Array, Namespace, indices_below
+from .wide_integers import FLOAT64, float64_keys, lacks_their_floats
 
 FEWEST_BINS, MOST_BINS = 2**6, 2**24
 INFINITIES = 2  # the slots after those of the bins: for -inf, and for +inf
@@ -31,9 +31,9 @@ class Grid(NamedTuple):
 
 
 def grid_for(ns: Namespace, low: Array, high: Array, bins: int) -> Grid:
-    """For floats from `low` to `high`, which cross if there are none."""
-    xp, form = ns.xp, format_of(ns, low.dtype)
-    low, high = to_keys(ns, low), to_keys(ns, high)
+    """For the floats with keys from `low` to `high`, which cross if there are none."""
+    xp = ns.xp
+    form = FLOAT64 if xp.iinfo(low.dtype).bits == 64 else format_of(ns, xp.float32)
     low, high = (xp.where(low <= high, each, 0) for each in (low, high))
     kept_bits = (bins // FEWEST_BINS).bit_length() - 1  # of the mantissa, at least
     shifts = xp.astype(indices_below(ns, form.mantissa_bits - kept_bits, low.ndim), low.dtype)
@@ -67,8 +67,11 @@ def edges(ns: Namespace, grid: Grid, numbers: Array) -> tuple[Array, Array]:
 def _magnitude(ns: Namespace, grid: Grid, steps: Array) -> Array:
     """The bits of the float that lies so many bins above zero."""
     xp, form, scaled = ns.xp, grid.form, steps << grid.shift
-    unit, real = 1 << form.mantissa_bits, getattr(xp, f"float{form.bits}")
-    normalised = bits_of_floats(ns, xp.astype(scaled, real))
+    unit = 1 << form.mantissa_bits
+    if lacks_their_floats(ns, scaled):
+        normalised = float64_keys(ns, scaled)
+    else:
+        normalised = bits_of_floats(ns, xp.astype(scaled, getattr(xp, f"float{form.bits}")))
     even = normalised + (grid.floor - (form.bias + form.mantissa_bits)) * unit
     subnormal = scaled << ns.clip(grid.floor - 1, None, form.mantissa_bits)
     even = xp.where((even < unit) | (scaled == 0), subnormal, even)

@@ -10,6 +10,7 @@ from ..namespace import Array, DType, Namespace, union
 from ..ranks.search import add_at
 from . import pairs
 from .grid import INFINITIES, Grid, bin_numbers, edges, grid_for, numbers_in_order, slots_of
+from .wide_integers import float64_keys, lacks_their_floats
 
 LIGHTEST, HEAVIEST = 2.0**-100, 2.0**100  # of weights; a lighter one is rounded up
 
@@ -75,8 +76,14 @@ def binned_as(ns: Namespace, values: Array) -> Array:
     return xp.astype(values, ns.real if xp.iinfo(values.dtype).bits == 64 else xp.float32)
 
 
+def _binning_keys(ns: Namespace, values: Array) -> Array:
+    if lacks_their_floats(ns, values):
+        return float64_keys(ns, values)
+    return to_keys(ns, binned_as(ns, values))
+
+
 def grid_of(ns: Namespace, marks: Marks, bins: int) -> Grid:
-    return grid_for(ns, binned_as(ns, marks.low), binned_as(ns, marks.high), bins)
+    return grid_for(ns, _binning_keys(ns, marks.low), _binning_keys(ns, marks.high), bins)
 
 
 def joined_marks(ns: Namespace, parts: Sequence[Marks]) -> Marks:
@@ -121,11 +128,11 @@ def _among(counted: Array | None, mask: Array) -> Array:
 
 def counts_of(ns: Namespace, batch: Batch, grid: Grid) -> Array:
     """The weight in each slot, of values that the `grid` covers."""
-    xp, values, size = ns.xp, binned_as(ns, batch.values), grid.bins + INFINITIES
-    keys, infinity = to_keys(ns, values), grid.form.infinity
+    xp, values, size = ns.xp, batch.values, grid.bins + INFINITIES
+    keys, infinity = _binning_keys(ns, values), grid.form.infinity
     slots = slots_of(ns, grid, bin_numbers(ns, grid, keys))
     slots = xp.where(keys == -infinity, grid.bins, xp.where(keys == infinity, grid.bins + 1, slots))
-    counted = _among(batch.present, ~xp.isnan(values))
+    counted = _among(batch.present, values == values)
     if not batch.weights:
         return pairs.as_pairs(ns, add_at(ns, slots, xp.astype(counted, ns.index), size))
     return _summed(ns, slots, [xp.where(counted, w, 0.0) for w in batch.weights], size)
