@@ -138,3 +138,33 @@ def graph(recorded):
     """As `torch.cuda.graph`, which captures on a stream of its own."""
     with on_stream("capture", capturing=True), recorded:
         yield
+
+
+class _MPS(TorchDispatchMode):
+    """It has no float64. Like MPS up to torch 2.9, it finds a clamp's kernel by the first six
+    decimals of its scalar bounds, and so reuses the bounds of an earlier call."""
+
+    def __init__(self):
+        super().__init__()
+        self._bounds = {}
+
+    def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
+        is_clamp = operator.overloadpacket.__name__.startswith("clamp")
+        if is_clamp and not _tensors(args[1:]):
+            key = operator, args[0].dtype, *(b if b is None else f"{b:f}" for b in args[1:])
+            args = args[0], *self._bounds.setdefault(key, args[1:])
+        result = operator(*args, **(kwargs or {}))
+        assert torch.float64 not in [each.dtype for each in _tensors(result)], operator
+        return result
+
+
+@contextlib.contextmanager
+def as_mps():
+    """As `as_accelerator`, for Apple's GPUs."""
+    changes = [
+        (adapter, "_has_float64", lambda _: False),
+        (adapter, "_TOP_K_DEVICES", set()),
+        (adapter, "_ROUNDS_SCALAR_BOUNDS", {"cpu"}),
+    ]
+    with as_accelerator(*changes), _MPS():
+        yield

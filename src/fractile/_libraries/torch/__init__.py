@@ -13,6 +13,7 @@ from ..._core.namespace import Array, DType, Side, surely
 from ..adapter import Adapter, Kind
 from ..numpy import BFLOAT16
 from ..versions import release
+from .compiled import cumulative_sum, stored
 from .internals import (
     holds_for_any_data,
     is_compiling,
@@ -40,6 +41,9 @@ Mode: TypeAlias = Literal["eager", "live", "compiled", "exported"]
 _TOP_K_DEVICES = {"meta"}
 if release(torch.__version__) >= (2, 10) and torch.version.hip is None:
     _TOP_K_DEVICES.add("cuda")
+# Up to torch 2.9, MPS finds a clamp's kernel by the first six decimals of its scalar bounds. So
+# ours just inside 0 and 1 would take the place of the user's own, and theirs of ours.
+_ROUNDS_SCALAR_BOUNDS = {"mps"}
 
 surely.register(torch.SymBool, holds_for_any_data)
 
@@ -62,6 +66,8 @@ class TorchAdapter(Adapter):
         self.finds_tails = device.type in _TOP_K_DEVICES and mode != "exported"
         if self._keeps_constants:
             self.xp = SimpleNamespace(**vars(xp) | {"where": self._where, "isfinite": _isfinite})
+        elif self._for_inductor:
+            self.xp = SimpleNamespace(**vars(xp) | {"cumulative_sum": cumulative_sum})
 
     @classmethod
     def of(cls, array: Array) -> Adapter:
@@ -102,6 +108,10 @@ class TorchAdapter(Adapter):
     def clip(self, array: Array, low: Any, high: Any) -> Array:
         if self._mode == "exported":  # `jit.trace` gives a length as a tensor on the CPU
             low, high = (b.to(self.device) if torch.is_tensor(b) else b for b in (low, high))
+        if self.device.type in _ROUNDS_SCALAR_BOUNDS and array.dtype.is_floating_point:
+            low, high = (
+                self._like(array, b) if isinstance(b, int | float) else b for b in (low, high)
+            )
         are_tensors = {isinstance(each, torch.Tensor) for each in (low, high) if each is not None}
         if len(are_tensors) == 1:
             return torch.clamp(array, low, high)
@@ -139,11 +149,7 @@ class TorchAdapter(Adapter):
         return array.detach()
 
     def materialize(self, array: Array) -> Array:
-        if not self._for_inductor:
-            return array
-        # Inductor inlines shared expressions, in exponential time; strides stop it.
-        array = array.contiguous()
-        return array.as_strided(array.shape, array.stride())
+        return stored(array) if self._for_inductor else array
 
     def kind(self, dtype: DType) -> Kind | None:
         if dtype.is_floating_point:

@@ -68,6 +68,12 @@ def is_compiling() -> bool:
     return is_building_graph() and not torch.compiler.is_exporting()
 
 
+def has_length_from_data(tensor: torch.Tensor) -> bool:
+    """As ``x[x > 0]`` has while it is traced."""
+    shapes = sys.modules.get("torch.fx.experimental.symbolic_shapes")
+    return bool(getattr(shapes, "free_unbacked_symbols", len)(tensor.shape))
+
+
 def holds_for_any_data(condition: torch.SymBool) -> bool:
     """A comparison of symbolic lengths. If it follows from the input's shapes, it is guarded."""
     shapes = sys.modules.get("torch.fx.experimental.symbolic_shapes")
