@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from .._core.errors import ArgumentTypeError
+from .._core.layout import differ
 from .._core.namespace import Array
 from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
@@ -76,7 +77,7 @@ def _library_of(parts: Sequence[Contents], name: str) -> Adapter:
 
 
 def _check_alike(part: Contents, model: Contents, name: str) -> None:
-    if tuple(part.array.shape) != tuple(model.array.shape):
+    if differ(part.array.shape, model.array.shape):
         raise ragged(name)
     if (time_kind(part.array), part.zone is None) != (time_kind(model.array), model.zone is None):
         raise mixed_times(name)

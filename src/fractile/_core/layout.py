@@ -94,6 +94,12 @@ def as_axes(axis: Any) -> Any:
     return axis if axis is None or is_listed else (axis,)
 
 
+def differ(first: Shape, second: Shape) -> bool:
+    """Lengths that depend on the data are left for the compiled program to check."""
+    pairs = zip(first, second, strict=False)
+    return len(first) != len(second) or any(surely(a != b) for a, b in pairs)
+
+
 def plan_layout(
     x: Shape,
     p: Shape,
@@ -200,7 +206,7 @@ def _check_broadcast(
 
 
 def _clash(first: int, second: int) -> bool:
-    """Lengths that depend on the data are left for the compiled program to check."""
+    """As in `differ`, lengths that depend on the data get the benefit of the doubt."""
     return surely(first != 1) and surely(second != 1) and surely(first != second)
 
 

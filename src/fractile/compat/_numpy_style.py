@@ -17,7 +17,7 @@ from .._containers.sequences import leading_shape
 from .._containers.units import has_unit
 from .._containers.unwrap import as_percentages, unwrap, unwrap_beside, unwrap_weights
 from .._core.errors import AxisError
-from .._core.layout import Names, Shape, as_axes
+from .._core.layout import Names, Shape, as_axes, differ
 from .._core.namespace import DType
 from .._core.ranks.methods import METHODS, picks_a_value, resolve_method
 from .._libraries.numpy import HOST, NumPyAxisError
@@ -123,7 +123,7 @@ def _weights(data: Operand, weights: Any, axes: tuple[int, ...] | None, method: 
     xp, array = given.library.xp, given.array
     if is_matched and array.ndim == len(shape):
         array = xp.broadcast_to(array, shape)
-    elif tuple(array.shape) != shape:
+    elif differ(array.shape, shape):
         _check_shape(tuple(array.shape), shape, axes)
         assert axes is not None
         array = xp.permute_dims(array, tuple(sorted(range(len(axes)), key=axes.__getitem__)))
@@ -136,14 +136,14 @@ def _weights(data: Operand, weights: Any, axes: tuple[int, ...] | None, method: 
 
 
 def _check_shape(weights: Shape, shape: Shape, axes: Shape | None) -> None:
-    if weights == shape:
+    if not differ(weights, shape):
         return
     if axes is None:
         raise TypeError(
             f"`weights` have shape {weights} and `a` has {shape}; pass the `axis` that the weights "
             "lie along."
         )
-    if weights != tuple(shape[axis] for axis in axes):
+    if differ(weights, tuple(shape[axis] for axis in axes)):
         raise ValueError(
             f"`weights` have shape {weights}; give them the shape of `a`, {shape}, or that of its "
             f"axes {axes}."

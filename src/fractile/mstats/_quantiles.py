@@ -194,5 +194,6 @@ def _harrell_davis_variance(sample: Sample) -> Array:
 
 
 def _squeezed(array: Any) -> Any:
-    index = tuple(0 if length == 1 else slice(None) for length in array.shape)
-    return array.squeeze() if hasattr(array, "squeeze") else array[index]
+    if hasattr(array, "squeeze"):
+        return array.squeeze()
+    return array[tuple(0 if length == 1 else slice(None) for length in array.shape)]

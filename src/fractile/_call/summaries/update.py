@@ -29,6 +29,7 @@ from ..bad_values import refuse_nans
 from ..check import check_dimension, check_weights
 from ..dtypes import HALF_PRECISIONS, check_same_dtype
 from ..entry import entry_point
+from ..padding import padded
 from ..wrapping import check_weights_shape
 from .places import Place, dtype_of, library_of, place_for
 
@@ -158,6 +159,8 @@ def _laid_out(
 ) -> tuple[Batch, Array | None]:
     """The batch, and which of its weights are bad but could not be refused."""
     ns, xp = place.ns, place.ns.xp
+    if layout.may_be_empty:
+        (data, given), layout = padded(layout, data, given), layout.padded()
     values = layout.slices(xp, place.brought(data.array))
     is_half = place.dtype in HALF_PRECISIONS
     values = ns.to_device(values, xp.float32 if is_half else ns.dtype_named(place.dtype))
