@@ -1,7 +1,10 @@
 """Plain `torch.compile` takes all that an eager call takes, and refuses what it refuses."""
 
+import subprocess
+import sys
 import warnings
 from decimal import Decimal
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -191,3 +194,19 @@ def test_summaries_and_streams(kind):
     *found, (low, high) = compiled(call, "eager")(HOLDERS[kind]())
     assert found == [10, 1, 9, 4]
     assert 3.99 < low <= 4 <= high < 4.01
+
+
+def test_a_keras_variable_keeps_its_gradient(tmp_path, monkeypatch):
+    """In a process of its own, since Keras picks its backend once."""
+    if not find_spec("keras"):
+        pytest.skip("Keras is not installed")
+    monkeypatch.setenv("KERAS_BACKEND", "torch")
+    monkeypatch.setenv("KERAS_HOME", str(tmp_path))
+    script = """
+import keras, torch, fractile
+w = keras.Variable([4.0, 1, 7])
+median = torch.compile(lambda w: fractile.median(w) * 2, backend="aot_eager")(w)
+print(median.item(), torch.autograd.grad(median, w.value)[0].tolist())
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "8.0 [2.0, 0.0, 0.0]\n", done.stderr

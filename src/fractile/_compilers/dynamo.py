@@ -62,14 +62,14 @@ def _suits_a_graph(first: str, args: tuple[Any, ...], kwargs: dict[str, Any]) ->
 
 def _is_held(value: Any) -> bool:
     """Whether a node can take it as an argument."""
-    if type(value) in _SEQUENCES or isinstance(value, torch.Size):
+    if isinstance(value, _SEQUENCES):
         if len(value) > _LONGEST_WORTH_TRACING and not _must_not_break():
             return False
         is_held = all(_is_held(item) for item in value)
         return is_held and (_is_numpy_list(value) or not _has_any(value, (np.ndarray,)))
     if isinstance(value, torch.Tensor):
         return value.layout == torch.strided and not hasattr(value, "get_mask")
-    return value is None or type(value) in (bool, int, float, np.ndarray)
+    return value is None or isinstance(value, (int, float)) or type(value) is np.ndarray
 
 
 def _is_numpy_list(values: Any) -> bool:
@@ -114,10 +114,14 @@ def _pinned(value: Any) -> Any:
     """Python numbers as constants, since ranks are planned from them while tracing."""
     if isinstance(value, float):
         return math.copysign(value, value)  # the compiler has no symbolic form of these two
-    if isinstance(value, int) and not isinstance(value, bool):
+    if isinstance(value, bool):
+        return True if value else False  # noqa: SIM210 (`bool` would stay symbolic)
+    if isinstance(value, int):
         return operator.index(value)
+    if isinstance(value, np.ndarray):
+        return torch.from_numpy(value)
     if _has_any(value, (np.ndarray,)):
-        return torch.from_numpy(np.asarray(value))
+        return torch.from_numpy(np.stack([np.asarray(item) for item in value]))
     return tuple([_pinned(item) for item in value]) if isinstance(value, _SEQUENCES) else value
 
 
