@@ -9,15 +9,9 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import fractile
 from tests.support import CONTINUOUS, KINDS, assert_same, needs
 from tests.transformations.calls import EVERY, TYPICAL, inputs, make
+from tests.transformations.compiling import COMPILER_WARNINGS
 
-# Raised by PyTorch about its own internals.
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::DeprecationWarning:torch"),
-    pytest.mark.filterwarnings("ignore:.*LeafSpec.*:FutureWarning"),
-    pytest.mark.filterwarnings("ignore:`torch.jit.script` is deprecated:FutureWarning"),
-    pytest.mark.filterwarnings("ignore:.*get_attr:UserWarning"),
-    pytest.mark.filterwarnings("ignore:Node .* does not reference an nn.Module:UserWarning"),
-]
+pytestmark = COMPILER_WARNINGS
 
 
 def tensors(variant, *args, **keywords):

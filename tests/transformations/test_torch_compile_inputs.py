@@ -183,7 +183,7 @@ def test_options_inside_the_function():
     assert compiled(call)(X) == 9
 
 
-@pytest.mark.parametrize("kind", ["parameter", "array", "big-endian", "list"])
+@pytest.mark.parametrize("kind", ["parameter", "array", "big-endian", "list", "xarray"])
 def test_summaries_and_streams(kind):
     def call(x):
         summary = stream.Summary().update(x).merge(stream.Summary().update(x))
