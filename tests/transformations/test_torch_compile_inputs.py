@@ -115,11 +115,11 @@ def test_a_function_that_the_compiler_gives_up_on():
         found = []
         for each in holders:
             torch._dynamo.graph_break()
-            found.append(bool(middle(each) == 4))
+            found.append(middle(each))
         return found
 
     holders = [quietly(make) for make in HOLDERS.values()]
-    assert compiled(in_a_loop)(holders) == [True] * len(holders)
+    assert compiled(in_a_loop)(holders) == [4] * len(holders)
 
 
 BAD_CALLS = {
