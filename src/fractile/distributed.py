@@ -119,6 +119,6 @@ def merge(summary: Summary, group: Any = None) -> Summary:
             raise TypeError(f"`summary` is a {type(summary).__name__}; pass a Summary.")
     axis, nan_policy, bins = summary._settings
     merged = Summary(axis, nan_policy, bins=bins)  # type: ignore[arg-type]
-    merged._held = merged_across(collective, summary._settings, summary._held, summary._labels)
-    merged._labels = summary._labels
+    held, labels = summary._held, summary._labels
+    merged._held, merged._labels = merged_across(collective, summary._settings, held, labels)
     return merged

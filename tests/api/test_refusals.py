@@ -160,9 +160,12 @@ for call in (
     lambda: fractile.quantile(x, huge),
     lambda: fractile.median(huge, axis=2),
     lambda: fractile.median(huge, weights=x),
+    lambda: fractile.median(huge.view("m8[s]"), weights=x),
 ):
     with pytest.raises(ValueError, match="shape"):
         call()
+with pytest.raises(TypeError, match="`axis` is range"):
+    fractile.median(x, axis=range(10**12))
 sequences = [range(10**30), [range(10**6)] * 10**6, [huge], range(10**9)]
 for leaf, kind in [([1.0], list), ([], tuple), ([None], collections.deque)]:
     for _ in range(40):

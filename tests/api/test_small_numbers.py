@@ -216,3 +216,10 @@ def test_a_tiny_p_under_jit(method, x64):
 def test_a_traced_subnormal_weight_is_not_absent():
     top = jax.jit(lambda x, w: fractile.quantile(x, 1, weights=w, method="inverted_cdf"))
     assert top(np.array([1, 2], "f4"), np.array([1, 1e-44], "f4")) == 2
+
+
+@pytest.mark.parametrize("p", [1e-9, 1e-12])
+def test_float32_bounds_hold_a_result_far_below_its_neighbour(p):
+    summary = stream.Summary().update(np.array([0, 1], "f4"), [1e-14, 10])
+    low, high = summary.bounds(p, method="harrell-davis")
+    assert low <= mpmath.betainc(11 * p, 11 * (1 - p), 1e-15, 1, regularized=True) <= high

@@ -171,3 +171,16 @@ def test_one_long_slice_needs_little_memory(pattern, rng):
 def test_a_batch_needs_little_memory(shape, axis, method, rng):
     x = rng.normal(size=shape)
     assert extra_memory(fractile.quantile, x, [0.25, 0.5, 0.75], axis=(axis,), method=method) < 0.35
+
+
+@pytest.mark.parametrize("length", [3, 40, 200_000])
+@pytest.mark.parametrize("method", ["linear", "lower", "harrell-davis"])
+def test_a_value_that_is_left_out_never_stands_for_an_infinity(length, method):
+    for first, keywords in [
+        (5.0, {"weights": torch.arange(length) > 0}),
+        (torch.nan, {"nan_policy": "omit"}),
+    ]:
+        x = torch.tensor([first, *[1.0] * (length - 2), torch.inf], requires_grad=True)
+        found = fractile.quantile(x, [0, 1], method=method, **keywords)
+        assert found.tolist() == [1, torch.inf]
+        assert torch.autograd.grad(found.sum(), x)[0][0] == 0

@@ -10,7 +10,8 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import xarray as xr
-from astropy.table import Table
+from astropy.table import QTable, Table
+from astropy.units import m
 from xarray.testing import assert_allclose, assert_identical
 
 import fractile
@@ -135,6 +136,56 @@ def test_a_column_without_labels_lies_along_the_rows(table, rows):
     assert fractile.median(x, axis=1, weights=weights[:2]).tolist() == [10, 20, 30][:rows]
 
 
+@pytest.mark.parametrize("column", [pd.Series, pl.Series])
+def test_other_columns_go_by_position_whatever_their_length(column):
+    assert fractile.quantile(FRAME[:2], column([0.0, 1])).tolist() == [1, 20]
+    assert fractile.quantile(FRAME[:2], column([0.0, 1]), axis=1).tolist() == [[1, 10], [2, 20]]
+    assert (
+        fractile.quantile(FRAME, column([0.0, 0.5, 1]), axis=(0,)).tolist() == FRAME.values.tolist()
+    )
+    assert mstats.tmin(FRAME[:2], column([2, 5])).tolist() == [2, 10]
+    found = like_numpy.quantile(FRAME[:2], 0.5, 1, weights=column([1, 9]), method="inverted_cdf")
+    assert found.tolist() == [10, 20]
+
+
+TENTHS = np.array([0.1, 0.2, 0.3])
+LEVELS = pd.MultiIndex.from_arrays([list("xxy"), TENTHS], names=["k", "t"])
+LATE = pd.Index(np.array(["2000", "2001", "9999"], "M8[s]"))
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "are_the_same"),
+    [
+        (*[pd.IntervalIndex.from_tuples([(0, 2), (1, 3), (2, 4)])] * 2, True),
+        (*(pd.IntervalIndex.from_breaks([0, 0.1, 0.2, end]) for end in (0.3, 0.1 + 0.2)), True),
+        (LEVELS, LEVELS.swaplevel(), True),
+        (LEVELS, LEVELS.to_flat_index(), True),
+        (LEVELS, LEVELS.set_levels(TENTHS.astype("f4"), level="t"), True),
+        (*[pd.Index([1, np.nan, 2])] * 2, True),
+        (*[pd.Index(["a", None, 2])] * 2, True),
+        (pd.CategoricalIndex(list("abc")), pd.Index(list("abc")), True),
+        (*(pd.date_range("2026", periods=3, unit=unit) for unit in ("s", "ns")), True),
+        (pd.Index([0.5, 1.5, 2.5]), pd.interval_range(0, 3), False),
+        (LATE, pd.date_range("2000", periods=3, unit="ns"), False),
+        (LEVELS, pd.Index(list("xyz")), False),
+    ],
+    ids=range(12),
+)
+def test_every_kind_of_index(ours, theirs, are_the_same):
+    x, weights = pd.Series([1, 2, 3], ours), pd.Series([1, 0, 0], theirs)
+    assert fractile.median(x, weights=weights) == 1
+    assert fractile.median(x, weights=weights.iloc[::-1]) == (1 if are_the_same else 3)
+    assert fractile.median(x, weights=weights.iloc[[1, 0, 2]]) == (1 if are_the_same else 2)
+
+
+def test_a_column_of_quantities_lies_along_the_rows():
+    table = QTable({"a": [1, 2, 3] * m, "w": [0, 0, 1] * m})
+    assert fractile.median(table, weights=table["w"], method="inverted_cdf").value.tolist() == [
+        3,
+        1,
+    ]
+
+
 def test_the_members_of_a_list():
     members = [FIELD, FIELD.T.sortby("level"), FIELD.isel(site=[1, 0]), FIELD.values]
     assert_same(fractile.median(members), FIELD)
@@ -202,6 +253,19 @@ def test_a_named_axis_keeps_masks_and_nulls():
         assert_same(found, [[0.5, 0], [np.nan] * 2])
         assert_same(found.y, [2, np.nan])
     assert mstats.tmin(x, np.array([[2], [60]]), "t").values.tolist() == [2, 60]
+
+
+def test_names_that_a_dataset_has_already():
+    data = xr.Dataset({"a": (("s", "t"), [[1.0, 2], [3, 4]]), "y": ("t", [1.0, 2])}, {"t": [5, 6]})
+    twice = fractile.quantile(fractile.quantile(data, 0.9, axis="t"), 0.5, axis="s")
+    assert_allclose(twice, data.quantile(0.9, "t").quantile(0.5, "s"))
+    assert_identical(
+        fractile.median(data, axis="t", keepdims=True), data.median("t", keepdims=True)
+    )
+    assert fractile.estimated_cdf(data, 1.5, axis="t")["y"] == 0.5
+    with pytest.raises(ValueError, match="has a variable 'y' already"):
+        fractile.estimated_cdf(data, [1, 2], axis="t")
+    assert fractile.quantile(twice.a.expand_dims("s"), [0, 1], axis="s").dims == ("quantile",)
 
 
 def test_datasets():

@@ -7,12 +7,13 @@ import dask.array as da
 import jax.numpy as jnp
 import netCDF4
 import numpy as np
+import pyarrow as pa
 import pytest
 import torch
 from astropy.nddata import NDData
 
 import fractile
-from fractile import stream
+from fractile import mstats, stream
 from fractile.compat import numpy as like_numpy
 from fractile.compat import torch as like_torch
 from tests.containers.functions import EVERY_CALL, MISSING, VALUES, expected, filled
@@ -113,6 +114,16 @@ def test_a_masked_point_gives_a_masked_result(convert):
     x, points = convert([[1.0, 2, 3], [0, 2, 4]]), np.ma.array([2.0, -999], mask=[0, 1])
     found = fractile.estimated_cdf(x, points, axis=1)
     assert (found.compute() if convert is da.asarray else found).tolist() == [[0.5, None]] * 2
+
+
+@pytest.mark.parametrize("hidden", [0.25, 3.5])
+def test_masked_limits(hidden):
+    x, limit = [1.0, 2, 3, 40], np.ma.array(hidden, mask=True)
+    for call in (mstats.tmin, mstats.scoreatpercentile, fractile.trim_mean):
+        with pytest.raises(ValueError, match=r"masked|is nan"):
+            call(x, limit)
+    for limits in (np.ma.array([2, hidden], mask=[0, 1]), pa.array([2, None])):
+        assert mstats.tmin(np.transpose([x, x]), limits).tolist() == [2, None]
 
 
 def test_jagged_points():

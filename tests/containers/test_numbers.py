@@ -17,7 +17,7 @@ import torch
 import xarray as xr
 
 import fractile
-from fractile import stream
+from fractile import mstats, stream
 from fractile.compat import numpy as like_numpy
 from tests.containers.functions import EVERY_CALL, MISSING, VALUES, WITH_NANS, expected, filled
 from tests.support import assert_same
@@ -85,6 +85,38 @@ def test_nulls_among_integer_points_and_batches():
         stream.Summary(nan_policy="raise").update(pl.Series([1, None]))
 
 
+def test_a_batch_without_values_has_no_dtype():
+    seconds = np.array([1, 3], "m8[s]")
+    for later in ([], [None], pl.Series([None]), pa.array([None])):
+        assert stream.quantile([[1, 3], later], 0.5, nan_policy="omit") == 2
+        assert stream.quantile([seconds, later], 0.5, nan_policy="omit") == seconds.mean()
+        assert stream.Summary(0, "omit").update([1, 3]).update(later).count == 2
+        assert_same(fractile.estimated_cdf(seconds, later, keepdims=True), [np.nan] * len(later))
+    assert stream.quantile([[1, 2], [3, None]], 0.5, nan_policy="omit") == 2
+    assert np.isnan(stream.quantile([[1, 2], [3, None]], 0.5))
+    assert np.isnat(stream.quantile([seconds, [None]], 0.5))
+    for bad in ([[1, 2], [3.5, None]], [seconds, [3.0, None]]):
+        with pytest.raises(TypeError, match=r"dtype float64|Only some batches"):
+            stream.quantile(bad, 0.5)
+
+
+@pytest.mark.parametrize("x", [pl.Series([1, None, 3]), np.ma.masked_all(2, int)])
+@pytest.mark.parametrize("q", [0.5, [0.5]])
+def test_out_gets_nan_for_what_is_missing(x, q):
+    assert np.isnan(like_numpy.quantile(x, q, method="lower", out=np.zeros(1)))
+    with pytest.raises(TypeError, match="can't hold"):
+        like_numpy.quantile(x, q, method="lower", out=np.zeros(1, int))
+
+
+def test_what_would_be_lost_in_silence_is_refused():
+    with pytest.raises(TypeError, match="would round"):
+        fractile.winsorize(xr.DataArray(pd.array(LARGE), dims="t"), 0, axis="t", nan_policy="omit")
+    with pytest.raises(TypeError, match="had to be copied"):
+        mstats.winsorize(pd.Series([1, None, 9], dtype="Int64"), 0.4, inplace=True)
+    with pytest.raises(ValueError, match="would write to an array that is read-only"):
+        mstats.winsorize(pa.array([1.0, 2, 9]), 0.4, inplace=True)
+
+
 def test_the_wider_columns_of_polars():
     assert fractile.median(pl.Series([1, 5, None, 6], dtype=pl.Int128), nan_policy="omit") == 5
     rows = pl.Series([[1, None], None, [3, 8]], dtype=pl.Array(pl.Int32, 2))
@@ -112,7 +144,12 @@ else:
         with keras.StatelessScope([(w, value)]):
             return fractile.median(w) + fractile.quantile([w, w], 1)[0]
     gradient = jax.grad(loss)(w.value)
+    def of_numpy_data(value):
+        with keras.StatelessScope([(w, value)]):
+            return fractile.estimated_cdf([-2.0, 2], w).sum()
+    assert jax.jit(jax.grad(of_numpy_data))(w.value)[0] == 0.25
 assert gradient.tolist() == [1, 1, 0], gradient
+assert fractile.median([5, 6, 7], weights=w) == 7
 """
     keras = {"KERAS_BACKEND": backend, "KERAS_HOME": str(tmp_path)}
     subprocess.run([sys.executable, "-c", script], check=True, env=os.environ | keras)

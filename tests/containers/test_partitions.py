@@ -79,3 +79,6 @@ def test_partitions_that_are_empty_or_differ_in_dtype():
     series = dd.from_map(lambda i: parts[i], range(3), meta=(None, "f8"), enforce_metadata=False)
     assert fractile.median(series, nan_policy="omit") == 2
     assert np.isnan(fractile.median(series[series > 9]))
+    frame = dd.from_pandas(FRAME, 2)
+    assert np.isnan(fractile.mquantiles(frame[frame.x > 9], axis=0, limit=(4, None))).all()
+    assert np.isnat(fractile.median(frame[frame.x > 9].astype("m8[s]"))).all()

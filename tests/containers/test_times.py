@@ -162,6 +162,7 @@ LATE, FINE = np.array(["9999-12-31"], "M8[s]"), np.array([1], "M8[ns]")
         lambda: fractile.median(pd.DataFrame({"a": LATE, "b": FINE})),
         lambda: fractile.median([da.asarray(LATE), da.asarray(FINE)]).compute(),
         lambda: stream.quantile([FINE, LATE], 0.5),
+        lambda: like_numpy.quantile(LATE, [0.5], out=FINE.copy()),
         lambda: fractile.median([datetime.timedelta.max]),
         lambda: fractile.median([np.timedelta64(1, "M"), np.timedelta64(1, "D")]),
         lambda: mstats.tsem(np.array([1 - 2**63, 2**63 - 1]).view("m8[s]"), ddof=1.9),

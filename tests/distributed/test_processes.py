@@ -186,6 +186,8 @@ def on_labels(rank):
             call()
     merged = distributed.merge(Summary().update(frame)).update(frame[["b", "a"]] * 0 - [1, 2])
     assert merged.min.tolist() == [-2, -1]
+    own = [Summary(), Summary().update(frame.to_numpy()), *[Summary().update(frame)] * 2][rank]
+    assert distributed.merge(own).update(frame[["b", "a"]] * 0 - [1, 2]).min.tolist() == [-2, -1]
 
 
 def on_nulls_of_one_rank(rank):

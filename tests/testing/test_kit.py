@@ -226,3 +226,11 @@ def test_progress_on_a_terminal():
     os.close(ours)
     os.close(theirs)
     assert b"numpy: 1/" in shown
+
+
+def test_a_function_that_refuses_every_call_does_not_conform():
+    def refuses(a, q, axis=None, method=None):
+        raise ValueError("no")
+
+    assert not run("numpy", function=refuses).conforms
+    assert run("numpy", cases=[each for each in cases() if each.raises]).conforms

@@ -210,3 +210,32 @@ print(median.item(), torch.autograd.grad(median, w.value)[0].tolist())
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout == "8.0 [2.0, 0.0, 0.0]\n", done.stderr
+
+
+def test_numpy_values_in_sequences_of_any_kind():
+    low, doubled = np.float64(0.4), np.arange(5, dtype="f4") * 2
+
+    def calls(x):
+        limited = fractile.mquantiles(x, limit=(low, None))
+        return limited, mstats.tmean(x, (low, x.max())), fractile.median([x, doubled])
+
+    torch._dynamo.reset()
+    x = torch.arange(5.0)
+    torch.testing.assert_close(
+        torch.compile(calls, backend="aot_eager", fullgraph=True)(x), calls(x)
+    )
+
+
+def test_a_numpy_scalar_made_while_compiling():
+    torch._dynamo.reset()
+    compiled = torch.compile(
+        lambda x: fractile.mquantiles(x, 0.25, 1 / np.sqrt(4.0), 0.5), backend="aot_eager"
+    )
+    assert compiled(torch.arange(4.0)) == 0.5
+
+
+def test_a_summary_of_numpy_meets_a_tensor():
+    torch._dynamo.reset()
+    summary = stream.Summary(bins=64).update(np.arange(3, dtype="f4"))
+    compiled = torch.compile(lambda x: summary.update(x).count, backend="aot_eager")
+    assert compiled(torch.arange(5.0)) == 8

@@ -12,7 +12,13 @@ from .._containers.operand import Form, Operand
 from .._containers.partitions import is_partitioned
 from .._containers.scales import Scale
 from .._containers.tables import is_table
-from .._containers.unwrap import unwrap, unwrap_beside, unwrap_with_scale, with_array
+from .._containers.unwrap import (
+    as_later_batch,
+    unwrap,
+    unwrap_beside,
+    unwrap_with_scale,
+    with_array,
+)
 from .._core.layout import Names, as_axes, plan_layout
 from .._core.ranks.methods import resolve_method
 from .._libraries.numpy import HOST, dtype_name, widened, working_dtype
@@ -104,6 +110,8 @@ class _Reader:
                 _only_array(batch), None, self._labels, self._axis
             )
             data = unwrap_with_scale(batch, "batch")
+            if self._channels is not None:
+                data = as_later_batch(data, dtype_name(self.dtype), self.scale is not None)
             yield self._rows(self._on_one_scale(data), data.scale and data.scale.nulls)
         if number == 0:
             raise changed_batches() if self._batches else ValueError("`batches` is empty.")
@@ -125,7 +133,7 @@ class _Reader:
             if theirs.in_ticks and data.present is not None:
                 array = HOST.xp.where(data.present, array, 0)
             data = with_array(data, self.scale.converted(array, theirs, "batch"), "batch")
-        elif scale := self.scale or theirs:
+        elif scale := theirs or (not _is_all_absent(data) and self.scale):
             raise TypeError(f"Only some batches hold {scale.description}; {scale.remedy}.")
         return unwrap(data, "batch")
 
@@ -152,6 +160,10 @@ class _Reader:
         present = data.present
         present = None if present is None else layout.slices(HOST.xp, library.read(present))
         return tallies.as_matrix(Rows(layout.slices(HOST.xp, values), present))
+
+
+def _is_all_absent(data: Operand) -> bool:
+    return data.present is not None and data.library.never(data.present)
 
 
 def _restartable(batches: Any) -> Callable[[], Iterable[Any]]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from .._containers.operand import Operand
 from .._core.errors import ArgumentTypeError
-from .._core.layout import Axis
+from .._core.layout import Axis, as_axes
 from .._core.namespace import DType
 from .._core.ranks.methods import Inverse, resolve_method
 from .._libraries.numpy import HOST
@@ -14,6 +14,7 @@ from .estimator import Estimator
 from .probabilities import host_values
 
 NAN_POLICIES = ("propagate", "omit", "raise")
+_MOST_AXES = 64  # as in NumPy
 _WEIGHT_KINDS = ("frequency", "relative")
 
 
@@ -91,11 +92,11 @@ def checked_axis(axis: Any) -> Axis:
     if axis is None or type(axis) is int:
         return axis
     try:
-        if (isinstance(axis, tuple | list | range) or getattr(axis, "ndim", 0) == 1) and len(axis):
+        if as_axes(axis) is axis and 0 < len(axis) <= _MOST_AXES:
             return tuple(map(operator.index, axis))
         if not isinstance(axis, bool):
             return operator.index(axis)
-    except TypeError:
+    except (OverflowError, TypeError):
         pass
     raise ArgumentTypeError(
         f"`axis` is {axis!r}; pass an integer, a non-empty tuple of integers or None. "

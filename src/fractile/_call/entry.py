@@ -10,6 +10,7 @@ from .._containers.opening import is_plain
 from .._containers.operand import Operand
 from .._containers.tensors import is_jagged
 from .._containers.unwrap import unwrap_with_scale
+from .._containers.wrappers import wrapped_array
 from .._core.namespace import Array
 from .._libraries.numpy import HOST, run_quietly
 from .._libraries.registry import adapter_of, run_on_device
@@ -59,6 +60,9 @@ def _as_entry_point(terms: Terms | None, function: Function) -> Function:
                 continue
             cls: type = type(value)
             run, tracer = run_on_device, _tracer_of(cls)
+            if tracer == "wrapper":
+                value = wrapped_array(value)
+                tracer = _tracer_of(cast(type, type(value)))
             if tracer == "fx":
                 from .._compilers import fx
 
@@ -124,11 +128,11 @@ def moved_beside(traced: Array, data: Any) -> Any:
 
 @functools.lru_cache(maxsize=128)
 def _tracer_of(cls: type) -> str | None:
-    """Which tracer hands out objects of this class in place of arrays."""
+    """Which tracer hands out objects of this class in place of arrays, unless they wrap one."""
     for name, module, stand_in in (("fx", "torch.fx", "Proxy"), ("jax", "jax.core", "Tracer")):
         if issubclass(cls, getattr(sys.modules.get(module), stand_in, ())):
             return name
-    return None
+    return "wrapper" if hasattr(cls, "__jax_array__") else None
 
 
 def _explain_signature(

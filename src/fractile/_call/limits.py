@@ -35,6 +35,8 @@ def checked_share(share: Any) -> float:
     if type(share) is not float:
         given = unwrap_numbers(share, "limits")
         number = given.values_on_host() if given.array.ndim == 0 else None
+        if given.present is not None:
+            raise ValueError("`limits` holds a masked entry; pass a share, or None for no limit.")
         if number is None:
             raise ValueError(
                 f"`limits` holds {share!r}; pass Python numbers. In a compiled function "
@@ -70,18 +72,28 @@ def keep_between(
 ) -> Operand:
     """The data, with what is not between the bounds masked. So is NaN, by any bound."""
     if low is not None:
-        data = data.keep_only(_compare(data, operator.ge if inclusive[0] else operator.gt, low))
+        data = _within(data, operator.ge if inclusive[0] else operator.gt, low)
     if high is not None:
-        data = data.keep_only(_compare(data, operator.le if inclusive[1] else operator.lt, high))
+        data = _within(data, operator.le if inclusive[1] else operator.lt, high)
     return data
 
 
-def _compare(data: Operand, compare: Callable[[Any, Any], Array], bound: Any) -> Array:
+def _within(data: Operand, compare: Callable[[Any, Any], Array], bound: Any) -> Operand:
+    """In an array of bounds, one that is NaN, null or masked keeps nothing."""
+    given = unwrap_beside(data, bound, "limit", are_points=True)
+    if (isinstance(bound, Real) and bound != bound) or (
+        given.present is not None and not given.array.ndim
+    ):
+        raise ValueError("A limit is NaN or masked; pass a number, or None for no limit.")
+    data = data.keep_only(_compare(data, compare, bound, given))
+    return data if given.present is None else data.keep_only(given.present)
+
+
+def _compare(
+    data: Operand, compare: Callable[[Any, Any], Array], bound: Any, given: Operand
+) -> Array:
     """In the data's own type."""
     ns, xp = data.library, data.library.xp
-    if isinstance(bound, Real) and bound != bound:
-        raise ValueError("A limit is NaN; pass a number, or None for no limit.")
-    given = unwrap_beside(data, bound, "limit", are_points=True)
     if data.kind == "float":
         is_long = widest_float(ns, data.array.dtype) != ns.real
         if isinstance(bound, Real) and not is_long:

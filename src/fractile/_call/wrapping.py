@@ -7,7 +7,7 @@ from .._containers.opening import is_plain
 from .._containers.operand import Operand
 from .._containers.sequences import leading_shape
 from .._containers.unwrap import unwrap, unwrap_beside, unwrap_weights
-from .._core.layout import Names, plan_layout
+from .._core.layout import Names, Shape, plan_layout
 from .._core.namespace import Array, is_static, union
 from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
@@ -25,20 +25,15 @@ def unwrap_arguments(
         p.find_constant()
     if weights is None:
         return data, p, None
-    check_weights_shape(data, weights, estimator.names)
+    if not is_plain(weights):  # else the plan checks it
+        check_weights_shape(data.array.shape, weights, estimator.names)
     return data, p, unwrap_weights(data, weights)
 
 
-def check_weights_shape(data: Operand, weights: Any, names: Names) -> None:
+def check_weights_shape(shape: Shape, weights: Any, names: Names) -> None:
     """Before a container is opened, which reads its values."""
-    shape = tuple(data.array.shape)
-    if (
-        weights is not None
-        and not is_plain(weights)
-        and (given := leading_shape(weights))
-        and is_static(*shape)
-    ):
-        plan_layout(shape, (), given, None, None, names, "dropped")
+    if (given := leading_shape(weights)) and is_static(*shape):
+        plan_layout(tuple(shape), (), given, None, None, names, "dropped")
 
 
 def masked_at_points(plan: Plan, data: Operand, points: Operand, result: Any) -> Any:

@@ -65,17 +65,20 @@ def _is_held(value: Any) -> bool:
     if isinstance(value, _SEQUENCES):
         if len(value) > _LONGEST_WORTH_TRACING and not _must_not_break():
             return False
-        is_held = all(_is_held(item) for item in value)
-        return is_held and (_is_numpy_list(value) or not _has_any(value, (np.ndarray,)))
+        return all(_is_held(item) for item in value)
     if isinstance(value, torch.Tensor):
         return value.layout == torch.strided and not hasattr(value, "get_mask")
     return value is None or isinstance(value, (int, float)) or type(value) is np.ndarray
 
 
-def _is_numpy_list(values: Any) -> bool:
-    """To the compiler, a NumPy scalar is an array too."""
-    are_numbers = all(isinstance(item, (int, float, np.ndarray)) for item in values)
-    return are_numbers and _has_any(values, (np.ndarray,))
+def _is_from_numpy(value: Any) -> bool:
+    """An array, or a list that NumPy makes one of. To the compiler, a scalar is an array too."""
+    if not isinstance(value, (list, tuple)):
+        return isinstance(value, np.ndarray)
+    if not all(isinstance(item, (int, float, np.ndarray)) for item in value):
+        return False
+    shapes = [item.shape if isinstance(item, np.ndarray) else () for item in value]
+    return _has_any(value, (np.ndarray,)) and all(shape == shapes[0] for shape in shapes)
 
 
 def _has_any(value: Any, classes: tuple[type, ...]) -> bool:
@@ -97,7 +100,7 @@ def _accelerates() -> bool:
 def _record(place: tuple[str, str], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     """A node may hold no strings, so they go in as character codes."""
     given = [*args, *kwargs.values()]
-    from_numpy = tuple([i for i, value in enumerate(given) if _has_any(value, (np.ndarray,))])
+    from_numpy = tuple([i for i, value in enumerate(given) if _is_from_numpy(value)])
     strings = tuple([i for i, value in enumerate(given) if isinstance(value, str)])
     words = [*place, *[""] * len(args), *kwargs, *[given[i] for i in strings]]
     text = tuple([ord(character) for character in _SEPARATOR.join(words)])
@@ -120,7 +123,7 @@ def _pinned(value: Any) -> Any:
         return operator.index(value)
     if isinstance(value, np.ndarray):
         return torch.from_numpy(value)
-    if _has_any(value, (np.ndarray,)):
+    if _is_from_numpy(value):
         return torch.from_numpy(np.stack([np.asarray(item) for item in value]))
     return tuple([_pinned(item) for item in value]) if isinstance(value, _SEQUENCES) else value
 

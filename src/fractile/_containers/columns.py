@@ -52,7 +52,7 @@ def of_polars(column: Any, name: str) -> Contents:
         )
         rows = len(valid), dtype.size
         found = of_polars(flat, name).map(lambda each: each.reshape(*rows, *each.shape[1:]))
-    elif str(dtype).endswith("Int128") or dtype == polars.Null:  # which NumPy lacks
+    elif str(dtype).endswith("Int128"):  # which NumPy lacks
         found = from_objects(as_objects(valid.to_list(), (len(valid),)), name)
     else:
         found = _of_numpy(as_array(valid, name), name)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.errors import ArgumentTypeError
 from .contents import Contents
 from .labels import AxisLabels
 from .tables import is_instance
@@ -54,9 +55,10 @@ def of_slices(
     sizes, name = {**listing.sizes, **kept}, getattr(data, "name", None)
     values = _storable(result).reshape(tuple(sizes.values()))
     attrs = data.attrs if keeps_attrs else None
-    labelled = sys.modules["xarray"].DataArray(
-        values, coords_within(data, kept), tuple(sizes), name, attrs
+    coords = (
+        coords_within(data, kept).to_dataset().drop_vars(listing.coords, errors="ignore").coords
     )
+    labelled = sys.modules["xarray"].DataArray(values, coords, tuple(sizes), name, attrs)
     return labelled.assign_coords(listing.coords)
 
 
@@ -67,5 +69,10 @@ def coords_within(value: Any, dims: Any) -> Any:
 
 
 def _storable(result: Any) -> Any:
-    """xarray puts NaN or NaT in place of what is masked."""
+    """xarray puts NaN or NaT in place of what is masked, and so makes floats of integers."""
+    if np.ma.is_masked(result) and result.dtype.kind in "iu" and (abs(result) > 2**53).any():
+        raise ArgumentTypeError(
+            "Some results are missing, and the floats that xarray needs for that would round the "
+            "others. Pass `axis` by number, which gives masked integers."
+        )
     return result if hasattr(result, "reshape") else np.asarray(result)

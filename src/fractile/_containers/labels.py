@@ -4,7 +4,6 @@ The same labels in another order are aligned, and the dimensions of xarray are m
 With other labels, xarray's arrays are refused, and all others go by position.
 """
 
-import sys
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -14,13 +13,12 @@ import numpy as np
 from .._core.namespace import Array
 from .._libraries.numpy import HOST
 from .._libraries.registry import adapter_of
-
-_FLOAT32_ULPS, _FLOAT64_ULPS = 2.0**-22, 2.0**-50  # a few roundings
+from .indexes import order_of
 
 
 class AxisLabels(NamedTuple):
     name: Hashable = None  # of a dimension of xarray
-    index: Any = None  # an Index of pandas or Dask, or a tuple
+    index: Any = None  # see `indexes`
 
 
 Labels: TypeAlias = tuple[AxisLabels, ...]
@@ -71,7 +69,7 @@ def reordering(theirs: Labels, ours: Labels, name: str, free: Collection[int] = 
 def are_alike(theirs: AxisLabels, ours: AxisLabels) -> bool:
     """Whether both have the same labels, in any order."""
     has_both = theirs.index is not None and ours.index is not None
-    return has_both and _order(*_as_indexes(theirs.index, ours.index)) is not None
+    return has_both and order_of(theirs.index, ours.index) is not None
 
 
 def _by_name(
@@ -101,7 +99,7 @@ def _places(theirs: AxisLabels, ours: AxisLabels, name: str) -> np.ndarray | Non
     """Where each of our labels is among theirs; None if they are taken as they come."""
     if theirs.index is None or ours.index is None:
         return None
-    order = _order(*_as_indexes(theirs.index, ours.index))
+    order = order_of(theirs.index, ours.index)
     if order is None and theirs.name is not None and ours.name is not None:
         raise ValueError(
             f"`{name}` has other labels along {ours.name!r} than the data. Select or reindex it "
@@ -113,63 +111,3 @@ def _places(theirs: AxisLabels, ours: AxisLabels, name: str) -> np.ndarray | Non
             "matched. Put both in one order, or pass a plain array."
         )
     return order and order.places
-
-
-class _Order(NamedTuple):
-    places: np.ndarray | None = None  # None: they are in our order
-    repeats: bool = False
-
-
-def _as_indexes(*indexes: Any) -> list[Any]:
-    """Both in memory. Tuples stay, unless the other one is an Index."""
-    lazy = [each.optimize() for each in indexes if hasattr(each, "dask")]
-    if len(lazy) == 2 and lazy[0].__dask_keys__() == lazy[1].__dask_keys__():
-        return [(), ()]  # they come from one frame
-    if all(isinstance(each, tuple) for each in indexes):
-        return list(indexes)
-    loaded = (each.compute() if hasattr(each, "dask") else each for each in indexes)
-    return [sys.modules["pandas"].Index(i) if isinstance(i, tuple) else i for i in loaded]
-
-
-def _order(theirs: Any, ours: Any) -> _Order | None:
-    """None if the labels are not the same."""
-    if len(theirs) != len(ours):
-        return None
-    if theirs == ours if isinstance(ours, tuple) else theirs.equals(ours):
-        return _Order()
-    if isinstance(ours, tuple) or not (theirs.is_unique and ours.is_unique):
-        place_of = {label: place for place, label in enumerate(theirs)}
-        if place_of.keys() == set(ours):
-            return _Order(np.array([place_of[each] for each in ours]), len(place_of) < len(ours))
-    elif theirs.nlevels == ours.nlevels and not getattr(theirs, "is_overlapping", False):
-        places = theirs.get_indexer(ours)
-        if (places >= 0).all():
-            return _Order(places)
-    if isinstance(ours, tuple) and not all(isinstance(each, float) for each in (*theirs, *ours)):
-        return None
-    return _order_of_floats(np.asarray(theirs), np.asarray(ours))
-
-
-def _order_of_floats(theirs: np.ndarray, ours: np.ndarray) -> _Order | None:
-    """Files often round coordinates to float32."""
-    kinds = {theirs.dtype.kind, ours.dtype.kind}
-    if "f" not in kinds or not kinds <= set("fiu") or ours.ndim != 1:
-        return None
-    ascending = [each.argsort(kind="stable") for each in (theirs, ours)]
-    given, wanted = theirs[ascending[0]].astype(float), ours[ascending[1]].astype(float)
-    size = np.where(np.isfinite(wanted), np.abs(wanted), 0)
-    room = size * _FLOAT32_ULPS + size.max() * _FLOAT64_ULPS
-    if np.float32 not in (theirs.dtype, ours.dtype):  # a shift by a whole step is no rounding
-        gaps = np.diff(wanted, prepend=-np.inf, append=np.inf)
-        gaps = np.where(gaps > 0, gaps, np.inf)
-        room = np.minimum(room, np.minimum(gaps[:-1], gaps[1:]) / 2)
-
-    def are_close(first: np.ndarray, second: np.ndarray) -> bool:
-        return bool(np.isclose(first, second, 0, room, equal_nan=True).all())
-
-    if are_close(theirs[ascending[1]].astype(float), wanted):
-        return _Order()
-    if not are_close(given, wanted):
-        return None
-    repeats = bool((np.diff(given) == 0).any() or (np.diff(wanted) == 0).any())
-    return _Order(ascending[0][ascending[1].argsort()], repeats)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.layout import as_axes
 from .contents import Contents
+from .indexes import is_default
 from .labels import UNLABELLED, Labels, Reordering, are_alike, reordering
 from .opening import contents_of, contents_of_data, is_plain
 from .partitions import contents_beside
@@ -59,14 +60,14 @@ def _lined_up(
     if given.labels is None:
         return given
     theirs = given.labels
-    if _lies_along_rows(given, data, reduced):
+    if _lies_along_rows(given, data, name, reduced):
         given, theirs = given.map(lambda column: column[:, None]), (*theirs, UNLABELLED)
     lined_up = given.map(reordering(theirs, ours, name, free))
     return replace(lined_up, labels=(UNLABELLED,) * lined_up.array.ndim)
 
 
-def _lies_along_rows(given: Contents, data: Contents, reduced: Collection[int]) -> bool:
-    """Of a column beside a table. Its labels tell or, if one of them has none, its length."""
+def _lies_along_rows(given: Contents, data: Contents, name: str, reduced: Collection[int]) -> bool:
+    """Of a column beside a table. Its labels tell, or else the length of weights."""
     assert given.labels is not None
     assert data.labels is not None
     if (len(given.labels), len(data.labels)) != (1, 2):
@@ -76,10 +77,14 @@ def _lies_along_rows(given: Contents, data: Contents, reduced: Collection[int]) 
         return False
     if are_alike(column, columns):
         return False
-    if column.index is not None and rows.index is not None:
-        return are_alike(column, rows)
+    if name != "weights":
+        return 0 not in reduced and not is_default(column.index) and are_alike(column, rows)
     height, width = data.array.shape
-    return bool(given.array.shape[0] == height and (height != width or 1 not in reduced))
+    if not is_default(column.index) and rows.index is not None:
+        return are_alike(column, rows)
+    if height == width and 1 in reduced:
+        return 0 in reduced and are_alike(column, rows)
+    return bool(given.array.shape[0] == height)
 
 
 def reordered(data: Contents, order: Reordering, value: Any, name: str) -> Any:

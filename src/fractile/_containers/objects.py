@@ -1,6 +1,7 @@
 """Arrays of Python objects, and anything else that NumPy can make an array of."""
 
 import sys
+from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, cast
@@ -24,7 +25,7 @@ def as_array(value: Any, name: str, dtype: Any = None) -> np.ndarray:
         TypeError,
         ValueError,
     ) as error:
-        if "inhomogeneous" in str(error):
+        if isinstance(value, Sequence) and "inhomogeneous" in str(error):
             raise ragged(name) from error
         raise _no_array(value, name) from error
 

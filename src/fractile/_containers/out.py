@@ -7,6 +7,8 @@ import numpy as np
 from .._core.namespace import Array
 from .._libraries.numpy import HOST
 from .._libraries.registry import adapter_of
+from .contents import time_kind
+from .resolutions import in_resolution
 from .units import has_unit, write_quantity
 
 
@@ -22,6 +24,8 @@ def write_into(out: Any, result: Array, name: str, converts: bool = True) -> Any
             f"`{name}` has dtype {out.dtype} on {library.device}, but the result has "
             f"{result.dtype} on {source.device}; make them the same."
         )
+    if library is HOST:
+        result = _storable_in(out, result, name)
     if source.kind(result.dtype) == "float" and library.kind(out.dtype) in ("int", "bool"):
         raise TypeError(f"`{name}` has dtype {out.dtype}, which can't hold {result.dtype}.")
     if library.name == "torch" and 0 in out.shape:  # as its own functions do
@@ -40,3 +44,15 @@ def write_into(out: Any, result: Array, name: str, converts: bool = True) -> Any
             f"{library.name} arrays can't be changed; leave `{name}` out and use the result."
         ) from error
     return out
+
+
+def _storable_in(out: np.ndarray, result: Array, name: str) -> Array:
+    """Assigning it would show what lies under a mask, and let times wrap."""
+    if not out.flags.writeable:
+        raise ValueError(f"`{name}` would write to an array that is read-only; use the result.")
+    if time_kind(result):
+        is_finer = time_kind(out) == time_kind(result) and np.can_cast(result.dtype, out.dtype)
+        return in_resolution(np.asanyarray(result), out.dtype, name) if is_finer else result
+    if np.ma.is_masked(result) and not np.ma.isMaskedArray(out):
+        return np.ma.filled(result if result.dtype.kind == "f" else result.astype(float), np.nan)
+    return result

@@ -36,7 +36,11 @@ def from_partitions(frame: Any, name: str, contents_of: Opener) -> Contents:
 
     partitions = frame.to_delayed()
     surveys = dask.compute(*(dask.delayed(_survey)(each, name, contents_of) for each in partitions))
-    filled = [each.empty for each in surveys if each.length] or [surveys[0].empty]
+    pairs = list(zip(partitions, surveys, strict=True))
+    partitions, surveys = zip(
+        *([pair for pair in pairs if pair[1].length] or pairs[:1]), strict=True
+    )
+    filled = [each.empty for each in surveys]
     if len({time_kind(each.array) for each in filled}) > 1:
         raise mixed_times(name)
     model, dtypes = filled[0], [each.array.dtype for each in filled]
@@ -70,7 +74,7 @@ def _read(partition: Any, name: str, contents_of: Opener, dtype: np.dtype) -> tu
     """The values, and which of them are null."""
     found = contents_of(partition, name)
     array, nulls = found.array, found.nulls
-    if len(array) and time_kind(array):
+    if time_kind(array):
         array = in_resolution(array, dtype, name)
     elif nulls is not None and dtype.kind == "f":
         array = np.where(nulls, np.nan, array)

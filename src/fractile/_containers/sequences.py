@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import os
 from collections import Counter, UserList, deque
 from decimal import Decimal
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import ArgumentTypeError
+from .._core.namespace import is_static
 from .contents import Contents, Opener
 from .objects import as_array
 from .stacking import stacked_members
@@ -87,8 +89,8 @@ def _size(item: Any) -> int:
     """Of a range, which may be too long for `len`, or of an array."""
     if isinstance(item, range):
         return max(-((item.start - item.stop) // item.step), 0)
-    size = getattr(item, "size", 1)
-    return size if type(size) is int else 1
+    shape = getattr(item, "shape", ())
+    return math.prod(shape) if isinstance(shape, tuple) and is_static(*shape) else 1
 
 
 def check_size(count: int, name: str) -> None:

@@ -46,8 +46,10 @@ def is_table(value: Any) -> bool:
 
 
 def labels_of_array(value: Any) -> Labels | None:
-    """A column of astropy is an array, and is opened as one."""
-    return (UNLABELLED,) * value.ndim if is_instance(value, "astropy.table", "Column") else None
+    """A column of astropy is an array or a quantity with a name, and is opened as one."""
+    is_named = is_instance(value, "astropy.units", "Quantity") and "info" in vars(value)
+    is_column = is_instance(value, "astropy.table", "Column") or (is_named and value.info.name)
+    return (UNLABELLED,) * value.ndim if is_column else None
 
 
 def columns_of(table: Any) -> tuple[Any, Sequence[Any]]:

@@ -153,6 +153,8 @@ def _in_zone(cls: Any, zone: datetime.tzinfo, times: np.ndarray) -> Any:
         if np.isnat(time):
             return None
         naive = cls(time) if hasattr(cls, "to_numpy") else time.astype("M8[us]").item()
+        if isinstance(naive, int):
+            raise ValueError(f"The result is {time} in UTC, which Python's dates can't hold.")
         return naive.replace(tzinfo=datetime.UTC).astimezone(zone)
 
     return as_objects([one(each) for each in times.ravel()], times.shape)

@@ -13,8 +13,10 @@ from .contents import not_real
 from .opening import contents_of, is_plain, on_its_scale
 from .operand import Operand
 from .scales import Scale
+from .sequences import SEQUENCES
 from .times import Clock
 from .units import Unit
+from .wrappers import is_wrapper
 
 _MOST_REMEMBERED = 128  # Python numbers in one argument
 _PYTHON_NUMBERS = frozenset({float, int})
@@ -64,6 +66,26 @@ def unwrap_without_nulls(value: Any, name: str) -> tuple[Operand, Array | None]:
     return unwrap(replace(given.keep_only(~given.scale.nulls), scale=None), name), given.scale.nulls
 
 
+def as_later_batch(given: Operand, dtype: str, in_ticks: bool = False) -> Operand:
+    """Beside integers of `dtype`. None makes floats of a list, but a null changes no dtype."""
+    if given.kind != "float" or given.library is not HOST or "int" not in dtype:
+        return given
+    if (given.promotes or in_ticks) and not _has_no_values(given):
+        return given
+    nulls = np.isnan(given.array)
+    integers = np.where(nulls, 0, given.array).astype(dtype)
+    if given.scale is not None or not ((integers == given.array) | nulls).all():
+        return given
+    nulls = nulls if given.present is None else nulls & given.present
+    return replace(with_array(given, integers, "batch"), scale=Scale(nulls))
+
+
+def _has_no_values(given: Operand) -> bool:
+    """An empty list and a list of None are read as floats, but stand for any kind of value."""
+    is_bare = given.kind == "float" and given.library is HOST and given.scale is None
+    return is_bare and bool(np.isnan(given.array).all())
+
+
 def unwrap_numbers(value: Any, name: str, allow_bool: bool = False) -> Operand:
     """For an argument that has no dimension. A percentage, say, is converted."""
     given = unwrap_with_scale(value, name)
@@ -76,6 +98,8 @@ def unwrap_points(value: Any, name: str, scale: Scale | None) -> Operand:
     """Points or limits as numbers on the data's `scale`. A null is absent, and changes no dtype."""
     given = unwrap_with_scale(value, name)
     theirs, rest = given.scale, None
+    if isinstance(scale, Clock) and _has_no_values(given):
+        return with_array(given, np.zeros(given.array.shape, np.int64), name).keep_only(False)
     if isinstance(scale, Clock):
         array, rest = scale.placed(given.array, theirs, name)
     elif theirs is None:
@@ -93,6 +117,15 @@ def unwrap_points(value: Any, name: str, scale: Scale | None) -> Operand:
     ):
         points = replace(points, rest=rest)
     return points
+
+
+def is_a_copy(data: Operand) -> bool:
+    """Whether writing to its array would leave its container as it was."""
+    if data.container is None or data.library is not HOST:
+        return isinstance(data.container, SEQUENCES)
+    return bool(data.array.size) and not np.may_share_memory(
+        data.array, contents_of(data.container, "a").array
+    )
 
 
 def with_array(given: Operand, array: Any, name: str) -> Operand:
@@ -117,6 +150,8 @@ def unwrap_beside(
     other = unwrap_numbers(
         unwrap_points(value, name, None) if are_points else value, name, allow_bool
     )
+    if other.library.name != data.library.name and is_wrapper(other.container):
+        other = unwrap(other.library.read(other.array), name, allow_bool)
     if other.library is HOST:
         return other if data.library.holds_numpy else replace(other, promotes=False)
     if other.library.name != data.library.name:

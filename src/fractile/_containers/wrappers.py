@@ -7,14 +7,18 @@ from .._core.namespace import Array
 from .._libraries.registry import adapter_of
 
 
+def is_wrapper(value: Any) -> bool:
+    protocols = ("__torch_function__", "__jax_array__")
+    return any(hasattr(type(value), each) for each in protocols) and adapter_of(value) is None
+
+
 def wrapped_array(value: Any) -> Array | None:
     """With its gradient, which NumPy's conversion would drop. None for any other object."""
-    cls = type(value)
-    is_torch, is_jax = hasattr(cls, "__torch_function__"), hasattr(cls, "__jax_array__")
-    if not (is_torch or is_jax):
+    if not is_wrapper(value):
         return None
-    if is_jax and adapter_of(array := value.__jax_array__()) is not None:
+    if hasattr(value, "__jax_array__") and adapter_of(array := value.__jax_array__()) is not None:
         return array
     if adapter_of(array := getattr(value, "value", None)) is not None:
         return array
-    return sys.modules["torch"].positive(value) if is_torch and "torch" in sys.modules else None
+    is_of_torch = hasattr(value, "__torch_function__") and "torch" in sys.modules
+    return sys.modules["torch"].positive(value) if is_of_torch else None

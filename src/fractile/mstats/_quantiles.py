@@ -77,7 +77,9 @@ def scoreatpercentile(
     >>> print(mstats.scoreatpercentile([1, 2, 3, 4], 50))
     2.5
     """
-    per = per if isinstance(per, int | float) else float(as_percentages(per, "per").array)
+    if not isinstance(per, int | float):
+        percentage = as_percentages(per, "per")
+        per = float(percentage.array if percentage.present is None else "nan")
     if not 0 <= per <= 100:
         raise ValueError(f"`per` is {per!r}; pass a percentage in [0, 100].")
     given = with_masked_results(unwrap(data, "data"))

@@ -6,7 +6,7 @@ from .._api.types import Axis, Ends, Values
 from .._call import Request, Terms, compute, entry_point
 from .._call.check import NAN_POLICIES, check_choice
 from .._containers.out import write_into
-from .._containers.unwrap import unwrap
+from .._containers.unwrap import is_a_copy, unwrap
 from .._core.layout import as_axes
 from .._core.namespace import Array
 from ._cuts import clipped, cut, last_kept, limited, roundings, shares_of
@@ -198,8 +198,9 @@ def winsorize(
     [2 2 3 4 4]
     """
     data = unwrap_masked(a, "a")
-    if inplace and isinstance(data.container, list | tuple | range):
-        raise TypeError(f"`inplace` needs an array, but `a` is a {type(data.container).__name__}.")
+    if inplace and is_a_copy(data):
+        kind = type(data.container).__name__
+        raise TypeError(f"`inplace` needs an array, but `a` is a {kind} that had to be copied.")
     is_pair = limits is None or isinstance(limits, tuple | list) or getattr(limits, "ndim", 0) > 0
     check_choice("nan_policy", nan_policy, NAN_POLICIES)
     policy = "raise" if nan_policy == "raise" else "omit"

@@ -12,6 +12,7 @@ from ._subjects import Invocation, Subject, UnsupportedError
 from ._targets import Target
 
 Status: TypeAlias = Literal["passed", "wrong", "unsupported", "convention", "skipped"]
+RIGHTLY_REFUSED = "it raises, as it must"
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Outcome:
         The largest finite error, in units of the result dtype's spacing at the
         largest value of the data.
     detail : str
-        Why it did not pass.
+        Why it did not pass, or that it passed by raising an error.
     expected, actual, reproduce : str
         For a wrong result: both answers, and a line of Python that shows it.
     """
@@ -96,7 +97,7 @@ def _judge(case: Case, target: Target, subject: Subject) -> Outcome:
     except Exception as error:
         is_refusal = subject.refuses_with(error)
         if case.raises and (isinstance(error, case.raises) or (is_refusal and subject.is_foreign)):
-            return outcome("passed")
+            return outcome("passed", RIGHTLY_REFUSED)
         message = f"{type(error).__name__}: {error}".splitlines()[0][:200]
         return outcome("unsupported" if is_refusal else "wrong", message, actual=message)
     if not unchanged:

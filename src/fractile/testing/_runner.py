@@ -10,7 +10,7 @@ import numpy as np
 
 from ._case import Case, data
 from ._catalogue import cases as all_cases
-from ._judge import Outcome, judge
+from ._judge import RIGHTLY_REFUSED, Outcome, judge
 from ._probes import probe
 from ._subjects import ForeignSubject, Subject
 from ._targets import load_target
@@ -46,8 +46,11 @@ class Report:
 
     @property
     def conforms(self) -> bool:
-        """Whether something passed and nothing is wrong."""
-        return not self.failures and any(each.status == "passed" for each in self.outcomes)
+        """Whether something passed and nothing is wrong. To refuse every call is not enough."""
+        passes = {each.detail for each in self.outcomes if each.status == "passed"}
+        if any(each.status == "unsupported" for each in self.outcomes):
+            passes.discard(RIGHTLY_REFUSED)
+        return not self.failures and bool(passes)
 
     def areas(self) -> dict[str, dict[str, float]]:
         """For each area, the number of cases of each status, and the worst error."""

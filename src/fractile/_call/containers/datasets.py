@@ -1,5 +1,6 @@
 """Calling a function on each variable of an xarray Dataset."""
 
+import functools
 import sys
 from collections.abc import Callable, Hashable
 from typing import Any
@@ -21,15 +22,24 @@ def for_each_variable(run: Callable[[Arguments], Any], arguments: Arguments) -> 
                 given = {name: _part(each, key, name) for name, each in arguments.items()}
                 results[key] = run(with_axis(given, own))
 
-    def joined(found: dict[Hashable, Any]) -> Any:
-        left = {dim for each in found.values() for dim in each.dims}
-        coords = coords_within(dataset, [d for d in dataset.dims if d in left or d not in names])
-        variables = {key: found.get(key, each) for key, each in dataset.data_vars.items()}
-        return sys.modules["xarray"].Dataset(variables, attrs=dataset.attrs).assign_coords(coords)
-
+    joined = functools.partial(_joined, dataset, names)
     if not any(isinstance(each, tuple) for each in results.values()):
         return joined(results)
     return tuple(joined({key: pair[end] for key, pair in results.items()}) for end in (0, 1))
+
+
+def _joined(dataset: Any, names: tuple[Hashable, ...], results: dict[Hashable, Any]) -> Any:
+    """The coordinate of a single p or point gives way to a variable or dimension of its name."""
+    kept = [each for each in dataset.dims if each not in names]
+    variables = {key: each.variable for key, each in dataset.data_vars.items()}
+    for key, result in results.items():
+        if clashes := set(result.dims) & set(variables):
+            raise ValueError(f"The data has a variable {clashes.pop()!r} already; rename it.")
+        single = [name for name, each in result.coords.items() if each.ndim == 0]
+        variables[key] = result.drop_vars([n for n in single if n in variables or n in kept])
+    whole = sys.modules["xarray"].Dataset(variables, attrs=dataset.attrs)
+    others = coords_within(dataset, kept).to_dataset().drop_vars(whole.coords, errors="ignore")
+    return whole.assign_coords(others.coords)
 
 
 def _checked_names(dataset: Any, arguments: Arguments, first: str) -> tuple[Hashable, ...]:

@@ -12,9 +12,12 @@ from ..._containers.dimensions import is_dataset, is_labelled, names_in
 from ..._containers.matching import for_each_slice, for_each_value
 from ..._containers.opening import contents_of_data
 from ..._containers.operand import Operand
+from ..._containers.sequences import leading_shape
 from ..._containers.unwrap import unwrap_with_scale
 from ..._core.errors import ArgumentTypeError
+from ..._core.layout import Names
 from ..terms import Arguments, Terms, axis_in, data_name
+from ..wrapping import check_weights_shape
 from .datasets import for_each_variable
 from .named import by_name
 from .scaled import on_scale
@@ -39,6 +42,8 @@ def with_containers(
 
 def _opened(function: Callable[..., Any], terms: Terms, arguments: Arguments) -> Any:
     first, axis = data_name(arguments), axis_in(arguments)
+    if terms.delegate is None and (shape := leading_shape(arguments[first])):
+        check_weights_shape(shape, arguments.get("weights"), Names(first))
     data = contents_of_data(arguments[first], first, axis, may_be_lazy=True)
     run = functools.partial(_unwrapped, function, terms)
     if (names := names_in(axis)) and is_labelled(data.container):

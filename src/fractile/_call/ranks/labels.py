@@ -1,13 +1,12 @@
 """Ranks compare their labels by the usual rule, but raise where it would align them."""
 
+import functools
 import json
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 from ..._containers.labels import AxisLabels, Labels, reordering
-
-NO_LABELS = "[]"
 
 
 def as_text(labels: Labels) -> str:
@@ -20,14 +19,13 @@ def _plain(label: Any) -> float | str:
     return float(label) if is_number else str(label)
 
 
-def require_in_order(texts: Mapping[int, str], name: str) -> None:
-    """The `texts` are given by rank, and describe the axes that are not reduced."""
-    ranks = {texts[rank]: rank for rank in sorted(texts, reverse=True) if texts[rank] != NO_LABELS}
-    given = sorted((rank, _from_text(text)) for text, rank in ranks.items())
+def require_in_order(labels: Mapping[int, Labels], name: str) -> None:
+    """The `labels` are given by rank, and are those of the axes that are not reduced."""
+    given = [(rank, each) for rank, each in labels.items() if each]
     for rank, theirs in given[1:]:
         first, ours = given[0]
         try:
-            is_in_order = reordering(theirs, ours, name).changes_nothing
+            is_in_order = theirs == ours or reordering(theirs, ours, name).changes_nothing
         except ValueError as error:
             raise ValueError(f"Rank {rank} differs from rank {first}: {error}") from None
         if not is_in_order:
@@ -37,5 +35,9 @@ def require_in_order(texts: Mapping[int, str], name: str) -> None:
             )
 
 
-def _from_text(text: str) -> Labels:
-    return tuple(AxisLabels(name, index and tuple(index)) for name, index in json.loads(text))
+@functools.lru_cache(maxsize=4)  # most ranks send the same
+def from_text(text: str) -> Labels:
+    return tuple(
+        AxisLabels(name, None if index is None else tuple(index))
+        for name, index in json.loads(text)
+    )

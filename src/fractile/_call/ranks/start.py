@@ -20,7 +20,7 @@ from ..estimator import Estimator
 from ..plan import Plan, plan_for
 from ..wrapping import unwrap_arguments
 from .agreement import Terms, digest, exchange, require_equal, telling_of_faults
-from .labels import NO_LABELS, as_text, require_in_order
+from .labels import as_text, from_text, require_in_order
 
 _MOST_SHOWN = 4  # probabilities in a message
 _LABELS = "the labels"
@@ -83,7 +83,9 @@ def in_processes(
         collective, terms | {_LABELS: labels}, (*numbers, SETTINGS.get().accelerate)
     )
     require_equal(dict(enumerate(statements.terms)), terms)
-    require_in_order({rank: each[_LABELS] for rank, each in enumerate(statements.terms)}, "x")
+    require_in_order(
+        {rank: from_text(each[_LABELS]) for rank, each in enumerate(statements.terms)}, "x"
+    )
     lengths, bits, masked, spoiled, accelerate = zip(*statements.numbers, strict=True)
     if any(spoiled) and nulls is None:
         nulls = HOST.xp.zeros(data.array.shape, dtype=bool)
@@ -99,7 +101,7 @@ def _unwrapped(
     call: SharedCall, x: Any, p: Any, weights: Any, axis: Any
 ) -> tuple[Operand, Array | None, Operand, Operand | None, str]:
     """The data, its nulls, p, the weights, and the labels that the ranks must share."""
-    labels = NO_LABELS
+    labels = as_text(())
     if type(x) is not Operand:
         x = contents_of_data(x, "x", axis)
         call.collective.send_from(x.array)

@@ -12,7 +12,7 @@ from ..._libraries.collective import Collective
 from ..._libraries.numpy import HOST
 from ..dtypes import HALF_PRECISIONS
 from ..ranks.agreement import exchange, require_equal, telling_of_faults
-from ..ranks.labels import as_text, require_in_order
+from ..ranks.labels import as_text, from_text, require_in_order
 from .places import Place, dtype_of, library_of, place_for
 from .settings import Settings
 from .update import Arrays
@@ -23,21 +23,25 @@ _AXIS, _LABELS = "`axis`", "the labels"
 
 def merged_across(
     collective: Collective, settings: Settings, held: Arrays, labels: Labels | None
-) -> Arrays:
+) -> tuple[Arrays, Labels | None]:
+    """The state and the labels, which are the same on every rank."""
     if collective.is_one_program:
         if not held:
-            return ()
+            return (), labels
         place = place_for(dtype_of(State.of(held)), held[0], collective.rank)
         with place.library.scope():
             state = place.opened(State.of(held))
-            return place.closed(_merged(place.ns, collective, state)).arrays
+            return place.closed(_merged(place.ns, collective, state)).arrays, labels
     agreed = _agreed(collective, settings, held, labels)
-    return () if agreed is None else agreed[0].closed(_merged(HOST, collective, agreed[1])).arrays
+    if agreed is None:
+        return (), labels
+    place, state, labels = agreed
+    return place.closed(_merged(HOST, collective, state)).arrays, labels
 
 
 def _agreed(
     collective: Collective, settings: Settings, held: Arrays, labels: Labels | None
-) -> tuple[Place, State] | None:
+) -> tuple[Place, State, Labels | None] | None:
     """This process's state in NumPy. One that has seen no batch takes the form of the others."""
     common = {
         "the function": "merge",
@@ -46,7 +50,7 @@ def _agreed(
     }
     terms = common | {
         _AXIS: json.dumps(settings.axis),
-        _LABELS: as_text(channel_labels(labels, settings.axis)),
+        _LABELS: as_text(labels or ()),
     }
     collective.send_from(held[0] if held else None)
     with telling_of_faults(collective):
@@ -69,13 +73,26 @@ def _agreed(
     if not filled:
         return None
     require_equal(filled, [_DTYPE, _CHANNELS])
-    require_in_order({rank: each[_LABELS] for rank, each in filled.items()}, "summary")
+    labels = _shared_labels(
+        {rank: each[_LABELS] for rank, each in filled.items()}, labels, settings
+    )
     if held:
-        return place, state
+        return place, state, labels
     library = library_of(collective.sample(model["device"])) if model["device"] else HOST
     dtype = model[_DTYPE]
     working = HOST.dtype_named("float32" if dtype in HALF_PRECISIONS else dtype)
-    return Place(library, HOST, dtype), empty_state(HOST, tuple(channels), working, settings.bins)
+    state = empty_state(HOST, tuple(channels), working, settings.bins)
+    return Place(library, HOST, dtype), state, labels
+
+
+def _shared_labels(texts: dict[int, str], own: Labels | None, settings: Settings) -> Labels | None:
+    """Those of the first rank that has any."""
+    given = {rank: from_text(text) for rank, text in texts.items()}
+    require_in_order(
+        {rank: channel_labels(each, settings.axis) for rank, each in given.items()}, "summary"
+    )
+    first = next(filter(None, given.values()), None)
+    return own if own and first == from_text(as_text(own)) else first
 
 
 def _from_start(axes: list[int] | None, channels: list[int] | None) -> str:

@@ -8,7 +8,12 @@ from typing import Any, TypeAlias
 from ..._containers.labels import Labels, reordering
 from ..._containers.matching import channel_labels
 from ..._containers.operand import Operand
-from ..._containers.unwrap import unwrap_weights, unwrap_without_nulls
+from ..._containers.unwrap import (
+    as_later_batch,
+    unwrap_weights,
+    unwrap_with_scale,
+    unwrap_without_nulls,
+)
 from ..._core.layout import Layout, Names, plan_layout
 from ..._core.namespace import Array, Namespace, union
 from ..._core.summary import pairs
@@ -51,12 +56,12 @@ def update(
 
     It is handed the new state just before they change, so that Ctrl-C can't part the two.
     """
-    data, nulls = _unwrapped(batch)
-    check_weights_shape(data, weights, _NAMES)
+    before = State.of(held) if held else None
+    data, nulls = _unwrapped(batch, before)
+    check_weights_shape(data.array.shape, weights, _NAMES)
     given = None if weights is None else unwrap_weights(data, weights)
     shapes = tuple(data.array.shape), (), None if given is None else tuple(given.array.shape)
     layout = plan_layout(*shapes, axis, None, _NAMES, "dropped")
-    before = State.of(held) if held else None
     dtype = _checked_dtype(before, data, layout)
     if given is not None and given.kind != "bool":
         _check_weights(given)
@@ -110,8 +115,10 @@ def _that_count(place: Place, layout: Layout, nulls: Array, weights: Operand | N
     )
 
 
-def _unwrapped(batch: Any) -> tuple[Operand, Array | None]:
-    data, nulls = unwrap_without_nulls(batch, _NAMES.x)
+def _unwrapped(batch: Any, before: State | None) -> tuple[Operand, Array | None]:
+    data = unwrap_with_scale(batch, _NAMES.x)
+    data = as_later_batch(data, dtype_of(before)) if before else data
+    data, nulls = unwrap_without_nulls(data, _NAMES.x)
     if data.library.chunked:
         raise TypeError(
             "`batch` is a Dask array. Pass its blocks one at a time, or use `fractile.quantile`, "

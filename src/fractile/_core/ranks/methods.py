@@ -118,6 +118,8 @@ def plotting_pair(alphap: object, betap: object) -> Continuous:
 
 
 def _finite(name: str, value: object) -> float:
+    if hasattr(value, "__array_interface__") and getattr(value, "shape", None) == ():
+        value = value[()]  # type: ignore[index]  # a compiler makes an array of a scalar
     if isinstance(value, Real) and math.isfinite(value):
         return float(value)
     raise ValueError(

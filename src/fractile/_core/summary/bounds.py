@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
+from ..estimators.harrell_davis import beta_window
 from ..estimators.quantile import between, quantile_recipe
 from ..namespace import Array, Namespace, at_most, clamp
 from ..problem import Problem
@@ -106,6 +107,8 @@ def _of_a_sum(problem: Problem, entries: Entries, cumulative: CumulativeWeights)
     least, most = entries.lows[..., :1], entries.highs[..., -1:]
     size = quantiles(ns.clip(entries.highs, 0.0, None)) * 0.5
     size = size - quantiles(ns.clip(entries.lows, None, 0.0)) * 0.5
+    anchor = beta_window(cumulative, tracked=False).anchor  # the sum starts from that value
+    size = size + _finite(ns, xp.abs(ns.gather(entries.highs, anchor))) * 2.0**-3
     accuracy = 1e-11 if ns.has_float64 else 2e-5
     accuracy = ns.to_device(accuracy + _FINEST_COUNT / entries.lightest, problem.dtype)
     room = size * 2.0 ** (6 - ns.precision(problem.dtype)) + (most * accuracy - least * accuracy)

@@ -80,9 +80,25 @@ class HostSlices:
         joined = sets[0] if len(sets) == 1 else np.concatenate(sets, -1)
         # One gather for both sets, so that a backward pass fills one array.
         places, by_rank = self._tracked is not None, len(ranks) == 2 and self._ns is HOST
-        found = self._as_values(self.fetch(joined, places, by_rank))
+        fetched = self.fetch(joined, places, by_rank)
+        found = self._as_values(fetched)
+        if places and (left_out := self._left_out_at(fetched)) is not None:
+            found = self._ns.xp.where(self._ns.to_device(left_out), math.inf, found)
         half = ranks[0].shape[-1]
         return [found] if len(ranks) == 1 else [found[..., :half], found[..., half:]]
+
+    def _left_out_at(self, places: np.ndarray) -> np.ndarray | None:
+        """Such a value ties with infinity, and so may be fetched in place of one."""
+        counts, (values, present) = (
+            self._unmasked if self._valid is None else self._valid,
+            self._rows,
+        )
+        if counts is None or 0 in places.shape:
+            return None
+        left_out = np.isnan(widened(np.take_along_axis(values, places, -1)))
+        if present is not None:
+            left_out |= ~np.take_along_axis(present, places, -1)
+        return left_out if (left_out := left_out & (counts > 0)).any() else None
 
     def ordered(self) -> Array:
         ns, counts = self._rank_ns, self._unmasked if self._valid is None else self._valid
