@@ -1,5 +1,6 @@
 """A Series or DataFrame of Dask is read a partition at a time, and gives NumPy's results."""
 
+import tracemalloc
 import weakref
 
 import dask
@@ -82,3 +83,17 @@ def test_partitions_that_are_empty_or_differ_in_dtype():
     frame = dd.from_pandas(FRAME, 2)
     assert np.isnan(fractile.mquantiles(frame[frame.x > 9], axis=0, limit=(4, None))).all()
     assert np.isnat(fractile.median(frame[frame.x > 9].astype("m8[s]"))).all()
+
+
+def test_weights_that_broadcast_take_no_memory():
+    def peak(chunks):
+        x = da.random.default_rng(0).integers(0, 9, chunks * 10**5, chunks=10**5)
+        tracemalloc.start()
+        try:
+            assert fractile.median(x, weights=2).compute(scheduler="synchronous") == 4
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    few = peak(8)
+    assert peak(40) < few + 8 * 8 * 10**5

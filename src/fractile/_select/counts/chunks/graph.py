@@ -72,7 +72,8 @@ def _for_each_slice(
 ) -> Array:
     """In the shape ``(*batch, 1, ..., 1, results)``, with as many axes as the data."""
     kept, order, is_known = len(layout.kept), _order(layout), not math.isnan(x.size)
-    given = [a if a is None else _broadcast(a, layout) for a in (x, present, weights)]
+    x = _broadcast(x, layout)
+    given = [x, *(a if a is None else _in_chunks_of(x, a) for a in (present, weights))]
     # The batch axes come first. The reduced ones are not joined, which would move data.
     is_ordered = list(order) == sorted(order)
     x, *others = (a if a is None or is_ordered else a.transpose(order) for a in given)
@@ -106,6 +107,16 @@ def _broadcast(array: Array, layout: Layout) -> Array:
     if not math.isnan(array.size) and array.shape != layout.shape:
         array = da.broadcast_to(array, layout.shape)
     return array
+
+
+def _in_chunks_of(x: Array, array: Array) -> Array:
+    """Broadcast chunk by chunk, since cutting up one whole view would copy it."""
+    array = da.asanyarray(array)
+    array = array[(None,) * (x.ndim - array.ndim)]
+    if math.isnan(x.size * array.size) or array.shape == x.shape:
+        return array
+    own = tuple(chunks if n != 1 else 1 for n, chunks in zip(array.shape, x.chunks, strict=True))
+    return da.broadcast_to(array.rechunk(own), x.shape, chunks=x.chunks)
 
 
 def _map(function: Callable[..., Any], *arrays: Array | None, **result: Any) -> Array:
