@@ -5,6 +5,7 @@ import functools
 import warnings
 
 import numpy as np
+import pyarrow as pa
 import torch
 
 import fractile
@@ -62,6 +63,11 @@ def compare(rank, kind, seed, count):
                 np.testing.assert_allclose(
                     gradient, own(expected_gradient.numpy()), 8 * eps, 1e-9, err_msg=repr(draw)
                 )
+        integers = [[1, 7], [3, None], [], [4]]
+        for policy in ("omit", "propagate") if kind == "numpy" else ():
+            found = distributed.quantile(pa.array(integers[rank], "int8"), 0.4, nan_policy=policy)
+            whole = functools.partial(fractile.quantile, p=0.4, nan_policy=policy)
+            np.testing.assert_equal(found, sorted_result(whole, np.array([1, 7, 3, np.nan, 4])))
     return set(reach.missed())
 
 

@@ -19,6 +19,12 @@ pytestmark = pytest.mark.filterwarnings("ignore:`weights` total")
 DTYPES = ["f2", "f4", "f4", "f4", "f8", "f8", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"]
 SHAPES = [(700,), (3, 200), (2, 2, 30), (4, 3), (2, 1)]
 WHOLE = ("none", "mask", "whole")
+WITHOUT_FLOAT64 = [
+    "entries.py: return outermost_integers(ns, keys, side)",
+    "grid.py: normalised = float64_keys(ns, scaled)",
+    "state.py: return float64_keys(ns, values)",
+    "state.py: return ns.xp.max(sum(parts), axis=-1, keepdims=True)",
+]
 
 
 def fill(draw, seed, convert=np.asarray, bins=128):
@@ -63,8 +69,7 @@ def test_on_the_host():
         "entries.py: return ns.xp.where(is_outward & is_flushed, side * _SMALLEST_NORMAL, values)",
         "entries.py: is_flushed = values * 2.0 ** 30 == 0",
     ]
-    without_float64 = ["state.py: return ns.xp.max(sum(parts), axis=-1, keepdims=True)"]
-    assert reach.missed() == sorted(without_subnormals + without_float64)
+    assert reach.missed() == sorted(without_subnormals + WITHOUT_FLOAT64)
 
 
 def test_on_an_accelerator():
@@ -84,13 +89,17 @@ def test_without_float64_or_a_view_of_the_bits():
         narrow = array.astype("f4") if array.dtype == "f8" else array
         return strict.asarray(narrow, device=device)
 
-    for number, draw in enumerate(draws(2, 16, SHAPES, ["quantile"], ["f4", "f4", "i2", "u4"])):
-        if draw.weights is not None and draw.weights.dtype == "f8":
-            draw = draw._replace(weights=draw.weights.astype("f4"))
-        summary = fill(draw, number, convert)
-        check_bounds(summary, draw, convert)
-        if draw.weighting in WHOLE:
-            assert_same_state(summary, fill(draw, number + 1))
+    with Reach(entries, grid, state) as reach:
+        for number, draw in enumerate(
+            draws(2, 24, SHAPES, ["quantile"], ["f4", "f4", "i2", "u4", "i8"])
+        ):
+            if draw.weights is not None and draw.weights.dtype == "f8":
+                draw = draw._replace(weights=draw.weights.astype("f4"))
+            summary = fill(draw, number, convert)
+            check_bounds(summary, draw, convert)
+            if draw.weighting in WHOLE:
+                assert_same_state(summary, fill(draw, number + 1))
+    assert not set(WITHOUT_FLOAT64) & set(reach.missed())
 
 
 def test_under_jit():

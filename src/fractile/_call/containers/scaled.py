@@ -1,7 +1,6 @@
 """Calling a function on the plain numbers of quantities, times or integers with nulls."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from ..._containers import times
@@ -75,12 +74,12 @@ def _missing(
 
 def _may_stand_for_nothing(result: Any) -> bool:
     """A slice with nothing left gives its dtype's smallest integer."""
-    kind, xp = getattr(getattr(result, "dtype", None), "kind", "f"), HOST.xp
-    if kind == "f" or xp.ma.isMaskedArray(result):
+    kind = getattr(getattr(result, "dtype", None), "kind", "f")
+    if kind == "f" or HOST.xp.ma.isMaskedArray(result):
         return False
-    return (
-        kind == "b" or hasattr(result, "dask") or bool((result == xp.iinfo(result.dtype).min).any())
-    )
+    if kind == "b" or hasattr(result, "dask"):
+        return True
+    return bool((result == HOST.xp.iinfo(result.dtype).min).any())
 
 
 def _with_nans_for_nulls(
@@ -88,18 +87,13 @@ def _with_nans_for_nulls(
 ) -> Any:
     """Which results are NaN for floats that have a NaN in place of each null."""
     assert data.scale is not None
-    first, xp = data_name(arguments), HOST.xp
+    first = data_name(arguments)
     changes: Arguments = {first: with_array(data, nans_at(data.scale.nulls), first)}
     if terms.points is not None:
         points = unwrap(arguments[terms.points], terms.points)
-        zeros = with_array(points, xp.zeros(points.array.shape), terms.points)
-        changes[terms.points] = replace(zeros, scale=None)
+        changes[terms.points] = with_array(points, HOST.xp.zeros(points.array.shape), terms.points)
     if "inplace" in arguments:
         changes["inplace"] = False
     result = function(**arguments | changes)
-    is_nan = result != result
-    return (
-        is_nan.map_blocks(xp.ma.filled, False)
-        if hasattr(result, "dask")
-        else xp.ma.filled(is_nan, False)
-    )
+    is_nan, filled = result != result, HOST.xp.ma.filled
+    return is_nan.map_blocks(filled, False) if hasattr(result, "dask") else filled(is_nan, False)

@@ -46,7 +46,8 @@ def trimming_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
     left = as_float(ns, Position(end.whole - begin.whole, end.fraction))
     empty = left <= 0
     weights = cumulative.unordered if isinstance(cumulative, CumulativeWeights) else None
-    if weights is not None and not ns.never(is_light := total.whole == 0):  # so nothing is cut
+    is_fractional = weights is not None and weights.dtype != ns.index
+    if is_fractional and not ns.never(is_light := total.whole == 0):  # so nothing is cut
         left = ns.xp.where(is_light, ns.xp.sum(weights, axis=-1, keepdims=True), left)
     cuts = _Cuts(ns.xp.astype(cut, ns.real), ns.xp.where(empty, 1.0, left), weights)
     combine = functools.partial(_mean, cuts, None if ns.never(empty) else empty)
