@@ -7,7 +7,7 @@ import os
 from collections import Counter, UserList, deque
 from decimal import Decimal
 from numbers import Number
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -24,6 +24,8 @@ _SCALARS = (Number, Decimal, np.generic, str, bytes, range, type(None), *TIME_TY
 _DEEPEST = 64  # as for NumPy's axes
 _ALWAYS_FIT = 2**24  # values
 _ASSUMED_MEMORY = 2**37  # bytes, where the system does not tell
+_items = itertools.chain.from_iterable
+_Level: TypeAlias = dict[int, list[Any]]  # the rows at one depth, by how often each occurs
 
 
 def from_sequence(values: Any, name: str, contents_of: Opener) -> Contents:
@@ -49,29 +51,42 @@ def leaf_types(values: Any, name: str) -> set[type]:
         check_size(_size(values), name)
         return {int}
     leaves: set[type] = set()
-    rows, repeats, count = [values], [1], 0
+    level, count = {1: [values]}, 0
     for _ in range(_DEEPEST):
-        count += sum(map(int.__mul__, map(len, rows), repeats))
+        count += sum(repeats * sum(map(len, rows)) for repeats, rows in level.items())
         check_size(count, name)
-        types = set(map(type, itertools.chain.from_iterable(rows)))
+        types = set(map(type, _items(_items(level.values()))))
         if types <= {float, int}:
             return leaves | types
         nested = {cls for cls in types if issubclass(cls, _ROWS)}
-        sized = {cls for cls in types - nested if not issubclass(cls, _SCALARS) or cls is range}
         leaves |= types - nested
-        inner: dict[int, Any] = {}
-        times: Counter[int] = Counter()
-        for row, repeated in zip(rows, repeats, strict=True) if nested or sized else ():
-            for item in row:
-                if type(item) in nested:
-                    inner[id(item)] = item
-                    times[id(item)] += repeated
-                elif type(item) in sized:
-                    count += _size(item) * repeated
-        rows, repeats = list(inner.values()), [times[each] for each in inner]
+        if arrays := {
+            cls for cls in types - nested if cls is range or not issubclass(cls, _SCALARS)
+        }:
+            count += sum(
+                n * _size(each) for n, items in _of_types(level, arrays).items() for each in items
+            )
+        level = _of_types(level, nested) if nested else {}
     raise ArgumentTypeError(
         f"`{name}` is nested more than {_DEEPEST} deep, or holds itself; pass a list of numbers."
     )
+
+
+def _of_types(level: _Level, types: set[type]) -> _Level:
+    """Those items of the rows, each once."""
+    distinct: dict[int, Any] = {}
+    occurrences: Counter[int] = Counter()
+    for repeats, rows in level.items():
+        items = [item for item in _items(rows) if type(item) in types]
+        found = dict(zip(map(id, items), items, strict=True))
+        if len(level) == 1 and len(found) == len(items):  # as is usual
+            return {repeats: items}
+        distinct |= found
+        occurrences.update({key: n * repeats for key, n in Counter(map(id, items)).items()})
+    below: _Level = {}
+    for key, repeats in occurrences.items():
+        below.setdefault(repeats, []).append(distinct[key])
+    return below
 
 
 def leading_shape(value: Any) -> tuple[int, ...] | None:
