@@ -23,6 +23,7 @@ FRAME = pd.DataFrame({"x": [1.0, 5, 2, 9], "w": [1, 1, 1, 5]}, list("abcd"))
     [
         fractile.median,
         lambda x: fractile.median(x, weights=x > 0.1),
+        lambda x: fractile.median(x.to_dask_array([LENGTH] * PARTS), weights=x > 0.1).compute(),
         lambda x: fractile.estimated_cdf(x, 0.5),
         lambda x: like_numpy.nanpercentile(x.repartition(npartitions=PARTS + 1), 50),
         lambda x: mstats.mquantiles(x, 0.5)[0],

@@ -6,8 +6,9 @@ from typing import Any, Protocol, Unpack, overload
 from .._call import QUANTILE, Request, Terms, compute, entry_point
 from .._call.limits import checked_interval, keep_between
 from .._call.slips import warn_of_percentages
+from .._containers.companions import unwrap_beside
 from .._containers.operand import Operand
-from .._containers.unwrap import unwrap, unwrap_beside
+from .._containers.unwrap import unwrap
 from .._core.layout import Names, as_axes
 from .._core.ranks.methods import plotting_pair
 from .._libraries.numpy_types import Float64, Floating, FloatT, Integers, NDArray, TimeT

@@ -5,20 +5,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+from .._containers.companions import unwrap_beside
 from .._containers.contents import WithMask
 from .._containers.labels import Labels
 from .._containers.matching import lined_up_batch
+from .._containers.nulls import as_later_batch
 from .._containers.operand import Form, Operand
 from .._containers.partitions import is_partitioned
 from .._containers.scales import Scale
 from .._containers.tables import is_table
-from .._containers.unwrap import (
-    as_later_batch,
-    unwrap,
-    unwrap_beside,
-    unwrap_with_scale,
-    with_array,
-)
+from .._containers.unwrap import unwrap, unwrap_with_scale, with_array
 from .._core.layout import Names, as_axes, plan_layout
 from .._core.ranks.methods import resolve_method
 from .._libraries.numpy import HOST, dtype_name, widened, working_dtype

@@ -6,10 +6,11 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
+from .._containers.companions import unwrap_weights
 from .._containers.operand import Operand
 from .._containers.partitions import is_partitioned
 from .._containers.times import Ticks
-from .._containers.unwrap import unwrap, unwrap_weights
+from .._containers.unwrap import unwrap
 from .._core.estimators.cdf import cdf_recipe, combine_cdf
 from .._core.estimators.quantile import quantile_recipe, wanted_spans
 from .._core.estimators.trimming import combine_bounds, combine_trimmed, trimming_recipe

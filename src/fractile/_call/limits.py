@@ -5,8 +5,8 @@ from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
+from .._containers.companions import unwrap_beside, unwrap_numbers
 from .._containers.operand import Operand
-from .._containers.unwrap import unwrap_beside, unwrap_numbers
 from .._core.namespace import Array, aligned, widest_float
 from .points import as_points, split_for_integers
 from .slips import as_shares, warn_of_percentiles

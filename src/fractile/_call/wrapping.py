@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from .._containers.companions import unwrap_beside, unwrap_weights
 from .._containers.masks import with_more_masked
 from .._containers.opening import is_plain
 from .._containers.operand import Operand
 from .._containers.sequences import leading_shape
-from .._containers.unwrap import unwrap, unwrap_beside, unwrap_weights
+from .._containers.unwrap import unwrap
 from .._core.layout import Names, Shape, plan_layout
 from .._core.namespace import Array, is_static, union
 from .._libraries.adapter import Adapter
@@ -41,13 +42,12 @@ def masked_at_points(plan: Plan, data: Operand, points: Operand, result: Any) ->
     library, layout, xp = data.library, plan.layout, points.library.xp
     if points.library.name != library.name and not (library.holds_numpy and points.library is HOST):
         return result
-    missing = (
-        xp.zeros_like(points.array, dtype=xp.bool) if points.present is None else ~points.present
+    present = (
+        xp.ones_like(points.array, dtype=xp.bool) if points.present is None else points.present
     )
-    laid_out = layout.p(xp, missing)
-    missing = layout.result(
-        xp, xp.broadcast_to(laid_out, (*layout.data.after[:-1], laid_out.shape[-1]))
-    )
+    laid_out = layout.p(xp, ~present)
+    shape = (*layout.data.after[:-1], laid_out.shape[-1])
+    missing = layout.result(xp, xp.broadcast_to(laid_out, shape))
     return with_more_masked(result, missing, points.with_mask)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._core.layout import as_axes
 from .contents import Contents
 from .indexes import is_default
-from .labels import UNLABELLED, Labels, Reordering, are_alike, reordering
+from .labels import UNLABELLED, AxisLabels, Labels, Reordering, are_alike, reordering
 from .opening import contents_of, contents_of_data, is_plain
 from .partitions import contents_beside
 
@@ -95,9 +95,8 @@ def reordered(data: Contents, order: Reordering, value: Any, name: str) -> Any:
     if given.array.ndim == 0:
         return value
     shape, whole = tuple(given.array.shape), tuple(data.array.shape)
-    if len(shape) > ndim or any(
-        n not in (1, m) for n, m in zip(shape[::-1], whole[::-1], strict=False)
-    ):
+    pairs = zip(shape[::-1], whole[::-1], strict=False)
+    if len(shape) > ndim or any(theirs not in (1, ours) for theirs, ours in pairs):
         raise ValueError(f"`{name}` has shape {shape}, but the labelled data has only {whole}.")
     moved = given.map(lambda array: order(array[(None,) * (ndim - array.ndim)]))
     return replace(moved, labels=given.labels and (UNLABELLED,) * moved.array.ndim)
@@ -115,11 +114,8 @@ def lined_up_batch(
         return data, weights, earlier
     reduced = reduced_axes(axis, len(earlier or data.labels))
     if earlier is None:
-        kept = (
-            each._replace(index=None) if i in reduced else each
-            for i, each in enumerate(data.labels)
-        )
-        return data, weights, tuple(kept)
+        axes = enumerate(data.labels)
+        return data, weights, tuple(AxisLabels(a.name) if i in reduced else a for i, a in axes)
     order = reordering(data.labels, earlier, "batch", reduced)
     return data.map(order), reordered(data, order, weights, "weights"), earlier
 

@@ -37,24 +37,21 @@ def from_partitions(frame: Any, name: str, contents_of: Opener) -> Contents:
     partitions = frame.to_delayed()
     surveys = dask.compute(*(dask.delayed(_survey)(each, name, contents_of) for each in partitions))
     pairs = list(zip(partitions, surveys, strict=True))
-    partitions, surveys = zip(
-        *([pair for pair in pairs if pair[1].length] or pairs[:1]), strict=True
-    )
-    filled = [each.empty for each in surveys]
-    if len({time_kind(each.array) for each in filled}) > 1:
+    pairs = [pair for pair in pairs if pair[1].length] or pairs[:1]
+    partitions, surveys = zip(*pairs, strict=True)
+    forms = [each.empty for each in surveys]
+    if len({time_kind(each.array) for each in forms}) > 1:
         raise mixed_times(name)
-    model, dtypes = filled[0], [each.array.dtype for each in filled]
+    model, dtypes = forms[0], [each.array.dtype for each in forms]
     dtype = finest(dtypes, name) if time_kind(model.array) else np.result_type(*set(dtypes))
     read = [dask.delayed(_read)(each, name, contents_of, dtype) for each in partitions]
 
     def joined(part: int, dtype: Any) -> Any:
         shapes = ((each.length, *model.array.shape[1:]) for each in surveys)
-        chunks = (each[part] for each in read)
-        return da.concatenate(
-            [da.from_delayed(*pair, dtype) for pair in zip(chunks, shapes, strict=True)]
-        )
+        chunks = zip((each[part] for each in read), shapes, strict=True)
+        return da.concatenate([da.from_delayed(chunk, shape, dtype) for chunk, shape in chunks])
 
-    has_nulls = dtype.kind in "biu" and any(each.nulls is not None for each in filled)
+    has_nulls = dtype.kind in "biu" and any(each.nulls is not None for each in forms)
     rows = AxisLabels(index=None if is_instance(frame, "dask.dataframe", "Index") else frame.index)
     return Contents(
         joined(0, dtype),

@@ -46,11 +46,9 @@ def stacked(
         with blaming(title):
             _check_alike(part, model, name)
             array = part.array if unit is None else _in_unit(unit, part, name)
-            arrays.append(
-                array
-                if resolution is None
-                else in_resolution(array, resolution, name, part.present)
-            )
+            if resolution is not None:
+                array = in_resolution(array, resolution, name, part.present)
+            arrays.append(array)
     first = next(each for each in arrays if library is HOST or adapter_of(each) is not HOST)
     with library.scope():
         if library is not HOST and library.kind(first.dtype) == "float":  # as for Python numbers

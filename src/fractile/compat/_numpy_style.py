@@ -9,13 +9,14 @@ from .._call import QUANTILE, Request, compute
 from .._call.bad_values import first_where, warn_caller
 from .._call.check import checked_axis
 from .._call.dtypes import native
+from .._containers.companions import as_percentages, unwrap_beside, unwrap_weights
 from .._containers.contents import Contents
 from .._containers.opening import is_plain
 from .._containers.operand import Operand
 from .._containers.out import write_into
 from .._containers.sequences import leading_shape
 from .._containers.units import has_unit
-from .._containers.unwrap import as_percentages, unwrap, unwrap_beside, unwrap_weights
+from .._containers.unwrap import unwrap
 from .._core.errors import AxisError
 from .._core.layout import Names, Shape, as_axes, differ
 from .._core.namespace import DType

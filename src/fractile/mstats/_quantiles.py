@@ -5,8 +5,9 @@ from typing import Any
 from .._api.mquantiles import plotting_quantiles
 from .._api.types import Axis, Values
 from .._call import Terms, entry_point
+from .._containers.companions import as_percentages, unwrap_beside
 from .._containers.operand import Operand
-from .._containers.unwrap import as_percentages, unwrap, unwrap_beside
+from .._containers.unwrap import unwrap
 from .._core.estimators.quantile import quantile_recipe
 from .._core.namespace import Array
 from ._beta_moments import beta_variance

@@ -8,12 +8,12 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 from ..._containers import dimensions
+from ..._containers.companions import as_percentages, unwrap_numbers
 from ..._containers.contents import Contents
 from ..._containers.dimensions import Listing, is_labelled
 from ..._containers.labels import AxisLabels, Reordering, reordering
 from ..._containers.matching import for_each_value, reordered
 from ..._containers.opening import contents_of
-from ..._containers.unwrap import as_percentages, unwrap_numbers
 from ..._core.errors import ArgumentTypeError, AxisError
 from ..._libraries.numpy import HOST
 from ..terms import Arguments, Terms, data_name, each_result, with_axis

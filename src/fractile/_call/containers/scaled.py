@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from ..._containers import times
+from ..._containers.companions import unwrap_points
 from ..._containers.masks import has_masked_chunks
 from ..._containers.operand import Operand
 from ..._containers.out import write_into
 from ..._containers.partitions import is_partitioned
 from ..._containers.scales import Gives, Scale, nans_at
-from ..._containers.unwrap import unwrap, unwrap_points, with_array
+from ..._containers.unwrap import unwrap, with_array
 from ..._core.errors import ArgumentTypeError
 from ..._libraries.numpy import HOST
 from ..terms import Arguments, Terms, data_name, each_result

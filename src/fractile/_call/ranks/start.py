@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..._containers.matching import channel_labels, for_each_slice, for_each_value
+from ..._containers.nulls import unwrap_without_nulls
 from ..._containers.opening import contents_of_data
 from ..._containers.operand import Operand
-from ..._containers.unwrap import unwrap_without_nulls
 from ..._core.namespace import Array
 from ..._core.ranks.methods import METHODS, Method
 from ..._libraries.collective import Collective

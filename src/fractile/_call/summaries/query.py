@@ -5,9 +5,9 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from ..._containers.companions import unwrap_beside
 from ..._containers.masks import as_masked_array
 from ..._containers.operand import Form, Operand
-from ..._containers.unwrap import unwrap_beside
 from ..._core.layout import Layout, Names, plan_layout
 from ..._core.namespace import Array, DType, union
 from ..._core.problem import Problem

@@ -5,15 +5,12 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+from ..._containers.companions import unwrap_weights
 from ..._containers.labels import Labels, reordering
 from ..._containers.matching import channel_labels
+from ..._containers.nulls import as_later_batch, unwrap_without_nulls
 from ..._containers.operand import Operand
-from ..._containers.unwrap import (
-    as_later_batch,
-    unwrap_weights,
-    unwrap_with_scale,
-    unwrap_without_nulls,
-)
+from ..._containers.unwrap import unwrap_with_scale
 from ..._core.layout import Layout, Names, plan_layout
 from ..._core.namespace import Array, Namespace, union
 from ..._core.summary import pairs
