@@ -171,7 +171,8 @@ def build(session):
     session.run("git", "clone", "-q", ROOT, folder / "clone", external=True)
     quick_start = re.search(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     with session.chdir(folder / "clone"):
-        session.run("bash", "-ec", quick_start, external=True, env=NO_KERNEL)
+        session.run("bash", "-ec", quick_start, external=True, env=SLOW_KERNEL)
+        check_config(session, ".venv", "the compiled kernel")
     wheel, sdist = (next(folder.glob(f"dist/*{suffix}")) for suffix in (".whl", ".tar.gz"))
     with session.chdir(folder):
         check_install(session, "wheel", wheel, "the compiled kernel")
@@ -200,7 +201,15 @@ def check_install(session, name, source, expected, **environment):
     python("-m", "pip", "install", "-q", source, env=environment)
     if name == "wheel":  # the others have the same code
         python("-m", "fractile.testing", "numpy", silent=True)
-    config = python("-c", "import fractile; fractile.show_config()", silent=True)
+    check_config(session, name, expected)
+
+
+def check_config(session, folder, expected):
+    python, code = (
+        Path(folder, "bin", "python").absolute(),
+        "import fractile; fractile.show_config()",
+    )
+    config = session.run(python, "-c", code, silent=True, external=True)
     if expected not in config:
         session.error(f"expected {expected!r} in:\n{config}")
 

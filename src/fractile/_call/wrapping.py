@@ -42,10 +42,7 @@ def masked_at_points(plan: Plan, data: Operand, points: Operand, result: Any) ->
     library, layout, xp = data.library, plan.layout, points.library.xp
     if points.library.name != library.name and not (library.holds_numpy and points.library is HOST):
         return result
-    present = (
-        xp.ones_like(points.array, dtype=xp.bool) if points.present is None else points.present
-    )
-    laid_out = layout.p(xp, ~present)
+    laid_out = layout.p(xp, ~xp.broadcast_to(points.keep_only(True).present, points.array.shape))
     shape = (*layout.data.after[:-1], laid_out.shape[-1])
     missing = layout.result(xp, xp.broadcast_to(laid_out, shape))
     return with_more_masked(result, missing, points.with_mask)

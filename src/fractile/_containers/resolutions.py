@@ -47,9 +47,8 @@ def in_resolution(times: Array, dtype: np.dtype, name: str, present: Array | Non
     if hasattr(times, "dask"):
         return times.map_blocks(in_resolution, dtype, name, present, meta=times._meta.astype(dtype))
     nat = times.dtype.type("NaT")
-    ticks, rest = convert(
-        np.where(True if present is None else present, np.ma.filled(times, nat), nat), dtype, name
-    )
+    visible = np.where(True if present is None else present, np.ma.filled(times, nat), nat)
+    ticks, rest = convert(visible, dtype, name)
     if rest.any():
         raise ArgumentTypeError(
             f"`{name}` holds {times[rest != 0].flat[0]}, which {dtype} can't; give all times one "
@@ -111,9 +110,7 @@ def _from_months(ticks: np.ndarray, source: np.dtype, dtype: np.dtype, name: str
 def _to_months(ticks: np.ndarray, source: np.dtype, dtype: np.dtype, name: str) -> Converted:
     days, rest = _on_calendar(ticks, source, _DAYS, name)
     whole = days.view(_DAYS).astype(dtype).view(np.int64)
-    start, end = (
-        np.asarray(i).view(dtype).astype(_DAYS).view(np.int64) for i in (whole, whole + 1)
-    )
+    start, end = np.stack([whole, whole + 1]).view(dtype).astype(_DAYS).view(np.int64)
     return Converted(whole, np.minimum((days - start + rest) / (end - start), 1 - 2.0**-53))
 
 

@@ -60,13 +60,10 @@ def leaf_types(values: Any, name: str) -> set[type]:
             return leaves | types
         nested = {cls for cls in types if issubclass(cls, _ROWS)}
         leaves |= types - nested
-        if arrays := {
-            cls for cls in types - nested if cls is range or not issubclass(cls, _SCALARS)
-        }:
-            count += sum(
-                n * _size(each) for n, items in _of_types(level, arrays).items() for each in items
-            )
-        level = _of_types(level, nested) if nested else {}
+        arrays = {cls for cls in types - nested if cls is range or not issubclass(cls, _SCALARS)}
+        for repeats, items in _of_types(level, arrays).items():
+            count += repeats * sum(map(_size, items))
+        level = _of_types(level, nested)
     raise ArgumentTypeError(
         f"`{name}` is nested more than {_DEEPEST} deep, or holds itself; pass a list of numbers."
     )
@@ -74,6 +71,8 @@ def leaf_types(values: Any, name: str) -> set[type]:
 
 def _of_types(level: _Level, types: set[type]) -> _Level:
     """Those items of the rows, each once."""
+    if not types:
+        return {}
     distinct: dict[int, Any] = {}
     occurrences: Counter[int] = Counter()
     for repeats, rows in level.items():

@@ -52,10 +52,8 @@ def by_name(
         changes[terms.listed] = _as_lists(data, value, terms.listed, listing.sizes, kept, varies)
     changes |= {"keepdim": False, "keepdims": varies or None}
     changed = {key: changes.get(key, each) for key, each in arguments.items()}
-    result, keeps_attrs = (
-        run(with_axis(changed, 0 if varies else axes)),
-        terms.gives in ("values", "means"),
-    )
+    result = run(with_axis(changed, 0 if varies else axes))
+    keeps_attrs = terms.gives in ("values", "means")
     if terms.each:
         return dimensions.of_each(given, dims, result, keeps_attrs)
 
