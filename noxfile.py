@@ -256,7 +256,8 @@ def newer_python():
 @nox.session(python=newer_python())
 def ceilings(session):
     """Run the kit and some quick tests on the newest NumPy, JAX, SciPy, pandas, xarray and Dask."""
-    session.install("--upgrade", "-e", ".[jax,dask]", "numpy", *TEST_TOOLS, env=SLOW_KERNEL)
+    libraries = ["numpy", "astropy", "polars", "pyarrow", *TEST_TOOLS]
+    session.install("--upgrade", "-e", ".[jax,dask]", *libraries, env=SLOW_KERNEL)
     session.run("python", "-c", "import fractile; fractile.show_config()")
     chosen = [*QUICK_TESTS, *MORE_FOR_NEW_RELEASES]
     session.run("pytest", "-q", "--backends", "numpy,jax", *chosen, *session.posargs)

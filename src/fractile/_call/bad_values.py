@@ -18,9 +18,9 @@ def first_where(ns: Namespace, values: Array, mask: Array) -> float:
 
 
 def visibly_positive(given: Operand) -> Array:
-    """Its array. XLA reads subnormals as zero, so there they are raised."""
-    library = given.library
-    return without_subnormals(library, given.array) if library.compiler == "xla" else given.array
+    """Its array. Where subnormals would be read as zero, they are raised."""
+    library, array = given.library, given.array
+    return without_subnormals(library, array) if library.flushes(array.dtype) else array
 
 
 def bad_probabilities(ns: Namespace, values: Array, name: str) -> Array | None:

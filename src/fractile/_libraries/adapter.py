@@ -66,6 +66,10 @@ class Adapter(Namespace):
             return "int"
         return "bool" if self.xp.isdtype(dtype, "bool") else None
 
+    def flushes(self, dtype: DType) -> bool:
+        """Whether operations read the subnormals of a dtype as zero."""
+        return False
+
     def promotes(self, array: Array) -> bool:
         """False for arrays that stand for Python numbers."""
         return True

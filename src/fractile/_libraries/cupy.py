@@ -54,6 +54,9 @@ class CuPyAdapter(Adapter):
         with self.scope():  # CuPy stages it in pinned memory, so `result` may be freed at once
             return cupy.array(result)
 
+    def flushes(self, dtype: DType) -> bool:
+        return bool(dtype == np.float32)  # it compiles its kernels with -ftz
+
     def scope(self) -> contextlib.AbstractContextManager[Any]:
         # CuPy creates arrays on the current device, whatever `device=` says.
         return cupy.cuda.Device(self.device.id)  # type: ignore[no-any-return]

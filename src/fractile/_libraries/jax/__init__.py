@@ -81,6 +81,9 @@ class JaxAdapter(Adapter):
     def without_gradients(self) -> Adapter:
         return self.shared(*self._arguments, False)
 
+    def flushes(self, dtype: DType) -> bool:
+        return True
+
     def promotes(self, array: Array) -> bool:
         return not array.weak_type
 

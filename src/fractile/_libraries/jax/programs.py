@@ -34,14 +34,19 @@ def run_differentiable(
     """`plain`, with the derivatives of `smooth`. That is traced only if they are asked for."""
     given: list[Array] = []
     outline = _outline(arguments, given)
-    call = jax.custom_jvp(lambda *arrays: plain(*_filled(outline, arrays)))
+
+    def filled(arrays: Sequence[Any]) -> Any:
+        """Older releases hand on the Python numbers that `grad` was given."""
+        return _filled(outline, [jax.numpy.asarray(each) for each in arrays])
+
+    call = jax.custom_jvp(lambda *arrays: plain(*filled(arrays)))
 
     def rule(arrays: Sequence[Array], tangents: Sequence[Array]) -> Any:
         moving = {i: each for i, each in enumerate(tangents) if type(each) is not SymbolicZero}
 
         def of_moving(moved: dict[int, Array]) -> Array:
             with scope():
-                return smooth(*_filled(outline, {**dict(enumerate(arrays)), **moved}))
+                return smooth(*filled([moved.get(i, each) for i, each in enumerate(arrays)]))
 
         return jax.jvp(of_moving, ({i: arrays[i] for i in moving},), (moving,))
 
