@@ -53,7 +53,7 @@ def test_a_sharded_batch_stays_sharded(place, name, variant):
     arrays = place(x, "d"), place(weights, "d")
     compiled, collectives = run_compiled(call, *arrays)
     if name == "estimated_cdf" and jax.__version_info__ < (0, 7):
-        collectives = set(collectives) - {"all-gather"}  # of the result's size; see docs/scale.md
+        collectives = set(collectives) - {"all-gather"}  # result-sized; see docs/devices.md
     assert not collectives
     for result in [compiled, call(*arrays)] if name in EAGER else [compiled]:
         assert result.sharding.shard_shape(result.shape)[0] == 2

@@ -36,7 +36,7 @@ def test_version_1_opens():
 
 
 def test_the_manual_defines_the_bins():
-    """The four steps of docs/streams.md, in Python's integers."""
+    """The four steps of docs/stored-format.md, in Python's integers."""
     stored, bins, m = np.load(VERSION_1), 256, 23
 
     def key(value):
