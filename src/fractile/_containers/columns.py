@@ -9,6 +9,7 @@ import importlib
 import sys
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -57,11 +58,11 @@ def of_polars(column: Any, name: str) -> Contents:
     else:
         found = _of_numpy(as_array(valid, name), name)
 
-    def in_zone(times: np.ndarray) -> Any:
+    def in_zone(times: np.ndarray) -> object:
         return polars.Series(times).dt.replace_time_zone("UTC").dt.convert_time_zone(zone)
 
     zone = getattr(dtype, "time_zone", None)
-    return _with_nulls(replace(found, zone=_by_columns(in_zone, list)) if zone else found, nulls)
+    return _with_nulls(replace(found, zone=_by_columns(in_zone)) if zone else found, nulls)
 
 
 def of_arrow(column: Any, name: str) -> Contents:
@@ -108,7 +109,7 @@ def _with_nulls(valid: Contents, nulls: np.ndarray | None) -> Contents:
     if nulls is None or not nulls.any():
         return valid
 
-    def spread(entries: np.ndarray, filler: Any) -> np.ndarray:
+    def spread(entries: np.ndarray, filler: object) -> np.ndarray:
         whole = np.full((len(nulls), *entries.shape[1:]), filler, entries.dtype)
         whole[~nulls] = entries
         return whole
@@ -120,17 +121,17 @@ def _with_nulls(valid: Contents, nulls: np.ndarray | None) -> Contents:
     return replace(valid, array=spread(array, 0), nulls=spread(inner, True))
 
 
-def _in_pandas(zone: Any) -> Zone:
-    def in_zone(column: np.ndarray) -> Any:
+def _in_pandas(zone: tzinfo | str) -> Zone:
+    def in_zone(column: np.ndarray) -> object:
         return sys.modules["pandas"].DatetimeIndex(column).tz_localize("UTC").tz_convert(zone)
 
-    return _by_columns(in_zone, list)
+    return _by_columns(in_zone)
 
 
-def _by_columns(in_zone: Zone, listed: Callable[[Any], list[Any]]) -> Zone:
+def _by_columns(in_zone: Zone, listed: Callable[[Any], list[object]] = list) -> Zone:
     """NumPy has no zones. So one axis gives a column, and other shapes give its scalars."""
 
-    def zoned(times: np.ndarray) -> Any:
+    def zoned(times: np.ndarray) -> object:
         column = in_zone(times.ravel())
         return column if times.ndim == 1 else as_objects(listed(column), times.shape)
 

@@ -8,14 +8,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._core.errors import ArgumentTypeError
-from .._core.namespace import Array
+from .._core.namespace import Array, DType
 from .labels import Labels
 from .scales import Scale
 
 # Makes a masked array from values and where they are missing.
-WithMask: TypeAlias = Callable[[Array, Array], Any]
+WithMask: TypeAlias = Callable[[Array, Array], Array]
 # Puts UTC times into a container's zone.
-Zone: TypeAlias = Callable[[np.ndarray], Any]
+Zone: TypeAlias = Callable[[np.ndarray], object]
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +50,7 @@ class Contents:
 
 
 # Opens a container that lies within another. It takes the argument's name too.
-Opener: TypeAlias = Callable[[Any, str], Contents]
+Opener: TypeAlias = Callable[[object, str], Contents]
 
 
 def time_kind(array: Array) -> str:
@@ -73,7 +73,7 @@ def mixed_times(name: str) -> TypeError:
     )
 
 
-def not_real(name: str, dtype: Any) -> TypeError:
+def not_real(name: str, dtype: DType) -> TypeError:
     return ArgumentTypeError(
         f"`{name}` has dtype {dtype}, but it must hold real numbers; convert it to a usual integer "
         "or float dtype."

@@ -2,12 +2,13 @@
 
 import contextlib
 import sys
-from collections.abc import Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.errors import ArgumentTypeError
+from .._core.namespace import Array
 from .contents import Contents
 from .labels import AxisLabels
 from .tables import is_instance
@@ -17,14 +18,14 @@ class Listing(NamedTuple):
     """The dimensions along which each slice has several results, such as one for each p."""
 
     sizes: dict[Hashable, int]
-    coords: Any
+    coords: Mapping[Hashable, object]
 
 
-def is_labelled(value: Any) -> bool:
+def is_labelled(value: object) -> bool:
     return is_instance(value, "xarray", "DataArray") or is_instance(value, "xarray", "Variable")
 
 
-def is_dataset(value: Any) -> bool:
+def is_dataset(value: object) -> bool:
     return is_instance(value, "xarray", "Dataset")
 
 
@@ -36,12 +37,12 @@ def from_labelled(value: Any) -> Contents:
     return Contents(value.data, labels=tuple(AxisLabels(d, indexes.get(d)) for d in value.dims))
 
 
-def names_in(axis: Any) -> tuple[Hashable, ...] | None:
+def names_in(axis: object) -> tuple[Hashable, ...] | None:
     names = tuple(axis) if isinstance(axis, tuple | list) else (axis,)
     return names if any(isinstance(each, str) for each in names) else None
 
 
-def of_each(data: Any, dims: tuple[Hashable, ...], result: Any, keeps_attrs: bool) -> Any:
+def of_each(data: Any, dims: tuple[Hashable, ...], result: object, keeps_attrs: bool) -> object:
     """For a result that has an entry for each value, along `dims`."""
     labelled = data.transpose(*dims).copy(deep=False, data=_storable(result)).transpose(*data.dims)
     labelled.encoding, labelled.attrs = {}, labelled.attrs if keeps_attrs else {}
@@ -49,7 +50,7 @@ def of_each(data: Any, dims: tuple[Hashable, ...], result: Any, keeps_attrs: boo
 
 
 def of_slices(
-    data: Any, kept: Mapping[Hashable, int], listing: Listing, result: Any, keeps_attrs: bool
+    data: Any, kept: Mapping[Hashable, int], listing: Listing, result: object, keeps_attrs: bool
 ) -> Any:
     """The `listing` comes first, and then the dimensions that are `kept`."""
     sizes, name = {**listing.sizes, **kept}, getattr(data, "name", None)
@@ -62,13 +63,13 @@ def of_slices(
     return labelled.assign_coords(listing.coords)
 
 
-def coords_within(value: Any, dims: Any) -> Any:
+def coords_within(value: object, dims: Container[Hashable]) -> Any:
     """With their indexes."""
     coords = getattr(value, "coords", sys.modules["xarray"].Coordinates()).to_dataset()
     return coords.drop_dims([name for name in coords.dims if name not in dims]).coords
 
 
-def _storable(result: Any) -> Any:
+def _storable(result: Any) -> Array:
     """xarray puts NaN or NaT in place of what is masked, and so makes floats of integers."""
     if np.ma.is_masked(result) and result.dtype.kind in "iu" and (abs(result) > 2**53).any():
         raise ArgumentTypeError(

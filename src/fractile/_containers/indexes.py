@@ -5,11 +5,27 @@ An index is one of pandas or of Dask, or a tuple such as the names of a table's 
 
 import contextlib
 import sys
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterator
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 
 _FLOAT32_ULPS, _FLOAT64_ULPS = 2.0**-22, 2.0**-50  # a few roundings
+
+
+class _Index(Protocol):
+    """What is needed of a flat index of pandas."""
+
+    dtype: np.dtype
+
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[Hashable]: ...
+    def equals(self, other: Self) -> bool: ...
+    def factorize(self, *, use_na_sentinel: bool) -> tuple[np.ndarray, Self]: ...
+    def get_indexer(self, target: Self) -> np.ndarray: ...
+
+
+_Level: TypeAlias = _Index | tuple[Hashable, ...]
 
 
 class Order(NamedTuple):
@@ -56,7 +72,7 @@ def _loaded(*indexes: Any) -> list[Any]:
     return [each.compute() if hasattr(each, "dask") else each for each in indexes]
 
 
-def _levels(index: Any, model: Any) -> list[Any]:
+def _levels(index: Any, model: object) -> list[_Level]:
     """A label may have parts: its levels, in the `model`'s order, or the ends of an interval."""
     if isinstance(index, tuple):
         return [index]
@@ -73,15 +89,15 @@ def _levels(index: Any, model: Any) -> list[Any]:
     return [part for i in places for part in _levels(index.get_level_values(i), None)]
 
 
-def _are_equal(theirs: Any, ours: Any) -> bool:
+def _are_equal(theirs: _Level, ours: _Level) -> bool:
     if isinstance(theirs, tuple) or isinstance(ours, tuple):
         return type(theirs) is type(ours) and theirs == ours
     with contextlib.suppress(ValueError):  # dates that pandas can't cast to one resolution
-        return bool(ours.equals(theirs))
+        return ours.equals(theirs)
     return False
 
 
-def _numbered(theirs: Any, ours: Any) -> tuple[np.ndarray, np.ndarray] | None:
+def _numbered(theirs: _Level, ours: _Level) -> tuple[np.ndarray, np.ndarray] | None:
     """Numbers that are equal where the labels are, or None if some of theirs are not ours."""
     (given, their_labels), (wanted, our_labels) = _distinct(theirs), _distinct(ours)
     places = _places(their_labels, our_labels)
@@ -93,25 +109,25 @@ def _numbered(theirs: Any, ours: Any) -> tuple[np.ndarray, np.ndarray] | None:
     return None if nearest is None else (nearest[given], wanted)
 
 
-def _distinct(labels: Any) -> tuple[np.ndarray, Any]:
+def _distinct(labels: _Level) -> tuple[np.ndarray, _Level]:
     """The number of each label, and the label of each number."""
     if not isinstance(labels, tuple):
-        return labels.factorize(use_na_sentinel=False)  # type: ignore[no-any-return]
+        return labels.factorize(use_na_sentinel=False)
     numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
     return np.array([numbers[each] for each in labels]), tuple(numbers)
 
 
-def _places(theirs: Any, ours: Any) -> np.ndarray:
+def _places(theirs: _Level, ours: _Level) -> np.ndarray:
     """Of each of their distinct labels among ours, or -1."""
     if not (isinstance(theirs, tuple) or isinstance(ours, tuple)):
         with contextlib.suppress(ValueError):
-            return np.asarray(ours.get_indexer(theirs))
-    # The names of columns, and labels that came from another rank, are text.
+            return ours.get_indexer(theirs)
+    # The names of columns, and labels that came from another process, are text.
     places = {key: i for i, label in enumerate(ours) for key in (str(label), label)}
     return np.array([places.get(each, places.get(str(each), -1)) for each in theirs])
 
 
-def _are_floats(*indexes: Any) -> bool:
+def _are_floats(*indexes: _Level) -> bool:
     """Or floats and integers."""
     kinds = {
         np.asarray(each).dtype.kind if isinstance(each, tuple) else each.dtype.kind
@@ -120,12 +136,12 @@ def _are_floats(*indexes: Any) -> bool:
     return "f" in kinds and kinds <= set("fiu")
 
 
-def _places_of_floats(theirs: Any, ours: Any) -> np.ndarray | None:
+def _places_of_floats(theirs: _Level, ours: _Level) -> np.ndarray | None:
     if len(theirs) != len(ours) or not _are_floats(theirs, ours):
         return None
-    theirs, ours = np.asarray(theirs), np.asarray(ours)
-    places: np.ndarray = ours.argsort()[theirs.argsort().argsort()]
-    return places if _agree(theirs, ours[places]) else None
+    given, wanted = np.asarray(theirs), np.asarray(ours)
+    places: np.ndarray = wanted.argsort()[given.argsort().argsort()]
+    return places if _agree(given, wanted[places]) else None
 
 
 def _agree(theirs: np.ndarray, ours: np.ndarray) -> bool:

@@ -1,6 +1,7 @@
 """Masked arrays of NumPy and of marray, and any other object with a `mask` beside its data."""
 
 import functools
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .contents import Contents
 from .objects import as_array
 
 
-def has_mask(value: Any) -> bool:
+def has_mask(value: object) -> bool:
     """Tables have a method of that name, and a netCDF variable has a switch."""
     mask = getattr(value, "mask", None)
     is_switch = isinstance(mask, bool) and not hasattr(value, "data")
@@ -52,24 +53,22 @@ def has_masked_chunks(array: Array) -> bool:
     return hasattr(array, "dask") and np.ma.isMaskedArray(array._meta)
 
 
-def as_masked_array(values: Array, missing: Array) -> Any:
+def as_masked_array(values: Array, missing: Array) -> Array:
     return np.ma.MaskedArray(values, missing)
 
 
-def with_more_masked(result: Any, missing: Array, with_mask: Any) -> Any:
+def with_more_masked(result: Array, missing: Array, with_mask: Any) -> Array:
     """`result` may be masked already. If not, `with_mask` makes it so."""
     if hasattr(result, "dask"):
         return masked_chunks(result, missing)
     if isinstance(result, np.ndarray | np.generic):
         return np.ma.MaskedArray(result, np.ma.getmaskarray(result) | missing)[()]
-    return (
-        with_mask(result.data, result.mask | missing)
-        if has_mask(result)
-        else with_mask(result, missing)
-    )
+    if has_mask(result):
+        return with_mask(result.data, result.mask | missing)
+    return with_mask(result, missing)
 
 
-def _as_marray(xp: Any, values: Array, missing: Array) -> Any:
+def _as_marray(xp: ModuleType, values: Array, missing: Array) -> Array:
     with (adapter_of(values) or HOST).scope():
         return xp.asarray(values, mask=missing)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,25 +10,26 @@ from .contents import Contents
 from .indexes import is_default
 from .labels import UNLABELLED, AxisLabels, Labels, Reordering, are_alike, reordering
 from .opening import contents_of, contents_of_data, is_plain
-from .partitions import contents_beside
+from .partitions import from_partitions, is_partitioned
 
 
-def reduced_axes(axis: Any, ndim: int) -> set[int]:
+def reduced_axes(axis: object, ndim: int) -> set[int]:
     """A bad `axis` is left for the check to refuse."""
     if axis is None:
         return set(range(ndim))
     return {int(each) % max(ndim, 1) for each in as_axes(axis) if hasattr(each, "__index__")}
 
 
-def for_each_value(data: Contents, value: Any, name: str, axis: Any) -> Any:
+def for_each_value(data: Contents, value: object, name: str, axis: object) -> object:
     """For an argument that broadcasts against the data, as weights do."""
     if data.labels is None or value is None or _has_no_labels(value):
         return value
-    given = contents_beside(data, value, name, contents_of)
+    stays_lazy = is_partitioned(value) and hasattr(data.array, "dask")  # if the data does
+    given = from_partitions(value, name, contents_of) if stays_lazy else contents_of(value, name)
     return _lined_up(given, data, data.labels, name, reduced_axes(axis, len(data.labels)), ())
 
 
-def for_each_slice(data: Contents, value: Any, name: str, axis: Any) -> Any:
+def for_each_slice(data: Contents, value: object, name: str, axis: object) -> object:
     """For one that lists its own values along `axis`, and broadcasts elsewhere, as p does."""
     if data.labels is None or _has_no_labels(value):
         return value
@@ -45,7 +45,7 @@ def for_each_slice(data: Contents, value: Any, name: str, axis: Any) -> Any:
     return _lined_up(given, data, ours, name, free, free)
 
 
-def _has_no_labels(value: Any) -> bool:
+def _has_no_labels(value: object) -> bool:
     return type(value) in (int, float, range, np.ndarray, np.ma.MaskedArray) or is_plain(value)
 
 
@@ -87,7 +87,7 @@ def _lies_along_rows(given: Contents, data: Contents, name: str, reduced: Collec
     return bool(given.array.shape[0] == height)
 
 
-def reordered(data: Contents, order: Reordering, value: Any, name: str) -> Any:
+def reordered(data: Contents, order: Reordering, value: object, name: str) -> object:
     """An argument that broadcasts against the data, in the `order` that the data is put into."""
     if value is None or order.changes_nothing:
         return value
@@ -103,8 +103,8 @@ def reordered(data: Contents, order: Reordering, value: Any, name: str) -> Any:
 
 
 def lined_up_batch(
-    batch: Any, weights: Any, earlier: Labels | None, axis: Any
-) -> tuple[Any, Any, Labels | None]:
+    batch: object, weights: object, earlier: Labels | None, axis: object
+) -> tuple[object, object, Labels | None]:
     """The batch and its weights in the order of `earlier` ones, and the labels for later ones."""
     if is_plain(batch):
         return batch, weights, earlier
@@ -120,7 +120,7 @@ def lined_up_batch(
     return data.map(order), reordered(data, order, weights, "weights"), earlier
 
 
-def channel_labels(labels: Labels | None, axis: Any) -> Labels:
+def channel_labels(labels: Labels | None, axis: object) -> Labels:
     """Those of the axes that are not reduced."""
     reduced = reduced_axes(axis, len(labels or ()))
     return tuple(each for i, each in enumerate(labels or ()) if i not in reduced)

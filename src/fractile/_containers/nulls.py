@@ -1,7 +1,6 @@
 """Operands whose dtype has no NaN, for callers that take the data in parts."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from .scales import Scale
 from .unwrap import unwrap, unwrap_with_scale, with_array
 
 
-def unwrap_without_nulls(value: Any, name: str) -> tuple[Operand, Array | None]:
+def unwrap_without_nulls(value: object, name: str) -> tuple[Operand, Array | None]:
     """The data with its nulls masked, and where they are. A unit or times are refused."""
     given = unwrap_with_scale(value, name)
     if given.scale is None:

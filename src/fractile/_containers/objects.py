@@ -4,7 +4,6 @@ import sys
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Any, cast
 
 import numpy as np
 
@@ -13,10 +12,10 @@ from .contents import Contents, ragged
 from .times import TIME_TYPES, from_time_objects
 
 
-def as_array(value: Any, name: str, dtype: Any = None) -> np.ndarray:
+def as_array(value: object, name: str, dtype: type | None = None) -> np.ndarray:
     """It is masked if the object says so, as a netCDF variable does."""
     try:
-        return cast(np.ndarray, np.asanyarray(value, dtype))
+        return np.asanyarray(value, dtype)
     except (
         AttributeError,
         LookupError,
@@ -67,6 +66,6 @@ def from_objects(items: np.ndarray, name: str) -> Contents:
         ) from error
 
 
-def _no_array(value: Any, name: str) -> TypeError:
+def _no_array(value: object, name: str) -> TypeError:
     shown = "None" if value is None else f"a {type(value).__name__} object"
     return ArgumentTypeError(f"`{name}` is {shown}; pass an array or a list of numbers.")

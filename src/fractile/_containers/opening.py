@@ -1,6 +1,7 @@
 """Taking containers off, one after another, until an array is left."""
 
 import functools
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -8,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import ArgumentTypeError
-from .._core.namespace import Array
-from .._libraries.numpy import HOST
+from .._core.namespace import Array, DType
+from .._libraries.adapter import Adapter
+from .._libraries.numpy import HOST, dtype_name
 from .._libraries.registry import LIBRARIES, adapter_of
 from . import tensors
 from .contents import Contents, time_kind
 from .dimensions import from_labelled, is_dataset, is_labelled
 from .masks import has_mask, without_mask
-from .narrow import wide_enough
 from .objects import as_array, from_objects
 from .partitions import from_partitions, is_partitioned
 from .scales import Scale
@@ -26,6 +27,8 @@ from .units import has_unit, without_unit
 from .wrappers import wrapped_array
 
 _MOST_LAYERS = 16
+# Floats of up to 8 bits and integers of fewer, in which no library computes.
+_WIDER = {r"float[468]_e\dm\d[a-z\d]*": "float32", r"u?int[124]": "int8"}
 
 
 def is_plain(value: Any) -> bool:
@@ -37,7 +40,7 @@ def is_plain(value: Any) -> bool:
 
 
 @functools.lru_cache(maxsize=128, typed=True)
-def _is_ordinary(dtype: Any) -> bool:
+def _is_ordinary(dtype: DType) -> bool:
     is_narrow = getattr(dtype, "itemsize", 0) == 1 and not str(dtype).endswith(("int8", "bool"))
     return not is_narrow and getattr(dtype, "kind", "") not in ("m", "M", "O")
 
@@ -50,7 +53,7 @@ def _library_of(cls: type) -> str | None:
     return "numpy" if cls is np.ndarray else None
 
 
-def contents_of(value: Any, name: str) -> Contents:
+def contents_of(value: object, name: str) -> Contents:
     """`name` is the argument's, for messages."""
     if type(value) is Contents:
         return value
@@ -63,7 +66,7 @@ def contents_of(value: Any, name: str) -> Contents:
     raise ArgumentTypeError(f"`{name}` is a {type(value).__name__} that holds no array; pass one.")
 
 
-def contents_of_data(value: Any, name: str, axis: Any, may_be_lazy: bool = False) -> Contents:
+def contents_of_data(value: object, name: str, axis: object, may_be_lazy: bool = False) -> Contents:
     """Of the values whose slices lie along `axis`."""
     if may_be_lazy and is_partitioned(value):
         return from_partitions(value, name, contents_of)
@@ -72,7 +75,7 @@ def contents_of_data(value: Any, name: str, axis: Any, may_be_lazy: bool = False
     return found
 
 
-def _blanked(contents: Contents) -> Any:
+def _blanked(contents: Contents) -> object:
     """Objects decide the dtype, so none may lie under a mask."""
     array = contents.array
     if contents.present is None or type(array) is not np.ndarray or array.dtype != object:
@@ -94,7 +97,7 @@ def _opened(value: Any, name: str) -> Contents | None:
         return tensors.from_tensor(value, name)
     if library is HOST and value.dtype == object:
         return from_objects(value, name)
-    wide = wide_enough(library, value)
+    wide = _wide_enough(library, value)
     return None if wide is value else Contents(wide)
 
 
@@ -121,6 +124,15 @@ def _of_container(value: Any, name: str) -> Contents | None:
     if isinstance(value, Sequence):
         check_size(len(value), name)
     return None
+
+
+def _wide_enough(library: Adapter, array: Array) -> Array:
+    """In a dtype that holds the same values, if its own is too narrow and there is one."""
+    for pattern, dtype in _WIDER.items():
+        is_shell = library.name == "torch" and dtype == "int8"  # it has no operations at all
+        if re.fullmatch(pattern, dtype_name(array.dtype)) and not is_shell:
+            return library.to_device(array, library.dtype_named(dtype))
+    return array
 
 
 def on_its_scale(contents: Contents) -> tuple[Array, Scale | None]:

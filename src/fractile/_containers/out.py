@@ -12,7 +12,7 @@ from .resolutions import in_resolution
 from .units import has_unit, write_quantity
 
 
-def write_into(out: Any, result: Array, name: str, converts: bool = True) -> Any:
+def write_into(out: Any, result: Array, name: str, converts: bool = True) -> object:
     """Unless it `converts`, `out` must have the dtype and the device of the result."""
     if has_unit(out) or has_unit(result):
         return write_quantity(out, result, name)

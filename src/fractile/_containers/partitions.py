@@ -1,10 +1,12 @@
 """A Series or DataFrame of Dask, as a lazy array with a chunk for each partition."""
 
+from collections.abc import Sized
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.namespace import Array, DType
 from .._libraries.numpy import HOST
 from .contents import Contents, Opener, mixed_times, time_kind
 from .labels import AxisLabels
@@ -18,15 +20,8 @@ class _Survey(NamedTuple):
     empty: Contents  # without its rows, and with `nulls` if it has any
 
 
-def is_partitioned(value: Any) -> bool:
+def is_partitioned(value: object) -> bool:
     return any(is_instance(value, "dask.dataframe", cls) for cls in ("Series", "DataFrame"))
-
-
-def contents_beside(data: Contents, value: Any, name: str, contents_of: Opener) -> Contents:
-    """Partitions stay where they are if the data's do."""
-    if is_partitioned(value) and hasattr(data.array, "dask"):
-        return from_partitions(value, name, contents_of)
-    return contents_of(value, name)
 
 
 def from_partitions(frame: Any, name: str, contents_of: Opener) -> Contents:
@@ -46,7 +41,7 @@ def from_partitions(frame: Any, name: str, contents_of: Opener) -> Contents:
     dtype = finest(dtypes, name) if time_kind(model.array) else np.result_type(*set(dtypes))
     read = [dask.delayed(_read)(each, name, contents_of, dtype) for each in partitions]
 
-    def joined(part: int, dtype: Any) -> Any:
+    def joined(part: int, dtype: DType) -> Array:
         shapes = ((each.length, *model.array.shape[1:]) for each in surveys)
         chunks = zip((each[part] for each in read), shapes, strict=True)
         return da.concatenate([da.from_delayed(chunk, shape, dtype) for chunk, shape in chunks])
@@ -62,12 +57,14 @@ def from_partitions(frame: Any, name: str, contents_of: Opener) -> Contents:
     )
 
 
-def _survey(partition: Any, name: str, contents_of: Opener) -> _Survey:
+def _survey(partition: Sized, name: str, contents_of: Opener) -> _Survey:
     found = contents_of(partition, name)
     return _Survey(len(partition), replace(found.map(lambda a: a[:0].copy()), container=None))
 
 
-def _read(partition: Any, name: str, contents_of: Opener, dtype: np.dtype) -> tuple[Any, Any]:
+def _read(
+    partition: object, name: str, contents_of: Opener, dtype: np.dtype
+) -> tuple[Array, Array]:
     """The values, and which of them are null."""
     found = contents_of(partition, name)
     array, nulls = found.array, found.nulls

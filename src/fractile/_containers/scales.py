@@ -1,6 +1,6 @@
 """What a container knows about the meaning of its numbers, such as their unit."""
 
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -40,7 +40,9 @@ class Scale:
         """Points or limits on their own scale, as numbers on this one."""
         return array if theirs is None else theirs.as_numbers(array, name)
 
-    def restored(self, result: Any, missing: Array | None, gives: Gives, is_masked: bool) -> Any:
+    def restored(
+        self, result: Array, missing: Array | None, gives: Gives, is_masked: bool
+    ) -> object:
         """The `result` of a call on the plain numbers, where nulls make some entries `missing`.
 
         It may be a masked array even if the data was not, which `is_masked` tells.
@@ -52,7 +54,7 @@ class Scale:
         return _with_missing(result, missing)[()]
 
 
-def _with_missing(result: Any, missing: Array) -> Array:
+def _with_missing(result: Array, missing: Array) -> Array:
     """Floats have NaN there, and integers a mask."""
     values, mask = np.asarray(np.ma.getdata(result)), np.ma.getmaskarray(result)
     is_masked = np.ma.isMaskedArray(result)

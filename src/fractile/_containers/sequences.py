@@ -5,6 +5,7 @@ import itertools
 import math
 import os
 from collections import Counter, UserList, deque
+from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Number
 from typing import Any, TypeAlias
@@ -28,7 +29,7 @@ _items = itertools.chain.from_iterable
 _Level: TypeAlias = dict[int, list[Any]]  # the rows at one depth, by how often each occurs
 
 
-def from_sequence(values: Any, name: str, contents_of: Opener) -> Contents:
+def from_sequence(values: Sequence[object], name: str, contents_of: Opener) -> Contents:
     """Items that NumPy would strip of a mask, a unit or a gradient are opened one by one."""
     types = leaf_types(values, name)
     if types <= {float, int}:
@@ -45,7 +46,7 @@ def from_sequence(values: Any, name: str, contents_of: Opener) -> Contents:
     return stacked_members(members, name)
 
 
-def leaf_types(values: Any, name: str) -> set[type]:
+def leaf_types(values: Sequence[object], name: str) -> set[type]:
     """It refuses more values than memory holds, and visits a row that is repeated only once."""
     if isinstance(values, range):
         check_size(_size(values), name)
@@ -73,7 +74,7 @@ def _of_types(level: _Level, types: set[type]) -> _Level:
     """Those items of the rows, each once."""
     if not types:
         return {}
-    distinct: dict[int, Any] = {}
+    distinct: dict[int, object] = {}
     occurrences: Counter[int] = Counter()
     for repeats, rows in level.items():
         items = [item for item in _items(rows) if type(item) in types]
@@ -88,7 +89,7 @@ def _of_types(level: _Level, types: set[type]) -> _Level:
     return below
 
 
-def leading_shape(value: Any) -> tuple[int, ...] | None:
+def leading_shape(value: object) -> tuple[int, ...] | None:
     """The shape that it has unless it is ragged, if it holds only numbers or NumPy arrays."""
     shape: list[int] = []
     while isinstance(value, SEQUENCES) and len(shape) < _DEEPEST:
@@ -99,7 +100,7 @@ def leading_shape(value: Any) -> tuple[int, ...] | None:
     return tuple(shape) if isinstance(value, Number) else None
 
 
-def _size(item: Any) -> int:
+def _size(item: object) -> int:
     """Of a range, which may be too long for `len`, or of an array."""
     if isinstance(item, range):
         return max(-((item.start - item.stop) // item.step), 0)

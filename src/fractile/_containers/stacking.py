@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from .._core.errors import ArgumentTypeError
-from .._core.layout import differ
+from .._core.layout import Shape, differ
 from .._core.namespace import Array
 from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
@@ -100,11 +100,7 @@ def _in_unit(unit: Scale, part: Contents, name: str) -> Array:
 
 
 def _masks(
-    library: Adapter,
-    masks: Sequence[Array | None],
-    default: bool,
-    shape: tuple[int, ...],
-    axis: int,
+    library: Adapter, masks: Sequence[Array | None], default: bool, shape: Shape, axis: int
 ) -> Array | None:
     if all(each is None for each in masks):
         return None

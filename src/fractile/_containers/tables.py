@@ -1,9 +1,9 @@
 """The tables of pandas, polars, Arrow and astropy, and their columns with their labels."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from . import columns
 from .contents import Contents, Opener, blaming, not_real, time_kind
 from .labels import UNLABELLED, AxisLabels, Labels
 from .stacking import stacked
+
+_Split: TypeAlias = tuple[Iterable[Hashable], Sequence[object]]
 
 # A module, a class in it, and what reads it.
 _COLUMNS: list[tuple[str, str, Opener]] = [
@@ -23,7 +25,7 @@ _COLUMNS: list[tuple[str, str, Opener]] = [
     ("pyarrow", "ChunkedArray", columns.of_arrow),
 ]
 # The same, with what lists the names and the columns.
-_TABLES: list[tuple[str, str, Callable[[Any], tuple[Any, Sequence[Any]]]]] = [
+_TABLES: list[tuple[str, str, Callable[[Any], _Split]]] = [
     ("pandas", "DataFrame", lambda table: (table.columns, [each for _, each in table.items()])),
     ("polars", "DataFrame", lambda table: (tuple(table.columns), table.get_columns())),
     ("pyarrow", "Table", lambda table: (tuple(table.column_names), table.columns)),
@@ -32,16 +34,16 @@ _TABLES: list[tuple[str, str, Callable[[Any], tuple[Any, Sequence[Any]]]]] = [
 ]
 
 
-def is_instance(value: Any, module: str, name: str) -> bool:
+def is_instance(value: object, module: str, name: str) -> bool:
     """Of a library that may not be imported."""
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
-def is_column(value: Any) -> bool:
+def is_column(value: object) -> bool:
     return any(is_instance(value, module, name) for module, name, _ in _COLUMNS)
 
 
-def is_table(value: Any) -> bool:
+def is_table(value: object) -> bool:
     return any(is_instance(value, module, name) for module, name, _ in _TABLES)
 
 
@@ -52,7 +54,7 @@ def labels_of_array(value: Any) -> Labels | None:
     return (UNLABELLED,) * value.ndim if is_column else None
 
 
-def columns_of(table: Any) -> tuple[Any, Sequence[Any]]:
+def columns_of(table: object) -> _Split:
     """Their names, and themselves."""
     return next(split for module, cls, split in _TABLES if is_instance(table, module, cls))(table)
 
@@ -74,7 +76,7 @@ def from_table(table: Any, name: str, contents_of: Opener) -> Contents:
     if not given:
         return Contents(np.zeros((len(table), 0)), labels=labels)
 
-    def read(column: Any, title: str) -> Contents:
+    def read(column: object, title: str) -> Contents:
         with blaming(title):
             found = contents_of(column, name)
             if not (time_kind(found.array) or HOST.kind(found.array.dtype)):
@@ -93,8 +95,5 @@ def _is_one_block(table: Any) -> bool:
 
 
 def _rows(value: Any) -> AxisLabels:
-    return (
-        AxisLabels(index=value.index)
-        if hasattr(value, "iloc") and hasattr(value, "axes")
-        else UNLABELLED
-    )
+    is_of_pandas = hasattr(value, "iloc") and hasattr(value, "axes")
+    return AxisLabels(index=value.index) if is_of_pandas else UNLABELLED

@@ -2,20 +2,19 @@
 
 import sys
 import warnings
-from typing import Any
 
 from .._core.errors import ArgumentTypeError
-from .._core.layout import Axis, as_axes
+from .._core.layout import as_axes
 from .._core.namespace import Array
 from .contents import Contents
 
 
-def is_special(tensor: Any) -> bool:
+def is_special(tensor: Array) -> bool:
     is_strided = tensor.layout is sys.modules["torch"].strided and not tensor.is_nested
     return not is_strided or tensor.is_quantized or hasattr(tensor, "get_mask")
 
 
-def from_tensor(tensor: Any, name: str) -> Contents:
+def from_tensor(tensor: Array, name: str) -> Contents:
     """Of one that `is_special`."""
     torch = sys.modules["torch"]
     if hasattr(tensor, "get_mask"):
@@ -30,8 +29,9 @@ def from_tensor(tensor: Any, name: str) -> Contents:
     raise ArgumentTypeError(f"`{name}` is a sparse or nested tensor that can't be read; {remedy}.")
 
 
-def _padded(jagged: Any) -> Contents:
-    torch, values, lengths = sys.modules["torch"], jagged.values(), _lengths(jagged)
+def _padded(jagged: Array) -> Contents:
+    torch, values = sys.modules["torch"], jagged.values()
+    lengths = jagged.offsets().diff() if jagged.lengths() is None else jagged.lengths()
     steps = torch.arange(int(lengths.max()) if len(lengths) else 0, device=values.device)
     present = steps < lengths[:, None]
     padded = values[torch.where(present, jagged.offsets()[:-1, None] + steps, 0)]
@@ -40,16 +40,12 @@ def _padded(jagged: Any) -> Contents:
     )
 
 
-def _lengths(jagged: Any) -> Array:
-    return jagged.offsets().diff() if jagged.lengths() is None else jagged.lengths()
-
-
-def is_jagged(value: Any) -> bool:
+def is_jagged(value: object) -> bool:
     torch = sys.modules.get("torch")
     return torch is not None and isinstance(value, torch.Tensor) and value.is_nested
 
 
-def check_jagged_axis(tensor: Any, axis: Axis, name: str) -> None:
+def check_jagged_axis(tensor: Array, axis: object, name: str) -> None:
     if is_jagged(tensor) and axis is not None and not {1, 1 - tensor.ndim} & set(as_axes(axis)):
         raise ArgumentTypeError(
             f"`{name}` is a jagged tensor, and `axis` is {axis}. Pass `axis=1`, its ragged axis, "
@@ -57,7 +53,7 @@ def check_jagged_axis(tensor: Any, axis: Axis, name: str) -> None:
         )
 
 
-def like(tensor: Any, result: Array, present: Array | None) -> Any:
+def like(tensor: Array, result: Array, present: Array | None) -> Array:
     """A `result` that has one entry for each of the tensor's, in the same kind of tensor."""
     torch = sys.modules["torch"]
     if hasattr(tensor, "get_mask"):

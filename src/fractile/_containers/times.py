@@ -52,7 +52,9 @@ class Clock(Ticks):
             )
         return np.asarray(ticks).view(theirs._dtype)
 
-    def restored(self, result: Any, missing: Array | None, gives: Gives, is_masked: bool) -> Any:
+    def restored(
+        self, result: Array, missing: Array | None, gives: Gives, is_masked: bool
+    ) -> object:
         if gives == "variances":
             raise ArgumentTypeError(
                 f"A variance of {self.description} has no dtype; use the standard deviation, or "
@@ -70,7 +72,9 @@ class Clock(Ticks):
         return _as_times(result, *given, is_masked)[()]
 
 
-def _as_times(result: Any, missing: Any, origin: Any, dtype: np.dtype, is_masked: bool) -> Array:
+def _as_times(
+    result: Array, missing: Array, origin: Array, dtype: np.dtype, is_masked: bool
+) -> Array:
     ticks, mask = np.asarray(np.ma.getdata(result)), np.ma.getmaskarray(result)
     is_nat = mask | missing | (ticks != ticks if ticks.dtype.kind == "f" else ticks == NAT)
     ticks, origin = np.where(is_nat, 0, ticks), int(np.ma.filled(origin, 0))
@@ -148,8 +152,8 @@ def _in_numpy(time: Any, name: str) -> Any:
     return np.datetime64(time.replace(tzinfo=None)) - _in_numpy(time.utcoffset(), name)
 
 
-def _in_zone(cls: Any, zone: datetime.tzinfo, times: np.ndarray) -> Any:
-    def one(time: np.datetime64) -> Any:
+def _in_zone(cls: Any, zone: datetime.tzinfo, times: np.ndarray) -> object:
+    def one(time: np.datetime64) -> object:
         if np.isnat(time):
             return None
         naive = cls(time) if hasattr(cls, "to_numpy") else time.astype("M8[us]").item()
@@ -160,6 +164,6 @@ def _in_zone(cls: Any, zone: datetime.tzinfo, times: np.ndarray) -> Any:
     return as_objects([one(each) for each in times.ravel()], times.shape)
 
 
-def as_objects(items: list[Any], shape: tuple[int, ...]) -> Any:
+def as_objects(items: list[object], shape: tuple[int, ...]) -> Any:
     """The only item, if the shape has no axes."""
     return np.fromiter(items, object, len(items)).reshape(shape)[()]

@@ -20,14 +20,14 @@ from .scales import Gives, Scale
 class Unit(Scale):
     remedy = "pass its magnitudes in one unit"
 
-    def __init__(self, source: Any, unit: Any) -> None:
+    def __init__(self, source: Any, unit: object) -> None:
         super().__init__()
         self._source, self._unit, self.description = source, unit, f"values in {unit}"
 
-    def _quantity(self, array: Array, unit: Any) -> Any:
+    def _quantity(self, array: Array, unit: object) -> Any:
         return type(self._source)(array, unit)
 
-    def _magnitudes(self, quantity: Any, unit: Any) -> Array:
+    def _magnitudes(self, quantity: Any, unit: object) -> Array:
         with (adapter_of(quantity.magnitude) or HOST).scope():
             return quantity.m_as(unit)
 
@@ -51,7 +51,9 @@ class Unit(Scale):
             raise ArgumentTypeError(f"`{name}` mixes units of astropy and pint; convert one.")
         return self._magnitudes(self._quantity(theirs.as_numbers(array, name), ""), self._unit)
 
-    def restored(self, result: Any, missing: Array | None, gives: Gives, is_masked: bool) -> Any:
+    def restored(
+        self, result: Array, missing: Array | None, gives: Gives, is_masked: bool
+    ) -> object:
         if gives == "numbers":
             return result
         unit = self._unit
@@ -65,7 +67,7 @@ class Unit(Scale):
 
 
 class _AstropyUnit(Unit):
-    def _quantity(self, array: Array, unit: Any) -> Any:
+    def _quantity(self, array: Array, unit: object) -> Any:
         units, values = sys.modules["astropy.units"], np.asarray(np.ma.getdata(array))
         quantity = units.Quantity(values, unit, dtype=values.dtype, subok=True)
         model = getattr(self._source, "unmasked", self._source)
@@ -76,11 +78,11 @@ class _AstropyUnit(Unit):
             return quantity
         return importlib.import_module("astropy.utils.masked").Masked(quantity, array.mask)
 
-    def _magnitudes(self, quantity: Any, unit: Any) -> Array:
+    def _magnitudes(self, quantity: Any, unit: object) -> Array:
         return quantity.to_value(unit)
 
 
-def _unit_of(value: Any) -> Any:
+def _unit_of(value: object) -> Any:
     """Files and xarray name units in strings, which are only notes."""
     unit = getattr(value, "unit", None)
     unit = getattr(value, "units", None) if unit is None else unit
@@ -88,15 +90,15 @@ def _unit_of(value: Any) -> Any:
     return None if is_note else unit
 
 
-def _is_known(unit: Any) -> bool:
+def _is_known(unit: object) -> bool:
     return any(cls.__module__.startswith(("astropy.units", "pint")) for cls in type(unit).__mro__)
 
 
-def has_unit(value: Any) -> bool:
+def has_unit(value: object) -> bool:
     return _unit_of(value) is not None
 
 
-def has_known_unit(value: Any) -> bool:
+def has_known_unit(value: object) -> bool:
     return _is_known(_unit_of(value))
 
 
@@ -119,7 +121,7 @@ def without_unit(value: Any, name: str) -> Contents:
     return replace(found, array=inner, unit=_AstropyUnit(value, unit))
 
 
-def write_quantity(out: Any, result: Any, name: str) -> Any:
+def write_quantity(out: Any, result: Any, name: str) -> object:
     """As in astropy's own operations, its `out` takes the result's unit. That of pint keeps its."""
     if not has_unit(out):
         raise ArgumentTypeError(f"`{name}` has no unit, but the result has; pass a quantity.")

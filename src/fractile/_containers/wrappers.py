@@ -1,18 +1,17 @@
 """Objects that stand for one array of PyTorch or JAX, such as the variables of Keras and Flax."""
 
 import sys
-from typing import Any
 
 from .._core.namespace import Array
 from .._libraries.registry import adapter_of
 
 
-def is_wrapper(value: Any) -> bool:
+def is_wrapper(value: object) -> bool:
     protocols = ("__torch_function__", "__jax_array__")
     return any(hasattr(type(value), each) for each in protocols) and adapter_of(value) is None
 
 
-def wrapped_array(value: Any) -> Array | None:
+def wrapped_array(value: object) -> Array | None:
     """With its gradient, which NumPy's conversion would drop. None for any other object."""
     if not is_wrapper(value):
         return None
