@@ -23,10 +23,10 @@ _ORIGINALS = {
 _INHERITED = HOST.xp.ndarray.__array_function__
 _NUMPY_METHODS = [name for name in METHODS if not name.startswith(("round", "harrell"))]
 _EXACT = {Fraction, Decimal}
-_TRIED: contextvars.ContextVar[tuple[Any, ...]] = contextvars.ContextVar("tried", default=())
+_TRIED: contextvars.ContextVar[tuple[object, ...]] = contextvars.ContextVar("tried", default=())
 
 
-def by_numpy(name: str, arguments: dict[str, Any]) -> Any:
+def by_numpy(name: str, arguments: dict[str, object]) -> object:
     """NotImplemented, unless the data `a` is of those kinds."""
     keywords, original = dict(arguments), _ORIGINALS[name]
     if keywords.pop("out_sharding", None) is not None:
@@ -45,7 +45,7 @@ def by_numpy(name: str, arguments: dict[str, Any]) -> Any:
         return NotImplemented
 
 
-def _by_protocol(name: str, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+def _by_protocol(name: str, args: tuple[Any, ...], keywords: dict[str, object]) -> object:
     """Where ours have taken NumPy's place, a type may know either. If not, it calls back."""
     tried = _TRIED.get()
     for function in (getattr(HOST.xp, name), _ORIGINALS[name]):
@@ -58,7 +58,7 @@ def _by_protocol(name: str, args: tuple[Any, ...], keywords: dict[str, Any]) -> 
     return NotImplemented
 
 
-def _overrides_numpy(value: Any) -> bool:
+def _overrides_numpy(value: object) -> bool:
     """And is no array or quantity that fractile handles itself."""
     overrides = getattr(type(value), "__array_function__", _INHERITED) is not _INHERITED
     if not overrides or is_labelled(value) or is_dataset(value):
@@ -66,7 +66,7 @@ def _overrides_numpy(value: Any) -> bool:
     return not has_known_unit(value) and adapter_of(value) in (None, HOST)
 
 
-def _are_exact(a: Any, q: Any = ()) -> bool:
+def _are_exact(a: object, q: object = ()) -> bool:
     """Whether all are rational numbers, and some are fractions or decimals."""
     if not (isinstance(a, list | tuple) or _holds_objects(a)):
         return False

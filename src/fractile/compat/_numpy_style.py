@@ -5,6 +5,7 @@ import sys
 from dataclasses import replace
 from typing import Any
 
+from .._api.types import Axis, Method
 from .._call import QUANTILE, Request, compute
 from .._call.bad_values import first_where, warn_caller
 from .._call.check import checked_axis
@@ -19,7 +20,7 @@ from .._containers.units import has_unit
 from .._containers.unwrap import unwrap
 from .._core.errors import AxisError
 from .._core.layout import Names, Shape, as_axes, differ
-from .._core.namespace import DType
+from .._core.namespace import Array, DType
 from .._core.ranks.methods import METHODS, picks_a_value, resolve_method
 from .._libraries.numpy import HOST, NumPyAxisError
 from .._libraries.registry import adapter_of
@@ -31,39 +32,38 @@ _MOST_WARNINGS = 100  # NumPy gives one for each slice
 
 
 def numpy_style(
-    a: Any,
-    q: Any,
-    axis: Any,
-    out: Any,
-    method: Any,
-    keepdims: Any,
-    weights: Any = None,
+    a: object,
+    q: object,
+    axis: Axis,
+    out: object,
+    method: Method,
+    keepdims: object,
+    weights: object = None,
     *,
     percent: bool = False,
     omit: bool = False,
-) -> Any:
+) -> object:
     data, resolved = unwrap(a, "a", True), resolve_method(method)
     axes, p = _axes(axis, data.array.ndim), _probabilities(data, q, percent)
     keepdims = bool(keepdims) and keepdims is not _NO_VALUE
-    if weights is not None:
-        weights = _weights(data, weights, axes, method)
+    masses = None if weights is None else _weights(data, weights, axes, method)
     if axes == ():  # each value is a slice of its own
-        data, weights = _with_last_axis(data), weights and _with_last_axis(weights)
+        data, masses = _with_last_axis(data), masses and _with_last_axis(masses)
         axes, keepdims = (data.array.ndim - 1,), False
     if method == "linear" and p.kind == "int":  # q is 0 or 1, for which NumPy keeps the dtype
         resolved = METHODS["lower"]
     picks = picks_a_value(resolved)
     request = Request(resolved, axes, "omit" if omit else "propagate", keepdims)
     if data.kind == "bool":
-        result = _of_booleans(data, p, weights, request, picks)
+        result = _of_booleans(data, p, masses, request, picks)
     else:
         request = request._replace(dtype=_dtype(data, p, picks))
-        result = compute(_QUANTILE, data, p, weights, request)
+        result = compute(_QUANTILE, data, p, masses, request)
     _warn_as_numpy_does(data, result, axes, omit)
     return result if out is None else write_into(out, result, "out")
 
 
-def with_sharding(result: Any, sharding: Any) -> Any:
+def with_sharding(result: object, sharding: object) -> object:
     library = adapter_of(result) or HOST
     if library.compiler != "xla":
         raise TypeError(f"`out_sharding` is for JAX, but `a` is from {library.name}; leave it out.")
@@ -72,7 +72,7 @@ def with_sharding(result: Any, sharding: Any) -> Any:
     return reshard(result, sharding)
 
 
-def _axes(axis: Any, ndim: int) -> tuple[int, ...] | None:
+def _axes(axis: Axis, ndim: int) -> Shape | None:
     if axis is None:
         return None
     axes = () if isinstance(axis, tuple | list) and not axis else as_axes(checked_axis(axis))
@@ -110,7 +110,7 @@ def _probabilities(data: Operand, q: Any, percent: bool) -> Operand:
     return replace(unwrap(floats / 100, "q"), promotes=given.promotes)
 
 
-def _weights(data: Operand, weights: Any, axes: tuple[int, ...] | None, method: Any) -> Any:
+def _weights(data: Operand, weights: object, axes: Shape | None, method: Method) -> Operand:
     if method != "inverted_cdf":
         raise ValueError(
             f"`method` is {method!r}, but as in NumPy, `weights` need 'inverted_cdf'. "
@@ -129,11 +129,11 @@ def _weights(data: Operand, weights: Any, axes: tuple[int, ...] | None, method: 
         assert axes is not None
         array = xp.permute_dims(array, tuple(sorted(range(len(axes)), key=axes.__getitem__)))
         array = xp.reshape(array, tuple(n if i in axes else 1 for i, n in enumerate(shape)))
-    weights = unwrap(array, "weights", allow_bool=True)
-    host = weights.values_on_host()
+    given = unwrap(array, "weights", allow_bool=True)
+    host = given.values_on_host()
     if host is not None and host.size and not HOST.always((host != 0).any(axis=axes)):
         raise ValueError("`weights` are all zero in a slice; give some value a positive weight.")
-    return weights
+    return given
 
 
 def _check_shape(weights: Shape, shape: Shape, axes: Shape | None) -> None:
@@ -161,7 +161,9 @@ def _dtype(data: Operand, p: Operand, picks: bool) -> DType:
     return None
 
 
-def _of_booleans(data: Operand, p: Operand, weights: Any, request: Request, picks: bool) -> Any:
+def _of_booleans(
+    data: Operand, p: Operand, weights: Operand | None, request: Request, picks: bool
+) -> Array:
     """NumPy refuses to interpolate booleans, but for its median; here all give floats."""
     numbers = unwrap(data.library.to_device(data.array, data.library.xp.uint8), "a")
     numbers = replace(numbers, present=data.present, with_mask=data.with_mask)
@@ -179,9 +181,7 @@ def _with_last_axis(given: Operand) -> Operand:
     return replace(given, array=array, host=host, present=present)
 
 
-def _warn_as_numpy_does(
-    data: Operand, result: Any, axes: tuple[int, ...] | None, omit: bool
-) -> None:
+def _warn_as_numpy_does(data: Operand, result: Array, axes: Shape | None, omit: bool) -> None:
     """Code written for NumPy may expect or filter these warnings, by their text."""
     if data.library is not HOST or data.kind == "bool":
         return
@@ -190,6 +190,6 @@ def _warn_as_numpy_does(
     if math.prod(shape if axes is None else (shape[axis] for axis in axes)) == 0 and result.size:
         warn_caller("Mean of empty slice", RuntimeWarning)
     elif omit and (has_nulls or not HOST.never(HOST.to_device(result != result))):
-        present: Any = data.present if has_nulls else data.array == data.array
+        present: Array = data.present if has_nulls else data.array == data.array
         for _ in range(min(int((~present.any(axis=axes)).sum()), _MOST_WARNINGS)):
             warn_caller("All-NaN slice encountered", RuntimeWarning)

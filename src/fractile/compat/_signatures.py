@@ -8,7 +8,7 @@ from .._libraries.numpy_types import Float64, Floating, FloatT, Integers, NDArra
 
 class _MedianKeywords(TypedDict, total=False):
     axis: Axis
-    out: Any
+    out: object
     overwrite_input: bool
     keepdims: bool
 
@@ -16,14 +16,14 @@ class _MedianKeywords(TypedDict, total=False):
 class _QuantileKeywords(_MedianKeywords, total=False):
     method: Method
     weights: Values
-    out_sharding: Any
+    out_sharding: object
 
 
 class _TorchKeywords(TypedDict, total=False):
     dim: Axis
     keepdim: bool
     interpolation: Method
-    out: Any
+    out: object
     axis: Axis
     keepdims: bool | None
 
@@ -39,22 +39,22 @@ class NumPyMedian(Protocol):
     def __call__(self, a: NDArray[TimeT]) -> TimeT: ...
     @overload
     def __call__(
-        self, a: NDArray[FloatT], *args: Any, **keywords: Unpack[_MedianKeywords]
+        self, a: NDArray[FloatT], *args: object, **keywords: Unpack[_MedianKeywords]
     ) -> NDArray[FloatT]: ...
     @overload
     def __call__(
-        self, a: Integers, *args: Any, **keywords: Unpack[_MedianKeywords]
+        self, a: Integers, *args: object, **keywords: Unpack[_MedianKeywords]
     ) -> NDArray[Float64]: ...
     @overload
     def __call__(
-        self, a: NDArray[TimeT], *args: Any, **keywords: Unpack[_MedianKeywords]
+        self, a: NDArray[TimeT], *args: object, **keywords: Unpack[_MedianKeywords]
     ) -> NDArray[TimeT]: ...
     @overload
-    def __call__(self, a: Other, *args: Any, **keywords: Unpack[_MedianKeywords]) -> Any: ...
+    def __call__(self, a: Other, *args: object, **keywords: Unpack[_MedianKeywords]) -> Any: ...
     @overload
-    def __call__(self, a: ArrayT, *args: Any, **keywords: Unpack[_MedianKeywords]) -> ArrayT: ...
+    def __call__(self, a: ArrayT, *args: object, **keywords: Unpack[_MedianKeywords]) -> ArrayT: ...
     @overload
-    def __call__(self, a: Values, *args: Any, **keywords: Unpack[_MedianKeywords]) -> Any: ...
+    def __call__(self, a: Values, *args: object, **keywords: Unpack[_MedianKeywords]) -> Any: ...
 
 
 class NumPyQuantile(Protocol):
@@ -68,11 +68,11 @@ class NumPyQuantile(Protocol):
     def __call__(self, a: NDArray[TimeT], q: float) -> TimeT: ...
     @overload
     def __call__(
-        self, a: NDArray[FloatT], q: float, *args: Any, **keywords: Unpack[_QuantileKeywords]
+        self, a: NDArray[FloatT], q: float, *args: object, **keywords: Unpack[_QuantileKeywords]
     ) -> NDArray[FloatT]: ...
     @overload
     def __call__(
-        self, a: NDArray[Floating], q: Values, *args: Any, **keywords: Unpack[_QuantileKeywords]
+        self, a: NDArray[Floating], q: Values, *args: object, **keywords: Unpack[_QuantileKeywords]
     ) -> NDArray[Floating]: ...
     @overload
     def __call__(
@@ -80,23 +80,23 @@ class NumPyQuantile(Protocol):
     ) -> NDArray[Float64]: ...
     @overload
     def __call__(
-        self, a: Integers, q: Values, *args: Any, **keywords: Unpack[_QuantileKeywords]
+        self, a: Integers, q: Values, *args: object, **keywords: Unpack[_QuantileKeywords]
     ) -> NDArray[Any]: ...
     @overload
     def __call__(
-        self, a: NDArray[TimeT], q: Values, *args: Any, **keywords: Unpack[_QuantileKeywords]
+        self, a: NDArray[TimeT], q: Values, *args: object, **keywords: Unpack[_QuantileKeywords]
     ) -> NDArray[TimeT]: ...
     @overload
     def __call__(
-        self, a: Other, q: Values, *args: Any, **keywords: Unpack[_QuantileKeywords]
+        self, a: Other, q: Values, *args: object, **keywords: Unpack[_QuantileKeywords]
     ) -> Any: ...
     @overload
     def __call__(
-        self, a: ArrayT, q: Values, *args: Any, **keywords: Unpack[_QuantileKeywords]
+        self, a: ArrayT, q: Values, *args: object, **keywords: Unpack[_QuantileKeywords]
     ) -> ArrayT: ...
     @overload
     def __call__(
-        self, a: Values, q: Values, *args: Any, **keywords: Unpack[_QuantileKeywords]
+        self, a: Values, q: Values, *args: object, **keywords: Unpack[_QuantileKeywords]
     ) -> Any: ...
 
 
@@ -105,25 +105,25 @@ class TorchQuantile(Protocol):
 
     @overload
     def __call__(
-        self, input: NDArray[FloatT], q: Values, *args: Any, **keywords: Unpack[_TorchKeywords]
+        self, input: NDArray[FloatT], q: Values, *args: object, **keywords: Unpack[_TorchKeywords]
     ) -> NDArray[FloatT]: ...
     @overload
     def __call__(
-        self, input: Integers, q: Values, *args: Any, **keywords: Unpack[_TorchKeywords]
+        self, input: Integers, q: Values, *args: object, **keywords: Unpack[_TorchKeywords]
     ) -> NDArray[Float64]: ...
     @overload
     def __call__(
-        self, input: NDArray[TimeT], q: Values, *args: Any, **keywords: Unpack[_TorchKeywords]
+        self, input: NDArray[TimeT], q: Values, *args: object, **keywords: Unpack[_TorchKeywords]
     ) -> NDArray[TimeT]: ...
     @overload
     def __call__(
-        self, input: Other, q: Values, *args: Any, **keywords: Unpack[_TorchKeywords]
+        self, input: Other, q: Values, *args: object, **keywords: Unpack[_TorchKeywords]
     ) -> Any: ...
     @overload
     def __call__(
-        self, input: ArrayT, q: Values, *args: Any, **keywords: Unpack[_TorchKeywords]
+        self, input: ArrayT, q: Values, *args: object, **keywords: Unpack[_TorchKeywords]
     ) -> ArrayT: ...
     @overload
     def __call__(
-        self, input: Values, q: Values, *args: Any, **keywords: Unpack[_TorchKeywords]
+        self, input: Values, q: Values, *args: object, **keywords: Unpack[_TorchKeywords]
     ) -> Any: ...

@@ -4,8 +4,6 @@ They keep NumPy's arguments, shapes, dtypes and exception types, and so also tho
 of ``jax.numpy`` and CuPy. Every slice gets every `q`, and the axes of `q` come first.
 """
 
-from typing import Any
-
 from .._api.types import Axis, Method, Values, typed_as
 from .._call import Terms, entry_point
 from ._delegation import by_numpy
@@ -21,13 +19,13 @@ def quantile(
     a: Values,
     q: Values,
     axis: Axis = None,
-    out: Any = None,
+    out: object = None,
     overwrite_input: bool = False,
     method: Method = "linear",
     keepdims: bool = False,
     *,
     weights: Values = None,
-) -> Any:
+) -> object:
     """Compute quantiles, as ``numpy.quantile`` does.
 
     Parameters
@@ -43,7 +41,7 @@ def quantile(
     overwrite_input : bool, default False
         Has no effect: the input is never changed.
     method : str or (float, float), default "linear"
-        Any method of `fractile.quantile`. Those that pick a value keep the dtype.
+        object method of `fractile.quantile`. Those that pick a value keep the dtype.
     keepdims : bool, default False
         Keep the reduced axes, with length 1.
     weights : array_like, optional
@@ -70,14 +68,14 @@ def percentile(
     a: Values,
     q: Values,
     axis: Axis = None,
-    out: Any = None,
+    out: object = None,
     overwrite_input: bool = False,
     method: Method = "linear",
     keepdims: bool = False,
     *,
     weights: Values = None,
-    out_sharding: Any = None,
-) -> Any:
+    out_sharding: object = None,
+) -> object:
     """Compute percentiles, as ``numpy.percentile`` does.
 
     Parameters
@@ -107,10 +105,10 @@ def percentile(
 def median(
     a: Values,
     axis: Axis = None,
-    out: Any = None,
+    out: object = None,
     overwrite_input: bool = False,
     keepdims: bool = False,
-) -> Any:
+) -> object:
     """Compute medians, as ``numpy.median`` does.
 
     Parameters
@@ -138,13 +136,13 @@ def nanquantile(
     a: Values,
     q: Values,
     axis: Axis = None,
-    out: Any = None,
+    out: object = None,
     overwrite_input: bool = False,
     method: Method = "linear",
     keepdims: bool = False,
     *,
     weights: Values = None,
-) -> Any:
+) -> object:
     """Compute quantiles without the NaNs, as ``numpy.nanquantile`` does.
 
     Parameters
@@ -172,13 +170,13 @@ def nanpercentile(
     a: Values,
     q: Values,
     axis: Axis = None,
-    out: Any = None,
+    out: object = None,
     overwrite_input: bool = False,
     method: Method = "linear",
     keepdims: bool = False,
     *,
     weights: Values = None,
-) -> Any:
+) -> object:
     """Compute percentiles without the NaNs, as ``numpy.nanpercentile`` does.
 
     Parameters
@@ -205,10 +203,10 @@ def nanpercentile(
 def nanmedian(
     a: Values,
     axis: Axis = None,
-    out: Any = None,
+    out: object = None,
     overwrite_input: bool = False,
     keepdims: bool = False,
-) -> Any:
+) -> object:
     """Compute medians without the NaNs, as ``numpy.nanmedian`` does.
 
     Parameters

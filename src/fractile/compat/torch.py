@@ -1,7 +1,6 @@
 """PyTorch's quantile functions, for arrays of every backend, dtype and size."""
 
 from dataclasses import replace
-from typing import Any
 
 from .._api.types import Axis, Method, Values, typed_as
 from .._call import QUANTILE, Request, Terms, compute, entry_point
@@ -31,10 +30,10 @@ def quantile(
     keepdim: bool = False,
     *,
     interpolation: Method = "linear",
-    out: Any = None,
+    out: object = None,
     axis: Axis = None,
     keepdims: bool | None = None,
-) -> Any:
+) -> object:
     """Compute quantiles, as ``torch.quantile`` does.
 
     Parameters
@@ -66,8 +65,8 @@ def quantile(
     >>> quantile(torch.arange(5, dtype=torch.bfloat16), torch.tensor([0.25, 0.5]))
     tensor([1., 2.], dtype=torch.bfloat16)
     """
-    dim, keepdim = _either(dim, axis), keepdim or bool(keepdims)
-    return _torch_style(input, q, dim, keepdim, interpolation, out, "propagate")
+    request = Request(interpolation, _either(dim, axis), "propagate", keepdim or bool(keepdims))
+    return _torch_style(input, q, request, out)
 
 
 @typed_as(TorchQuantile)
@@ -79,10 +78,10 @@ def nanquantile(
     keepdim: bool = False,
     *,
     interpolation: Method = "linear",
-    out: Any = None,
+    out: object = None,
     axis: Axis = None,
     keepdims: bool | None = None,
-) -> Any:
+) -> object:
     """Compute quantiles without the NaNs, as ``torch.nanquantile`` does.
 
     Parameters
@@ -102,8 +101,8 @@ def nanquantile(
     >>> nanquantile(torch.tensor([torch.nan, 1, 2]), 0.5)
     tensor(1.5000)
     """
-    dim, keepdim = _either(dim, axis), keepdim or bool(keepdims)
-    return _torch_style(input, q, dim, keepdim, interpolation, out, "omit")
+    request = Request(interpolation, _either(dim, axis), "omit", keepdim or bool(keepdims))
+    return _torch_style(input, q, request, out)
 
 
 def _either(dim: Axis, axis: Axis) -> Axis:
@@ -112,13 +111,11 @@ def _either(dim: Axis, axis: Axis) -> Axis:
     return axis if dim is None else dim
 
 
-def _torch_style(
-    input: Any, q: Any, dim: Any, keepdim: bool, interpolation: Any, out: Any, nan_policy: str
-) -> Any:
+def _torch_style(input: object, q: object, request: Request, out: object) -> object:
     try:
         data = unwrap(input, "input")
         dtype = float_dtype(data.library, data.array.dtype)
-        request = Request(interpolation, as_axes(dim), nan_policy, keepdim, dtype=dtype)
+        request = request._replace(axis=as_axes(request.axis), dtype=dtype)
         result = compute(_WITH_NAN_GRADIENT if data.tracked else _QUANTILE, data, q, None, request)
         return result if out is None else write_into(out, result, "out", converts=False)
     except ValueError as error:

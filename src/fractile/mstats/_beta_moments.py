@@ -10,7 +10,7 @@ from .._core.estimators.beta import beta_cdf
 from .._core.estimators.harrell_davis import reach_per_root
 from .._core.estimators.window import columns_at_once
 from .._core.namespace import Array, at_least, at_most, gather_runs, indices_below, is_static
-from ._sample import Sample
+from ._sample import Sample, all_ranks, statistic
 
 # A variance squares far values, so it looks further than a Harrell-Davis mean does.
 _REACH = 2
@@ -22,9 +22,10 @@ def beta_variance(sample: Sample, a: Array, b: Array) -> Array:
     return _over_runs(sample, a, b, sample.size, lambda run, mass, _: _variance(sample, run, mass))
 
 
-def jackknife_error(sample: Sample, p: Array) -> Array:
+@statistic(all_ranks, "p", "kept")
+def jackknife_error(sample: Sample) -> Array:
     """The standard error of the Harrell-Davis estimate, from leaving out each value in turn."""
-    ns, xp, n = sample.ns, sample.xp, sample.size
+    ns, xp, n, p = sample.ns, sample.xp, sample.size, sample.p.values
 
     def variance(values: Array, masses: Array, places: Array) -> Array:
         # Leaving out the next value in place of this one moves the estimate by one weighted gap.
@@ -43,7 +44,7 @@ def jackknife_error(sample: Sample, p: Array) -> Array:
 
 
 def _over_runs(
-    sample: Sample, a: Array, b: Array, cells: Array, statistic: Callable[..., Array]
+    sample: Sample, a: Array, b: Array, cells: Array, of_run: Callable[..., Array]
 ) -> Array:
     """For each beta, a statistic of a run's values, their cells' masses and their places.
 
@@ -66,7 +67,7 @@ def _over_runs(
         masses = at_least(ns, below[..., 1:] - below[..., :-1], 0.0)
         origin = ns.gather(ordered, at_most(ns, centre, length - 1))[..., None]
         values = sample.shifted(gather_runs(ns, ordered, edges[..., :-1]), origin)
-        return statistic(values, masses, edges[..., :-1])
+        return of_run(values, masses, edges[..., :-1])
 
     step = columns_at_once(ns, tuple(sample.values.shape), a.shape[-1], width * _TABLES)
     found = evaluate(a, b) if step is None else ns.map_columns(evaluate, [a, b], a.ndim - 1, step)

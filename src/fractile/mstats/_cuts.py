@@ -3,9 +3,7 @@
 A call's method holds the two roundings, that of the lower end and that of the upper one.
 """
 
-from collections.abc import Sequence
-from typing import Any
-
+from .._api.types import Ends
 from .._call.limits import checked_interval, checked_share, keep_between
 from .._call.slips import warn_of_percentiles
 from .._containers.operand import Operand
@@ -19,26 +17,26 @@ from .._core.ranks.product import product
 from ._sample import Sample, picking, unwrap_masked
 
 
-def shares_of(limits: Any, clips: bool = False) -> tuple[float, ...]:
+def shares_of(limits: object, clips: bool = False) -> tuple[float, ...]:
     pair = checked_interval(limits, "limits")
     lower, upper = (0.0 if each is None else checked_share(each) for each in pair)
     warn_of_percentiles(lower, upper, clips)
     return lower, upper
 
 
-def roundings(inclusive: Sequence[Any]) -> Step:
+def roundings(inclusive: Ends) -> Step:
     return Step(tuple(round_down if inclusive[end] else nearest_even for end in (0, 1)))
 
 
 def limited(
-    a: Any, limits: Any, inclusive: Sequence[Any], relative: bool
+    a: object, limits: object, inclusive: Ends, relative: bool
 ) -> tuple[Operand, tuple[float, ...], Step | str]:
     """The data within the bounds, the shares to cut, and the method that `cut` needs."""
     data = unwrap_masked(a, "a")
     if relative:
         return data, shares_of(limits), roundings(inclusive)
-    bounds = checked_interval(limits, "limits")
-    return keep_between(data, *bounds, (inclusive[0], inclusive[1])), (0.0, 0.0), "linear"
+    bounds, ends = checked_interval(limits, "limits"), (bool(inclusive[0]), bool(inclusive[1]))
+    return keep_between(data, *bounds, ends), (0.0, 0.0), "linear"
 
 
 def cut(sample: Sample) -> Sample:

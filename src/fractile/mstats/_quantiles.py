@@ -7,19 +7,10 @@ from .._api.types import Axis, Values
 from .._call import Terms, entry_point
 from .._containers.companions import as_percentages, unwrap_beside
 from .._containers.operand import Operand
-from .._containers.unwrap import unwrap
 from .._core.estimators.quantile import quantile_recipe
 from .._core.namespace import Array
 from ._beta_moments import beta_variance
-from ._sample import (
-    Sample,
-    all_ranks,
-    masked,
-    statistic,
-    unmasked,
-    unwrap_masked,
-    with_masked_results,
-)
+from ._sample import Sample, all_ranks, masked, statistic, unmasked, unwrap_masked
 
 
 @entry_point(Terms(listed="prob", limits="limit"))
@@ -49,7 +40,8 @@ def mquantiles(
     >>> print(mstats.mquantiles([6, 47, 49, 15, 42, 41, 7, 39, 43, 40, 36]).round(1))
     [19.2 40.0 42.8]
     """
-    return plotting_quantiles(with_masked_results(unwrap(a, "a")), prob, alphap, betap, axis, limit)
+    given = unwrap_masked(a, "a", may_be_lazy=True)
+    return plotting_quantiles(given, prob, alphap, betap, axis, limit)
 
 
 @entry_point(Terms(limits="limit"))
@@ -83,7 +75,7 @@ def scoreatpercentile(
         per = float(percentage.array if percentage.present is None else "nan")
     if not 0 <= per <= 100:
         raise ValueError(f"`per` is {per!r}; pass a percentage in [0, 100].")
-    given = with_masked_results(unwrap(data, "data"))
+    given = unwrap_masked(data, "data", may_be_lazy=True)
     return _squeezed(plotting_quantiles(given, per / 100, alphap, betap, 0, limit))
 
 
@@ -175,7 +167,7 @@ def hdmedian(data: Values, axis: int | None = -1, var: bool = False) -> Any:
     return _squeezed(hdquantiles(data, 0.5, axis, var))
 
 
-def checked_prob(data: Operand, prob: Any) -> Operand:
+def checked_prob(data: Operand, prob: object) -> Operand:
     p = unwrap_beside(data, prob, "prob")
     if p.array.ndim > 1:
         raise ValueError(f"`prob` has shape {tuple(p.array.shape)}; pass a scalar or 1-D.")
@@ -196,7 +188,7 @@ def _harrell_davis_variance(sample: Sample) -> Array:
     return sample.xp.where(sample.count < 2, sample.xp.nan, variance)
 
 
-def _squeezed(array: Any) -> Any:
+def _squeezed(array: Array) -> Array:
     if hasattr(array, "squeeze"):
         return array.squeeze()
     return array[tuple(0 if length == 1 else slice(None) for length in array.shape)]

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
+from .._api.types import Axis
 from .._call import Estimator, Request, compute
 from .._call.dtypes import float_dtype
 from .._containers.masks import as_masked_array
@@ -16,6 +17,7 @@ from .._core.layout import Names, Placement, as_axes
 from .._core.namespace import Array, DType, at_least, at_most
 from .._core.problem import Fetched, Problem, Recipe, Result
 from .._core.ranks.cumulative import Cumulative
+from .._core.ranks.methods import Step
 from .._libraries.numpy import HOST
 
 
@@ -105,7 +107,7 @@ def statistic(
     """Make an estimator of a function of a `Sample` and a call's options."""
 
     def decorate(function: Callable[..., Array]) -> Estimator:
-        def combine(fetched: Fetched, *options: Any) -> Result:
+        def combine(fetched: Fetched, *options: object) -> Result:
             sample = Sample(fetched)
             found, xp = function(sample, *options), sample.xp
             if fetched.invalid is not None:
@@ -117,12 +119,9 @@ def statistic(
     return decorate
 
 
-def unwrap_masked(a: Any, name: str) -> Operand:
-    return with_masked_results(in_memory(unwrap(a, name)))
-
-
-def with_masked_results(data: Operand) -> Operand:
+def unwrap_masked(a: object, name: str, may_be_lazy: bool = False) -> Operand:
     """Data whose results are masked arrays, if the library has them."""
+    data = unwrap(a, name) if may_be_lazy else in_memory(unwrap(a, name))
     is_plain = (data.library is HOST or is_partitioned(data.container)) and data.with_mask is None
     return replace(data, with_mask=as_masked_array) if is_plain else data
 
@@ -130,10 +129,10 @@ def with_masked_results(data: Operand) -> Operand:
 def unmasked(
     estimator: Estimator,
     data: Operand,
-    axis: Any,
-    *options: Any,
-    p: Any = None,
-    method: Any = "linear",
+    axis: Axis,
+    *options: object,
+    p: object = None,
+    method: str | Step = "linear",
     dtype: DType = None,
 ) -> Array:
     """The statistic as a plain array, with NaN for what is missing."""
@@ -142,7 +141,7 @@ def unmasked(
     return compute(estimator, replace(data, with_mask=None), p, None, request, *options)
 
 
-def masked(data: Operand, values: Array) -> Any:
+def masked(data: Operand, values: Array) -> Array:
     if data.with_mask is None:
         return values
     result = data.with_mask(values, values != values)

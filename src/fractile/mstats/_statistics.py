@@ -259,20 +259,25 @@ def tmax(a: Values, upperlimit: float | None = None, axis: Axis = 0, inclusive: 
     return _extreme(1, a, (None, upperlimit), axis, inclusive)
 
 
-def _paired(limits: Any) -> Any:
-    return (
-        (limits, limits) if isinstance(limits, float) or getattr(limits, "ndim", 1) == 0 else limits
-    )
+def _paired(limits: object) -> object:
+    is_one = isinstance(limits, float) or getattr(limits, "ndim", 1) == 0
+    return (limits, limits) if is_one else limits
 
 
 def _of_trimmed(
-    estimator: Estimator, a: Any, limits: Any, inclusive: Any, relative: bool, axis: Any, *rest: Any
-) -> Any:
+    estimator: Estimator,
+    a: object,
+    limits: object,
+    inclusive: Ends,
+    relative: bool,
+    axis: Axis,
+    *rest: object,
+) -> Array:
     data, shares, method = limited(a, _paired(limits), inclusive, relative)
     return masked(data, unmasked(estimator, data, axis, *rest, p=shares, method=method))
 
 
-def _extreme(p: int, a: Any, limits: Any, axis: Any, inclusive: bool) -> Any:
+def _extreme(p: int, a: object, limits: object, axis: Axis, inclusive: bool) -> Array:
     data = limited(a, limits, (inclusive, inclusive), False)[0]
     request = Request("lower", as_axes(axis), "omit", dtype=own_dtype(data))
     return compute(_EXTREME, data, p, None, request)

@@ -41,7 +41,7 @@ def hdquantiles_sd(data: Values, prob: Values = (0.25, 0.5, 0.75), axis: Axis = 
     [2.638]
     """
     given = unwrap_masked(data, "data")
-    found = unmasked(_jackknife, given, axis, p=checked_prob(given, prob))
+    found = unmasked(jackknife_error, given, axis, p=checked_prob(given, prob))
     return masked(given, given.library.xp.reshape(found, (-1,)))
 
 
@@ -161,11 +161,6 @@ def _checked_level(alpha: float) -> float:
     if not 0 < alpha < 1:
         raise ValueError(f"`alpha` is {alpha!r}; pass a level between 0 and 1, such as 0.05.")
     return min(alpha, 1 - alpha)
-
-
-@statistic(all_ranks, "p", "kept")
-def _jackknife(sample: Sample) -> Array:
-    return jackknife_error(sample, sample.p.values)
 
 
 @statistic(all_ranks, "p", "kept")
