@@ -11,7 +11,7 @@ import operator
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import torch
@@ -20,18 +20,20 @@ from .._libraries.torch import LIST_OF_NUMBERS, NUMPY_DATA, internals
 from .._select.host import torch_operator  # noqa: F401 (it must exist before a graph uses it)
 from .._select.settings import SETTINGS, changed_settings
 
+_Args: TypeAlias = tuple[object, ...]
+_Keywords: TypeAlias = dict[str, object]
 _SEPARATOR = "\0"
 _SEQUENCES = (list, tuple, range)
 _LONGEST_WORTH_TRACING = 1024  # items of a sequence, each of which takes the compiler a while
 
 
 def call(
-    function: Callable[..., Any],
+    function: Callable[..., object],
     place: tuple[str, str],
     first: str,
-    args: tuple[Any, ...],
-    kwargs: dict[str, Any],
-) -> Any:
+    args: _Args,
+    kwargs: _Keywords,
+) -> object:
     """The public `function` has this `place`: its module and its name. `first` names its data."""
     if torch.compiler.is_dynamo_compiling() and _suits_a_graph(first, args, kwargs):
         return _record(place, args, kwargs)
@@ -43,11 +45,11 @@ internals.never_compile_alone(call)
 
 
 @torch.compiler.disable  # type: ignore[untyped-decorator]
-def step_around(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+def step_around(function: Callable[..., object], args: _Args, kwargs: _Keywords) -> object:
     return function(*args, **kwargs)
 
 
-def _suits_a_graph(first: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool:
+def _suits_a_graph(first: str, args: _Args, kwargs: _Keywords) -> bool:
     given = [*args, *kwargs.values()]
     data, out = args[0] if args else kwargs.get(first), kwargs.get("out")
     if not all(isinstance(value, str) or _is_held(value) for value in given):
@@ -60,7 +62,7 @@ def _suits_a_graph(first: str, args: tuple[Any, ...], kwargs: dict[str, Any]) ->
     return _has_any(given, (torch.Tensor,)) and not _has_any([data, out], (np.ndarray,))
 
 
-def _is_held(value: Any) -> bool:
+def _is_held(value: object) -> bool:
     """Whether a node can take it as an argument."""
     if isinstance(value, _SEQUENCES):
         if len(value) > _LONGEST_WORTH_TRACING and not _must_not_break():
@@ -71,7 +73,7 @@ def _is_held(value: Any) -> bool:
     return value is None or isinstance(value, (int, float)) or type(value) is np.ndarray
 
 
-def _is_from_numpy(value: Any) -> bool:
+def _is_from_numpy(value: object) -> bool:
     """An array, or a list that NumPy makes one of. To the compiler, a scalar is an array too."""
     if not isinstance(value, (list, tuple)):
         return isinstance(value, np.ndarray)
@@ -81,7 +83,7 @@ def _is_from_numpy(value: Any) -> bool:
     return _has_any(value, (np.ndarray,)) and all(shape == shapes[0] for shape in shapes)
 
 
-def _has_any(value: Any, classes: tuple[type, ...]) -> bool:
+def _has_any(value: object, classes: tuple[type, ...]) -> bool:
     if isinstance(value, (list, tuple)):
         return any(_has_any(item, classes) for item in value)
     return isinstance(value, classes)
@@ -97,9 +99,9 @@ def _accelerates() -> bool:
     return SETTINGS.get().accelerate
 
 
-def _record(place: tuple[str, str], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+def _record(place: tuple[str, str], args: _Args, kwargs: _Keywords) -> object:
     """A node may hold no strings, so they go in as character codes."""
-    given = [*args, *kwargs.values()]
+    given: list[Any] = [*args, *kwargs.values()]
     from_numpy = tuple([i for i, value in enumerate(given) if _is_from_numpy(value)])
     strings = tuple([i for i, value in enumerate(given) if isinstance(value, str)])
     words = [*place, *[""] * len(args), *kwargs, *[given[i] for i in strings]]
@@ -113,7 +115,7 @@ def _record(place: tuple[str, str], args: tuple[Any, ...], kwargs: dict[str, Any
     return result.numpy() if is_numpy else result
 
 
-def _pinned(value: Any) -> Any:
+def _pinned(value: Any) -> object:
     """Python numbers as constants, since ranks are planned from them while tracing."""
     if isinstance(value, float):
         return math.copysign(value, value)  # the compiler has no symbolic form of these two
@@ -137,7 +139,7 @@ def _call_in_graph(
     accelerate: bool,
     default_dtype: torch.dtype,
     *values: Any,
-) -> Any:
+) -> object:
     """The tensors at the places `from_numpy` were NumPy arrays, and keep their dtype rules.
 
     All that decides what is recorded is an argument, so that compiled graphs can be cached.

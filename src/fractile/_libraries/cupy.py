@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import math
-from typing import Any
 
 import cupy
 import numpy as np
@@ -17,11 +16,8 @@ from .numpy import HOST
 
 class CuPyAdapter(Adapter):
     takes_host_ranks = works_in_blocks = has_current_device = True
-    precision, kind, dtype_named = (
-        HOST.precision,
-        HOST.kind,
-        HOST.dtype_named,
-    )  # its dtypes are NumPy's
+    # Its dtypes are NumPy's.
+    precision, kind, dtype_named = HOST.precision, HOST.kind, HOST.dtype_named
 
     def __init__(self, device_id: int) -> None:
         super().__init__(xp, cupy.cuda.Device(device_id), HOST.real, HOST.index, False, HOST.real)
@@ -31,7 +27,7 @@ class CuPyAdapter(Adapter):
     def of(cls, array: Array) -> Adapter:
         return cls.shared(array.device.id)
 
-    def to_device(self, values: Any, dtype: DType = None) -> Array:
+    def to_device(self, values: object, dtype: DType = None) -> Array:
         if not isinstance(values, cupy.ndarray):
             host, stream = np.asarray(values, dtype), cupy.cuda.get_current_stream(self.device.id)
             copy, constants = functools.partial(self.from_host, host), _constants(self.device.id)
@@ -57,7 +53,7 @@ class CuPyAdapter(Adapter):
     def flushes(self, dtype: DType) -> bool:
         return bool(dtype == np.float32)  # it compiles its kernels with -ftz
 
-    def scope(self) -> contextlib.AbstractContextManager[Any]:
+    def scope(self) -> contextlib.AbstractContextManager[object]:
         # CuPy creates arrays on the current device, whatever `device=` says.
         return cupy.cuda.Device(self.device.id)  # type: ignore[no-any-return]
 

@@ -1,7 +1,5 @@
 """Dask. Its chunks are NumPy arrays."""
 
-from typing import Any
-
 import numpy as np
 from array_api_compat.dask import array as xp
 
@@ -23,6 +21,6 @@ class DaskAdapter(Adapter):
             )
         return cls.shared(xp, "cpu", HOST.real, HOST.index, False, HOST.real)
 
-    def to_device(self, values: Any, dtype: DType = None) -> Array:
-        array = values if hasattr(values, "dask") else xp.asarray(np.asarray(values))
+    def to_device(self, values: object, dtype: DType = None) -> Array:
+        array: Array = values if hasattr(values, "dask") else xp.asarray(np.asarray(values))
         return array if dtype is None else array.astype(dtype)

@@ -10,7 +10,7 @@ from .._core.namespace import Array
 class CheckedNamespace:
     """The library's own, but a function that it lacks is refused by name."""
 
-    def __init__(self, xp: Any) -> None:
+    def __init__(self, xp: object) -> None:
         self._xp, self.__name__ = xp, getattr(xp, "__name__", type(xp).__name__)
 
     def __getattr__(self, name: str) -> Any:

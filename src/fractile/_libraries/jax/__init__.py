@@ -2,13 +2,13 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import PartitionSpec
+from jax.sharding import AbstractMesh, PartitionSpec, Sharding
 
 from ..._core.namespace import Array, DType, State
 from ..adapter import Adapter
@@ -27,15 +27,17 @@ from .internals import (
 from .mesh import MESH_NAMESPACE, mesh_size, with_batch_of, with_whole_slices
 from .programs import run_compiled, run_differentiable
 
+_Place: TypeAlias = "Sharding | AbstractMesh"  # that of a concrete array, or of a tracer
+
 
 class JaxAdapter(Adapter):
     takes_host_ranks, compiler, finds_tails = True, "xla", HAS_FAST_TOP_K
+    run_compiled = staticmethod(run_compiled)
 
     def __init__(
-        self, real: DType, place: Any, traced: bool, committed: bool, tracking: bool
+        self, real: DType, place: _Place, traced: bool, committed: bool, tracking: bool
     ) -> None:
-        """The `place` is the sharding of a concrete array, or the mesh of a tracer."""
-        concrete = isinstance(place, jax.sharding.Sharding)
+        concrete = isinstance(place, Sharding)
         self.sharded = (len(place.device_set) if concrete else mesh_size(place)) > 1
         xp, index = MESH_NAMESPACE if self.sharded else jnp, np.dtype(f"i{real.itemsize}")
         super().__init__(xp, None, real, index, not traced and _is_one_cpu(place), real)
@@ -58,7 +60,7 @@ class JaxAdapter(Adapter):
         traced = is_tracing()
         return cls.shared(real, array.sharding, traced, array.committed, traced)
 
-    def to_device(self, values: Any, dtype: DType = None) -> Array:
+    def to_device(self, values: object, dtype: DType = None) -> Array:
         if isinstance(values, jax.Array):
             return values if dtype is None or values.dtype == dtype else values.astype(dtype)
         host = self._narrowed(values) if dtype is None else np.asarray(values, dtype)
@@ -99,7 +101,7 @@ class JaxAdapter(Adapter):
     def from_host(self, result: np.ndarray) -> Array:
         return put_on_device(self._narrowed(result), self._place, self._home is not None)
 
-    def scope(self) -> contextlib.AbstractContextManager[Any]:
+    def scope(self) -> contextlib.AbstractContextManager[object]:
         # Ranks and constants go to the devices on purpose, so a user's guard lets them pass.
         return self._unguarded() if self._traced or has_transfer_guard() else super().scope()
 
@@ -108,7 +110,7 @@ class JaxAdapter(Adapter):
         with jax.transfer_guard("allow"), current_mesh(self._mesh):
             yield
 
-    def clip(self, array: Array, low: Any, high: Any) -> Array:
+    def clip(self, array: Array, low: Array | float, high: Array | float) -> Array:
         if self.sharded or not all(isinstance(each, int | float) for each in (low, high)):
             return super().clip(array, low, high)
         return jax.lax.clamp(array.dtype.type(low), array, array.dtype.type(high))
@@ -120,13 +122,8 @@ class JaxAdapter(Adapter):
     def subroutine(self, function: Callable[..., Array]) -> Callable[..., Array]:
         return functools.partial(_jitted(function) if self.keeps_loops else function, self)
 
-    def run_compiled(
-        self, function: Callable[..., Array], fixed: tuple[Hashable, ...], *arguments: Any
-    ) -> Array:
-        return run_compiled(function, fixed, arguments)
-
     def run_differentiable(
-        self, plain: Callable[..., Array], smooth: Callable[..., Array], *arguments: Any
+        self, plain: Callable[..., Array], smooth: Callable[..., Array], *arguments: object
     ) -> Array:
         return run_differentiable(plain, smooth, self.scope, arguments)
 
@@ -178,6 +175,6 @@ def _jitted(function: Callable[..., Array]) -> Callable[..., Array]:
     return jax.jit(function, static_argnums=0)  # type: ignore[no-any-return]
 
 
-def _is_one_cpu(sharding: Any) -> bool:
+def _is_one_cpu(sharding: Sharding) -> bool:
     devices = sharding.device_set
     return len(devices) == 1 and next(iter(devices)).platform == "cpu"

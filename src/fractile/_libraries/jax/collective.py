@@ -1,6 +1,6 @@
 """The devices along a named axis of `shard_map` or `pmap`, or the slices of a named `vmap`."""
 
-from typing import Any
+from collections.abc import Hashable
 
 from jax import lax
 
@@ -9,7 +9,7 @@ from ..collective import Collective
 
 
 class NamedAxis(Collective):
-    def __init__(self, name: Any) -> None:
+    def __init__(self, name: Hashable) -> None:
         try:
             self.size = int(lax.axis_size(name))
         except NameError:

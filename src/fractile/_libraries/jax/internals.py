@@ -9,6 +9,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.sharding import AbstractMesh, Sharding
 
 from ..._core.namespace import Array
 
@@ -41,7 +42,7 @@ def _tracing_test() -> Callable[[], bool]:
 
 is_tracing = _tracing_test()
 
-reshard: Callable[[Array, Any], Array] = (
+reshard: Callable[[Array, object], Array] = (
     _first_found("jax.sharding.reshard", "jax.experimental.shard.reshard") or jax.device_put
 )
 
@@ -49,7 +50,7 @@ _mesh_in_use = _first_found("jax.sharding.get_abstract_mesh", "jax._src.mesh.get
 _use_mesh = _first_found("jax.sharding.use_abstract_mesh", "jax._src.mesh.use_abstract_mesh")
 
 
-def current_mesh(mesh: Any) -> contextlib.AbstractContextManager[Any]:
+def current_mesh(mesh: AbstractMesh | None) -> contextlib.AbstractContextManager[object]:
     """Make a tracer's mesh the current one, if none is. `vmap` of a loop needs that."""
     is_needed = mesh is not None and not mesh.empty and _mesh_in_use and _mesh_in_use().empty
     return _use_mesh(mesh) if is_needed and _use_mesh else contextlib.nullcontext()
@@ -57,7 +58,7 @@ def current_mesh(mesh: Any) -> contextlib.AbstractContextManager[Any]:
 
 _auto_axes = _first_found("jax.sharding.auto_axes", "jax.experimental.shard.auto_axes")
 _ShardingError = _first_found("jax._src.core.ShardingTypeError") or ()
-_IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds"}
+_IN_BOUNDS: dict[str, object] = {"mode": "promise_in_bounds"}
 if "wrap_negative_indices" in inspect.signature(jnp.take_along_axis).parameters:
     _IN_BOUNDS["wrap_negative_indices"] = False
 
@@ -79,7 +80,7 @@ _add_at = getattr(_first_found("jax._src.numpy.array_methods._IndexUpdateRef"), 
 _SHARDS_SCATTER = _add_at is None or "out_sharding" in inspect.signature(_add_at).parameters
 
 
-def can_scatter(mesh: Any) -> bool:
+def can_scatter(mesh: object) -> bool:
     """Older releases can't always add at indices on an explicit mesh."""
     return _SHARDS_SCATTER or not getattr(mesh, "explicit_axes", ())
 
@@ -135,7 +136,7 @@ _is_single_device = _first_found("jax.sharding.is_single_device_sharding") or (
 )
 
 
-def put_on_device(array: Array, sharding: Any, committed: bool) -> Array:
+def put_on_device(array: Array, sharding: Sharding, committed: bool) -> Array:
     """The last step of `jax.device_put`, whose others take longer than a whole small call."""
     if _is_single_device(sharding):
         with contextlib.suppress(AttributeError, TypeError):

@@ -7,13 +7,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.sharding import PartitionSpec
+from jax.sharding import AbstractMesh, PartitionSpec
 
 from ..._core.namespace import Array
 from .internals import reshard
 
 
-def mesh_size(mesh: Any) -> int:
+def mesh_size(mesh: AbstractMesh) -> int:
     """Over how many devices an array may lie. Along a `shard_map` axis it is one shard."""
     manual = math.prod(mesh.shape[name] for name in mesh.manual_axes)
     return int(mesh.size // manual)
@@ -46,7 +46,7 @@ class _MeshNamespace:
     def __getattr__(self, name: str) -> Any:
         return getattr(jnp, name)
 
-    def where(self, *arrays: Any) -> Array:
+    def where(self, *arrays: Array | float) -> Array:
         """Of arrays of equal shape, the replicated ones are cut up as the others are."""
         types = [jax.typeof(array) for array in arrays]
         models = {each.shape: each.sharding for each in types if any(each.sharding.spec)}

@@ -13,7 +13,7 @@ from ..._core.namespace import Array
 
 
 def run_compiled(
-    function: Callable[..., Array], fixed: tuple[Hashable, ...], arguments: tuple[Any, ...]
+    function: Callable[..., Array], fixed: tuple[Hashable, ...], *arguments: object
 ) -> Array:
     """As one program, which is kept for all that is not an array among the arguments."""
     arrays: list[Array] = []
@@ -21,27 +21,32 @@ def run_compiled(
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))
-def _program(function: Callable[..., Array], fixed: Any, outline: Any, arrays: Any) -> Array:
+def _program(
+    function: Callable[..., Array],
+    fixed: tuple[Hashable, ...],
+    outline: object,
+    arrays: list[Array],
+) -> Array:
     return function(*fixed, *_filled(outline, arrays))
 
 
 def run_differentiable(
     plain: Callable[..., Array],
     smooth: Callable[..., Array],
-    scope: Callable[[], AbstractContextManager[Any]],
-    arguments: tuple[Any, ...],
+    scope: Callable[[], AbstractContextManager[object]],
+    arguments: tuple[object, ...],
 ) -> Array:
     """`plain`, with the derivatives of `smooth`. That is traced only if they are asked for."""
     given: list[Array] = []
     outline = _outline(arguments, given)
 
-    def filled(arrays: Sequence[Any]) -> Any:
+    def filled(arrays: Sequence[Array | float]) -> Any:
         """Older releases hand on the Python numbers that `grad` was given."""
         return _filled(outline, [jax.numpy.asarray(each) for each in arrays])
 
     call = jax.custom_jvp(lambda *arrays: plain(*filled(arrays)))
 
-    def rule(arrays: Sequence[Array], tangents: Sequence[Array]) -> Any:
+    def rule(arrays: Sequence[Array], tangents: Sequence[Array]) -> object:
         moving = {i: each for i, each in enumerate(tangents) if type(each) is not SymbolicZero}
 
         def of_moving(moved: dict[int, Array]) -> Array:
@@ -57,16 +62,16 @@ def run_differentiable(
 class _Node(NamedTuple):
     """A part of an outline. That of an array has no `make`, and holds its number."""
 
-    make: Callable[..., Any] | None
+    make: Callable[..., object] | None
     parts: Any
 
 
-def _outline(value: Any, arrays: list[Array]) -> Any:
+def _outline(value: object, arrays: list[Array]) -> object:
     """Nested tuples and records without their JAX arrays, which are appended to `arrays`."""
     if isinstance(value, jax.Array):
         arrays.append(value)
         return _Node(None, len(arrays) - 1)
-    make: Callable[..., Any] = type(value)
+    make: Callable[..., object] = type(value)
     before = len(arrays)
     if isinstance(value, tuple):
         parts = tuple(_outline(each, arrays) for each in value)
@@ -77,7 +82,7 @@ def _outline(value: Any, arrays: list[Array]) -> Any:
     return _Node(make, parts) if len(arrays) > before else value
 
 
-def _filled(outline: Any, arrays: Any) -> Any:
+def _filled(outline: object, arrays: Sequence[Array]) -> Any:
     if type(outline) is not _Node:
         return outline
     if outline.make is None:
@@ -85,5 +90,5 @@ def _filled(outline: Any, arrays: Any) -> Any:
     return outline.make(*(_filled(part, arrays) for part in outline.parts))
 
 
-def _as_tuple(*parts: Any) -> tuple[Any, ...]:
+def _as_tuple(*parts: object) -> tuple[object, ...]:
     return parts

@@ -1,7 +1,6 @@
 """The processes of `torch.distributed`."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import torch
@@ -16,8 +15,8 @@ class Processes(Collective):
 
     is_one_program = False
 
-    def __init__(self, *groups: Any) -> None:
-        self._groups, self._rank = groups, 0
+    def __init__(self, *groups: object) -> None:
+        self._groups, self._index = groups, 0
         self._home: torch.device | None = None
         for group in groups:
             if group is not None and not isinstance(group, dist.ProcessGroup):
@@ -26,13 +25,13 @@ class Processes(Collective):
                     "for the default one, or the name of a JAX axis."
                 )
             size = dist.get_world_size(group)
-            self.size, self._rank = self.size * size, self._rank * size + dist.get_rank(group)
+            self.size, self._index = self.size * size, self._index * size + dist.get_rank(group)
 
     @property
     def rank(self) -> int:
-        return self._rank
+        return self._index
 
-    def send_from(self, array: Any) -> None:
+    def send_from(self, array: object) -> None:
         if isinstance(array, torch.Tensor) and not array.is_cpu:
             self._home = array.device
 
@@ -42,16 +41,13 @@ class Processes(Collective):
         given = torch.from_numpy(_in_native_order(array)) if is_numpy else array.detach()
         total = given
         for group in self._groups:
-            place = {
-                "device": self._device(group, given.device),
-                "memory_format": torch.contiguous_format,
-            }
-            total = total.to(**place, copy=True)
+            device = self._device(group, given.device)
+            total = total.to(device=device, memory_format=torch.contiguous_format, copy=True)
             dist.all_reduce(total, group=group)
         return total.cpu().numpy() if is_numpy else total.to(given.device)
 
     def shared_gradient(self, zeros: Array) -> Array:
-        """Each rank differentiates its own copy of the result, so a backward pass sends nothing."""
+        """Each process differentiates its own copy of the result, so backward sends nothing."""
         return zeros
 
     def joined(self, ns: Namespace, array: Array, lengths: Sequence[int]) -> Array:
@@ -68,13 +64,13 @@ class Processes(Collective):
     def sample(self, device: str) -> Array:
         return torch.empty(0, device=self._of_kind(device, self._groups[0]))
 
-    def _device(self, group: Any, own: torch.device) -> torch.device:
+    def _device(self, group: object, own: torch.device) -> torch.device:
         """A tensor's `own`, if the group's backend serves it. NCCL does not serve the CPU."""
         kinds = [each.partition(":")[0] for each in dist.get_backend_config(group).split(",")]
         return own if own.type in kinds else self._of_kind(kinds[0], group)
 
-    def _of_kind(self, kind: str, group: Any) -> torch.device:
-        """The data's device, or else the group's. The current one may be another rank's."""
+    def _of_kind(self, kind: str, group: object) -> torch.device:
+        """The data's device, or else the group's. The current one may be another process's."""
         bound = getattr(group or dist.group.WORLD, "bound_device_id", None)
         return next((d for d in (self._home, bound) if d and d.type == kind), torch.device(kind))
 

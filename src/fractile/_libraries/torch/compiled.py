@@ -3,8 +3,6 @@
 Where a length depends on the data, that can't be answered, so they get derivatives that don't ask.
 """
 
-from typing import Any
-
 import torch
 from array_api_compat import torch as xp
 
@@ -37,19 +35,19 @@ def _with_strides(array: Array) -> Array:
 
 class _Stored(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
-    def forward(_: Any, array: Array) -> Array:
+    def forward(_: object, array: Array) -> Array:
         return _with_strides(array.clone())
 
     @staticmethod
-    def backward(_: Any, gradient: Array) -> Array:
+    def backward(_: object, gradient: Array) -> Array:
         return gradient
 
 
 class _CumulativeSum(torch.autograd.Function):  # type: ignore[misc]
     @staticmethod
-    def forward(_: Any, array: Array) -> Array:
+    def forward(_: object, array: Array) -> Array:
         return array.cumsum(-1)
 
     @staticmethod
-    def backward(_: Any, gradient: Array) -> Array:
+    def backward(_: object, gradient: Array) -> Array:
         return gradient.flip(-1).cumsum(-1).flip(-1)

@@ -1,7 +1,7 @@
 """A DTensor: one tensor, of which each process of a device mesh holds a piece."""
 
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import torch
 import torch.distributed as dist
@@ -58,5 +58,5 @@ class Mesh:
         )
 
 
-def _placements(cuts: Cuts, ndim: int) -> list[Any]:
+def _placements(cuts: Cuts, ndim: int) -> list[Replicate | Shard]:
     return [Replicate() if cut is None else Shard(cut + ndim) for cut in cuts]
