@@ -2,12 +2,30 @@
 
 import argparse
 import json
+import math
 import sys
+import time
 from collections.abc import Sequence
 
 from . import UnavailableError, cases, run
-from ._progress import Progress
 from ._text import as_text
+
+_SECONDS_BETWEEN_LINES = 3
+
+
+class _Progress:
+    """A terminal gets one line that is rewritten, and a log gets a new line every few seconds."""
+
+    def __init__(self, backend: str) -> None:
+        self._backend, self._next_line_at = backend, -math.inf
+
+    def __call__(self, done: int, total: int) -> None:
+        line = f"{self._backend}: {done}/{total}"
+        if sys.stderr.isatty():
+            print(f"\r\033[K{line if done < total else ''}", end="", file=sys.stderr, flush=True)
+        elif done == total or time.monotonic() >= self._next_line_at:
+            print(line, file=sys.stderr, flush=True)
+            self._next_line_at = time.monotonic() + _SECONDS_BETWEEN_LINES
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -41,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     chosen = cases(full=options.full)
     reports = [
-        run(backend, cases=chosen, progress=Progress(backend), **choice)
+        run(backend, cases=chosen, progress=_Progress(backend), **choice)
         for backend in options.backends
     ]
     print(

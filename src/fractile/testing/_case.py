@@ -29,7 +29,7 @@ class Data(NamedTuple):
         return listed if self.values.size else f"np.zeros({self.values.shape})"
 
 
-def data(values: Any, dtype: str) -> Data:
+def data(values: object, dtype: str) -> Data:
     """`values`, rounded to `dtype`."""
     if dtype != "bfloat16":
         return Data(np.asarray(values, dtype), dtype)

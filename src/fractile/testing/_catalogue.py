@@ -67,7 +67,7 @@ def _sample(dtype: str, nans: bool = False) -> Data:
 
 
 def _case(
-    area: str, label: str, x: Data, p: Any, function: str = "quantile", **keywords: Any
+    area: str, label: str, x: Data, p: object, function: str = "quantile", **keywords: object
 ) -> Case:
     method = keywords.get("method", "")
     name = "-".join(filter(None, [label, method if isinstance(method, str) else "pair", x.dtype]))

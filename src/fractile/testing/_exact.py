@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from ._beta import beta_cdf
 
 Number: TypeAlias = Fraction | float  # a float is an infinity or NaN
+Method: TypeAlias = str | Sequence[float]  # a name, or a pair of plotting positions
 
 PLOTTING_POSITIONS = {
     "interpolated_inverted_cdf": (Fraction(0), Fraction(1)),
@@ -29,7 +30,7 @@ _HALF = Fraction(1, 2)
 class Sample:
     """Sorted values, each with the cumulative weight up to and including itself."""
 
-    def __init__(self, values: Sequence[Any], heights: Sequence[Any], leeway: Fraction) -> None:
+    def __init__(self, values: Sequence[float], heights: Sequence[Any], leeway: Fraction) -> None:
         self.values, self.heights, self.leeway = values, heights, leeway
         self.n = Fraction(heights[-1])
 
@@ -56,8 +57,8 @@ class Sample:
 
 
 def make_sample(
-    values: Sequence[Any],
-    weights: Sequence[Any] | None,
+    values: Sequence[float],
+    weights: Sequence[float] | None,
     *,
     omit: bool,
     relative: bool,
@@ -94,7 +95,9 @@ def rounded(value: Fraction, bits: int) -> Fraction:
     return result if abs(result - value) < Fraction(1, 4) else value
 
 
-def quantile(sample: Sample, p: Fraction, method: Any, bits: int, end: str | None = None) -> Number:
+def quantile(
+    sample: Sample, p: Fraction, method: Method, bits: int, end: str | None = None
+) -> Number:
     """With `end`, the bound that leaves the share `p` beyond it at that end."""
     from_top = end == "upper"
     share, p = p, 1 - p if from_top else p
@@ -124,7 +127,7 @@ def quantile(sample: Sample, p: Fraction, method: Any, bits: int, end: str | Non
     return sample.rank(ranks[method])
 
 
-def plotting_positions(method: Any) -> tuple[Fraction, Fraction]:
+def plotting_positions(method: Method) -> tuple[Fraction, Fraction]:
     if isinstance(method, str):
         return PLOTTING_POSITIONS[method]
     return Fraction(method[0]), Fraction(method[1])
@@ -151,7 +154,7 @@ def _harrell_davis(sample: Sample, p: Fraction) -> Number:
     return _mix(zip(map(sample.value, itertools.count()), shares, strict=False))
 
 
-def cdf(sample: Sample, y: Number, method: Any) -> Number:
+def cdf(sample: Sample, y: Number, method: Method) -> Number:
     """The last probability whose quantile is at most `y`, at the last of tied values."""
     reached = bisect.bisect_right(sample.values, y)
     if y != y or reached == 0 or y > sample.values[-1]:
@@ -189,7 +192,7 @@ def trim_mean(sample: Sample, lower: Fraction, upper: Fraction) -> Number:
 
 
 def bounds(
-    sample: Sample, lower: float | None, upper: float | None, method: Any
+    sample: Sample, lower: float | None, upper: float | None, method: Method
 ) -> tuple[Number, Number]:
     """What `winsorize` clips to."""
     low = -math.inf if lower is None else quantile(sample, Fraction(lower), method, 53, "lower")

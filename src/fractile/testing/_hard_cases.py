@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._case import Case, data
+from ._case import Case, Data, data
 from ._exact import METHODS
 
 _TENTHS = [i / 10 for i in range(11)]
@@ -15,8 +15,8 @@ _TENTHS = [i / 10 for i in range(11)]
 def hard_cases(real: str) -> Iterator[Case]:
     """`real` is the float dtype for cases that don't depend on one."""
 
-    def case(area: str, name: str, x: Any, p: Any, known: Any, **keywords: Any) -> Case:
-        given = x if hasattr(x, "source") else data(x, real)
+    def case(area: str, name: str, x: object, p: Any, known: object, **keywords: Any) -> Case:
+        given = x if isinstance(x, Data) else data(x, real)
         flags = {k: keywords.pop(k) for k in ("exactly", "monotone") if k in keywords}
         if "weights" in keywords:
             weights = np.asarray(keywords["weights"])
@@ -73,7 +73,7 @@ def hard_cases(real: str) -> Iterator[Case]:
     yield case(area, "scaled weights", four, 0.5, 2, weights=[0.25] * 4, method=step)
     averaged = "averaged_inverted_cdf"
     yield case(area, "scaled weights averaged", four, 0.5, 2.5, weights=[0.25] * 4, method=averaged)
-    rows: dict[str, Any] = {"axis": 1, "nan_policy": "omit", "method": step}
+    rows = {"axis": 1, "nan_policy": "omit", "method": step}
     yield case(
         area, "1-D weights with NaN", [[1, 2, nan], [4, 5, 6]], 0.5, [1, 5], weights=[1] * 3, **rows
     )

@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -62,9 +62,10 @@ def _single_slices(case: Case) -> list[Case]:
     if case.x.values.ndim != 2 or case.keywords.get("axis") != -1 or case.known is not None:
         return []
 
-    def row(value: Any, index: int) -> Any:
-        is_rows = isinstance(value, Data) and value.values.ndim == 2
-        return Data(value.values[index], value.dtype) if is_rows else value
+    def row(value: object, index: int) -> object:
+        if isinstance(value, Data) and value.values.ndim == 2:
+            return Data(value.values[index], value.dtype)
+        return value
 
     return [
         dataclasses.replace(
@@ -77,7 +78,9 @@ def _single_slices(case: Case) -> list[Case]:
 
 
 def _judge(case: Case, target: Target, subject: Subject) -> Outcome:
-    def outcome(status: Status, detail: str = "", ulps: float = 0.0, actual: Any = "") -> Outcome:
+    def outcome(
+        status: Status, detail: str = "", ulps: float = 0.0, actual: np.ndarray | str = ""
+    ) -> Outcome:
         if status != "wrong":
             return Outcome(case.name, case.area, status, ulps, detail)
         expected = case.raises.__name__ if case.raises else _show(case.expected)
@@ -115,7 +118,7 @@ def _judge(case: Case, target: Target, subject: Subject) -> Outcome:
 def _run(
     call: Invocation, case: Case, target: Target, subject: Subject
 ) -> tuple[np.ndarray, str, bool]:
-    def convert(value: Any) -> Any:
+    def convert(value: object) -> object:
         return target.array(value) if isinstance(value, Data) else value
 
     arguments = [convert(each) for each in call.arguments]
@@ -164,7 +167,7 @@ def _show(values: np.ndarray) -> str:
 
 
 def _source(call: Invocation, target: Target) -> str:
-    def show(value: Any) -> str:
+    def show(value: object) -> str:
         if isinstance(value, Data):
             return target.source(value)
         return "np.nan" if value != value else repr(value)

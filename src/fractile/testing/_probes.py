@@ -1,15 +1,15 @@
 """How a backend's primitives behave, so that a failure points to its cause."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from .._core.namespace import Array
 from ._case import data
 from ._targets import Target
 
 
-def _array(target: Target, values: Any, dtype: str = "float32") -> Any:
+def _array(target: Target, values: object, dtype: str = "float32") -> Array:
     return target.array(data(values, dtype))
 
 

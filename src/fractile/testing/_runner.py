@@ -68,10 +68,10 @@ class Report:
 
 
 def run(
-    backend: Any = "numpy",
+    backend: object = "numpy",
     *,
     device: str | None = None,
-    function: str | Callable[..., Any] | None = None,
+    function: str | Callable[..., object] | None = None,
     cases: Iterable[Case] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Report:
@@ -129,10 +129,10 @@ def run(
 
 def check(
     case: Case,
-    backend: Any = "numpy",
+    backend: object = "numpy",
     *,
     device: str | None = None,
-    function: str | Callable[..., Any] | None = None,
+    function: str | Callable[..., object] | None = None,
 ) -> Outcome:
     """Judge a single case, as in a parametrized test.
 
@@ -158,5 +158,5 @@ def check(
         return judge(case, target, _subject(function))
 
 
-def _subject(function: str | Callable[..., Any] | None) -> Subject:
+def _subject(function: str | Callable[..., object] | None) -> Subject:
     return Subject() if function is None else ForeignSubject(function)

@@ -16,10 +16,10 @@ from ._targets import Target, UnavailableError, import_function
 
 
 class Invocation(NamedTuple):
-    function: Callable[..., Any]
+    function: Callable[..., object]
     dotted_name: str
     arguments: tuple[Any, ...]
-    keywords: dict[str, Any]
+    keywords: dict[str, object]
     quantiles_first: bool = False  # the result's first axis belongs along `axis`
 
 
@@ -59,7 +59,7 @@ class ForeignSubject(Subject):
 
     is_foreign = True
 
-    def __init__(self, function: str | Callable[..., Any]) -> None:
+    def __init__(self, function: str | Callable[..., object]) -> None:
         if isinstance(function, str):
             self.name, self._function = function, import_function(function)
         else:
@@ -91,7 +91,7 @@ class ForeignSubject(Subject):
             return Invocation(self._function, self.name, case.arguments, self._renamed(keywords))
         return self._numpy_style(case, keywords)
 
-    def _numpy_style(self, case: Case, keywords: dict[str, Any]) -> Invocation:
+    def _numpy_style(self, case: Case, keywords: dict[str, object]) -> Invocation:
         x, p = case.arguments
         function, name = self._function, self.name
         policy = keywords.pop("nan_policy", "propagate")
@@ -106,7 +106,7 @@ class ForeignSubject(Subject):
             p = data(p, "float64" if x.dtype == "float64" else "float32")
         return Invocation(function, name, (x, p), self._renamed(keywords), ndim == 1)
 
-    def _renamed(self, keywords: dict[str, Any]) -> dict[str, Any]:
+    def _renamed(self, keywords: dict[str, object]) -> dict[str, object]:
         synonyms = {"axis": "dim", "keepdims": "keepdim", "method": "interpolation"}
         renamed = {}
         for key, value in keywords.items():

@@ -5,10 +5,12 @@ import importlib
 import importlib.util
 import sys
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from .._core.namespace import Array, DType
 from .._libraries.numpy import HOST
 from ._case import Data
 
@@ -20,13 +22,17 @@ class UnavailableError(RuntimeError):
 class Target:
     """Any Array API module."""
 
-    def __init__(self, name: str, module: Any, device: str | None) -> None:
+    _namespace: str | None = None  # the module with the standard's names, if it is another
+
+    def __init__(self, name: str, module: ModuleType, device: str | None) -> None:
         self.name, self.module = name, module
         self.xp = HOST.xp if module is np else module  # older releases lack some standard names
         package = sys.modules.get(name.partition(".")[0], module)
         self.version = str(getattr(package, "__version__", "unknown"))
         self.device_name = device
         self.device = self._find_device(device)
+        if self._namespace is not None:
+            self.xp = importlib.import_module(self._namespace)
 
     def _find_device(self, name: str | None) -> Any:
         if name is None:
@@ -42,7 +48,7 @@ class Target:
                 f"{self.name} has no device {name!r}. It has {', '.join(map(str, devices))}."
             ) from error
 
-    def dtype(self, name: str) -> Any:
+    def dtype(self, name: str) -> DType:
         """The library's dtype of this name, or None if the device lacks it."""
         dtype = self._dtype_named(name)
         if dtype is None:
@@ -53,10 +59,10 @@ class Target:
         except Exception:
             return None
 
-    def _dtype_named(self, name: str) -> Any:
+    def _dtype_named(self, name: str) -> DType:
         return getattr(self.xp, name, None)
 
-    def dtype_name(self, dtype: Any) -> str:
+    def dtype_name(self, dtype: DType) -> str:
         names = ["float16", "bfloat16", "float32", "float64", "int8", "int16", "int32", "int64"]
         names += ["uint8", "uint16", "uint32", "uint64"]
         known = (n for n in names if (own := self._dtype_named(n)) is not None and own == dtype)
@@ -65,11 +71,11 @@ class Target:
     def default_float(self) -> str:
         return self.dtype_name(self.xp.asarray(0.5, **self._placed()).dtype)
 
-    def array(self, given: Data) -> Any:
+    def array(self, given: Data) -> Array:
         dtype = self._dtype_named(given.dtype)
         return self.xp.asarray(given.values.copy(), dtype=dtype, **self._placed())
 
-    def to_numpy(self, array: Any) -> np.ndarray:
+    def to_numpy(self, array: Array) -> np.ndarray:
         if hasattr(array, "unwrap_numpy"):  # ndonnx
             return np.asarray(array.unwrap_numpy())
         if hasattr(array, "mask"):  # marray
@@ -86,7 +92,7 @@ class Target:
         backend = adapter_of(self.array(Data(np.zeros(1, np.float32), "float32")))
         return backend is not None and backend.eager
 
-    def scope(self) -> contextlib.AbstractContextManager[Any]:
+    def scope(self) -> contextlib.AbstractContextManager[object]:
         return contextlib.nullcontext()
 
     def source(self, given: Data) -> str:
@@ -108,14 +114,12 @@ class Target:
             return f", device={self.device_name!r}"
         return f", device=xp.__array_namespace_info__().devices()[{devices.index(self.device)}]"
 
-    def _placed(self) -> dict[str, Any]:
+    def _placed(self) -> dict[str, object]:
         return {} if self.device is None else {"device": self.device}
 
 
 class _Torch(Target):
-    def __init__(self, name: str, module: Any, device: str | None) -> None:
-        super().__init__(name, module, device)
-        self.xp = importlib.import_module("array_api_compat.torch")
+    _namespace = "array_api_compat.torch"
 
     def _find_device(self, name: str | None) -> Any:
         if name is None:
@@ -127,21 +131,16 @@ class _Torch(Target):
             raise UnavailableError(f"torch can't compute on {name!r}: {reason}") from error
         return self.module.device(name)
 
-    def to_numpy(self, array: Any) -> np.ndarray:
+    def to_numpy(self, array: Array) -> np.ndarray:
         array = array.detach().cpu()
         return np.asarray(array.float() if array.dtype == self.module.bfloat16 else array)
-
-    def imports(self) -> str:
-        return "import numpy as np, torch as xp"
 
     def _device_source(self) -> str:
         return "" if self.device_name is None else f", device={self.device_name!r}"
 
 
 class _Jax(Target):
-    def __init__(self, name: str, module: Any, device: str | None) -> None:
-        super().__init__(name, module, device)
-        self.xp = module.numpy
+    _namespace = "jax.numpy"
 
     def _find_device(self, name: str | None) -> Any:
         if name is None:
@@ -152,11 +151,11 @@ class _Jax(Target):
         except (IndexError, RuntimeError, ValueError) as error:
             raise UnavailableError(f"jax has no device {name!r}: {error}") from error
 
-    def dtype(self, name: str) -> Any:
+    def dtype(self, name: str) -> DType:
         dtype = getattr(self.xp, name)
         return dtype if self.module.dtypes.canonicalize_dtype(dtype) == dtype else None
 
-    def to_numpy(self, array: Any) -> np.ndarray:
+    def to_numpy(self, array: Array) -> np.ndarray:
         return _without_bfloat16(np.asarray(array))
 
     def imports(self) -> str:
@@ -171,9 +170,7 @@ class _Jax(Target):
 
 
 class _CuPy(Target):
-    def __init__(self, name: str, module: Any, device: str | None) -> None:
-        super().__init__(name, module, device)
-        self.xp = importlib.import_module("array_api_compat.cupy")
+    _namespace = "array_api_compat.cupy"
 
     def _find_device(self, name: str | None) -> Any:
         number = (name or "0").rpartition(":")[2]
@@ -182,16 +179,16 @@ class _CuPy(Target):
             raise UnavailableError(f"cupy has no device {name or 0}; it finds {count} GPUs.")
         return self.module.cuda.Device(int(number))
 
-    def _dtype_named(self, name: str) -> Any:
+    def _dtype_named(self, name: str) -> DType:
         """CuPy has no bfloat16 of its own, but takes that of ml_dtypes."""
         if name == "bfloat16" and importlib.util.find_spec("ml_dtypes"):
             return importlib.import_module("ml_dtypes").bfloat16
         return super()._dtype_named(name)
 
-    def to_numpy(self, array: Any) -> np.ndarray:
+    def to_numpy(self, array: Array) -> np.ndarray:
         return _without_bfloat16(self.module.asnumpy(array))
 
-    def scope(self) -> contextlib.AbstractContextManager[Any]:
+    def scope(self) -> contextlib.AbstractContextManager[object]:
         return self.module.cuda.Device(self.device.id)  # type: ignore[no-any-return]
 
     def imports(self) -> str:
@@ -205,22 +202,20 @@ class _CuPy(Target):
 
 
 class _Dask(Target):
-    def __init__(self, name: str, module: Any, device: str | None) -> None:
-        super().__init__(name, module, device)
-        self.xp = importlib.import_module("array_api_compat.dask.array")
+    _namespace = "array_api_compat.dask.array"
 
     def _find_device(self, name: str | None) -> Any:
         if name not in (None, "cpu"):
             raise UnavailableError(f"{self.name} has no device {name!r}. It has cpu.")
 
-    def _dtype_named(self, name: str) -> Any:
+    def _dtype_named(self, name: str) -> DType:
         return getattr(np, name, None)
 
-    def array(self, given: Data) -> Any:
+    def array(self, given: Data) -> Array:
         """In two chunks along each axis, since a single chunk would go the way of NumPy."""
         return super().array(given).rechunk(_halves(given))
 
-    def to_numpy(self, array: Any) -> np.ndarray:
+    def to_numpy(self, array: Array) -> np.ndarray:
         return np.asarray(array)
 
     def source(self, given: Data) -> str:
@@ -241,7 +236,7 @@ def _without_bfloat16(host: np.ndarray) -> np.ndarray:
     return host.astype(np.float32) if host.dtype.kind == "V" else host
 
 
-_SPECIAL: dict[str, Callable[[str, Any, str | None], Target]] = {
+_SPECIAL: dict[str, type[Target]] = {
     "torch": _Torch,
     "jax": _Jax,
     "cupy": _CuPy,
@@ -275,7 +270,7 @@ def _import(name: str) -> Any:
         return found
 
 
-def import_function(dotted: str) -> Callable[..., Any]:
+def import_function(dotted: str) -> Callable[..., object]:
     module, _, name = dotted.rpartition(".")
     function = getattr(_import(module), name, None) if module else None
     if not callable(function):

@@ -11,16 +11,20 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import _exact
-from ._exact import Number, Sample
+from ._exact import Method, Number, Sample
 
 __all__ = ["estimated_cdf", "quantile", "trim_mean", "winsorize"]
 
-_PerSlice = Callable[[Sample, list[Any], list[Any]], Sequence[Number]]
+_Limits = float | tuple[float | None, ...] | list[float | None] | list[float] | None
+_PerSlice = Callable[[Sample, list[float], list[float]], Sequence[Number]]
 
 
-def quantile(x: Any, p: Any, *, method: Any = "linear", **keywords: Any) -> np.ndarray:
+def quantile(
+    x: ArrayLike, p: ArrayLike, *, method: Method = "linear", **keywords: Any
+) -> np.ndarray:
     """Compute exactly what `fractile.quantile` approximates.
 
     Examples
@@ -31,13 +35,15 @@ def quantile(x: Any, p: Any, *, method: Any = "linear", **keywords: Any) -> np.n
     """
     bits = _bits(p)
 
-    def per_slice(sample: Sample, _: list[Any], ps: list[Any]) -> list[Number]:
+    def per_slice(sample: Sample, _: list[float], ps: list[float]) -> list[Number]:
         return [_exact.quantile(sample, Fraction(each), method, bits) for each in ps]
 
     return _over_slices(per_slice, x, p, method, **keywords)
 
 
-def estimated_cdf(x: Any, y: Any, *, method: Any = "linear", **keywords: Any) -> np.ndarray:
+def estimated_cdf(
+    x: ArrayLike, y: ArrayLike, *, method: Method = "linear", **keywords: Any
+) -> np.ndarray:
     """Compute exactly what `fractile.estimated_cdf` approximates.
 
     Examples
@@ -46,16 +52,14 @@ def estimated_cdf(x: Any, y: Any, *, method: Any = "linear", **keywords: Any) ->
     >>> reference.estimated_cdf([1, 2, 4], [1.5, 3])
     array([0.25, 0.75])
     """
-    return _over_slices(
-        lambda sample, _, ys: [_exact.cdf(sample, each, method) for each in ys],
-        x,
-        y,
-        method,
-        **keywords,
-    )
+
+    def per_slice(sample: Sample, _: list[float], ys: list[float]) -> list[Number]:
+        return [_exact.cdf(sample, each, method) for each in ys]
+
+    return _over_slices(per_slice, x, y, method, **keywords)
 
 
-def trim_mean(x: Any, limits: Any, **keywords: Any) -> np.ndarray:
+def trim_mean(x: ArrayLike, limits: _Limits, **keywords: Any) -> np.ndarray:
     """Compute exactly what `fractile.trim_mean` approximates.
 
     Examples
@@ -68,7 +72,9 @@ def trim_mean(x: Any, limits: Any, **keywords: Any) -> np.ndarray:
     return _over_slices(lambda s, *_: [_exact.trim_mean(s, *shares)], x, 0, None, **keywords)
 
 
-def winsorize(x: Any, limits: Any, *, method: Any = "round_outward", **keywords: Any) -> np.ndarray:
+def winsorize(
+    x: ArrayLike, limits: _Limits, *, method: Method = "round_outward", **keywords: Any
+) -> np.ndarray:
     """Compute exactly what `fractile.winsorize` approximates, but as float64.
 
     Examples
@@ -78,7 +84,7 @@ def winsorize(x: Any, limits: Any, *, method: Any = "round_outward", **keywords:
     array([2., 2., 3., 4., 4.])
     """
 
-    def per_slice(sample: Sample, values: list[Any], _: list[Any]) -> list[Number]:
+    def per_slice(sample: Sample, values: list[float], _: list[float]) -> list[Number]:
         low, high = _exact.bounds(sample, *_pair(limits), method)
         return [low if v < low else high if v > high else v for v in values]
 
@@ -86,11 +92,11 @@ def winsorize(x: Any, limits: Any, *, method: Any = "round_outward", **keywords:
     return clipped.reshape(np.shape(x))
 
 
-def _pair(limits: Any) -> tuple[Any, Any]:
+def _pair(limits: _Limits) -> tuple[float | None, float | None]:
     return (limits[0], limits[1]) if isinstance(limits, tuple | list) else (limits, limits)
 
 
-def _bits(numbers: Any) -> int:
+def _bits(numbers: object) -> int:
     dtype = np.asarray(numbers).dtype
     return min(np.finfo(dtype).nmant + 1, 53) if dtype.kind == "f" else 53
 
@@ -99,12 +105,12 @@ def _over_slices(
     per_slice: _PerSlice,
     x: Any,
     points: Any,
-    method: Any,
+    method: Method | None,
     *,
     axis: int | None = 0,
     nan_policy: str = "propagate",
     keepdims: bool | None = None,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     weight_kind: str = "frequency",
 ) -> np.ndarray:
     bits = min(_bits(weights), _bits(points))
