@@ -10,7 +10,7 @@ from .._containers.contents import WithMask
 from .._containers.labels import Labels
 from .._containers.matching import lined_up_batch
 from .._containers.nulls import as_later_batch
-from .._containers.operand import Form, Operand
+from .._containers.operand import Operand
 from .._containers.partitions import is_partitioned
 from .._containers.scales import Scale
 from .._containers.tables import is_table
@@ -44,9 +44,9 @@ def quantiles_of_batches(
     reader = _Reader(batches, request.axis, progress)
     pieces = reader.read()
     first = next(pieces)
-    library, dtype, shape = reader.form[0], reader.form.dtype, reader.shape
+    library, dtype, shape = reader.form.library, reader.form.dtype, reader.shape
     given = unwrap_beside(Operand(first.values, library, "float", None), p, "p")
-    dtype = quantile_dtype(library, dtype, Form(*given.form))
+    dtype = quantile_dtype(library, dtype, given.form)
     given = replace(given, host=given.library.read(given.array), tracked=False)
     sample = unwrap(HOST.xp.zeros(shape, dtype=working_dtype(reader.dtype)), "batch").keep_only(
         True
@@ -139,7 +139,7 @@ class _Reader:
         layout = plan_layout(values.shape, (), None, self._axis, None, _NAMES, "dropped")
         *channels, length = layout.data.after
         if self._channels is None:
-            self._channels, self.form, self.dtype = tuple(channels), Form(*data.form), values.dtype
+            self._channels, self.form, self.dtype = tuple(channels), data.form, values.dtype
             self.shape = layout.one_a_slice
         if tuple(channels) != self._channels:
             raise ValueError(

@@ -71,7 +71,7 @@ def check_probabilities(estimator: Estimator, p: Operand) -> None:
 
 
 def check_weights(weights: Operand) -> None:
-    if weights.host is not None and weights.kind != "bool":
+    if weights.host is not None:
         good_weights(HOST, weights.values_on_host())
 
 

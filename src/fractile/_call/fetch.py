@@ -47,8 +47,6 @@ def fetch(
     p = p or plan.p
     if problem.value_ns is not data.library:
         data, weights = data.as_numpy(), weights and weights.as_numpy()
-    if weights is not None and weights.kind == "bool":
-        data, weights = data.keep_only(weights.array), None
     if plan.is_empty:
         data, weights = _one_masked_value(plan, data), None
     if second is not None and plan.estimator.takes == "points":

@@ -25,12 +25,10 @@ _CACHE_LINE = 64  # bytes; interleaved slices that share one are read together
 _GROUPS_PER_THREAD = 8  # so that few are in memory at once
 
 
-def in_groups(
-    plan: Plan, group_size: int, data: Operand, mask: Operand | None, *options: Any
-) -> Result:
-    """Fetch and combine. The `mask` is the call's boolean weights."""
+def in_groups(plan: Plan, group_size: int, data: Operand, *options: Any) -> Result:
+    """Fetch and combine."""
     problem, xp, thread_limit = plan.problem, HOST.xp, data.library.threads()
-    data = data.as_numpy() if mask is None else data.as_numpy().keep_only(mask.as_numpy().array)
+    data = data.as_numpy()
     rows = Rows(*problem.slices(data.array, data.present))
     values, missing = _empty_result(plan), xp.zeros((*problem.shape[:-1], 1), dtype=bool)
 

@@ -16,8 +16,6 @@ from .._libraries.adapter import Adapter
 def padded(layout: Layout, data: Operand, weights: Operand | None) -> tuple[Operand, Any]:
     """The data and its weights, for `Layout.padded`."""
     ns = data.library
-    if weights is not None and weights.kind == "bool":
-        data, weights = data.keep_only(weights.array), None
     present = _with_zero(ns, layout, True if data.present is None else data.present)
     data = replace(data, array=_with_zero(ns, layout, data.array), present=present)
     if weights is None:

@@ -86,8 +86,7 @@ def _make_plan(estimator: Estimator, keywords: Keywords, accelerate: bool, *know
     layout = _layout(estimator, request, data, p, weights)
     library, length = data.library, layout.data.after[-1]
     is_empty, may_be_empty = surely(length == 0), layout.may_be_empty
-    # Boolean weights become a mask, and an empty slice gets one masked value.
-    if is_empty or (weights is not None and weights.kind == "bool"):
+    if is_empty:  # each slice gets one masked value
         readable = data.readable and (weights is None or weights.readable)
         data, weights = data._replace(masked=True, readable=readable), None
     elif may_be_empty:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from .._containers.companions import with_mask_or_weights
 from .check import Keywords, check, check_values
 from .estimator import Estimator
 from .fetch import fetch
@@ -19,10 +20,11 @@ def compute(
     """Any argument may be unwrapped already. The `options` go to the estimator's `combine`."""
     data, p, weights = unwrap_arguments(estimator, x, p, weights)
     request = check(estimator, p, weights, request)
-    if data.scale is not None and data.scale.in_ticks:
-        estimator, request = in_whole_ticks(estimator, data, weights, request)
     if weights is not None:
         warn_of_flat_weights(data, weights, request)
+        data, weights = with_mask_or_weights(data, weights, estimator.names)
+    if data.scale is not None and data.scale.in_ticks:
+        estimator, request = in_whole_ticks(estimator, data, weights, request)
     plan = plan_for(estimator, data, p, weights, request)
     check_values(estimator, p, weights)
     if estimator.takes == "points" and p.with_mask is not None:

@@ -25,7 +25,7 @@ def run_staged(plan: Plan, data: Operand, p: Any, weights: Any, options: tuple[A
     if plan.blocks is not None:
         return rewrap(plan, data, *in_blocks(plan, data, p, weights, *options))
     if plan.group_size is not None:
-        return rewrap(plan, data, *in_groups(plan, plan.group_size, data, weights, *options))
+        return rewrap(plan, data, *in_groups(plan, plan.group_size, data, *options))
     if data.library.compiles_calls:
         return _as_one_program(plan, data, p, weights, options)
 
@@ -79,9 +79,7 @@ def _as_one_program(
     elif p and p.host is not None:
         laid_out_p = None if plan.p else lay_out_probabilities(estimator, plan.problem, p)[0]
         p, ready = None, Ready(laid_out_p)
-    if weights and weights.host is not None and weights.kind == "bool":
-        data, weights = data.keep_only(weights.array), None
-    elif weights and weights.host is not None:
+    if weights and weights.host is not None:
         laid_out, _ = lay_out_weights(plan.problem, plan.request.weight_kind, data, weights)
         weights, ready = None, ready._replace(weights=laid_out)
     given = [each and replace(each, container=None, scale=None) for each in (data, p, weights)]

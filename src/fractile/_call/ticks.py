@@ -20,9 +20,7 @@ def in_whole_ticks(
         request = request._replace(dtype=HOST.index)
     method = resolve_method(request.method)
     is_between_two = not (picks_a_value(method) or isinstance(method, HarrellDavis))
-    are_counted = (
-        data.library is HOST and data.array.size and (not weights or weights.kind == "bool")
-    )
+    are_counted = data.library is HOST and data.array.size and weights is None
     gives_ticks = estimator.recipe is quantile_recipe and request.dtype == HOST.index
     if gives_ticks and is_between_two and are_counted:
         estimator = _rounding_exactly(estimator)

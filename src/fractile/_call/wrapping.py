@@ -1,5 +1,6 @@
 """The first and last steps: the arguments lose their containers, and the result gets one."""
 
+from dataclasses import replace
 from typing import Any
 
 from .._containers.companions import unwrap_beside, unwrap_weights
@@ -20,6 +21,8 @@ def unwrap_arguments(
     estimator: Estimator, x: Any, p: Any, weights: Any
 ) -> tuple[Operand, Any, Any]:
     data = unwrap(x, estimator.names.x)
+    if estimator.placement == "each" and data.with_mask and data.present is not None:
+        data = replace(data, hidden=~data.present)  # which boolean weights add nothing to
     are_points = estimator.takes == "points"
     p = estimator.takes and unwrap_beside(data, p, estimator.names.p, False, are_points)
     if p is not None and p.constant is None and not are_points:
@@ -58,9 +61,7 @@ def rewrap(plan: Plan, data: Operand, values: Array, missing: Array | None) -> A
     if data.with_mask is not None:
         mask = ns.xp.zeros_like(values, dtype=ns.xp.bool)
         mask = _arranged(plan, union(mask, missing), library)
-        if plan.estimator.placement == "each" and data.present is not None:
-            mask = mask | ~data.present
-        result = data.with_mask(result, mask)
+        result = data.with_mask(result, union(mask, data.hidden))
     return result[()] if plan.gives_scalar else result
 
 

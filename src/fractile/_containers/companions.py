@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._core.layout import Names, with_weights
+from .._core.namespace import aligned, is_one
 from .._libraries.numpy import HOST
+from .._select.counts.chunks.sizes import planning_shape
 from .nulls import has_no_values
 from .opening import contents_of
 from .operand import Operand
@@ -70,6 +73,25 @@ def unwrap_weights(data: Operand, weights: Any) -> Operand:
         xp.where(given.present, array, xp.zeros_like(array)), "weights", allow_bool=True
     )
     return replace(zeroed, scale=given.scale)
+
+
+def with_mask_or_weights(
+    data: Operand, weights: Operand, names: Names
+) -> tuple[Operand, Operand | None]:
+    """Boolean weights become the data's mask. Like any weights, they may broadcast it."""
+    if weights.kind != "bool":
+        return data, weights
+    library, array = data.library, data.array
+    ours, theirs = tuple(array.shape), tuple(weights.array.shape)
+    if library.chunked:
+        ours, theirs = planning_shape(ours, ()), planning_shape(theirs, ())
+    shape = with_weights(ours, theirs, names)
+    if len(shape) > len(ours) or sum(map(is_one, shape)) < sum(map(is_one, ours)):
+        array = library.xp.broadcast_to(aligned(array, weights.array)[0], shape)
+        data = replace(data, array=array, host=library.to_host(array))
+    data = data.keep_only(weights.array)
+    is_readable = weights.host is not None or library.to_host(data.present) is not None
+    return data if is_readable else replace(data, host=None), None
 
 
 def unwrap_points(value: Any, name: str, scale: Scale | None) -> Operand:

@@ -43,8 +43,8 @@ class Form(NamedTuple):
 class Constant:
     """A copy of the few values of an operand. Equal ones are shared, so identity compares them."""
 
-    def __init__(self, form: tuple[Any, ...], content: bytes, dtype: DType) -> None:
-        self.form, self.values = form, widened(np.frombuffer(content, dtype).reshape(form[1]))
+    def __init__(self, form: Form, content: bytes, dtype: DType) -> None:
+        self.form, self.values = form, widened(np.frombuffer(content, dtype).reshape(form.shape))
         self.are_probabilities = HOST.always((self.values >= 0) & (self.values <= 1))
 
 
@@ -67,13 +67,15 @@ class Operand:
     scale: Scale | None = None
     summands: Summands | None = None  # of weights that are sums
     rest: Array | None = None  # of integer points that lie between integers; see `Points`
+    hidden: Array | None = None  # where a result for each value is masked
     constant: Constant | None = field(init=False, default=None)  # see `find_constant`
-    form: tuple[Any, ...] = field(init=False)  # the fields of a `Form`, as a quicker plain tuple
+    form: Form = field(init=False)
 
     def __post_init__(self) -> None:
         array, readable, masked = self.array, self.host is not None, self.present is not None
         library, kind, tracked, promotes = self.library, self.kind, self.tracked, self.promotes
-        self.form = library, array.shape, array.dtype, kind, readable, tracked, promotes, masked
+        fields = library, array.shape, array.dtype, kind, readable, tracked, promotes, masked
+        self.form = tuple.__new__(Form, fields)  # in half the time of its own constructor
 
     def find_constant(self) -> None:
         """Let a plan depend on the values, if they are known and few."""

@@ -110,7 +110,7 @@ def plan_layout(
     placement: Placement,
 ) -> Layout:
     """Check `axis` and `keepdims` against the shapes, and plan how arrays are rearranged."""
-    given = x if weights is None else _with_weights(x, weights, names)
+    given = x if weights is None else with_weights(x, weights, names)
     shape = given or (1,)
     if isinstance(axis, int):
         ndim = max(len(shape), len(p))
@@ -180,7 +180,8 @@ def _resolve(axes: Shape, ndim: int, x: Shape, names: Names) -> Shape:
     return resolved
 
 
-def _with_weights(x: Shape, weights: Shape, names: Names) -> Shape:
+def with_weights(x: Shape, weights: Shape, names: Names) -> Shape:
+    """The shape of the data, once it is broadcast against its weights."""
     ndim = max(len(x), len(weights))
     pairs = list(zip(_padded(x, ndim), _padded(weights, ndim), strict=True))
     if any(_clash(a, b) for a, b in pairs):

@@ -43,7 +43,7 @@ def on_mesh(
         return across_ranks(call, data, p, weights, request)
 
     may_fail_alone = request.nan_policy == "raise" or any(p_cuts)
-    may_fail_alone |= weights is not None and weights.kind != "bool" and weights.host is not None
+    may_fail_alone |= weights is not None and weights.host is not None
     if any(between) and may_fail_alone and mesh.can_talk:
         others = mesh.processes(between)
         others.send_from(data.array)
@@ -66,6 +66,9 @@ def _piece(mesh: Mesh, data: Operand, given: Operand, cuts: Cuts, shared: Cuts) 
         return given
     tensor = given.array if given.library.on_mesh else data.library.to_device(given.array)
     local = unwrap(mesh.piece(tensor, cuts, shared), "piece", allow_bool=True)
+    if given.present is not None:
+        mask = unwrap(given.present, "mask", allow_bool=True)
+        local = local.keep_only(_piece(mesh, data, mask, _of(mask, cuts), shared).array)
     return replace(local, promotes=given.promotes)
 
 

@@ -36,7 +36,7 @@ def _run(call: SharedCall, pieces: Pieces, data: Operand, p: Operand, weights: A
     estimator, length = call.estimator, sum(pieces.lengths)
     plan = plan_for(estimator, data, p, weights, pieces.request)
     whole = replace(plan.problem, joined_length=length)
-    searches = weights is not None and weights.kind != "bool"
+    searches = weights is not None
     if searches:  # which gives no gradient
         is_tracked = data.tracked or p.tracked or weights.tracked
         counts = not is_tracked and can_search(estimator, whole, data.library)
@@ -78,8 +78,6 @@ def _gathered(
         whole = collective.joined(library, own, pieces.lengths)
         return xp.moveaxis(xp.reshape(whole, (*sizes, whole.shape[-1])), -1, layout.reduced[0])
 
-    if weights is not None and weights.kind == "bool":
-        data, weights = data.keep_only(weights.array), None
     present = joined(data.keep_only(True).present) != 0 if pieces.are_masked else None
     whole = replace(unwrap(joined(data.array), "x"), present=present, with_mask=data.with_mask)
     return whole, weights and unwrap(joined(weights.array), "weights")

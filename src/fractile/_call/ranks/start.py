@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ..._containers.companions import with_mask_or_weights
 from ..._containers.matching import channel_labels, for_each_slice, for_each_value
 from ..._containers.nulls import unwrap_without_nulls
 from ..._containers.opening import contents_of_data
@@ -55,14 +56,14 @@ def in_one_program(
             f"`group` names an axis of JAX, but `x` is a {type(x).__name__} of "
             f"{data.library.name}; pass a JAX array, or a process group."
         )
-    plan = _checked_plan(estimator, data, p, weights, request)
+    plan, data, weights = _checked_plan(estimator, data, p, weights, request)
     lengths = [plan.layout.data.after[-1]] * collective.size
     if sum(lengths) >= 2**31 and not data.library.has_int64:
         raise ValueError(
             f"The joined slices have {sum(lengths)} values, which 32-bit integers can't count; "
             "turn `jax_enable_x64` on, or merge summaries."
         )
-    pieces = Pieces(plan.request, lengths, _is_masked(data, weights), SETTINGS.get().accelerate)
+    pieces = Pieces(plan.request, lengths, data.present is not None, SETTINGS.get().accelerate)
     return pieces, data, p, weights
 
 
@@ -74,11 +75,11 @@ def in_processes(
     collective.send_from(x.array if type(x) is Operand else x)
     with telling_of_faults(collective):
         data, nulls, p, weights, labels = _unwrapped(call, x, p, weights, Request(*request).axis)
-        plan = _checked_plan(estimator, data, p, weights, request)
+        plan, data, weights = _checked_plan(estimator, data, p, weights, request)
         terms, operands = _terms(plan, data, p, weights), (data, p, weights)
     tracked = sum(bool(each and each.tracked) << place for place, each in enumerate(operands))
     spoils = nulls is not None and plan.request.nan_policy != "omit"
-    numbers = plan.layout.data.after[-1], tracked, _is_masked(data, weights), spoils
+    numbers = plan.layout.data.after[-1], tracked, data.present is not None, spoils
     statements = exchange(
         collective, terms | {_LABELS: labels}, (*numbers, SETTINGS.get().accelerate)
     )
@@ -115,10 +116,13 @@ def _unwrapped(
 
 def _checked_plan(
     estimator: Estimator, data: Operand, p: Any, weights: Any, request: Keywords
-) -> Plan:
-    plan = plan_for(estimator, data, p, weights, check(estimator, p, weights, request))
+) -> tuple[Plan, Operand, Any]:
+    request = check(estimator, p, weights, request)
+    if weights is not None:
+        data, weights = with_mask_or_weights(data, weights, estimator.names)
+    plan = plan_for(estimator, data, p, weights, request)
     check_values(estimator, p, weights)
-    return plan
+    return plan, data, weights
 
 
 def _check_sendable(data: Operand, weights: Operand | None) -> None:
@@ -151,7 +155,6 @@ def _terms(plan: Plan, data: Operand, p: Operand, weights: Operand | None) -> Te
     if values.size > _MOST_SHOWN:
         shown.append(f"... with the hash {digest(values.astype('<f8').tobytes()):x}")
     device = getattr(library.device, "type", "cpu")
-    weights = None if weights is None or weights.kind == "bool" else weights
     terms = {
         "the function": "quantile",
         "the library of `x`": library.name,
@@ -175,7 +178,3 @@ def _method_name(method: Method) -> str:
         name for name, each in METHODS.items() if type(each) is type(method) and each == method
     )
     return next(names, None) or str(tuple(each + 0.0 for each in method))  # type: ignore[operator]
-
-
-def _is_masked(data: Operand, weights: Operand | None) -> bool:
-    return data.present is not None or (weights is not None and weights.kind == "bool")

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..._containers.companions import unwrap_beside
 from ..._containers.masks import as_masked_array
-from ..._containers.operand import Form, Operand
+from ..._containers.operand import Operand
 from ..._core.layout import Layout, Names, plan_layout
 from ..._core.namespace import Array, DType, union
 from ..._core.problem import Problem
@@ -62,7 +62,7 @@ def quantiles(p: Any, held: Arrays, axis: tuple[int, ...] | None, method: Any) -
 
 def _result_dtype(state: State, p: Operand) -> DType:
     library, dtype = library_of(state.counts), state.marks.low.dtype
-    return quantile_dtype(library, HOST.xp.float32 if dtype is BFLOAT16 else dtype, Form(*p.form))
+    return quantile_dtype(library, HOST.xp.float32 if dtype is BFLOAT16 else dtype, p.form)
 
 
 def _layout(state: State, axis: tuple[int, ...] | None, p: Operand) -> Layout:

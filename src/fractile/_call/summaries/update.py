@@ -1,11 +1,9 @@
 """Adding a batch, or another summary, to a summary."""
 
-import functools
-import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from ..._containers.companions import unwrap_weights
+from ..._containers.companions import unwrap_weights, with_mask_or_weights
 from ..._containers.labels import Labels, reordering
 from ..._containers.matching import channel_labels
 from ..._containers.nulls import as_later_batch, unwrap_without_nulls
@@ -56,11 +54,13 @@ def update(
     before = State.of(held) if held else None
     data, nulls = _unwrapped(batch, before)
     check_weights_shape(data.array.shape, weights, _NAMES)
-    given = None if weights is None else unwrap_weights(data, weights)
+    given = weighted = None if weights is None else unwrap_weights(data, weights)
+    if given is not None:
+        data, given = with_mask_or_weights(data, given, _NAMES)
     shapes = tuple(data.array.shape), (), None if given is None else tuple(given.array.shape)
     layout = plan_layout(*shapes, axis, None, _NAMES, "dropped")
     dtype = _checked_dtype(before, data, layout)
-    if given is not None and given.kind != "bool":
+    if given is not None:
         _check_weights(given)
     others = [given.array] if given and given.host is None else []
     place = place_for(dtype, *held[:1], *others, data.array)
@@ -68,7 +68,7 @@ def update(
     with place.library.scope():
         laid_out, bad = _laid_out(place, layout, data, given)
         if nulls is not None and not omit:
-            spoiling = _that_count(place, layout, nulls, given)
+            spoiling = _that_count(place, layout, nulls, weighted)
             if nan_policy == "raise":
                 refuse_nans(ns, spoiling, _NAMES.x)
             bad = union(bad, spoiling)
@@ -173,10 +173,8 @@ def _laid_out(
             xp.sum(xp.astype(values, xp.float32), axis=-1, keepdims=True), values.dtype
         )
         return Batch(values, xp.zeros_like(values, dtype=xp.bool), ()), None
-    masks = [data.present, given.array if given and given.kind == "bool" else None]
-    masks = [layout.slices(xp, place.brought(each)) for each in masks if each is not None]
-    present = functools.reduce(operator.and_, masks) if masks else None
-    if given is None or given.kind == "bool":
+    present = None if data.present is None else layout.slices(xp, place.brought(data.present))
+    if given is None:
         return Batch(values, present, ()), None
     parts, bad = _weight_parts(place, given)
     parts = [layout.slices(xp, each) for each in parts]
