@@ -3,7 +3,7 @@
 from typing import Any
 
 from ._api.types import Axis, Method, NanPolicy, Values, WeightKind
-from ._call import QUANTILE, compute
+from ._call import QUANTILE, Request, compute
 from ._call.entry import outside_compilers
 from ._call.ranks.agreement import telling_of_faults
 from ._call.ranks.run import across_ranks
@@ -76,7 +76,7 @@ def quantile(
     """
     call = SharedCall(compute, QUANTILE, (), collective_of(group))
     return across_ranks(
-        call, x, p, weights, (method, axis, nan_policy, keepdims, weight_kind, None)
+        call, x, p, weights, Request(method, axis, nan_policy, keepdims, weight_kind)
     )
 
 

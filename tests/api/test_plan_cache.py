@@ -13,7 +13,7 @@ import torch
 
 import fractile
 from fractile import mstats, quantile
-from fractile._call import plan
+from fractile._call import arithmetic, plan
 from fractile.compat import numpy as like_numpy
 from fractile.compat import torch as like_torch
 from fractile.testing import cases
@@ -185,6 +185,7 @@ def test_the_callers_error_state_is_left_alone():
 def test_the_library_itself_combines_as_numpy_does(xp, monkeypatch):
     """As it must with a gradient. Without one, NumPy would do all the arithmetic on a CPU."""
     monkeypatch.setattr(plan, "_cached_plan", plan._make_plan)
-    monkeypatch.setattr(plan, "_where_to_combine", lambda _, x, __, dtype: (x.library, dtype))
+    monkeypatch.setattr(plan, "plan_arithmetic", arithmetic.plan_arithmetic.__wrapped__)
+    monkeypatch.setattr(arithmetic, "_suits_numpy", lambda *_: False)
     outcomes = [xp.check(case) for case in cases()[::7] if case.area != "long slices"]
     assert [each for each in outcomes if each.status not in ("passed", "skipped")] == []

@@ -1,7 +1,6 @@
 """Which route a call takes, and which selector fetches its order statistics."""
 
 import functools
-import sys
 
 import array_api_strict
 import dask.array as da
@@ -14,6 +13,8 @@ from jax.sharding import NamedSharding, PartitionSpec
 import fractile
 from fractile import estimated_cdf, median, quantile, trim_mean, winsorize
 from fractile._call.plan import _cached_plan
+from fractile._call.run import ROUTES
+from fractile._select.selectors import SELECTORS
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
 
@@ -149,48 +150,36 @@ WAYS = [
     (median, lazy, (100,), "task graph", None),
 ]
 
-ROUTES = {
-    "as_task_graph": "task graph",
-    "_with_padding": "padded",
-    "_one_masked_value": "padded",
-    "in_blocks": "blocks on a device",
-    "in_groups": "blocks on the host",
-    "_as_one_program": "one program",
-    "run_differentiable": "differentiable",
-}
-SELECTORS = {
-    "tiny_slices": "tiny",
-    "host_slices": "host",
-    "ShardedSlices.__init__": "shards",
-    "KeyedSlices.__init__": "keys",
-    "TailSlices.__init__": "tails",
-    "SlicesInParts.__init__": "parts",
-    "SortedSlices.__init__": "sort",
-}
+
+def watch(table, taken, monkeypatch):
+    """Add its name to `taken` whenever what a row offered is run."""
+
+    def watched(name, offer, plan):
+        run = offer(plan)
+        return run and (lambda *arguments: taken.append(name) or run(*arguments))
+
+    for name, offer in table.items():
+        monkeypatch.setitem(table, name, functools.partial(watched, name, offer))
 
 
-def way_of(call, x):
-    """The first route that runs, and the first selector."""
-    names = []
-
-    def on_call(frame, event, _):
-        if event == "call" and frame.f_globals.get("__name__", "").startswith("fractile."):
-            names.append(frame.f_code.co_qualname)
-
+@pytest.fixture
+def _fresh_plans():
     _cached_plan.cache_clear()
-    jax.clear_caches()
-    with fractile.options(threads=1):
-        sys.setprofile(on_call)
-        try:
-            call(x)
-        finally:
-            sys.setprofile(None)
-    route = next((ROUTES[name] for name in names if name in ROUTES), "direct")
-    if "by_search" in names or "OperatorSlices.take" in names:
-        return route, "search" if "by_search" in names else "operator"
-    return route, next((SELECTORS[name] for name in names if name in SELECTORS), None)
+    yield
+    _cached_plan.cache_clear()
 
 
+@pytest.mark.usefixtures("_fresh_plans")
 @pytest.mark.parametrize(("call", "make", "shape", "route", "selector"), WAYS)
-def test_the_way_of_a_call(call, make, shape, route, selector):
-    assert way_of(call, make(*shape)) == (route, selector)
+def test_the_way_of_a_call(call, make, shape, route, selector, monkeypatch):
+    routes, selectors = [], []
+    watch(ROUTES, routes, monkeypatch)
+    watch(SELECTORS, selectors, monkeypatch)
+    call(make(*shape))
+    assert (routes[0], selectors[0] if selectors else None) == (route, selector)
+
+
+def test_every_row_of_the_tables_is_pinned():
+    """The mesh needs several processes, and has its test in `tests/distributed`."""
+    assert {way[3] for way in WAYS} == set(ROUTES) - {"mesh"}
+    assert {way[4] for way in WAYS} == {*SELECTORS, None}

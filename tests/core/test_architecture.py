@@ -56,7 +56,7 @@ def test_a_public_module_imports_no_array_library(name):
 
 def test_no_import_goes_in_a_circle():
     graph = {name: set(imports(path)) & set(MODULES) for name, path in MODULES.items()}
-    assert "fractile._call.chunked" in graph["fractile._call.run"]  # which is a lazy import
+    assert "fractile._compilers.fx" in graph["fractile._call.entry"]  # which is a lazy import
     graphlib.TopologicalSorter(graph).prepare()
 
 
@@ -64,7 +64,7 @@ def test_no_import_goes_in_a_circle():
 def test_public_functions_stay_out_of_the_steps(layer):
     names = {name for path in (SOURCE / layer).rglob("*.py") for name in imports(path)}
     assert "fractile._call" in names
-    assert not names & {f"fractile._call.{step}" for step in ("plan", "fetch", "run", "chunked")}
+    assert not names & {f"fractile._call.{step}" for step in ("plan", "fetch", "run", "routes")}
 
 
 @pytest.mark.parametrize("path", sorted((SOURCE / "_core").rglob("*.py")), ids=module_name)

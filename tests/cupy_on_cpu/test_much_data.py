@@ -6,8 +6,8 @@ import pytest
 from cupy.cuda import Device
 
 import fractile
-from fractile._call import blocks
 from fractile._call.plan import _cached_plan
+from fractile._call.routes import device_blocks
 from fractile._select.counts import parts
 from tests.cupy_on_cpu.devices import counting
 from tests.support import P
@@ -24,7 +24,8 @@ def _low_thresholds(monkeypatch):
 
 @pytest.mark.parametrize("dtype", ["float16", "float32", "float64", "int32", "uint64"])
 @pytest.mark.parametrize(
-    ("shape", "way"), [((7, 60), (blocks, "_part")), ((2, 400), (parts.SlicesInParts, "take"))]
+    ("shape", "way"),
+    [((7, 60), (device_blocks, "_part")), ((2, 400), (parts.SlicesInParts, "take"))],
 )
 def test_values_are_those_of_numpy_and_nothing_waits(shape, way, dtype, rng, monkeypatch):
     x = (rng.normal(size=shape) * 99).astype("int64").astype(dtype)

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import fractile
-from fractile._call import blocks
+from fractile._call.routes import device_blocks
 from fractile._core.estimators import beta_table, gap_sums, window
 from fractile._core.ranks import fixed_point
 from fractile._select import tails
@@ -78,7 +78,7 @@ def check_the_rest():
 
 def test_every_strategy():
     beta_table._grid.cache_clear()
-    with Reach(beta_table, blocks, fixed_point, gap_sums, parts, tails) as reach:
+    with Reach(beta_table, device_blocks, fixed_point, gap_sums, parts, tails) as reach:
         for seed, (name, changes) in enumerate(FORCED.items()):
             count = 50 if name == "parts" else 120  # it takes many operations for each part
             for number, draw in enumerate(draws(seed, count, SHAPES, EVERY_FUNCTION, DTYPES)):

@@ -11,7 +11,6 @@ from fractile._libraries.jax import JaxAdapter, internals
 from fractile._select.counts import one_device as keyed
 from fractile._select.counts import scatter, tables
 from fractile._select.counts import shards as sharded
-from fractile._select.host import costs
 from fractile._select.host import torch_operator as selection
 from tests.differential.draws import EVERY_FUNCTION, draws
 from tests.differential.judge import assert_equal, sorted_result
@@ -93,7 +92,7 @@ def test_either_side_of_gathering(extra):
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
 @pytest.mark.parametrize("smallest", [0, 161], ids=["selecting", "sorting"])
 def test_the_operator_of_torch_compile(smallest, monkeypatch):
-    monkeypatch.setattr(costs, "WORTH_AN_OPERATOR", smallest)
+    monkeypatch.setattr(selection, "WORTH_AN_OPERATOR", smallest)
     _cached_plan.cache_clear()
     calls = spy(monkeypatch, selection, "HostSlices")
     dtypes = [*DTYPES, "f8", "i8", "u8"]

@@ -5,10 +5,10 @@ import pytest
 import torch
 
 import fractile
-from fractile._call import groups
 from fractile._call.plan import _cached_plan
+from fractile._call.routes import host_blocks
 from fractile._core.estimators import trimming, window
-from fractile._select.host import costs, locate, partition, rows, weighted
+from fractile._select.host import costs, locate, partition, rows, tiny, weighted
 from fractile._select.host import slices as host_slices
 from tests.differential.draws import TAKE_WEIGHTS, draws
 from tests.differential.judge import Reach, assert_equal, sorted_result, without_numpy_warnings
@@ -45,7 +45,7 @@ def force(patch, thresholds):
     patch.setattr(window, "_EAGER_BUDGET", 2**12)
     patch.setattr(trimming, "_STRETCH", 700)
     for name, value in thresholds.items():
-        patch.setattr(costs, name, value)
+        patch.setattr(tiny if name == "TINY" else costs, name, value)
 
 
 def check_numpy(draw, threads):
@@ -79,7 +79,7 @@ def _is_wide_float(tensor):
 
 
 def test_every_strategy_with_and_without_the_kernel():
-    with Reach(groups, locate, partition, rows, weighted, host_slices) as reach:
+    with Reach(host_blocks, locate, partition, rows, weighted, host_slices) as reach:
         for seed, (build, thresholds) in enumerate(FORCED.values()):
             with pytest.MonkeyPatch.context() as patch, using(build):
                 force(patch, thresholds)
@@ -98,7 +98,7 @@ def test_every_strategy_with_and_without_the_kernel():
 
 @pytest.mark.parametrize(
     ("length", "weighting"),
-    [(costs.TINY, None), (costs.TINY * 16, None), (costs.WEIGHTED_SLICE, "whole")],
+    [(tiny.TINY, None), (tiny.TINY * 16, None), (costs.WEIGHTED_SLICE, "whole")],
 )
 @pytest.mark.parametrize("offset", [-1, 0])
 def test_either_side_of_each_real_threshold(length, weighting, offset):

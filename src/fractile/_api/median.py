@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack, overload
 
-from .._call import QUANTILE, Terms, compute, entry_point
+from .._call import QUANTILE, Request, Terms, compute, entry_point
 from .._libraries.numpy_types import Float64, FloatT, Integers, NDArray, TimeT
 from .types import (
     ArrayT,
@@ -60,5 +60,5 @@ def median(
     >>> print(median([1, 2, 3, 4], weights=weights, weight_kind="relative").round(4))
     3.1667
     """
-    request = (method, axis, nan_policy, keepdims, weight_kind, None)
+    request = Request(method, axis, nan_policy, keepdims, weight_kind)
     return compute(QUANTILE, x, 0.5, weights, request)

@@ -1,11 +1,10 @@
 """`fractile.mquantiles`."""
 
-from dataclasses import replace
 from typing import Any, Protocol, Unpack, overload
 
 from .._call import QUANTILE, Request, Terms, compute, entry_point
 from .._call.limits import checked_interval, keep_between
-from .._call.slips import warn_of_percentages
+from .._call.probabilities import warn_of_percentages
 from .._containers.companions import unwrap_beside
 from .._containers.operand import Operand
 from .._containers.unwrap import unwrap
@@ -14,7 +13,7 @@ from .._core.ranks.methods import plotting_pair
 from .._libraries.numpy_types import Float64, Floating, FloatT, Integers, NDArray, TimeT
 from .types import ArrayT, Axis, Numbers, Other, PlottingKeywords, Values, typed_as
 
-_MQUANTILES = replace(QUANTILE, takes="clamped p", placement="kept", names=Names("a", "prob"))
+_MQUANTILES = QUANTILE._replace(takes="clamped p", placement="kept", names=Names("a", "prob"))
 
 
 class _Mquantiles(Protocol):
@@ -116,7 +115,7 @@ def plotting_quantiles(
 ) -> Any:
     data = keep_between(data, *checked_interval(limit, "limit"))
     prob = unwrap_beside(data, prob, "prob")
-    if not (prob.constant and prob.constant.are_probabilities):
+    if not (prob.form.constant and prob.form.constant.are_probabilities):
         warn_of_percentages(prob.values_on_host())
     request = Request(plotting_pair(alphap, betap), as_axes(axis), "omit")
     return compute(_MQUANTILES, data, prob, None, request)

@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack, overload
 
-from .._call import QUANTILE, Terms, compute, entry_point
+from .._call import QUANTILE, Request, Terms, compute, entry_point
 from .._libraries.numpy_types import Float64, Floating, FloatT, Integers, NDArray, TimeT
 from .types import (
     ArrayT,
@@ -126,5 +126,5 @@ def quantile(
     >>> print(quantile([1, 2, 9], 0.5, weights=[1, 1, 3]))
     9.0
     """
-    request = (method, axis, nan_policy, keepdims, weight_kind, None)
+    request = Request(method, axis, nan_policy, keepdims, weight_kind)
     return compute(QUANTILE, x, p, weights, request)

@@ -1,8 +1,8 @@
 """The way through a call. Start at `run.compute`; these names are all that a function needs."""
 
-from .check import Request
 from .entry import entry_point
 from .estimator import QUANTILE, Estimator
+from .keywords import Request
 from .run import compute
 from .terms import Terms
 

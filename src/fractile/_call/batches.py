@@ -10,7 +10,7 @@ from .._containers.contents import WithMask
 from .._containers.labels import Labels
 from .._containers.matching import lined_up_batch
 from .._containers.nulls import as_later_batch
-from .._containers.operand import Operand
+from .._containers.operand import Form, Operand
 from .._containers.partitions import is_partitioned
 from .._containers.scales import Scale
 from .._containers.tables import is_table
@@ -24,13 +24,14 @@ from .._select.counts import tallies
 from .._select.counts.batches import BatchedSlices, add_up, changed_batches
 from .._select.host.rows import Rows
 from .bad_values import refuse_nans
-from .check import NAN_POLICIES, Request, check_choice, check_probabilities, checked_axis
+from .check import in_whole_ticks
 from .dtypes import check_same_dtype, quantile_dtype
 from .estimator import QUANTILE
-from .fetch import fetch
-from .plan import plan_for, with_strategy
-from .ticks import in_whole_ticks
-from .wrapping import rewrap
+from .fetch import LaidOut, run_on_slices
+from .keywords import NAN_POLICIES, Request, check_choice, checked_axis
+from .plan import plan_for_forms
+from .probabilities import check_probabilities, lay_out_probabilities
+from .rewrap import arranged
 
 _NAMES = Names("batch")
 
@@ -44,30 +45,27 @@ def quantiles_of_batches(
     reader = _Reader(batches, request.axis, progress)
     pieces = reader.read()
     first = next(pieces)
-    library, dtype, shape = reader.form.library, reader.form.dtype, reader.shape
+    library, working = reader.traits.library, working_dtype(reader.dtype)
     given = unwrap_beside(Operand(first.values, library, "float", None), p, "p")
-    dtype = quantile_dtype(library, dtype, given.form)
+    dtype = quantile_dtype(library, reader.traits.dtype, given.form.traits)
     given = replace(given, host=given.library.read(given.array), tracked=False)
-    sample = unwrap(HOST.xp.zeros(shape, dtype=working_dtype(reader.dtype)), "batch").keep_only(
-        True
-    )
-    is_wide = library.precision(dtype) > 24
-    request = request._replace(dtype=HOST.xp.dtype("f8" if is_wide else "f4"))
+    traits = reader.traits._replace(library=HOST, dtype=working, tracked=False, masked=True)
+    form = Form(traits._replace(readable=True), reader.shape)
+    request = request._replace(dtype=HOST.xp.dtype("f8" if library.precision(dtype) > 24 else "f4"))
     estimator, scale = QUANTILE, reader.scale
     if scale is not None and scale.in_ticks:
-        estimator, request = in_whole_ticks(estimator, sample, None, request)
-        dtype = HOST.index
-    plan = plan_for(estimator, sample, given, None, request)
-    check_probabilities(QUANTILE, given)
-    digit = tallies.digits_of(sample.array.dtype)[0]
+        (estimator, request), dtype = in_whole_ticks(estimator, request, form, False), HOST.index
+    plan = plan_for_forms(estimator, request, form, given.form, None)
+    check_probabilities(estimator, given)
+    digit = tallies.digits_of(working)[0]
     pieces, first = itertools.chain([first], pieces), None  # type: ignore[assignment]
     tally = add_up(tallies.tally(rows, None, None, digit.shift) for rows in pieces)
     if nan_policy == "raise":
         refuse_nans(HOST, HOST.xp.append(tally.has_nan, reader.has_null), "batches")
-    slices = BatchedSlices(plan.problem.shape[:-1], sample.array.dtype, tally, reader.read)
-    plan = with_strategy(plan, lambda *_: slices, max(reader.length, 1))
-    values, missing = QUANTILE.combine(fetch(plan, sample, given, None))
-    result = rewrap(plan, sample, values, None)
+    slices = BatchedSlices(plan.problem.shape[:-1], working, tally, reader.read)
+    laid_out = LaidOut(lay_out_probabilities(estimator, plan.problem, given)[0])
+    values, missing = run_on_slices(plan.joined(max(reader.length, 1)), slices, laid_out)
+    result = arranged(plan, HOST.to_device(values, request.dtype), HOST)
     result = library.to_device(library.from_host(HOST.xp.asarray(result)), dtype)
     if reader.with_mask is not None:
         missing = HOST.xp.broadcast_to(False if missing is None else missing, values.shape)
@@ -139,8 +137,8 @@ class _Reader:
         layout = plan_layout(values.shape, (), None, self._axis, None, _NAMES, "dropped")
         *channels, length = layout.data.after
         if self._channels is None:
-            self._channels, self.form, self.dtype = tuple(channels), data.form, values.dtype
-            self.shape = layout.one_a_slice
+            self._channels, self.shape = tuple(channels), layout.one_a_slice
+            self.traits, self.dtype = data.form.traits, values.dtype
         if tuple(channels) != self._channels:
             raise ValueError(
                 f"A batch of shape {values.shape} has channels of shape {tuple(channels)}, but the "

@@ -1,6 +1,6 @@
 """The rules for dtypes."""
 
-from .._containers.operand import Form
+from .._containers.operand import Traits
 from .._core.namespace import DType, widest_float
 from .._core.ranks.product import FLOAT64_BITS
 from .._libraries.adapter import Adapter
@@ -18,7 +18,7 @@ def float_dtype(library: Adapter, dtype: DType) -> DType:
     return native(dtype) if library.kind(dtype) == "float" else library.default_float
 
 
-def quantile_dtype(library: Adapter, dtype: DType, p: Form | None) -> DType:
+def quantile_dtype(library: Adapter, dtype: DType, p: Traits | None) -> DType:
     """Only an array `p` promotes it."""
     dtype = float_dtype(library, dtype)
     return promoted(library, dtype, p.dtype) if p and p.kind == "float" and p.promotes else dtype

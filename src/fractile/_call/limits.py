@@ -8,8 +8,8 @@ from typing import Any
 from .._containers.companions import unwrap_beside, unwrap_numbers
 from .._containers.operand import Operand
 from .._core.namespace import Array, aligned, widest_float
+from .bad_values import warn_caller
 from .points import as_points, split_for_integers
-from .slips import as_shares, warn_of_percentiles
 
 
 def checked_limits(
@@ -29,6 +29,20 @@ def checked_limits(
         )
     warn_of_percentiles(lower, upper, clips)
     return (lower, upper), (pair[0] is not None, pair[1] is not None)
+
+
+def warn_of_percentiles(lower: float, upper: float, clips: bool = False) -> None:
+    """Limits such as (0.05, 0.95) leave nothing, and clipping to (0.01, 0.95) almost nothing."""
+    leaves_nothing = upper >= 0.75 and lower + upper > 1 - 1e-9
+    if lower < upper < 1 and (leaves_nothing or (clips and lower > 0 and upper >= 0.9)):
+        warn_caller(
+            f"`limits` are the shares to take off the two ends, so {upper} takes most values off "
+            f"the top. To keep what lies between these quantiles, pass {as_shares(lower, upper)}."
+        )
+
+
+def as_shares(lower: float, upper: float) -> str:
+    return f"`limits=({lower}, {round(1 - upper, 12)})`"
 
 
 def checked_share(share: Any) -> float:

@@ -1,16 +1,46 @@
-"""From the caller's `p` to the core's `Probabilities`."""
+"""The caller's `p`: its checks, and the way to the core's `Probabilities`."""
 
+import functools
 from dataclasses import replace
 
-from .._containers.operand import Operand
+from .._containers.operand import Constant, Form, Operand
+from .._core.layout import Rearrangement
 from .._core.namespace import Array, Namespace, at_least, clamp
 from .._core.problem import Problem
 from .._core.ranks.probabilities import TINY, Probabilities, split
 from .._core.ranks.underflow import least_positive
 from .._libraries.numpy import HOST, widened
-from .bad_values import bad_probabilities, visibly_positive
+from .bad_values import first_where, visibly_positive, warn_caller
 from .dtypes import bits_of
 from .estimator import Estimator
+
+
+def check_probabilities(estimator: Estimator, p: Operand) -> None:
+    if p.present is not None:
+        raise ValueError(f"`{estimator.names.p}` has masked entries; fill or remove them.")
+    if p.host is not None:
+        bad_probabilities(HOST, host_values(estimator, p.host), estimator.names.p)
+
+
+def bad_probabilities(ns: Namespace, values: Array, name: str) -> Array | None:
+    """Raise if a probability is bad. If they can't be read, flag the bad ones."""
+    bad = ~((values >= 0) & (values <= 1))
+    if not ns.eager:
+        return bad
+    if ns.never(bad):
+        return None
+    value = first_where(ns, values, bad)
+    remedy = "For a percentile, divide by 100." if 1 < value <= 100 else "Pass a probability."
+    raise ValueError(f"`{name}` must lie in [0, 1], but it holds {value!r}. {remedy}")
+
+
+def warn_of_percentages(prob: Array | None) -> None:
+    """`mquantiles` clamps them to 1, as SciPy's does."""
+    if prob is not None and prob.size and prob.min() >= 0 and 5 <= prob.max() <= 100:
+        warn_caller(
+            f"`prob` holds {prob.max():g}, which counts as 1 and gives the largest value. For "
+            f"percentiles, divide by 100, as in `prob={prob.max() / 100:g}`."
+        )
 
 
 def lay_out_probabilities(
@@ -19,7 +49,7 @@ def lay_out_probabilities(
     """In the ranks' namespace, and which of them are bad but could not be refused."""
     ns, precision = problem.rank_ns, bits_of(p.library, p.array.dtype)
     if p.host is not None and not p.tracked:
-        return known_probabilities(estimator, problem, p.host, precision), None
+        return _known(estimator, ns, problem.layout.p, p.host, precision), None
     values = problem.layout.p(ns.xp, ns.to_device(visibly_positive(p), ns.real))
     if estimator.takes == "clamped p":
         values = clamp(ns, values, 0.0, 1.0)
@@ -30,10 +60,23 @@ def lay_out_probabilities(
     return Probabilities(values, precision, p.tracked, may_be_tiny=may_be_tiny), bad
 
 
-def known_probabilities(
-    estimator: Estimator, problem: Problem, host: Array, precision: int
+@functools.lru_cache(256)
+def constant_probabilities(estimator: Estimator, p: Form, arrange: Rearrangement) -> Probabilities:
+    """On the host. The plans of all lengths share them."""
+    assert p.constant is not None
+    precision = bits_of(p.traits.library, p.traits.dtype)
+    return _known(estimator, HOST, arrange, p.constant.values, precision)
+
+
+@functools.lru_cache(256)
+def ranks_near(estimator: Estimator, p: Constant) -> Array:
+    return as_probabilities(estimator, host_values(estimator, p.values))
+
+
+def _known(
+    estimator: Estimator, ns: Namespace, arrange: Rearrangement, host: Array, precision: int
 ) -> Probabilities:
-    ns, values = problem.rank_ns, problem.layout.p(HOST.xp, host_values(estimator, host))
+    values = arrange(HOST.xp, host_values(estimator, host))
     if estimator.takes != "shares":
         return _from_host(ns, values, precision)
     ends = _from_host(ns, as_probabilities(estimator, values), precision)

@@ -9,7 +9,6 @@ import numpy as np
 from .._core.layout import Names, with_weights
 from .._core.namespace import aligned, is_one
 from .._libraries.numpy import HOST
-from .._select.counts.chunks.sizes import planning_shape
 from .nulls import has_no_values
 from .opening import contents_of
 from .operand import Operand
@@ -82,9 +81,7 @@ def with_mask_or_weights(
     if weights.kind != "bool":
         return data, weights
     library, array = data.library, data.array
-    ours, theirs = tuple(array.shape), tuple(weights.array.shape)
-    if library.chunked:
-        ours, theirs = planning_shape(ours, ()), planning_shape(theirs, ())
+    ours, theirs = (library.planning_shape(each.array.shape, ()) for each in (data, weights))
     shape = with_weights(ours, theirs, names)
     if len(shape) > len(ours) or sum(map(is_one, shape)) < sum(map(is_one, ours)):
         array = library.xp.broadcast_to(aligned(array, weights.array)[0], shape)

@@ -15,19 +15,20 @@ from .contents import WithMask
 from .scales import Scale
 
 _MOST_CONSTANT = 1024  # values
+_new = tuple.__new__  # makes a named tuple in half the time of its own constructor
 
 
-class Form(NamedTuple):
-    """All that a plan may know of an operand."""
+class Traits(NamedTuple):
+    """What is known of an operand but its shape and its values."""
 
     library: Adapter
-    shape: Shape
     dtype: DType
     kind: Kind
     readable: bool
     tracked: bool
     promotes: bool
     masked: bool
+    is_constant: bool
 
     @property
     def is_known(self) -> bool:
@@ -43,12 +44,22 @@ class Form(NamedTuple):
 class Constant:
     """A copy of the few values of an operand. Equal ones are shared, so identity compares them."""
 
-    def __init__(self, form: Form, content: bytes, dtype: DType) -> None:
-        self.form, self.values = form, widened(np.frombuffer(content, dtype).reshape(form.shape))
-        self.are_probabilities = HOST.always((self.values >= 0) & (self.values <= 1))
+    def __init__(self, values: np.ndarray) -> None:
+        self.values, self.are_probabilities = values, HOST.always((values >= 0) & (values <= 1))
 
 
-_shared_constant = functools.lru_cache(maxsize=256)(Constant)
+class Form(NamedTuple):
+    """All that a plan may know of an operand."""
+
+    traits: Traits
+    shape: Shape
+    constant: Constant | None = None
+
+
+@functools.lru_cache(maxsize=256)
+def _with_constant(form: Form, content: bytes, dtype: DType) -> Form:
+    values = widened(np.frombuffer(content, dtype).reshape(form.shape))
+    return Form(form.traits._replace(is_constant=True), form.shape, Constant(values))
 
 
 @dataclass(slots=True)
@@ -68,20 +79,20 @@ class Operand:
     summands: Summands | None = None  # of weights that are sums
     rest: Array | None = None  # of integer points that lie between integers; see `Points`
     hidden: Array | None = None  # where a result for each value is masked
-    constant: Constant | None = field(init=False, default=None)  # see `find_constant`
     form: Form = field(init=False)
 
     def __post_init__(self) -> None:
         array, readable, masked = self.array, self.host is not None, self.present is not None
         library, kind, tracked, promotes = self.library, self.kind, self.tracked, self.promotes
-        fields = library, array.shape, array.dtype, kind, readable, tracked, promotes, masked
-        self.form = tuple.__new__(Form, fields)  # in half the time of its own constructor
+        traits = library, array.dtype, kind, readable, tracked, promotes, masked, False
+        self.form = _new(Form, (_new(Traits, traits), array.shape, None))
 
-    def find_constant(self) -> None:
+    def find_constant(self) -> Constant | None:
         """Let a plan depend on the values, if they are known and few."""
         host, is_plain = self.host, not self.tracked and self.present is None
         if is_plain and host is not None and host.size <= _MOST_CONSTANT:
-            self.constant = _shared_constant(self.form, host.tobytes(), host.dtype)
+            self.form = _with_constant(self.form, host.tobytes(), host.dtype)
+        return self.form.constant
 
     def values_on_host(self) -> Array | None:
         """In an ordinary NumPy dtype, if they may be read."""
@@ -94,7 +105,9 @@ class Operand:
         host: Array = self.host
         array = widened(host) if host.dtype == BFLOAT16 else host
         present = None if self.present is None else self.library.to_host(self.present)
-        return Operand(array, HOST, self.kind, self.host, False, self.promotes, present)
+        return Operand(
+            array, HOST, self.kind, self.host, False, self.promotes, present, self.with_mask
+        )
 
     def keep_only(self, mask: Array) -> "Operand":
         """With more entries masked. `mask` broadcasts against the array."""

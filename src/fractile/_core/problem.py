@@ -8,24 +8,24 @@ from .layout import Layout, Shape
 from .namespace import Array, DType, Namespace, union
 from .ranks.methods import Method
 from .ranks.probabilities import Probabilities
+from .ranks.weights import Weights
 
 Result: TypeAlias = tuple[Array, Array | None]  # values, and which of them a mask would hide
 
 
-@dataclass(frozen=True, slots=True)
-class Problem:
+class Problem(NamedTuple):
     """A call, as far as it is known without its data."""
 
     value_ns: Namespace  # where the values are combined
     rank_ns: Namespace  # where the ranks are worked out
     layout: Layout
     method: Method
-    omit: bool
-    tracked: bool  # a gradient may be asked for in p, the points or the weights
     dtype: DType  # of the arithmetic on values
     result_dtype: DType
-    integral: bool  # results are integers, and only gaps pass through `dtype`
-    is_huge: bool  # a slice is better not sorted whole
+    omit: bool = False
+    tracked: bool = False  # a gradient may be asked for in p, the points or the weights
+    integral: bool = False  # results are integers, and only gaps pass through `dtype`
+    is_huge: bool = False  # a slice is better not sorted whole
     joined_length: int | None = None  # of a slice, if the `layout` is only that of one piece
 
     @property
@@ -38,6 +38,10 @@ class Problem:
         """The data and its mask, in that shape."""
         xp, layout = self.value_ns.xp, self.layout
         return layout.slices(xp, array), None if present is None else layout.slices(xp, present)
+
+    def as_flags(self, mask: Array) -> Array | None:
+        """A mask of the ranks' namespace, as `Fetched` holds it."""
+        return None if self.rank_ns.never(mask) else self.value_ns.to_device(mask)
 
 
 EVERY_RANK: tuple[Array, ...] = ()  # asks for the sorted slices, whole
@@ -75,7 +79,7 @@ class Fetched:
     present: Array | None  # false where the data is masked
     p: Probabilities
     points: Points | None
-    tracked_weights: Array | None  # laid out, if a gradient in them may be asked for
+    weights: Weights | None
 
     def slices(self) -> tuple[Array, Array | None]:
         """The data, as `Namespace.sortable` gives it, and which values are unmasked."""
@@ -105,5 +109,5 @@ def _differentiable_arguments(fetched: Fetched) -> Iterator[Array]:
         yield fetched.p.values
     if fetched.points is not None:
         yield fetched.points.base if fetched.points.rest is None else fetched.points.rest
-    if fetched.tracked_weights is not None:
-        yield fetched.problem.value_ns.xp.sum(fetched.tracked_weights, axis=-1, keepdims=True)
+    if fetched.weights is not None and fetched.weights.tracked:
+        yield fetched.problem.value_ns.xp.sum(fetched.weights.values, axis=-1, keepdims=True)

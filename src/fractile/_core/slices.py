@@ -1,4 +1,4 @@
-"""The seam: the one step that touches all the data, and that a strategy may speed up."""
+"""The seam: the one step that touches all the data, and that a selector may speed up."""
 
 from collections.abc import Callable, Sequence
 from typing import Protocol, TypeAlias
@@ -16,6 +16,9 @@ class Slices(Protocol):
     slice with a NaN that is not omitted means nothing. Ranks, counts, weights and `nans` are in
     the ranks' namespace, and all else in that of the values. Every array keeps the batch axes,
     which broadcast.
+
+    Every selector gives this much. One that accepts a call which needs more also gives the
+    members of `WholeSlices` or `WeightedSlices`.
     """
 
     def count(self, omit: bool) -> int | Array:
@@ -27,14 +30,22 @@ class Slices(Protocol):
         What is fetched from an empty slice means nothing.
         """
 
-    def ordered(self) -> Array:
-        """The values at every rank. What lies past the last one is no smaller."""
-
     def has_nan(self) -> Array | None:
         """Which slices have an unmasked NaN, or None if none has.
 
         Cheapest after `take`, which may find out on its way.
         """
+
+
+class WholeSlices(Slices, Protocol):
+    """For a recipe that asks for `EVERY_RANK`."""
+
+    def ordered(self) -> Array:
+        """The values at every rank. What lies past the last one is no smaller."""
+
+
+class WeightedSlices(Slices, Protocol):
+    """For a call with weights."""
 
     def nans(self) -> Array | None:
         """Which values are NaN, or None if none is."""

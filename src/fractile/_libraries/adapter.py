@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from .._core.layout import Axis, Shape
 from .._core.namespace import Array, DType, Namespace
 from .standard import namespace_of
 
@@ -65,6 +66,10 @@ class Adapter(Namespace):
         if self.xp.isdtype(dtype, "integral"):
             return "int"
         return "bool" if self.xp.isdtype(dtype, "bool") else None
+
+    def planning_shape(self, shape: Shape, axis: Axis) -> Shape:
+        """With a stand-in for lengths along `axis` that are unknown until the data is computed."""
+        return tuple(shape)
 
     def flushes(self, dtype: DType) -> bool:
         """Whether operations read the subnormals of a dtype as zero."""

@@ -1,8 +1,11 @@
 """Dask. Its chunks are NumPy arrays."""
 
+import math
+
 import numpy as np
 from array_api_compat.dask import array as xp
 
+from .._core.layout import Axis, Shape, as_axes
 from .._core.namespace import Array, DType
 from .adapter import Adapter
 from .numpy import HOST
@@ -21,6 +24,20 @@ class DaskAdapter(Adapter):
             )
         return cls.shared(xp, "cpu", HOST.real, HOST.index, False, HOST.real)
 
+    def planning_shape(self, shape: Shape, axis: Axis) -> Shape:
+        unknown = [i for i, length in enumerate(shape) if math.isnan(length)]
+        axes = as_axes(axis)
+        if axes is not None and any(i not in axes and i - len(shape) not in axes for i in unknown):
+            raise unknown_sizes()
+        return tuple(2 if i in unknown else length for i, length in enumerate(shape))
+
     def to_device(self, values: object, dtype: DType = None) -> Array:
         array: Array = values if hasattr(values, "dask") else xp.asarray(np.asarray(values))
         return array if dtype is None else array.astype(dtype)
+
+
+def unknown_sizes() -> ValueError:
+    return ValueError(
+        "The Dask array has unknown chunk sizes, which work only along the reduced axes "
+        "and without weights. Call its `compute_chunk_sizes()` first."
+    )

@@ -9,8 +9,13 @@ from .._core.namespace import Array, is_static
 from .._core.problem import Problem
 from .._core.slices import Take, Wanted
 from .._libraries.adapter import Adapter
+from .needs import Needs, Select, on_laid_out
 
 LONGEST_SORT = 2**31 - 1  # CUDA refuses more
+
+
+def offer(needs: Needs) -> Select:
+    return on_laid_out(functools.partial(SortedSlices, sorter=needs.library), needs.problem)
 
 
 class SortedSlices:

@@ -1,5 +1,6 @@
 """Order statistics near the two ends of long slices, by top-k in place of a sort."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from .._core.namespace import Array, along_last, indices_below
 from .._core.problem import Problem
 from .._core.ranks.methods import Continuous, HarrellDavis
 from .._libraries.adapter import Adapter
+from .needs import Needs, Select, on_laid_out
 from .sort import SortedSlices
 
 SHORTEST, LONGEST = 512, 2**30  # slices; a longer one may need a copy that is too large
@@ -21,9 +23,16 @@ class Tails(NamedTuple):
     high: int
 
 
-def short_tails(problem: Problem, p: Array) -> Tails | None:
-    """For `p` on the host, or None if a sort is the better way."""
-    length, method = problem.shape[-1], problem.method
+def offer(needs: Needs) -> Select | None:
+    tails = short_tails(needs)
+    return tails and on_laid_out(functools.partial(TailSlices, tails), needs.problem)
+
+
+def short_tails(needs: Needs) -> Tails | None:
+    """None if a sort is the better way."""
+    p, length, method = needs.near, needs.problem.shape[-1], needs.problem.method
+    if p is None or needs.weighted or not needs.library.finds_tails or needs.size == math.inf:
+        return None
     if isinstance(method, HarrellDavis) or not SHORTEST <= length <= LONGEST:
         return None
     # Fewer values, as omitting NaNs leaves, only bring each rank nearer to its end.

@@ -8,8 +8,8 @@ from typing import Any
 from .._api.types import Axis, Method
 from .._call import QUANTILE, Request, compute
 from .._call.bad_values import first_where, warn_caller
-from .._call.check import checked_axis
 from .._call.dtypes import native
+from .._call.keywords import checked_axis
 from .._containers.companions import as_percentages, unwrap_beside, unwrap_weights
 from .._containers.contents import Contents
 from .._containers.opening import is_plain
@@ -25,7 +25,7 @@ from .._core.ranks.methods import METHODS, picks_a_value, resolve_method
 from .._libraries.numpy import HOST, NumPyAxisError
 from .._libraries.registry import adapter_of
 
-_QUANTILE = replace(QUANTILE, placement="first", names=Names("a", "q"))
+_QUANTILE = QUANTILE._replace(placement="first", names=Names("a", "q"))
 # NumPy's wrappers pass this on in place of a default.
 _NO_VALUE = getattr(sys.modules["numpy"], "_NoValue", None)
 _MOST_WARNINGS = 100  # NumPy gives one for each slice

@@ -1,7 +1,5 @@
 """PyTorch's quantile functions, for arrays of every backend, dtype and size."""
 
-from dataclasses import replace
-
 from .._api.types import Axis, Method, Values, typed_as
 from .._call import QUANTILE, Request, Terms, compute, entry_point
 from .._call.dtypes import float_dtype
@@ -143,5 +141,5 @@ def _with_nan_gradient(fetched: Fetched) -> Result:
     return xp.where(spoiled, ns.to_device(source, result.dtype), result), missing
 
 
-_QUANTILE = replace(QUANTILE, placement="first", names=Names("input", "q"))
-_WITH_NAN_GRADIENT = replace(_QUANTILE, combine=_with_nan_gradient)
+_QUANTILE = QUANTILE._replace(placement="first", names=Names("input", "q"))
+_WITH_NAN_GRADIENT = _QUANTILE._replace(combine=_with_nan_gradient)

@@ -17,7 +17,7 @@ from ..._containers.unwrap import unwrap_with_scale
 from ..._core.errors import ArgumentTypeError
 from ..._core.layout import Names
 from ..terms import Arguments, Terms, axis_in, data_name
-from ..wrapping import check_weights_shape
+from ..weights import check_weights_shape
 from .datasets import for_each_variable
 from .named import by_name
 from .scaled import on_scale

@@ -2,59 +2,68 @@
 
 import functools
 from dataclasses import replace
-from typing import Any
+from typing import cast
 
 from ..._containers.operand import Operand
-from ..._containers.scales import Scale, nans_at
+from ..._containers.scales import Scale
 from ..._containers.unwrap import unwrap
 from ..._core.layout import Layout
-from ..._core.namespace import Array
+from ..._core.namespace import Array, surely
+from ..._core.slices import Slices
 from ..._libraries.collective import Collective
-from ..._select.counts.pieces import PiecesOfSlices
-from ..check import Keywords
-from ..fetch import fetch
-from ..plan import plan_for, with_strategy
-from ..searched import can_count, can_search
-from ..staged import run_differentiable
-from ..wrapping import rewrap
+from ..._select.counts.pieces import PiecesOfSlices, can_count, can_search, spread_of
+from ..._select.needs import Selected
+from ..check import Call
+from ..fetch import lay_out, planned_data, run_on_slices
+from ..keywords import Request
+from ..plan import plan_for
+from ..rewrap import rewrap
+from ..routes.programs import run_differentiable
 from .start import Pieces, SharedCall, in_one_program, in_processes
 
 
-def across_ranks(call: SharedCall, x: Any, p: Any, weights: Any, request: Keywords) -> Any:
-    start = in_one_program if call.collective.is_one_program else in_processes
-    pieces, data, p, weights = start(call, x, p, weights, request)
-    run = functools.partial(_run, call, pieces)
-    with data.library.scope():
-        result = run_differentiable(run, run, data, p, weights)
-    if pieces.nulls is None:
+def across_ranks(
+    shared: SharedCall, x: object, p: object, weights: object, request: Request
+) -> Array:
+    start = in_one_program if shared.collective.is_one_program else in_processes
+    pieces, call = start(shared, x, p, weights, request)
+    run = functools.partial(_run, shared, pieces)
+    with call.data.library.scope():
+        result = run_differentiable(run, run, call)
+    if pieces.with_nans is None:
         return result
-    spoiled = across_ranks(call, nans_at(pieces.nulls), p, weights, pieces.request)
+    spoiled = across_ranks(shared, *pieces.with_nans, request)
     return Scale().restored(result, spoiled != spoiled, "values", False)
 
 
-def _run(call: SharedCall, pieces: Pieces, data: Operand, p: Operand, weights: Any) -> Any:
-    estimator, length = call.estimator, sum(pieces.lengths)
-    plan = plan_for(estimator, data, p, weights, pieces.request)
-    whole = replace(plan.problem, joined_length=length)
-    searches = weights is not None
-    if searches:  # which gives no gradient
-        is_tracked = data.tracked or p.tracked or weights.tracked
-        counts = not is_tracked and can_search(estimator, whole, data.library)
+def _run(shared: SharedCall, pieces: Pieces, call: Call) -> Array:
+    data, weights, length = call.data, call.weights, sum(pieces.lengths)
+    plan = plan_for(call).joined(length)
+    if weights is None:
+        counts = can_count(plan.needs)
     else:
-        counts = can_count(estimator, whole)
+        is_tracked = any(each and each.tracked for each in (data, call.p, weights))
+        counts = not is_tracked and can_search(plan.needs)
     if not (counts and pieces.accelerate and length):
-        data, weights = _gathered(call.collective, pieces, plan.layout, data, weights)
-        return call.compute(estimator, data, p, weights, pieces.request, *call.options)
-    if plan.is_empty:
+        data, weights = _gathered(shared.collective, pieces, plan.layout, data, weights)
+        return shared.compute(call.estimator, data, call.p, weights, call.request, *call.options)
+    if surely(plan.layout.data.after[-1] == 0):
         data = _one_zero(plan.layout, data).keep_only(False)
-        weights = _one_zero(plan.layout, weights) if searches else None
-    data = data.keep_only(True)  # so that every rank plans for counts that vary
-    plan = plan_for(estimator, data, p, weights, pieces.request)
-    own = plan.strategy if data.tracked else None
-    problem = replace(plan.problem, joined_length=length)
-    strategy: Any = functools.partial(PiecesOfSlices, call.collective, own, problem)
-    plan = with_strategy(plan, strategy, length, searches)
-    return rewrap(plan, data, *estimator.combine(fetch(plan, data, p, weights), *call.options))
+        weights = weights and _one_zero(plan.layout, weights)
+    data = data.keep_only(True)  # so that every process plans for counts that vary
+    return _by_counting(shared.collective, replace(call, data=data, weights=weights), length)
+
+
+def _by_counting(collective: Collective, call: Call, length: int) -> Array:
+    of_piece = plan_for(call)
+    plan, data = of_piece.joined(length), planned_data(of_piece, call.data)
+    spread, present = spread_of(collective, plan.problem, data.array, data.present)
+    slices: Selected = spread
+    if call.weights is None:
+        own = of_piece.select(data.array, data.present) if call.data.tracked else None
+        slices = PiecesOfSlices(plan.problem, spread, present, cast(Slices | None, own))
+    given = lay_out(plan, data, call.p, call.weights)
+    return rewrap(plan, call.data, *run_on_slices(plan, slices, given, call.options, data))
 
 
 def _one_zero(layout: Layout, empty: Operand) -> Operand:
@@ -66,8 +75,8 @@ def _one_zero(layout: Layout, empty: Operand) -> Operand:
 
 
 def _gathered(
-    collective: Collective, pieces: Pieces, layout: Layout, data: Operand, weights: Any
-) -> tuple[Operand, Any]:
+    collective: Collective, pieces: Pieces, layout: Layout, data: Operand, weights: Operand | None
+) -> tuple[Operand, Operand | None]:
     """The data and weights of all ranks, along the first of the reduced axes."""
     library, xp = data.library, data.library.xp
     sizes = list(layout.one_a_slice)

@@ -1,25 +1,24 @@
 """The first steps of a call across ranks, after which each knows what the others hold."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ..._containers.companions import with_mask_or_weights
 from ..._containers.matching import channel_labels, for_each_slice, for_each_value
 from ..._containers.nulls import unwrap_without_nulls
 from ..._containers.opening import contents_of_data
 from ..._containers.operand import Operand
+from ..._containers.scales import nans_at
 from ..._core.namespace import Array
 from ..._core.ranks.methods import METHODS, Method
 from ..._libraries.collective import Collective
 from ..._libraries.numpy import HOST, dtype_name, widened
 from ..._select.settings import SETTINGS
-from ..check import Keywords, Request, check, check_values
+from ..check import Call, Compute, check_values, checked_call
 from ..dtypes import bits_of
 from ..entry import moved_beside
 from ..estimator import Estimator
+from ..keywords import Request
 from ..plan import Plan, plan_for
-from ..wrapping import unwrap_arguments
 from .agreement import Terms, digest, exchange, require_equal, telling_of_faults
 from .labels import as_text, from_text, require_in_order
 
@@ -30,56 +29,68 @@ _LABELS = "the labels"
 class SharedCall(NamedTuple):
     """What is the same on every rank."""
 
-    compute: Callable[..., Any]
+    compute: Compute
     estimator: Estimator
-    options: tuple[Any, ...]
+    options: tuple[object, ...]
     collective: Collective
 
 
 class Pieces(NamedTuple):
-    """What is known of all ranks."""
+    """What is known of all processes."""
 
-    request: Request
     lengths: list[int]
     are_masked: bool
     accelerate: bool
-    nulls: Array | None = None  # this rank's, if those of any rank are not to be omitted
+    # If the nulls of any are not to be omitted: NaNs in place of this one's, its p and its weights.
+    with_nans: tuple[Array, object, object] | None = None
 
 
 def in_one_program(
-    call: SharedCall, x: Any, p: Any, weights: Any, request: Keywords
-) -> tuple[Pieces, Operand, Any, Any]:
-    estimator, collective = call.estimator, call.collective
-    data, p, weights = unwrap_arguments(estimator, moved_beside(collective.rank, x), p, weights)
+    shared: SharedCall, x: object, p: object, weights: object, request: Request
+) -> tuple[Pieces, Call]:
+    _, estimator, options, collective = shared
+    call = checked_call(estimator, moved_beside(collective.rank, x), p, weights, request, options)
+    data = call.data
     if data.library.compiler != "xla":
         raise TypeError(
             f"`group` names an axis of JAX, but `x` is a {type(x).__name__} of "
             f"{data.library.name}; pass a JAX array, or a process group."
         )
-    plan, data, weights = _checked_plan(estimator, data, p, weights, request)
-    lengths = [plan.layout.data.after[-1]] * collective.size
+    lengths = [plan_for(call).layout.data.after[-1]] * collective.size
+    check_values(call)
     if sum(lengths) >= 2**31 and not data.library.has_int64:
         raise ValueError(
             f"The joined slices have {sum(lengths)} values, which 32-bit integers can't count; "
             "turn `jax_enable_x64` on, or merge summaries."
         )
-    pieces = Pieces(plan.request, lengths, data.present is not None, SETTINGS.get().accelerate)
-    return pieces, data, p, weights
+    return Pieces(lengths, data.present is not None, SETTINGS.get().accelerate), call
 
 
 def in_processes(
-    call: SharedCall, x: Any, p: Any, weights: Any, request: Keywords
-) -> tuple[Pieces, Operand, Any, Any]:
-    """After this, the ranks take the same steps, and none can fail alone."""
-    estimator, collective = call.estimator, call.collective
+    shared: SharedCall, x: object, p: object, weights: object, request: Request
+) -> tuple[Pieces, Call]:
+    """After this, the processes take the same steps, and none can fail alone."""
+    (_, estimator, options, collective), axis, labels = shared, request.axis, as_text(())
     collective.send_from(x.array if type(x) is Operand else x)
     with telling_of_faults(collective):
-        data, nulls, p, weights, labels = _unwrapped(call, x, p, weights, Request(*request).axis)
-        plan, data, weights = _checked_plan(estimator, data, p, weights, request)
-        terms, operands = _terms(plan, data, p, weights), (data, p, weights)
+        if type(x) is not Operand:
+            x = found = contents_of_data(x, "x", axis)
+            collective.send_from(found.array)
+            p = for_each_slice(found, p, "p", axis)
+            weights = for_each_value(found, weights, "weights", axis)
+            labels = as_text(channel_labels(found.labels, axis))
+        data, nulls = unwrap_without_nulls(x, "x")
+        call = checked_call(estimator, data, p, weights, request, options)
+        _check_sendable(data, call.weights)
+        call.p, call.weights = (
+            each and _readable_if(data, each) for each in (call.p, call.weights)
+        )
+        plan = plan_for(call)
+        check_values(call)
+        terms, operands = _terms(plan, call), (call.data, call.p, call.weights)
     tracked = sum(bool(each and each.tracked) << place for place, each in enumerate(operands))
-    spoils = nulls is not None and plan.request.nan_policy != "omit"
-    numbers = plan.layout.data.after[-1], tracked, data.present is not None, spoils
+    spoils = nulls is not None and request.nan_policy != "omit"
+    numbers = plan.layout.data.after[-1], tracked, call.data.present is not None, spoils
     statements = exchange(
         collective, terms | {_LABELS: labels}, (*numbers, SETTINGS.get().accelerate)
     )
@@ -88,41 +99,14 @@ def in_processes(
         {rank: from_text(each[_LABELS]) for rank, each in enumerate(statements.terms)}, "x"
     )
     lengths, bits, masked, spoiled, accelerate = zip(*statements.numbers, strict=True)
-    if any(spoiled) and nulls is None:
-        nulls = HOST.xp.zeros(data.array.shape, dtype=bool)
-    data, p, weights = (  # a gradient on one rank changes the steps of all
-        replace(each, tracked=True) if any(b >> place & 1 for b in bits) else each
-        for place, each in enumerate(operands)
-    )
-    agreed = list(lengths), any(masked), all(accelerate), nulls if any(spoiled) else None
-    return Pieces(plan.request, *agreed), data, p, weights
-
-
-def _unwrapped(
-    call: SharedCall, x: Any, p: Any, weights: Any, axis: Any
-) -> tuple[Operand, Array | None, Operand, Operand | None, str]:
-    """The data, its nulls, p, the weights, and the labels that the ranks must share."""
-    labels = as_text(())
-    if type(x) is not Operand:
-        x = contents_of_data(x, "x", axis)
-        call.collective.send_from(x.array)
-        p, weights = for_each_slice(x, p, "p", axis), for_each_value(x, weights, "weights", axis)
-        labels = as_text(channel_labels(x.labels, axis))
-    data, nulls = unwrap_without_nulls(x, "x")
-    data, p, weights = unwrap_arguments(call.estimator, data, p, weights)
-    _check_sendable(data, weights)
-    return data, nulls, _readable_if(data, p), weights and _readable_if(data, weights), labels
-
-
-def _checked_plan(
-    estimator: Estimator, data: Operand, p: Any, weights: Any, request: Keywords
-) -> tuple[Plan, Operand, Any]:
-    request = check(estimator, p, weights, request)
-    if weights is not None:
-        data, weights = with_mask_or_weights(data, weights, estimator.names)
-    plan = plan_for(estimator, data, p, weights, request)
-    check_values(estimator, p, weights)
-    return plan, data, weights
+    for place, name in enumerate(("data", "p", "weights")):
+        if any(each >> place & 1 for each in bits):  # one gradient changes the steps of all
+            setattr(call, name, replace(getattr(call, name), tracked=True))
+    pieces = Pieces(list(lengths), any(masked), all(accelerate))
+    if any(spoiled):
+        nulls = HOST.xp.zeros(data.array.shape, dtype=bool) if nulls is None else nulls
+        pieces = pieces._replace(with_nans=(nans_at(nulls), p, weights))
+    return pieces, call
 
 
 def _check_sendable(data: Operand, weights: Operand | None) -> None:
@@ -146,8 +130,10 @@ def _readable_if(data: Operand, other: Operand) -> Operand:
     return replace(other, array=moved, library=data.library, host=data.library.to_host(moved))
 
 
-def _terms(plan: Plan, data: Operand, p: Operand, weights: Operand | None) -> Terms:
+def _terms(plan: Plan, call: Call) -> Terms:
     """What the call means, so that two ways to write one call agree."""
+    data, p, weights = call.data, call.p, call.weights
+    assert p is not None
     request, library, layout = plan.request, data.library, plan.layout
     values = HOST.to_device(widened(p.library.read(p.library.detach(p.array))), HOST.real)
     values = layout.p(HOST.xp, values) + 0.0  # without the sign of a zero

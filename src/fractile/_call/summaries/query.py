@@ -9,20 +9,20 @@ from ..._containers.companions import unwrap_beside
 from ..._containers.masks import as_masked_array
 from ..._containers.operand import Operand
 from ..._core.layout import Layout, Names, plan_layout
-from ..._core.namespace import Array, DType, union
+from ..._core.namespace import Array, DType, Namespace, union
 from ..._core.problem import Problem
-from ..._core.ranks.methods import resolve_method
+from ..._core.ranks.methods import Inverse, Method, resolve_method
 from ..._core.summary import pairs
 from ..._core.summary.bounds import bounds_of, estimate
-from ..._core.summary.entries import entries_of
+from ..._core.summary.entries import Entries, entries_of
 from ..._core.summary.state import State, empty_state
 from ..._libraries.numpy import BFLOAT16, HOST
-from ..bad_values import warn_if_summary_is_normalised
-from ..check import check_probabilities
+from ..bad_values import first_where
 from ..dtypes import HALF_PRECISIONS, quantile_dtype
 from ..entry import entry_point
 from ..estimator import QUANTILE
-from ..probabilities import lay_out_probabilities
+from ..probabilities import check_probabilities, lay_out_probabilities
+from ..weights import warn_of_total
 from .places import Place, dtype_of, library_of, place_for
 from .update import Arrays
 
@@ -50,9 +50,9 @@ def quantiles(p: Any, held: Arrays, axis: tuple[int, ...] | None, method: Any) -
             precision = ns.precision(state.marks.low.dtype)
         entries = entries_of(ns, state, precision, dtype)
         layout = _layout(state, axis, given).laid_out(entries.weights.shape)
-        problem = Problem(ns, ns, layout, method, False, False, dtype, dtype, False, False)
+        problem = Problem(ns, ns, layout, method, dtype, dtype)
         laid_out, bad = lay_out_probabilities(QUANTILE, problem, given)
-        warn_if_summary_is_normalised(ns, entries, method)
+        _warn_if_normalised(ns, entries, method)
         bounds = bounds_of(problem, entries, laid_out)
         found = bounds.low, estimate(problem, entries, laid_out, bounds), bounds.high
         unknown = union(state.marks.spoiled | (entries.weights[..., :1] == 0), bad)
@@ -62,7 +62,7 @@ def quantiles(p: Any, held: Arrays, axis: tuple[int, ...] | None, method: Any) -
 
 def _result_dtype(state: State, p: Operand) -> DType:
     library, dtype = library_of(state.counts), state.marks.low.dtype
-    return quantile_dtype(library, HOST.xp.float32 if dtype is BFLOAT16 else dtype, p.form)
+    return quantile_dtype(library, HOST.xp.float32 if dtype is BFLOAT16 else dtype, p.form.traits)
 
 
 def _layout(state: State, axis: tuple[int, ...] | None, p: Operand) -> Layout:
@@ -110,3 +110,16 @@ def extreme(held: Arrays, sign: int) -> Any:
             return as_masked_array(found[..., 0].copy(), spoiled[..., 0].copy())[()]
         found = xp.asarray(found[..., 0], copy=True)
         return _as_result(place, found, None if dtype is BFLOAT16 else dtype)
+
+
+def _warn_if_normalised(ns: Namespace, entries: Entries, method: Method) -> None:
+    """Its counts are rounded, so a total of 2 may have come out just below."""
+    if ns.eager and not isinstance(method, Inverse):
+        total = ns.xp.sum(entries.weights, axis=-1, keepdims=True)
+        is_light = entries.is_rounded & (total > 0) & (total < 2 - 2.0**-20)
+        if not ns.never(is_light):
+            warn_of_total(
+                first_where(ns, total, is_light),
+                "Multiply normalised weights by the number of observations, or pass "
+                '`method="inverted_cdf"`, which depends only on their ratios.',
+            )

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ..._core.layout import as_axes
 from ..._core.summary.grid import FEWEST_BINS, MOST_BINS
-from ..check import NAN_POLICIES, check_choice, checked_axis
+from ..keywords import NAN_POLICIES, check_choice, checked_axis
 
 
 class Settings(NamedTuple):

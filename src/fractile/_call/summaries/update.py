@@ -26,11 +26,10 @@ from ..._core.summary.state import (
 from ..._libraries.numpy import HOST, dtype_name
 from ..._select.host import summaries as by_kernel
 from ..bad_values import refuse_nans
-from ..check import check_dimension, check_weights
 from ..dtypes import HALF_PRECISIONS, check_same_dtype
 from ..entry import entry_point
-from ..padding import padded
-from ..wrapping import check_weights_shape
+from ..routes.padded import padded
+from ..weights import check_dimension, check_weights, check_weights_shape
 from .places import Place, dtype_of, library_of, place_for
 
 Arrays: TypeAlias = tuple[Array, ...]  # of a state; a compiler takes no other container

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._core.namespace import Array, indices_below
-from ..._core.slices import Take, Wanted, take_together
+from ..._core.slices import take_together
 from ..._libraries.numpy import HOST
 from ..host.rows import Rows
 from . import tallies
@@ -37,12 +37,6 @@ class BatchedSlices:
     def ordered(self) -> Array:
         length = int(self._counts.max(initial=0)) + 1
         return self._take(indices_below(HOST, length, len(self._batch) + 1))
-
-    def nans(self) -> Array | None:
-        raise NotImplementedError("Batches have no weights.")
-
-    def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
-        raise NotImplementedError("Batches have no weights.")
 
     def _take(self, ranks: np.ndarray) -> np.ndarray:
         shape = (*self._batch, ranks.shape[-1])

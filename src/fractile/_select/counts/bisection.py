@@ -111,11 +111,11 @@ def counted(values: Array, ranks: tuple[Array, ...]) -> tuple[Array, ...]:
 
 
 Arrays: TypeAlias = tuple[Array, ...]
-Select: TypeAlias = Callable[[Array, Arrays], Arrays]  # values, sets of ranks
+Take: TypeAlias = Callable[[Array, Arrays], Arrays]  # values, sets of ranks
 Tangents: TypeAlias = Callable[[Array, Arrays, Arrays, Array], Arrays]  # and found, tangent
 
 
-def differentiable(select: Select, tangents: Tangents) -> Select:
+def differentiable(select: Take, tangents: Tangents) -> Take:
     """`select`, compiled. `tangents` picks those of the values that it found."""
     with_rule = jax.custom_jvp(select)
 
@@ -124,5 +124,5 @@ def differentiable(select: Select, tangents: Tangents) -> Select:
         return found, tangents(*primals, found, given[0])
 
     with_rule.defjvp(rule)
-    compiled: Select = jax.jit(with_rule)
+    compiled: Take = jax.jit(with_rule)
     return compiled

@@ -12,13 +12,14 @@ from ..._core.namespace import Array, is_static
 from ..._core.problem import Problem
 from ..._libraries.jax.internals import take_along_last, top_k
 from ..._libraries.jax.mesh import with_batch_of, with_whole_slices
+from ..needs import Needs, Select, on_laid_out
 from ..sort import SortedSlices
-from ..tails import Tails
+from ..tails import Tails, short_tails
 from . import parts
 from .bisection import (
     Arrays,
     LocalPairing,
-    Select,
+    Take,
     counted,
     differentiable,
     keys_of,
@@ -30,6 +31,10 @@ from .bisection import (
 _PASSES_PER_LEVEL = 24
 _LONGEST_TOP_K = 1024  # beyond it, and for other dtypes, XLA sorts
 _TOP_K_PLATFORM, _TOP_K_DTYPES = "cuda", ("float32", "bfloat16")
+
+
+def offer(needs: Needs) -> Select:
+    return on_laid_out(functools.partial(KeyedSlices, tails=short_tails(needs)), needs.problem)
 
 
 class KeyedSlices(SortedSlices):
@@ -68,12 +73,12 @@ def by_float_sort(values: Array, ranks: Arrays) -> Arrays:
 
 
 @functools.lru_cache(maxsize=64)
-def _selection(tails: Tails | None) -> Select:
+def _selection(tails: Tails | None) -> Take:
     return differentiable(functools.partial(_select, tails), _tangents)
 
 
 def _select(tails: Tails | None, values: Array, ranks: Arrays) -> Arrays:
-    ways: dict[str, Select] = {}
+    ways: dict[str, Take] = {}
     if _counting_pays(values, ranks[0]):
         ways["cpu"] = counted
     if tails is not None:

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 from typing import cast
 
 from ..._core.keys import to_keys
-from ..._core.namespace import Array, union
+from ..._core.layout import Layout
+from ..._core.namespace import Array, is_static, union
 from ..._core.problem import Problem
 from ..._core.ranks.search import searchsorted
-from ..._core.slices import Take, Wanted, take_together
+from ..._core.slices import take_together
 from ..._libraries.adapter import Adapter
+from ..needs import Needs, Select, on_laid_out
 from ..sort import SortedSlices
 from .counters import counter_for
 from .narrowing import Digit, digits
@@ -21,8 +23,22 @@ MOST_BINS = 2**23  # in the table of one slice
 _WIDEST_DIGIT = 16
 
 
+def bounds_memory(library: Adapter, layout: Layout, accelerate: bool) -> bool:
+    """Whether more than a `BLOCK` of values are taken a part at a time."""
+    return accelerate and library.works_in_blocks and is_static(*layout.shape)
+
+
+def is_huge(layout: Layout) -> bool:
+    return layout.data.after[-1] > BLOCK
+
+
+def offer(needs: Needs) -> Select | None:
+    is_taken = needs.problem.is_huge and not needs.weighted
+    return on_laid_out(SlicesInParts, needs.problem) if is_taken else None
+
+
 class SlicesInParts:
-    """See `Slices`. Only weights and `ordered` need an array as long as the slice."""
+    """See `Slices`. Only `ordered` needs an array as long as the slice."""
 
     def __init__(self, problem: Problem, values: Array, present: Array | None) -> None:
         self._problem, self._values, self._present = problem, values, present
@@ -52,16 +68,7 @@ class SlicesInParts:
         return self._with_gradient(to_keys(ns, found), ns.xp.broadcast_to(ranks, found.shape))
 
     def ordered(self) -> Array:
-        return self._whole().ordered()
-
-    def nans(self) -> Array | None:
-        return self._whole().nans()
-
-    def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
-        return self._whole().order(weights, wanted)
-
-    def _whole(self) -> SortedSlices:
-        return SortedSlices(self._problem, self._values, self._present)
+        return SortedSlices(self._problem, self._values, self._present).ordered()
 
     def _parts(self) -> Iterator[tuple[int, SortedSlices]]:
         step, present = BLOCK // _PARTS_IN_A_BLOCK, self._present

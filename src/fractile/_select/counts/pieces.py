@@ -2,56 +2,72 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, cast
+from typing import cast
 
-from ..._core.namespace import Array
+from ..._core.namespace import Array, is_static
 from ..._core.problem import Problem
-from ..._core.slices import Slices, Take, Wanted, take_together
+from ..._core.ranks.methods import HarrellDavis
+from ..._core.slices import Slices, take_together
 from ..._libraries.adapter import Adapter
 from ..._libraries.collective import Collective
 from ..._libraries.numpy import HOST, widened
+from ..needs import Needs, Spread
 from .counters import counter_for
 from .narrowing import Histogram
-from .tables import Tables, digits_to_send
+from .tables import Tables, counting_pays, digits_to_send
+from .weighted import limb_bits
 
 
-class Spread(NamedTuple):
-    """This rank's piece of the slices, and who has the others."""
+def can_count(needs: Needs) -> bool:
+    """Whether narrowing gives what the call needs, and costs less than gathering."""
+    problem, wanted = needs.problem, needs.problem.layout.p.after[-1]
+    if not needs.only_quantiles or not is_static(*problem.shape, wanted):
+        return False
+    is_simple = not isinstance(problem.method, HarrellDavis)  # which needs every value
+    return is_simple and counting_pays(problem.shape, wanted * 2)
 
-    ns: Adapter  # where it is counted
-    collective: Collective
-    values: Array  # without a gradient
-    given: Callable[[Array], Array]  # brings some of them to the values' namespace and dtype
+
+def can_search(needs: Needs) -> bool:
+    """The same with weights. A search gives no gradient."""
+    library, length = needs.library, needs.problem.shape[-1]
+    return library.fills_tables and can_count(needs) and limb_bits(library, length) > 0
+
+
+def searches_shards(needs: Needs) -> bool:
+    """Unless a gradient may be asked for."""
+    return needs.accelerate and needs.library.sharded and needs.weighted and can_search(needs)
+
+
+def spread_of(
+    collective: Collective, problem: Problem, array: Array, present: Array
+) -> tuple[Spread, Array]:
+    """With the piece's mask, which lies as its values do."""
+    ns, library = cast(Adapter, problem.rank_ns), cast(Adapter, problem.value_ns)
+    values = library.detach(array)
+    if ns is HOST:
+        values, present = widened(library.read(values)), library.read(present)
+    elif library.kind(values.dtype) == "float" and values.dtype.itemsize < 4:
+        values = ns.to_device(values, ns.xp.float32)  # as on the host, for processes to agree
+    values, present = (problem.layout.slices(ns.xp, each) for each in (values, present))
+    nans = ns.xp.isnan(values) & present if ns.kind(values.dtype) == "float" else None
+    nans = None if nans is None or ns.never(nans) else nans
+    given = functools.partial(library.to_device, dtype=array.dtype)
+    return Spread(ns, collective, values, nans, given), present
 
 
 class PiecesOfSlices:
     """See `Slices`. It takes one collective for each digit, and one more for a gradient."""
 
     def __init__(
-        self,
-        collective: Collective,
-        own: Callable[[Array, Array | None], Slices] | None,
-        problem: Problem,
-        array: Array,
-        present: Array,
+        self, problem: Problem, spread: Spread, present: Array, own: Slices | None
     ) -> None:
-        """If any rank needs a gradient, each has a strategy for its `own` piece."""
-        ns, library = cast(Adapter, problem.rank_ns), cast(Adapter, problem.value_ns)
-        self._problem, self._own = problem, own and functools.partial(own, array, present)
-        values = library.detach(array)
-        if ns is HOST:
-            values, present = widened(library.read(values)), library.read(present)
-        elif library.kind(values.dtype) == "float" and values.dtype.itemsize < 4:
-            values = ns.to_device(values, ns.xp.float32)  # as on the host, for ranks to agree
-        values, present = (problem.layout.slices(ns.xp, each) for each in (values, present))
-        self.spread = Spread(ns, collective, values, lambda a: library.to_device(a, array.dtype))
-        nans = ns.xp.isnan(values) & present if ns.kind(values.dtype) == "float" else None
-        self._nans = None if nans is None or ns.never(nans) else nans
-        self._counted = present if self._nans is None else present & ~self._nans
+        """If any process needs a gradient, each brings the slices of its `own` piece."""
+        self._problem, self._spread, self._own = problem, spread, own
+        self._counted = present if spread.nans is None else present & ~spread.nans
 
     @functools.cached_property
     def _tables(self) -> Tables:
-        ns, collective, values, _ = self.spread
+        ns, collective, values, *_ = self._spread
         counter = counter_for(ns, values, None if ns.always(self._counted) else self._counted)
         digits = digits_to_send(values.dtype.itemsize * 8)
         return Tables(ns, values.shape[:-1], values.dtype, digits, counter, collective)
@@ -59,7 +75,7 @@ class PiecesOfSlices:
     @functools.cached_property
     def _first(self) -> tuple[Histogram, Array]:
         """With the number of NaNs."""
-        ns, nans = self.spread.ns, self._nans
+        ns, nans = self._spread.ns, self._spread.nans
         nans = ns.xp.zeros_like(self._counted[..., :1]) if nans is None else nans
         histogram, sums = self._tables.first(ns.count(nans))
         return histogram, sums[0]
@@ -70,28 +86,19 @@ class PiecesOfSlices:
 
     def has_nan(self) -> Array | None:
         has_nan = self._first[1] > 0
-        return None if self.spread.ns.never(has_nan) else self._problem.value_ns.to_device(has_nan)
-
-    def nans(self) -> Array | None:
-        return self._nans
+        return None if self._spread.ns.never(has_nan) else self._problem.value_ns.to_device(has_nan)
 
     def take(self, *ranks: Array) -> Sequence[Array]:
-        return take_together(self.spread.ns, self._take, ranks)
-
-    def ordered(self) -> Array:
-        raise NotImplementedError("Slices that are needed whole are gathered first.")
-
-    def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
-        raise NotImplementedError("Weights are searched, or gathered first.")
+        return take_together(self._spread.ns, self._take, ranks)
 
     def _take(self, ranks: Array) -> Array:
         found = self._tables.values_at(self._first[0], ranks)
-        result = self.spread.given(found)
-        return result if self._own is None else result + self._gradient(self._own(), found, ranks)
+        result = self._spread.given(found)
+        return result if self._own is None else result + self._gradient(self._own, found, ranks)
 
     def _gradient(self, own: Slices, found: Array, ranks: Array) -> Array:
         """Zeros, with the derivatives of the values that a stable sort of all would have taken."""
-        (ns, collective, values, _), library = self.spread, self._problem.value_ns
+        (ns, collective, values, *_), library = self._spread, self._problem.value_ns
 
         def count(compare: Callable[[Array, Array], Array]) -> Array:
             def of_one(value: Array) -> Array:

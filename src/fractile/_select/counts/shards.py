@@ -12,12 +12,23 @@ from ..._core.slices import Take, Wanted, take_together
 from ..._libraries.collective import ALONE
 from ..._libraries.jax import JaxAdapter
 from ..._libraries.jax.mesh import with_batch_of, with_whole_slices
+from ..needs import Needs, Select, Spread
 from ..sort import SortedSlices
 from . import tables
 from .bisection import Arrays, Pairing, bisect, differentiable, keys_of, values_of
 from .counters import counter_for
 from .one_device import KeyedSlices, by_float_sort, unless_tpu
-from .pieces import Spread
+from .pieces import searches_shards
+
+
+def offer(needs: Needs) -> Select | None:
+    return functools.partial(ShardedSlices, needs.problem) if needs.library.sharded else None
+
+
+def offer_search(needs: Needs) -> Select | None:
+    if not searches_shards(needs) or needs.tracked or needs.problem.tracked:
+        return None
+    return lambda array, present: ShardedSlices(needs.problem, array, present).spread()
 
 
 class ShardedSlices(SortedSlices):
@@ -30,10 +41,9 @@ class ShardedSlices(SortedSlices):
         self._gathered: Callable[[], KeyedSlices]
         self._gathered = lambda: KeyedSlices(problem, *problem.slices(array, present))
 
-    @property
     def spread(self) -> Spread:
-        ns = self._ns
-        return Spread(ns, ALONE, ns.xp.reshape(self._values, self._shape), lambda found: found)
+        values = self._ns.xp.reshape(self._values, self._shape)
+        return Spread(self._ns, ALONE, values, self.nans(), lambda found: found)
 
     def count(self, omit: bool) -> int | Array:
         if self._kept is None:

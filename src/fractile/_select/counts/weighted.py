@@ -10,7 +10,8 @@ from ..._core.ranks.moments import Moments, as_frequencies, joined_moments, mome
 from ..._core.ranks.position import Position, difference, largest_fraction
 from ..._core.ranks.weights import Weights, fraction_bits
 from ..._libraries.adapter import Adapter
-from ..._libraries.collective import ALONE, Collective
+from ..._libraries.collective import ALONE
+from ..needs import Spread
 from .counters import counter_for
 from .narrowing import Digit, Histogram, Limbs, is_less, narrow, reaching
 from .tables import Tables, digits_to_send, values_of, wide_keys
@@ -29,15 +30,14 @@ class WeightedSearch:
 
     def __init__(
         self,
-        ns: Adapter,
-        collective: Collective,
-        values: Array,
+        spread: Spread,
         weights: Weights,
         length: int,
         scale_free: bool,
         flags: Sequence[Array],
     ) -> None:
         """NaNs must have no weight. The `flags` of each slice are joined too."""
+        ns, collective, values, *_ = spread
         xp, self._ns, self._values, self._width = ns.xp, ns, values, limb_bits(ns, length)
         self.moments = moments_of(ns, weights.values)
         if collective is not ALONE:

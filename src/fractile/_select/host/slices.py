@@ -1,5 +1,6 @@
 """The fast path: order statistics of data in host memory, without a full sort."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import cast
@@ -11,6 +12,7 @@ from ..._core.problem import Problem
 from ..._core.slices import Slices, Take, Wanted
 from ..._libraries.adapter import Adapter
 from ..._libraries.numpy import HOST, widened
+from ..needs import Needs, Select
 from . import costs, locate, partition
 from .kernel.binding import Kernel
 from .kernel.loading import kernel_for
@@ -23,7 +25,11 @@ from .weighted import Ordered, order_block, order_long
 np.empty(2**23, np.uint8)
 
 
-def host_slices(library: Adapter, problem: Problem, array: Array, present: Array | None) -> Slices:
+def offer(needs: Needs) -> Select | None:
+    return functools.partial(_host_slices, needs.library, needs.problem) if needs.on_host else None
+
+
+def _host_slices(library: Adapter, problem: Problem, array: Array, present: Array | None) -> Slices:
     ns, arrange = cast(Adapter, problem.value_ns), problem.layout.slices
     present = None if present is None else arrange(HOST.xp, ns.to_host(present))
     rows = Rows(arrange(HOST.xp, ns.to_host(array)), present)

@@ -1,5 +1,6 @@
 """So few values that a sort takes less time than looking for a better way."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -7,10 +8,22 @@ from ..._core.namespace import Array
 from ..._core.problem import Problem
 from ..._core.slices import Slices, Take, Wanted
 from ..._libraries.numpy import HOST
+from ..needs import Needs, Select
 from ..sort import SortedSlices
 
+TINY = 512  # values, which NumPy has sorted before the kernel is reached
 
-def tiny_slices(problem: Problem, array: Array, present: Array | None) -> Slices:
+
+def offer(needs: Needs) -> Select | None:
+    problem = needs.problem
+    if problem.value_ns is not HOST:
+        return None
+    is_vectorised = not needs.counts_vary and getattr(needs.dtype, "itemsize", 0) in (4, 8)
+    most = TINY * 16 if is_vectorised and problem.shape[-1] >= 64 else TINY
+    return functools.partial(_tiny_slices, problem) if needs.size < most else None
+
+
+def _tiny_slices(problem: Problem, array: Array, present: Array | None) -> Slices:
     """NumPy sorts NaN last, so the ends of the slices tell whether there is any."""
     if present is None and array.dtype.char in "fdbhilBHIL":
         values = problem.layout.slices(HOST.xp, array)

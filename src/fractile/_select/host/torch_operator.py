@@ -8,9 +8,16 @@ from ..._core.namespace import Array, indices_below
 from ..._core.slices import take_together
 from ..._libraries.numpy import run_quietly
 from ..._libraries.torch import host_view
+from ..needs import Needs, Select, on_laid_out
 from ..sort import SortedSlices
 from .rows import Rows
 from .slices import HostSlices
+
+WORTH_AN_OPERATOR = 2048  # values; fewer are sorted before Python is reached
+
+
+def offer(needs: Needs) -> Select | None:
+    return on_laid_out(OperatorSlices, needs.problem) if needs.size >= WORTH_AN_OPERATOR else None
 
 
 class OperatorSlices(SortedSlices):

@@ -11,13 +11,13 @@ import numpy as np
 
 from ...._core.layout import Layout
 from ...._core.namespace import Array
+from ...._libraries.dask import unknown_sizes
 from ...._libraries.numpy import working_dtype
 from ..narrowing import Digit, narrow
 from ..tallies import digits_of
 from . import tasks
 from .regroup import Stage, plan_stages, regrouped, regrouping_pays
 from .reloading import loaded_after
-from .sizes import unknown_sizes
 from .tasks import Job
 
 _MERGED_AT_ONCE = 8

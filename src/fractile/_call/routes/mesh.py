@@ -1,31 +1,34 @@
 """A call on a DTensor becomes a call on each process's piece, or one across ranks."""
 
-from collections.abc import Callable
+import functools
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..._containers.operand import Operand
 from ..._containers.unwrap import unwrap
-from ..._core.estimators.quantile import quantile_recipe
-from ..._libraries.torch.dtensor import Cuts, Mesh
-from ..plan import Plan
-from .agreement import exchange, telling_of_faults
-from .run import across_ranks
-from .start import SharedCall
+from ..._core.namespace import Array
+from ..check import Call, Compute
+from ..plan import Plan, Run
+from ..ranks.agreement import exchange, telling_of_faults
+from ..ranks.run import across_ranks
+from ..ranks.start import SharedCall
+
+if TYPE_CHECKING:
+    from ..._libraries.torch.dtensor import Cuts, Mesh
 
 
-def on_mesh(
-    compute: Callable[..., Any],
-    plan: Plan,
-    data: Operand,
-    p: Any,
-    weights: Any,
-    options: tuple[Any, ...],
-) -> Any:
+def offer(compute: Compute, plan: Plan) -> Run | None:
+    return functools.partial(_on_mesh, compute) if plan.needs.library.on_mesh else None
+
+
+def _on_mesh(compute: Compute, plan: Plan, call: Call) -> Array:
     """Cuts between slices stay. So do those through them, for quantiles."""
+    from ..._libraries.torch.dtensor import Mesh
+
+    data, p, weights, options = call.data, call.p, call.weights, call.options
     estimator, request, layout, mesh = plan.estimator, plan.request, plan.layout, Mesh(data.array)
     ndim, cuts = len(layout.shape), _of(data, mesh.cuts)
-    counts = mesh.can_talk and estimator.recipe is quantile_recipe and estimator.placement != "each"
+    counts = mesh.can_talk and plan.needs.only_quantiles and estimator.placement != "each"
     between = [cut if cut and cut + ndim in layout.kept else None for cut in cuts]
     through = [cut if cut and cut + ndim in layout.reduced and counts else None for cut in cuts]
     cuts = [first or second for first, second in zip(between, through, strict=True)]
@@ -36,11 +39,11 @@ def on_mesh(
     weights = weights and _piece(mesh, data, weights, _of(weights, cuts), cuts)
     data = _piece(mesh, data, data, cuts, cuts)
 
-    def run() -> Any:
+    def run() -> Array:
         if not any(through):
             return compute(estimator, data, p, weights, request, *options)
-        call = SharedCall(compute, estimator, options, mesh.processes(through))
-        return across_ranks(call, data, p, weights, request)
+        shared = SharedCall(compute, estimator, options, mesh.processes(through))
+        return across_ranks(shared, data, p, weights, request)
 
     may_fail_alone = request.nan_policy == "raise" or any(p_cuts)
     may_fail_alone |= weights is not None and weights.host is not None
@@ -55,13 +58,13 @@ def on_mesh(
     return mesh.whole(result, _in_result(plan, between), layout.result.after)
 
 
-def _of(operand: Operand, cuts: Cuts) -> Cuts:
+def _of(operand: Operand, cuts: "Cuts") -> "Cuts":
     """The `cuts`, but for those of axes along which the operand is broadcast."""
     shape = operand.array.shape
     return [cut if cut and -cut <= len(shape) and shape[cut] != 1 else None for cut in cuts]
 
 
-def _piece(mesh: Mesh, data: Operand, given: Operand, cuts: Cuts, shared: Cuts) -> Operand:
+def _piece(mesh: "Mesh", data: Operand, given: Operand, cuts: "Cuts", shared: "Cuts") -> Operand:
     if not (given.library.on_mesh or given.tracked or any(cuts)):
         return given
     tensor = given.array if given.library.on_mesh else data.library.to_device(given.array)
@@ -72,7 +75,7 @@ def _piece(mesh: Mesh, data: Operand, given: Operand, cuts: Cuts, shared: Cuts) 
     return replace(local, promotes=given.promotes)
 
 
-def _in_result(plan: Plan, cuts: Cuts) -> Cuts:
+def _in_result(plan: Plan, cuts: "Cuts") -> "Cuts":
     """Where kept axes of the data lie, once the reduced ones are dropped."""
     layout, placement = plan.layout, plan.estimator.placement
     ndim, reduced = len(layout.shape), layout.reduced

@@ -1,0 +1,68 @@
+"""Two routes that hand the last three steps to JAX, as a function to compile or differentiate."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..._containers.operand import Operand
+from ..._core.namespace import Array
+from ..._core.ranks.methods import HarrellDavis
+from ..._select.counts.pieces import searches_shards
+from ..check import Call
+from ..fetch import lay_out
+from ..plan import Plan, Run, plan_for
+from .direct import run_directly
+
+
+def offer_compiled(plan: Plan) -> Run | None:
+    """Where each operation by itself would be compiled."""
+    reads_nothing = plan.request.nan_policy != "raise"
+    return _as_one_program if plan.needs.library.compiles_calls and reads_nothing else None
+
+
+def _as_one_program(plan: Plan, call: Call) -> Array:
+    """What the host knows is laid out first and passed in, so new values need no new program."""
+    if call.p and call.p.form.constant and not isinstance(plan.problem.method, HarrellDavis):
+        # Without its constant. Only Harrell-Davis gains from the host's float64.
+        call = replace(call, p=replace(call.p))
+        plan = plan_for(call)
+    known = [each if each and each.host is not None else None for each in (call.p, call.weights)]
+    ready = lay_out(plan, call.data, known[0], known[1])
+    rest = _changed(call, lambda each: replace(each, container=None, scale=None))
+    rest.p, rest.weights = None if known[0] else rest.p, None if known[1] else rest.weights
+    return call.data.library.run_compiled(run_directly, (plan,), rest, ready)
+
+
+def offer_differentiable(plan: Plan) -> Run | None:
+    """Where the steps are cheaper as long as no derivative is asked for."""
+    needs = plan.needs
+    if needs.library.compiler != "xla":
+        return None
+    is_dearer = plan.problem.tracked or (needs.tracked and searches_shards(needs))
+    return _with_derivatives_on_demand if is_dearer else None
+
+
+def _with_derivatives_on_demand(plan: Plan, call: Call) -> Array:
+    def plain(call: Call) -> Array:
+        return run_directly(plan_for(call), call)
+
+    return run_differentiable(plain, lambda call: run_directly(plan, call), call)
+
+
+def run_differentiable(
+    plain: Callable[[Call], Array], smooth: Callable[[Call], Array], call: Call
+) -> Array:
+    """As the adapter's. `plain` gets operands of which none is tracked."""
+    library = call.data.library
+    return library.run_differentiable(lambda c: plain(_changed(c, _untracked)), smooth, call)
+
+
+def _untracked(operand: Operand) -> Operand:
+    library = operand.library.without_gradients()
+    if library is operand.library:  # it is NumPy's
+        return operand
+    return replace(operand, library=library, tracked=False)
+
+
+def _changed(call: Call, change: Callable[[Operand], Operand]) -> Call:
+    p, weights = (each and change(each) for each in (call.p, call.weights))
+    return replace(call, data=change(call.data), p=p, weights=weights)
