@@ -7,12 +7,13 @@ from typing import TypeAlias
 
 from .._containers.operand import Form
 from .._core.estimators.quantile import quantile_recipe
-from .._core.layout import Layout, plan_layout, reshaping
+from .._core.layout import Layout, layout_for, reshaping
 from .._core.namespace import Array, is_static
 from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import CumulativeCounts
 from .._core.ranks.methods import resolve_method
 from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
+from .._core.ranks.tables import MOST_PROBABILITIES
 from .._libraries.numpy import HOST
 from .._select.counts.parts import bounds_memory, is_huge
 from .._select.needs import Needs, Select
@@ -59,7 +60,8 @@ class Plan:
         if is_kept and count in self._recipes:
             return self._recipes[count]
         assert self.estimator.recipe is not None
-        counts = CumulativeCounts(self.problem.rank_ns, p, count, len(self.problem.shape))
+        recurs = is_kept and p.values is not None and p.values.size <= MOST_PROBABILITIES
+        counts = CumulativeCounts(self.problem.rank_ns, p, count, len(self.problem.shape), recurs)
         recipe = self.estimator.recipe(self.problem, counts)
         if is_kept:
             size = sum(ranks.size for ranks in recipe.ranks)
@@ -134,7 +136,7 @@ def _layout(
     estimator: Estimator, request: Request, data: Form, p: Form | None, weights: Form | None
 ) -> Layout:
     library, axis = data.traits.library, request.axis
-    layout = plan_layout(
+    layout = layout_for(
         library.planning_shape(data.shape, axis),
         () if p is None or estimator.joins_shares else tuple(p.shape),
         library.planning_shape(weights.shape, ()) if weights else None,

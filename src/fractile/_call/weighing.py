@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from typing import TypeAlias, cast
 
 from .._core.estimators.ordering import ordered_weights
+from .._core.estimators.quantile import neighbours_recipe
 from .._core.estimators.searched import searched_recipe
 from .._core.namespace import Array, Namespace, union
 from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import Totals
 from .._core.ranks.methods import Continuous, Inverse
+from .._core.ranks.neighbours import Neighbours
+from .._core.ranks.plain_sums import inverse_ranks
 from .._core.ranks.position import as_float
 from .._core.ranks.probabilities import Probabilities
 from .._core.ranks.weights import Weights, leeway_share
@@ -16,9 +19,11 @@ from .._core.slices import WeightedSlices
 from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
 from .._select.counts.weighted import WeightedSearch
-from .._select.needs import Selected, Spread
+from .._select.needs import Needs, Selected, Spread
 from .plan import Plan
 from .weights import warn_if_normalised
+
+_FEW_WEIGHTS = 2**12  # among more, some slice would often be in doubt, and all be done twice
 
 Flags: TypeAlias = Array | None
 # A recipe and the values at its ranks; and which slices are empty, have a NaN, have a bad weight.
@@ -63,12 +68,22 @@ def _any(ns: Namespace, mask: Array) -> Array:
 def _by_ordering(
     plan: Plan, slices: WeightedSlices, p: Probabilities, weights: Weights
 ) -> tuple[Recipe, Sequence[Array], Flags]:
-    problem = plan.problem
+    problem, method = plan.problem, plan.problem.method
+    if isinstance(method, Inverse) and _suits_plain_sums(plan.needs, p, weights):
+        ordered, take = slices.order(weights.values, None)
+        if ranks := inverse_ranks(HOST, p, ordered, weights.precision, method.averaged):
+            return neighbours_recipe(problem, Neighbours(ranks)), [take(r) for r in ranks], None
     assert plan.estimator.recipe is not None
-    cumulative, take = ordered_weights(problem.rank_ns, problem.method, slices, p, weights)
+    cumulative, take = ordered_weights(problem.rank_ns, method, slices, p, weights)
     recipe = plan.estimator.recipe(problem, cumulative)
     values = [take(ranks) for ranks in recipe.ranks or [None]]
     return recipe, values, problem.as_flags(cumulative.empty)
+
+
+def _suits_plain_sums(needs: Needs, p: Probabilities, weights: Weights) -> bool:
+    is_few = needs.problem.rank_ns is HOST and weights.values.size <= _FEW_WEIGHTS
+    is_plain = needs.only_quantiles and p.tails is None and weights.summands is None
+    return needs.accelerate and is_few and is_plain
 
 
 def _by_search(

@@ -3,6 +3,8 @@
 Inside, data has shape ``(*batch, n)``, and probabilities and results ``(*batch, k)``.
 """
 
+import contextlib
+import functools
 import math
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -100,6 +102,30 @@ def differ(first: Shape, second: Shape) -> bool:
     return len(first) != len(second) or any(surely(a != b) for a, b in pairs)
 
 
+def layout_for(x: Shape, p: Shape, weights: Shape | None, axis: Axis, *keywords: Any) -> Layout:
+    """As `plan_layout`. Slices of a new length reuse what was planned for another."""
+    if not is_static(*x, *p, *(weights or ())):
+        return plan_layout(x, p, weights, axis, *keywords)
+    if len(p) <= len(x) and weights in (None, x):
+        axes, ndim = (axis,) if isinstance(axis, int) else axis, len(x)
+        are_reduced = (axes is None or i in axes or i - ndim in axes for i in range(ndim))
+        outline = tuple(min(n, 2) if each else n for n, each in zip(x, are_reduced, strict=True))
+        with contextlib.suppress(ValueError):  # its message must show the true shapes
+            layout = _cached_layout(outline, p, weights and outline, axis, *keywords)
+            return layout if outline == x else _stretched(layout, x, keywords[-1] == "each")
+    return _cached_layout(x, p, weights, axis, *keywords)
+
+
+def _stretched(layout: Layout, shape: Shape, gives_each: bool) -> Layout:
+    _, kept, reduced, data, p, result = layout
+    *batch, _ = data.after
+    lengths = [shape[i] for i in reduced]
+    if gives_each:
+        result = Rearrangement((*batch, *lengths), result.order, shape, True)
+    data = Rearrangement(shape, data.order, (*batch, math.prod(lengths)), True)
+    return Layout(shape, kept, reduced, data, p, result)
+
+
 def plan_layout(
     x: Shape,
     p: Shape,
@@ -150,6 +176,9 @@ def plan_layout(
     data = _rearrangement(shape, order, (*(shape[i] for i in kept), length))
     of_p = _rearrangement(p_shape, order, (*(p_shape[i] for i in kept), wanted))
     return Layout(shape, tuple(kept), reduced, data, of_p, result)
+
+
+_cached_layout = functools.lru_cache(256)(plan_layout)
 
 
 def _dropped(

@@ -9,6 +9,7 @@ Array: TypeAlias = Any
 DType: TypeAlias = Any
 Side: TypeAlias = Literal["left", "right"]
 State = TypeVar("State")
+_PLAIN = frozenset({int})
 
 
 class Namespace:
@@ -50,6 +51,10 @@ class Namespace:
         """How many entries of each slice are true. The axis is kept."""
         ones = self.xp.astype(mask, self.index)
         return self.xp.sum(ones, axis=-1, keepdims=True, dtype=self.index)
+
+    def running_sum(self, array: Array) -> Array:
+        """Of each slice, in the widest float."""
+        return self.xp.cumulative_sum(array, axis=-1, dtype=self.real)
 
     def sort(self, array: Array) -> Array:
         """A gradient follows the stable order."""
@@ -144,7 +149,7 @@ class Namespace:
 
 def is_static(*lengths: object) -> bool:
     """Whether lengths are plain numbers."""
-    return set(map(type, lengths)) <= {int}
+    return _PLAIN.issuperset(map(type, lengths))
 
 
 def is_one(length: object) -> bool:

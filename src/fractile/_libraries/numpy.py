@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.namespace import Array, DType
+from .._core.namespace import Array, DType, Side
 from .adapter import Adapter, Kind
 from .versions import release, require_supported
 
@@ -49,6 +49,12 @@ class NumPyAdapter(Adapter):
             return np.array(np.count_nonzero(mask), np.int64, ndmin=mask.ndim)
         narrow = np.uint16 if mask.shape[-1] < 2**16 else np.int64  # narrow sums are faster
         return mask.view(np.uint8).sum(-1, narrow, keepdims=True).astype(np.int64)
+
+    def running_sum(self, array: Array) -> Array:
+        return np.add.accumulate(array, -1, np.float64)
+
+    def searchsorted(self, rows: Array, targets: Array, side: Side) -> Array | None:
+        return rows.ravel().searchsorted(targets, side) if rows.size == rows.shape[-1] else None
 
     def add_at(self, indices: Array, numbers: Array, size: int) -> Array:
         sums = np.zeros((*indices.shape[:-1], size), numbers.dtype)

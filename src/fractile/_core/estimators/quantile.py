@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 from ..namespace import Array, Namespace
 from ..problem import Fetched, Problem, Recipe, Result, finish
-from ..ranks.cumulative import Cumulative, CumulativeWeights
+from ..ranks.cumulative import Cumulative, CumulativeCounts, CumulativeWeights
 from ..ranks.methods import Continuous, HarrellDavis, Method
-from ..ranks.neighbours import neighbours
+from ..ranks.neighbours import Neighbours, neighbours
+from ..ranks.tables import tabulated_neighbours
 from ..ranks.underflow import least_positive
 from .beta_table import suits_table, table_recipe
 from .harrell_davis import beta_shares_for, beta_width, beta_window, reach_per_root
@@ -28,16 +29,30 @@ def quantile_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
         return window_recipe(problem, cumulative, window, bound, beta_shares_for(cumulative))
     if isinstance(method, Continuous) and isinstance(cumulative, CumulativeWeights):
         return unit_window_recipe(problem, cumulative, method)
-    value_ns, dtype = problem.value_ns, problem.dtype
-    least = (
-        least_positive(value_ns, dtype) if cumulative.p.may_be_tiny else None
-    )  # subnormals are slow
-    ranks, fraction = neighbours(cumulative, method, value_ns.precision(dtype), least)
-    ranks = tuple(map(cumulative.spread, ranks))
+    p, precision = cumulative.p, problem.value_ns.precision(problem.dtype)
+    # Subnormals are slow, so they are used only if they must be.
+    least = least_positive(problem.value_ns, problem.dtype) if p.may_be_tiny else None
+    if isinstance(cumulative, CumulativeCounts) and cumulative.recurs:
+        found = tabulated_neighbours(ns, p, cumulative.given, method, precision, least)
+    else:
+        ranks, fraction = neighbours(cumulative, method, precision, least)
+        fraction = None if fraction is None else cumulative.spread(fraction)
+        found = Neighbours(tuple(map(cumulative.spread, ranks)), fraction)
+    return neighbours_recipe(problem, found, p.tracked)
+
+
+def neighbours_recipe(problem: Problem, found: Neighbours, tracked: bool = False) -> Recipe:
+    """The fraction may be `tracked`."""
+    ranks, fraction = found
     if len(ranks) == 1:
-        return Recipe(ranks, lambda values: values)
-    share = 0.5 if fraction is None else cumulative.spread(fraction)
-    return Recipe(ranks, between(problem, share, fraction is not None and cumulative.p.tracked))
+        return Recipe(ranks, _itself)
+    if fraction is None:
+        return Recipe(ranks, between(problem, 0.5, False))
+    return Recipe(ranks, between(problem, fraction, tracked))
+
+
+def _itself(values: Array) -> Array:
+    return values
 
 
 def between(

@@ -6,7 +6,7 @@ It turns a position into an index, so a method is written once, with and without
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from ..namespace import (
     Array,
@@ -41,13 +41,20 @@ class CumulativeCounts:
     weighted = False
     tolerance = unrounded_total = None
 
-    def __init__(self, ns: Namespace, p: Probabilities, count: Any, ndim: int) -> None:
-        if type(count) is int:
-            count = ns.xp.reshape(ns.to_device(count, ns.index), (1,) * ndim)
-        elif not hasattr(count, "ndim"):
-            count = ns.xp.full((1,) * ndim, count, dtype=ns.index, device=ns.device)
-        self.ns, self.p, self.count = ns, p, count
+    def __init__(
+        self, ns: Namespace, p: Probabilities, count: int | Array, ndim: int, recurs: bool = False
+    ) -> None:
+        """If it `recurs`, the count is a Python integer, and later calls bring the same `p`."""
+        self.ns, self.p, self.given, self._ndim, self.recurs = ns, p, count, ndim, recurs
         self._row_of_slice: Array | None = None
+
+    @functools.cached_property
+    def count(self) -> Array:
+        ns, count, shape = self.ns, self.given, (1,) * self._ndim
+        if type(count) is int:
+            return ns.xp.reshape(ns.to_device(count, ns.index), shape)
+        is_array = hasattr(count, "ndim")
+        return count if is_array else ns.xp.full(shape, count, dtype=ns.index, device=ns.device)
 
     @functools.cached_property
     def total(self) -> Position:
@@ -72,6 +79,8 @@ class CumulativeCounts:
 
     def distinct(self, length: int) -> "CumulativeCounts":
         """With one row for all slices of equal count, where that saves work. See `spread`."""
+        if self.recurs:
+            return self
         ns, xp, count = self.ns, self.ns.xp, self.count
         slices = math.prod(count.shape) if is_static(*count.shape) else 0
         if slices < 16 or any(size != 1 for size in self.p.values.shape[:-1]):

@@ -60,4 +60,7 @@ class _Complete:
     nans = has_nan
 
     def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
-        return SortedSlices(self._problem, self._values, None).order(weights, wanted)
+        if not HOST.always(weights):
+            return SortedSlices(self._problem, self._values, None).order(weights, wanted)
+        ordered = HOST.gather(weights, self._values.argsort(kind="stable"))
+        return ordered, lambda ranks: self._ordered if ranks is None else self.take(ranks)[0]
