@@ -33,6 +33,7 @@ Ends: TypeAlias = Sequence[int]  # a flag for the lower end and one for the uppe
 Method: TypeAlias = MethodLike
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 Shares: TypeAlias = float | Sequence[float | None]
+SpreadScale: TypeAlias = float | Literal["normal"]
 WeightKind: TypeAlias = Literal["frequency", "relative"]
 
 
@@ -62,6 +63,10 @@ class PlottingKeywords(TypedDict, total=False):
 
 class QuantileKeywords(ClipKeywords, MeanKeywords, total=False):
     pass
+
+
+class SpreadKeywords(QuantileKeywords, total=False):
+    scale: SpreadScale
 
 
 def typed_as(signature: Callable[[], Signature]) -> Callable[[Any], Signature]:

@@ -1,8 +1,10 @@
 """The keywords that the public functions share."""
 
+import math
 import operator
 from typing import Any, NamedTuple
 
+from .._containers.companions import unwrap_numbers
 from .._core.errors import ArgumentTypeError
 from .._core.layout import Axis, as_axes
 from .._core.namespace import DType
@@ -55,3 +57,28 @@ def checked_axis(axis: Any) -> Axis:
         f"`axis` is {axis!r}; pass an integer, a non-empty tuple of integers or None. "
         "Names need a DataArray. In a compiled function it must be a static argument."
     )
+
+
+def checked_scale(scale: object, of_normal: float) -> float:
+    """What a spread is divided by. `of_normal` is that spread of the standard normal."""
+    if isinstance(scale, str) and scale.lower() == "normal":
+        return of_normal
+    number = math.nan if isinstance(scale, str | None) else python_number(scale, "scale")
+    if not 0 < number < math.inf:
+        raise ValueError(f'`scale` is {scale!r}; pass a positive number, or "normal".')
+    return number
+
+
+def python_number(value: object, name: str) -> float:
+    if type(value) is float:
+        return value
+    given = unwrap_numbers(value, name)
+    number = given.values_on_host() if given.array.ndim == 0 else None
+    if given.present is not None:
+        raise ValueError(f"`{name}` holds a masked entry; pass a number.")
+    if number is None:
+        raise ValueError(
+            f"`{name}` holds {value!r}; pass Python numbers. In a compiled function "
+            "they must be static arguments."
+        )
+    return float(number)

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
-from .._containers.companions import unwrap_beside, unwrap_numbers
+from .._containers.companions import unwrap_beside
 from .._containers.operand import Operand
 from .._core.namespace import Array, aligned, widest_float
 from .bad_values import warn_caller
+from .keywords import python_number
 from .points import as_points, split_for_integers
 
 
@@ -45,22 +46,12 @@ def as_shares(lower: float, upper: float) -> str:
     return f"`limits=({lower}, {round(1 - upper, 12)})`"
 
 
-def checked_share(share: Any) -> float:
-    if type(share) is not float:
-        given = unwrap_numbers(share, "limits")
-        number = given.values_on_host() if given.array.ndim == 0 else None
-        if given.present is not None:
-            raise ValueError("`limits` holds a masked entry; pass a share, or None for no limit.")
-        if number is None:
-            raise ValueError(
-                f"`limits` holds {share!r}; pass Python numbers. In a compiled function "
-                "they must be static arguments."
-            )
-        share = float(number)
+def checked_share(given: object) -> float:
+    share = python_number(given, "limits")
     if not 0 <= share <= 1:
         remedy = "For a percentage, divide by 100." if 1 < share <= 100 else "Pass a share."
         raise ValueError(f"`limits` must lie in [0, 1], but it holds {share!r}. {remedy}")
-    return float(share)
+    return share
 
 
 def checked_interval(limit: Any, name: str) -> tuple[Any, Any]:

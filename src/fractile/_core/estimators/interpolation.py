@@ -97,6 +97,15 @@ def integer_difference(ns: Namespace, end: Array, start: Array) -> Array:
     return xp.where(rises, size, -size)
 
 
+def integer_offsets(ns: Namespace, values: Array, origin: Array) -> Array:
+    """As `integer_difference`, for whole slices: in fewer passes, and without a `where`."""
+    xp, turn = ns.xp, 2.0 ** ns.xp.iinfo(ns.index).bits
+    values, origin = ns.sortable(values), ns.sortable(origin)
+    wrapped = ns.to_device(ns.to_device(values, ns.index) - ns.to_device(origin, ns.index), ns.real)
+    rough = ns.to_device(values, ns.real) - ns.to_device(origin, ns.real)
+    return wrapped + xp.round((rough - wrapped) / turn) * turn
+
+
 def nearest_integer(ns: Namespace, anchor: Array, offset: Array, low: Array, high: Array) -> Array:
     """``anchor + offset``, rounded half to even and held in [low, high]."""
     xp, odd = ns.xp, ns.xp.astype(anchor % 2, ns.real)

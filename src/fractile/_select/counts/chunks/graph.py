@@ -17,7 +17,7 @@ from ..narrowing import Digit, narrow
 from ..tallies import digits_of
 from . import tasks
 from .regroup import Stage, plan_stages, regrouped, regrouping_pays
-from .reloading import loaded_after
+from .reloading import earlier_results, loaded_after
 from .tasks import Job
 
 _MERGED_AT_ONCE = 8
@@ -74,6 +74,8 @@ def _for_each_slice(
     kept, order, is_known = len(layout.kept), _order(layout), not math.isnan(x.size)
     x = _broadcast(x, layout)
     given = [x, *(a if a is None else _in_chunks_of(x, a) for a in (present, weights))]
+    if earlier := earlier_results(x):  # or the chunks of their first pass would wait in memory
+        given = [a if a is None else loaded_after(a, earlier) for a in given]
     # The batch axes come first. The reduced ones are not joined, which would move data.
     is_ordered = list(order) == sorted(order)
     x, *others = (a if a is None or is_ordered else a.transpose(order) for a in given)
@@ -98,7 +100,8 @@ def _for_each_slice(
         return _map(functools.partial(tasks.solve, job, kept), x, *others, lazy_p, **result)
     is_masked = isinstance(x._meta, np.ma.MaskedArray)
     conclude = functools.partial(tasks.conclude, job, working_dtype(x.dtype), is_masked)
-    return _map(conclude, _passes(given, order, lazy_p, kept, job), lazy_p, **result)
+    counted = _passes(given, order, lazy_p, kept, job)
+    return da.map_blocks(functools.partial(_fractile_results, conclude), counted, lazy_p, **result)
 
 
 def _broadcast(array: Array, layout: Layout) -> Array:
@@ -127,6 +130,11 @@ def _fractile(function: Callable[..., Any], *blocks: Any) -> Any:
     """Dask names tasks after this function. Its keyword for a name differs among versions."""
     with np.errstate(all="ignore"):
         return function(*blocks)
+
+
+def _fractile_results(function: Callable[..., Any], *blocks: Any) -> Any:
+    """The same, under the name that `earlier_results` looks for."""
+    return _fractile(function, *blocks)
 
 
 class _Pass(NamedTuple):
