@@ -45,7 +45,8 @@ def _slices_in_a_block(plan: Plan, slices: int, wanted: int) -> int:
     """
     problem, length = plan.problem, plan.problem.shape[-1]
     per_p = beta_width(HOST, length) if isinstance(problem.method, HarrellDavis) else 2
-    made = wanted * per_p * 3 if plan.needs.only_quantiles else length * 4 // 3  # for each slice
+    is_mean = plan.estimator.joins_shares and not plan.needs.only_quantiles
+    made = length * 4 // 3 if is_mean else wanted * per_p * 3  # values, for each slice
     room, itemsize = costs.BLOCK_BYTES * 3, HOST.xp.dtype(problem.dtype).itemsize
     if wanted * 3 < length:
         room = min(max(slices * length * itemsize // 7, costs.BLOCK_BYTES // 2), room)
