@@ -4,7 +4,9 @@ import importlib as _importlib
 import typing as _typing
 
 from ._api.estimated_cdf import estimated_cdf
+from ._api.iqr import iqr
 from ._api.median import median
+from ._api.median_abs_deviation import median_abs_deviation
 from ._api.mquantiles import mquantiles
 from ._api.options import options
 from ._api.quantile import quantile
@@ -15,7 +17,9 @@ from ._api.winsorize import winsorize
 __version__ = "0.1.0"
 __all__ = [
     "estimated_cdf",
+    "iqr",
     "median",
+    "median_abs_deviation",
     "mquantiles",
     "options",
     "quantile",
@@ -25,13 +29,15 @@ __all__ = [
 ]
 
 if _typing.TYPE_CHECKING:
+    from . import compat as compat
     from . import distributed as distributed
+    from . import mstats as mstats
     from . import stream as stream
 else:
 
     def __getattr__(name: str) -> object:
         """These modules are imported when they are first used."""
-        if name in ("distributed", "stream"):
+        if name in ("compat", "distributed", "mstats", "stream"):
             return _importlib.import_module(f"{__name__}.{name}")
         message = f"module {__name__!r} has no attribute {name!r}"
         if name.removeprefix("nan") in ("median", "percentile", "quantile"):

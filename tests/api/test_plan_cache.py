@@ -27,6 +27,7 @@ CALLS = {
     "mquantiles": fractile.mquantiles,
     "winsorize": lambda x: fractile.winsorize(x, 0.1),
     "trim_mean": lambda x: fractile.trim_mean(x, 0.1),
+    "iqr": fractile.iqr,
     "estimated_cdf": lambda x: fractile.estimated_cdf(x, 0.1),
     "numpy": lambda x: like_numpy.nanpercentile(x, 30),
     "torch": lambda x: like_torch.quantile(x, 0.3),

@@ -26,6 +26,8 @@ def of_numpy(
     assert_type(fractile.estimated_cdf(counts, 1), NDArray[np.float64])
     assert_type(fractile.estimated_cdf(times, times), NDArray[np.float64])
     assert_type(fractile.trim_mean(counts, 0.1), NDArray[np.float64])
+    assert_type(fractile.iqr(counts, scale="normal"), NDArray[np.float64])
+    assert_type(fractile.median_abs_deviation(floats, scale=2), NDArray[np.float32])
     assert_type(fractile.winsorize(counts, (0.1, None)), NDArray[np.int16])
     assert_type(like_numpy.median(counts), np.float64)
     assert_type(like_numpy.nanmedian(floats, axis=0), NDArray[np.float32])

@@ -32,6 +32,8 @@ CALLS = {
     ),
     "winsorize": _of(fractile.winsorize, 0.2, nan_policy="omit"),
     "trim_mean": _of(fractile.trim_mean, 0.2, nan_policy="omit"),
+    "iqr": _of(fractile.iqr, gives="spreads", nan_policy="omit"),
+    "median_abs_deviation": _of(fractile.median_abs_deviation, gives="spreads", nan_policy="omit"),
     "numpy.nanquantile": _of(like_numpy.nanquantile, P),
     "numpy.nanpercentile": _of(like_numpy.nanpercentile, 30),
     "numpy.nanmedian": _of(like_numpy.nanmedian),

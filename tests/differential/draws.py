@@ -66,6 +66,10 @@ TAKE_WEIGHTS = {
         lambda x, d, **k: fractile.winsorize(x, _limits(d), method=d.method, **k)
     ),
     "trim_mean": _weighted(lambda x, d, **k: fractile.trim_mean(x, _limits(d), **k)),
+    "iqr": _weighted(lambda x, d, **k: fractile.iqr(x, method=d.method, **k)),
+    "median_abs_deviation": _weighted(
+        lambda x, d, **k: fractile.median_abs_deviation(x, method=d.method, **k)
+    ),
 }
 MSTATS = {
     "hdquantiles": lambda x, d, _: mstats.hdquantiles(x, d.p[:3], -1, var=True),

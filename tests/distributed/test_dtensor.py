@@ -29,6 +29,9 @@ CALLS = [
     lambda x, w: fractile.winsorize(x, (0.1, 0.2), axis=2),
     lambda x, w: fractile.trim_mean(x, 0.2, axis=0, weights=w),
     lambda x, w: fractile.estimated_cdf(x, [0.0, 0.5], axis=2),
+    lambda x, w: fractile.mquantiles(x, axis=2, limit=(-1, 0.5)),
+    lambda x, w: fractile.iqr(x, axis=2, weights=w),
+    lambda x, w: fractile.median_abs_deviation(x, axis=(0, 2), weights=W[0, 0].numpy() > 1),
     lambda x, w: like_torch.quantile(x, torch.tensor([0.3, 0.9]), 1),
 ]
 
