@@ -10,14 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import fractile
 from fractile import mstats, quantile
-from fractile._call import arithmetic, plan
+from fractile._call import pattern, plan
+from fractile._core import layout
+from fractile._core.ranks import tables
 from fractile.compat import numpy as like_numpy
 from fractile.compat import torch as like_torch
-from fractile.testing import cases
-from tests.support import METHODS, assert_same
+from fractile.testing import cases, reference
+from tests.support import HYNDMAN_FAN, METHODS, assert_same
 from tests.xla import enable_x64
 
 HUNDRED = np.arange(1.0, 101)
@@ -50,6 +54,49 @@ def test_a_second_call_works_out_no_rank(name, make, missing, monkeypatch, rng):
     monkeypatch.setattr(plan, "_layout", refuse)
     monkeypatch.setattr(plan, "CumulativeCounts", refuse)
     assert_same(CALLS[name](make(other)), expected)
+
+
+@pytest.mark.parametrize("name", [*HYNDMAN_FAN, "omit", "winsorize", "iqr", "numpy"])
+@pytest.mark.parametrize("batch", [(), (3,)])
+def test_a_new_length_reuses_the_layout_the_pattern_and_the_ranks(name, batch, rng):
+    x, caches = (
+        rng.normal(size=(255, *batch)),
+        (layout._cached_layout, pattern.pattern_of, tables._table),
+    )
+    CALLS[name](x[:128])
+    misses = [cache.cache_info().misses for cache in caches]
+    for length in range(129, 256, 9):
+        CALLS[name](x[:length])
+    assert [cache.cache_info().misses for cache in caches] == misses
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_history_that_grows(method, rng):
+    x, p = rng.normal(size=260), [0, 0.07, 0.5, 0.9, 1]
+    for length in [*range(12), 100, *range(126, 131), 256, 257]:
+        expected = reference.quantile(x[:length], p, method=method)
+        assert_same(quantile(x[:length], p, method=method), expected, 1e-12)
+        assert_same(quantile(x[:length], 0.07, method=method), expected[1], 1e-12)
+
+
+@given(
+    shape=st.lists(st.integers(0, 4), max_size=4).map(tuple),
+    p=st.sampled_from([(), (1,), (3,), (2, 1), (2, 1, 3)]),
+    axis=st.sampled_from([None, 0, 1, -1, (0,), (0, 2), (-1, 0), (0, 0)]),
+    keepdims=st.sampled_from([None, True, False]),
+    placement=st.sampled_from(["dropped", "kept", "first", "each"]),
+    is_weighted=st.booleans(),
+)
+@settings(max_examples=1000)
+def test_a_reused_layout_is_the_planned_one(shape, p, axis, keepdims, placement, is_weighted):
+    def outcome(make):
+        shapes = shape, () if placement == "each" else p, shape if is_weighted else None
+        try:
+            return make(*shapes, axis, keepdims, layout.Names(), placement)
+        except ValueError as error:
+            return str(error)
+
+    assert outcome(layout.layout_for) == outcome(layout.plan_layout)
 
 
 def test_equal_numbers_of_other_types_are_kept_apart():
@@ -186,7 +233,7 @@ def test_the_callers_error_state_is_left_alone():
 def test_the_library_itself_combines_as_numpy_does(xp, monkeypatch):
     """As it must with a gradient. Without one, NumPy would do all the arithmetic on a CPU."""
     monkeypatch.setattr(plan, "_cached_plan", plan._make_plan)
-    monkeypatch.setattr(plan, "plan_arithmetic", arithmetic.plan_arithmetic.__wrapped__)
-    monkeypatch.setattr(arithmetic, "_suits_numpy", lambda *_: False)
+    monkeypatch.setattr(plan, "pattern_of", pattern.pattern_of.__wrapped__)
+    monkeypatch.setattr(pattern, "_suits_numpy", lambda *_: False)
     outcomes = [xp.check(case) for case in cases()[::7] if case.area != "long slices"]
     assert [each for each in outcomes if each.status not in ("passed", "skipped")] == []

@@ -6,8 +6,9 @@ import torch
 
 import fractile
 from fractile._call.plan import _cached_plan
-from fractile._call.routes import host_blocks
+from fractile._call.routes import host_blocks, one_slice
 from fractile._core.estimators import trimming, window
+from fractile._core.ranks import plain_sums
 from fractile._select.host import costs, locate, partition, rows, tiny, weighted
 from fractile._select.host import slices as host_slices
 from tests.differential.draws import TAKE_WEIGHTS, draws
@@ -93,6 +94,22 @@ def test_every_strategy_with_and_without_the_kernel():
                             draw._replace(weights=draw.weights.astype(int) * factor), threads=1
                         )
     _cached_plan.cache_clear()
+    assert reach.missed() == []
+
+
+def test_few_values():
+    """One slice, the tiny selector with and without a gradient, and plain sums of weights."""
+    shapes = [(1,), (10,), (10,), (100,), (100,), (3, 20)]
+    with Reach(one_slice, plain_sums, tiny) as reach:
+        for draw in draws(0, 500, shapes):
+            check_numpy(draw, threads=1)
+            check_numpy(draw._replace(p=draw.p[:1], function="median", weights=None), threads=1)
+        for draw in draws(1, 200, shapes, dtypes=TORCH_DTYPES):
+            check_torch(draw)
+        for number, draw in enumerate(draws(2, 600, shapes, ["quantile"], ["f4", "i4"])):
+            method = ("inverted_cdf", "averaged_inverted_cdf")[number % 2]
+            p = [draw.p, [0.07], [0.3], np.float32([0.1, 0.5])][number // 2 % 4]
+            check_numpy(draw._replace(method=method, p=p), threads=1)
     assert reach.missed() == []
 
 

@@ -6,24 +6,21 @@ from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 from .._containers.operand import Form
-from .._core.estimators.quantile import quantile_recipe
 from .._core.layout import Layout, layout_for, reshaping
 from .._core.namespace import Array, is_static
 from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import CumulativeCounts
-from .._core.ranks.methods import resolve_method
 from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
 from .._core.ranks.tables import MOST_PROBABILITIES
 from .._libraries.numpy import HOST
-from .._select.counts.parts import bounds_memory, is_huge
-from .._select.needs import Needs, Select
+from .._select.needs import Needs, Select, Selected
 from .._select.selectors import choose_selector
 from .._select.settings import SETTINGS
-from .arithmetic import extent_of, plan_arithmetic
 from .check import Call
 from .estimator import Estimator
 from .keywords import Request
-from .probabilities import constant_probabilities, ranks_near
+from .pattern import extent_of, pattern_of
+from .probabilities import constant_probabilities
 
 _MOST_PLANS = 256
 _MOST_RANKS, _MOST_RECIPES = 2**13, 32  # in all the recipes that one plan keeps
@@ -42,12 +39,17 @@ class Plan:
     p: Probabilities | None  # None: it differs from call to call, or belongs on a device
     gives_scalar: bool
     problem: Problem = field(init=False)
-    select: Select = field(init=False)
     route: Run | None = field(init=False, default=None)
+    _select: Select | None = field(init=False, default=None)
     _recipes: dict[int, Recipe] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.problem, self.select = self.needs.problem, choose_selector(self.needs)
+        self.problem = self.needs.problem
+
+    def select(self, array: Array, present: Array | None) -> Selected:
+        """The slices of the data, by the first selector that accepts."""
+        self._select = self._select or choose_selector(self.needs)
+        return self._select(array, present)
 
     def joined(self, length: int) -> "Plan":
         """From the plan for one piece of the slices, that for all `length` values of them."""
@@ -64,7 +66,7 @@ class Plan:
         counts = CumulativeCounts(self.problem.rank_ns, p, count, len(self.problem.shape), recurs)
         recipe = self.estimator.recipe(self.problem, counts)
         if is_kept:
-            size = sum(ranks.size for ranks in recipe.ranks)
+            size = len(recipe.ranks) and recipe.ranks[0].size * len(recipe.ranks)
             if len(self._recipes) < min(_MOST_RANKS // (size or 1), _MOST_RECIPES):
                 self._recipes[count] = recipe
         return recipe
@@ -95,38 +97,15 @@ def _make_plan(
     p: Form | None,
     weights: Form | None,
 ) -> Plan:
-    layout, library = _layout(estimator, request, data, p, weights), data.traits.library
+    layout = _layout(estimator, request, data, p, weights)
     extent = extent_of(layout, data)
-    weights = None if extent.is_empty else weights
-    traits = data.traits, p.traits if p else None, weights.traits if weights else None
-    arithmetic = plan_arithmetic(estimator, request, extent, *traits)
-    problem = Problem(
-        value_ns=arithmetic.value_ns,
-        rank_ns=arithmetic.rank_ns,
-        layout=layout.padded() if extent.is_empty or extent.may_be_empty else layout,
-        method=resolve_method(request.method),
-        dtype=arithmetic.dtype,
-        result_dtype=arithmetic.result_dtype,
-        omit=request.nan_policy == "omit",
-        tracked=arithmetic.tracked,
-        integral=arithmetic.integral,
-        is_huge=bounds_memory(library, layout, accelerate) and is_huge(layout),
-    )
-    needs = Needs(
-        problem=problem,
-        library=library,
-        dtype=data.traits.dtype,
-        on_host=data.traits.on_host,
-        accelerate=accelerate,
-        only_quantiles=estimator.recipe is quantile_recipe,
-        near=ranks_near(estimator, p.constant) if p and p.constant and estimator.near_p else None,
-        weighted=weights is not None,
-        counts_vary=arithmetic.counts_vary,
-        tracked=data.traits.tracked,
-    )
-    is_scalar = library is HOST and layout.result.after == ()
+    of_p = (p.traits, p.constant) if p else (None, None)
+    of_weights = weights.traits if weights and not extent.is_empty else None
+    needs = pattern_of(estimator, request, accelerate, extent, data.traits, *of_p, of_weights)
+    needs = needs.with_layout(layout.padded() if extent.is_empty or extent.may_be_empty else layout)
+    is_scalar = needs.library is HOST and layout.result.after == ()
     is_scalar &= not (estimator.mixes and estimator.placement == "each")  # as in SciPy's mstats
-    return Plan(estimator, request, layout, needs, _known_p(estimator, problem, p), is_scalar)
+    return Plan(estimator, request, layout, needs, _known_p(estimator, needs.problem, p), is_scalar)
 
 
 _cached_plan = functools.lru_cache(_MOST_PLANS)(_make_plan)

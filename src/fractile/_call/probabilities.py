@@ -3,7 +3,7 @@
 import functools
 from dataclasses import replace
 
-from .._containers.operand import Constant, Form, Operand
+from .._containers.operand import Form, Operand
 from .._core.layout import Rearrangement
 from .._core.namespace import Array, Namespace, at_least, clamp
 from .._core.problem import Problem
@@ -66,11 +66,6 @@ def constant_probabilities(estimator: Estimator, p: Form, arrange: Rearrangement
     assert p.constant is not None
     precision = bits_of(p.traits.library, p.traits.dtype)
     return _known(estimator, HOST, arrange, p.constant.values, precision)
-
-
-@functools.lru_cache(256)
-def ranks_near(estimator: Estimator, p: Constant) -> Array:
-    return as_probabilities(estimator, host_values(estimator, p.values))
 
 
 def _known(

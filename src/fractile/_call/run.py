@@ -10,7 +10,16 @@ from .estimator import Estimator
 from .keywords import Request
 from .plan import Plan, Run, plan_for
 from .rewrap import masked_at_points
-from .routes import device_blocks, direct, host_blocks, mesh, padded, programs, task_graph
+from .routes import (
+    device_blocks,
+    direct,
+    host_blocks,
+    mesh,
+    one_slice,
+    padded,
+    programs,
+    task_graph,
+)
 
 
 def compute(
@@ -37,10 +46,14 @@ ROUTES: dict[str, Callable[[Plan], Run | None]] = {
     "blocks on the host": host_blocks.offer,
     "one program": programs.offer_compiled,
     "differentiable": programs.offer_differentiable,
+    "one slice": one_slice.offer,
     "direct": direct.offer,
 }
 
 
 def _route(plan: Plan) -> Run:
-    plan.route = next(run for offer in ROUTES.values() if (run := offer(plan)))
-    return plan.route
+    for offer in ROUTES.values():
+        if run := offer(plan):
+            plan.route = run
+            return run
+    raise AssertionError("The direct route takes every plan.")

@@ -1,5 +1,7 @@
 """The caller's `weights`: their checks, and the way to the core's `Weights`."""
 
+import math
+
 from .._containers.companions import unwrap_weights, with_mask_or_weights
 from .._containers.opening import is_plain
 from .._containers.operand import Operand
@@ -16,6 +18,8 @@ from .._libraries.numpy import HOST
 from .bad_values import first_where, visibly_positive, warn_caller
 from .dtypes import bits_of
 from .keywords import Request
+
+_FEW = 2**12  # weights; two reductions take longer to start than so many take to compare
 
 
 def checked_weights(
@@ -70,7 +74,10 @@ def _warn_of_flat_weights(shape: Shape, length: int, axes: Shape | None) -> None
 def good_weights(ns: Namespace, values: Array) -> Array | None:
     """Raise if a weight is bad. If they can't be read, flag the good ones."""
     xp = ns.xp
-    if ns.eager and (0 in values.shape or (xp.min(values) >= 0 and xp.isfinite(xp.max(values)))):
+    if ns.eager and math.prod(values.shape) <= _FEW:
+        if ns.always(xp.isfinite(values) & (values >= 0)):
+            return None
+    elif ns.eager and xp.min(values) >= 0 and xp.isfinite(xp.max(values)):
         return None
     good = values >= 0
     good = good & (values < xp.inf) if xp.isdtype(values.dtype, "real floating") else good
@@ -117,7 +124,7 @@ def lay_out_weights(
         total_matters = total_matters and summands.total < 2 and summands.grain > 0
     if problem.joined_length is not None:  # a piece alone says nothing of the scale or the total
         host, total_matters = None, False
-    precision = weight_bits(given)
+    precision = bits = weight_bits(given)
     if host is not None and not given.tracked:
         array, precision = _fit(host, precision, ns, total_matters)
     else:
@@ -128,7 +135,7 @@ def lay_out_weights(
             and given.library.xp.iinfo(given.array.dtype).max > xp.iinfo(ns.index).max
         ):
             precision = ns.precision(ns.real)
-    are_short = not given.tracked and _suit_fixed_point(problem, weight_bits(given), relative)
+    are_short = not given.tracked and _suit_fixed_point(problem, bits, relative)
     real = xp.float32 if are_short and given.kind == "float" else ns.real
     values = ns.to_device(array, ns.index if precision is None else real)
     if host is None and (good := good_weights(ns, values)) is not None:

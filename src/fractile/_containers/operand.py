@@ -28,7 +28,6 @@ class Traits(NamedTuple):
     tracked: bool
     promotes: bool
     masked: bool
-    is_constant: bool
 
     @property
     def is_known(self) -> bool:
@@ -59,7 +58,7 @@ class Form(NamedTuple):
 @functools.lru_cache(maxsize=256)
 def _with_constant(form: Form, content: bytes, dtype: DType) -> Form:
     values = widened(np.frombuffer(content, dtype).reshape(form.shape))
-    return Form(form.traits._replace(is_constant=True), form.shape, Constant(values))
+    return Form(form.traits, form.shape, Constant(values))
 
 
 @dataclass(slots=True)
@@ -84,7 +83,7 @@ class Operand:
     def __post_init__(self) -> None:
         array, readable, masked = self.array, self.host is not None, self.present is not None
         library, kind, tracked, promotes = self.library, self.kind, self.tracked, self.promotes
-        traits = library, array.dtype, kind, readable, tracked, promotes, masked, False
+        traits = library, array.dtype, kind, readable, tracked, promotes, masked
         self.form = _new(Form, (_new(Traits, traits), array.shape, None))
 
     def find_constant(self) -> Constant | None:

@@ -3,7 +3,6 @@
 Inside, data has shape ``(*batch, n)``, and probabilities and results ``(*batch, k)``.
 """
 
-import contextlib
 import functools
 import math
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -107,21 +106,28 @@ def layout_for(x: Shape, p: Shape, weights: Shape | None, axis: Axis, *keywords:
     if not is_static(*x, *p, *(weights or ())):
         return plan_layout(x, p, weights, axis, *keywords)
     if len(p) <= len(x) and weights in (None, x):
-        axes, ndim = (axis,) if isinstance(axis, int) else axis, len(x)
-        are_reduced = (axes is None or i in axes or i - ndim in axes for i in range(ndim))
-        outline = tuple(min(n, 2) if each else n for n, each in zip(x, are_reduced, strict=True))
-        with contextlib.suppress(ValueError):  # its message must show the true shapes
+        outline = tuple(map(min, x, _ceilings(len(x), axis)))
+        try:
             layout = _cached_layout(outline, p, weights and outline, axis, *keywords)
+        except ValueError:
+            pass  # its message must show the true shapes
+        else:
             return layout if outline == x else _stretched(layout, x, keywords[-1] == "each")
     return _cached_layout(x, p, weights, axis, *keywords)
 
 
+@functools.lru_cache(256)
+def _ceilings(ndim: int, axis: Axis) -> tuple[float, ...]:
+    """Along a reduced axis, all lengths from 2 on have the same kind of layout."""
+    axes = as_axes(axis)
+    return tuple(2 if not axes or {i, i - ndim} & {*axes} else math.inf for i in range(ndim))
+
+
 def _stretched(layout: Layout, shape: Shape, gives_each: bool) -> Layout:
     _, kept, reduced, data, p, result = layout
-    *batch, _ = data.after
-    lengths = [shape[i] for i in reduced]
+    batch, lengths = data.after[:-1], tuple(map(shape.__getitem__, reduced))
     if gives_each:
-        result = Rearrangement((*batch, *lengths), result.order, shape, True)
+        result = Rearrangement(batch + lengths, result.order, shape, True)
     data = Rearrangement(shape, data.order, (*batch, math.prod(lengths)), True)
     return Layout(shape, kept, reduced, data, p, result)
 

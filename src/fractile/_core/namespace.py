@@ -157,12 +157,14 @@ def is_one(length: object) -> bool:
     return type(length) is int and length == 1
 
 
-@functools.singledispatch
 def surely(condition: object) -> bool:
-    """Whether a comparison of lengths holds. It does not if only the data could tell.
+    """Whether a comparison of lengths holds. It does not if only the data could tell."""
+    return condition if type(condition) is bool else holds_for_symbols(condition)
 
-    A library whose lengths may depend on the data registers the type of their comparisons.
-    """
+
+@functools.singledispatch
+def holds_for_symbols(condition: object) -> bool:
+    """A library whose lengths may depend on the data registers the type of their comparisons."""
     return bool(condition)
 
 

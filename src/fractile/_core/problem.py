@@ -16,9 +16,9 @@ Result: TypeAlias = tuple[Array, Array | None]  # values, and which of them a ma
 class Problem(NamedTuple):
     """A call, as far as it is known without its data."""
 
+    layout: Layout
     value_ns: Namespace  # where the values are combined
     rank_ns: Namespace  # where the ranks are worked out
-    layout: Layout
     method: Method
     dtype: DType  # of the arithmetic on values
     result_dtype: DType

@@ -12,7 +12,8 @@ from .._core.namespace import Array, DType, Namespace
 from .standard import namespace_of
 
 Kind: TypeAlias = Literal["float", "int", "bool"]
-_DLPACK_CPU, _FLOAT32 = 1, np.dtype(np.float32)
+NO_SCOPE = contextlib.nullcontext()
+_DLPACK_CPU, _FLOAT32, _INT64 = 1, np.dtype(np.float32), np.dtype(np.int64)
 
 
 class Adapter(Namespace):
@@ -131,13 +132,17 @@ class Adapter(Namespace):
 
     def scope(self) -> contextlib.AbstractContextManager[Any]:
         """The context in which operations run on this device."""
-        return contextlib.nullcontext()
+        return NO_SCOPE
 
     def _narrowed(self, values: Any) -> np.ndarray:
         """Host values in a dtype that this device has."""
         array = np.asarray(values)
         kind, size = array.dtype.kind, array.dtype.itemsize
-        if kind not in "fiu" or array.dtype == _FLOAT32:
+        if (
+            kind not in "fiu"
+            or array.dtype is _FLOAT32
+            or (array.dtype is _INT64 and self.has_int64)
+        ):
             return array
         if kind == "f":
             size = min(size, 8 if self.has_float64 else 4)

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from .adapter import Adapter
+from .adapter import NO_SCOPE, Adapter
 from .numpy import HOST, run_quietly
 from .versions import require_supported
 
@@ -48,5 +48,8 @@ def run_on_device(
 ) -> Any:
     """On the device of the data, which is the first argument."""
     library = adapter_of(args[0] if args else kwargs.get(function.__code__.co_varnames[0]))
-    with (library or HOST).scope():
+    scope = NO_SCOPE if library is None else library.scope()
+    if scope is NO_SCOPE:
+        return run_quietly(function, args, kwargs)
+    with scope:
         return run_quietly(function, args, kwargs)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
+from .._core.layout import Layout
 from .._core.namespace import Array, DType, is_static
 from .._core.problem import Problem
 from .._core.slices import Slices
@@ -26,13 +27,15 @@ class Needs(NamedTuple):
     counts_vary: bool  # through weights, a mask or NaNs that are omitted
     tracked: bool  # a gradient in the data may be asked for
 
+    def with_layout(self, layout: Layout) -> "Needs":
+        """As `_replace` would, in a third of its time."""
+        return Needs(Problem(layout, *self.problem[1:]), *self[1:])
+
     @property
     def size(self) -> float:
         """The number of values, or infinity if it is symbolic."""
         shape = self.problem.shape
-        return (
-            math.prod(shape) if self.problem.layout.data.static or is_static(*shape) else math.inf
-        )
+        return math.prod(shape) if is_static(*shape) else math.inf
 
 
 class Spread(NamedTuple):

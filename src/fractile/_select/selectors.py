@@ -44,5 +44,7 @@ SELECTORS: dict[str, Selector] = {
 
 
 def choose_selector(needs: Needs) -> Select:
-    selectors = SELECTORS.values() if needs.accelerate else [SELECTORS["sort"]]
-    return next(select for offer in selectors if (select := offer(needs)))
+    for offer in SELECTORS.values() if needs.accelerate else [SELECTORS["sort"]]:
+        if select := offer(needs):
+            return select
+    raise AssertionError("The sort takes every call.")

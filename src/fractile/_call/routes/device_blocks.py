@@ -14,8 +14,10 @@ from ..rewrap import rewrap
 
 
 def offer(plan: Plan) -> Run | None:
-    is_bounded = parts.bounds_memory(plan.needs.library, plan.layout, plan.needs.accelerate)
-    return _run if is_bounded and _axis_to_cut(plan) is not None else None
+    is_bounded = plan.needs.library.works_in_blocks and plan.needs.accelerate
+    return (
+        _run if is_bounded and plan.layout.data.static and _axis_to_cut(plan) is not None else None
+    )
 
 
 def _axis_to_cut(plan: Plan) -> int | None:

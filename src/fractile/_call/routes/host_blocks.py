@@ -88,5 +88,5 @@ def _empty_result(plan: Plan) -> Array:
 def _plan_of_block(plan: Plan, shape: Shape) -> Plan:
     """For slices that are laid out already."""
     layout = plan.layout.laid_out(shape)
-    needs = plan.needs._replace(problem=plan.problem._replace(layout=layout), library=HOST)
+    needs = plan.needs.with_layout(layout)._replace(library=HOST)
     return replace(plan, layout=layout, needs=needs)

@@ -50,7 +50,7 @@ def quantiles(p: Any, held: Arrays, axis: tuple[int, ...] | None, method: Any) -
             precision = ns.precision(state.marks.low.dtype)
         entries = entries_of(ns, state, precision, dtype)
         layout = _layout(state, axis, given).laid_out(entries.weights.shape)
-        problem = Problem(ns, ns, layout, method, dtype, dtype)
+        problem = Problem(layout, ns, ns, method, dtype, dtype)
         laid_out, bad = lay_out_probabilities(QUANTILE, problem, given)
         _warn_if_normalised(ns, entries, method)
         bounds = bounds_of(problem, entries, laid_out)

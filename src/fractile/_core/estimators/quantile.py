@@ -1,5 +1,6 @@
 """Quantiles, by every method."""
 
+import math
 from collections.abc import Callable
 
 from ..namespace import Array, Namespace
@@ -59,6 +60,8 @@ def between(
     problem: Problem, fraction: Array | float, tracked: bool
 ) -> Callable[[Array, Array], Array]:
     ns, dtype = problem.value_ns, problem.dtype
+    if not isinstance(fraction, float) and _is_one_number(problem, fraction):
+        fraction = _as_number(problem, fraction)
     is_ready = isinstance(fraction, float)
     if not is_ready and problem.rank_ns is ns:
         fraction, is_ready = ns.to_device(fraction, dtype), True
@@ -72,6 +75,18 @@ def between(
         return interpolate(ns, start, end, share, tracked)
 
     return combine
+
+
+def _is_one_number(problem: Problem, fraction: Array) -> bool:
+    return problem.value_ns.eager and not problem.tracked and math.prod(fraction.shape) == 1
+
+
+def _as_number(problem: Problem, fraction: Array) -> float:
+    """Rounded as an array of the values' dtype would be. Arithmetic with it takes less time."""
+    ns = problem.rank_ns
+    if problem.value_ns.precision(problem.dtype) <= 24:
+        fraction = ns.to_device(fraction, ns.xp.float32)
+    return float(fraction[(0,) * fraction.ndim])
 
 
 def combine_quantiles(fetched: Fetched) -> Result:

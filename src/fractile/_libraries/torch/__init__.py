@@ -9,9 +9,9 @@ import torch
 from array_api_compat import torch as xp
 from torch.autograd import forward_ad
 
-from ..._core.namespace import Array, DType, Side, surely
-from ..adapter import Adapter, Kind
-from ..numpy import BFLOAT16
+from ..._core.namespace import Array, DType, Side, holds_for_symbols
+from ..adapter import NO_SCOPE, Adapter, Kind
+from ..numpy import BFLOAT16, HOST, widened
 from ..versions import release
 from .compiled import cumulative_sum, stored
 from .internals import (
@@ -28,7 +28,9 @@ _WIDER = {torch.uint16: torch.int32, torch.uint32: torch.int64}
 _INTEGERS = {
     getattr(torch, f"{kind}{bits}") for kind in ("int", "uint") for bits in (8, 16, 32, 64)
 }
+_FLOATS = {np.dtype(np.float32): torch.float32, np.dtype(np.float64): torch.float64}
 _SIGN_BIT = -(2**63)
+_FEW = 2**15  # values, which NumPy has looked at before PyTorch has started
 _PLAIN = (torch.Tensor, torch.nn.Parameter)
 # `torch.compile` turns NumPy arrays into tensors. These attributes tell what they were.
 NUMPY_DATA, LIST_OF_NUMBERS = "_fractile_numpy_data", "_fractile_list_of_numbers"
@@ -45,7 +47,7 @@ if release(torch.__version__) >= (2, 10) and torch.version.hip is None:
 # ours just inside 0 and 1 would take the place of the user's own, and theirs of ours.
 _ROUNDS_SCALAR_BOUNDS = {"mps"}
 
-surely.register(torch.SymBool, holds_for_any_data)
+holds_for_symbols.register(torch.SymBool, holds_for_any_data)
 
 
 class TorchAdapter(Adapter):
@@ -61,6 +63,7 @@ class TorchAdapter(Adapter):
         self._keeps_constants = mode in ("eager", "live") and not eager
         self.compiler = "torch" if self._for_inductor and device.type == "cpu" else None
         self.may_fuse = mode in ("compiled", "exported")
+        self._autocasts = torch.amp.is_autocast_available(device.type) and device.type
         self._searches = mode != "exported" and not transformed
         self.works_in_blocks = mode != "exported" and not eager and self.compiler is None
         self.finds_tails = device.type in _TOP_K_DEVICES and mode != "exported"
@@ -139,11 +142,17 @@ class TorchAdapter(Adapter):
 
     def gather(self, array: Array, indices: Array) -> Array:
         # `take_along_dim` would pin symbolic shapes.
-        array, indices = self._same_batch(array, indices)
+        if not self.eager or array.shape[:-1] != indices.shape[:-1]:
+            array, indices = self._same_batch(array, indices)
         return torch.gather(array, -1, indices)
 
     def count(self, mask: Array) -> Array:
         return mask.sum(-1, keepdim=True)
+
+    def all_finite(self, array: Array) -> bool:
+        if self.eager and array.numel() <= _FEW and (host := self.to_host(array)) is not None:
+            return HOST.all_finite(widened(host))
+        return super().all_finite(array)
 
     def detach(self, array: Array) -> Array:
         return array.detach()
@@ -180,6 +189,8 @@ class TorchAdapter(Adapter):
         return host_view(array.cpu())
 
     def from_host(self, result: np.ndarray) -> Array:
+        if not result.ndim and (dtype := _FLOATS.get(result.dtype)):
+            return torch.scalar_tensor(result.item(), dtype=dtype, device="cpu")
         # A tensor that borrows NumPy's memory could not be resized, as `out` is.
         return torch.from_numpy(self._narrowed(result)).clone(memory_format=torch.contiguous_format)
 
@@ -187,10 +198,9 @@ class TorchAdapter(Adapter):
         return int(torch.get_num_threads())
 
     def scope(self) -> contextlib.AbstractContextManager[Any]:
-        kind = self.device.type
-        if torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind):
-            return torch.autocast(kind, enabled=False)  # type: ignore[no-any-return]
-        return contextlib.nullcontext()
+        if self._autocasts and torch.is_autocast_enabled(self._autocasts):
+            return torch.autocast(self._autocasts, enabled=False)  # type: ignore[no-any-return]
+        return NO_SCOPE
 
     def sortable(self, array: Array) -> Array:
         if array.dtype == torch.uint64:  # no integer is wider, so all move down by 2**63
@@ -216,7 +226,7 @@ class TorchAdapter(Adapter):
 def host_view(tensor: torch.Tensor) -> np.ndarray:
     if tensor.dtype == torch.bfloat16:
         return np.asarray(tensor.detach().resolve_neg().view(torch.int16).numpy().view(BFLOAT16))
-    return np.asarray(tensor.numpy(force=True))
+    return tensor.numpy(force=True)  # type: ignore[no-any-return]
 
 
 def _isfinite(array: Array) -> Array:

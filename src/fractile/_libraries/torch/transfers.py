@@ -16,6 +16,8 @@ def copied(host: np.ndarray, device: torch.device, dtype: DType) -> torch.Tensor
     """`host` has a dtype that the device has. On a CPU the result may share its memory."""
     is_shareable = host.flags.c_contiguous and host.flags.writeable
     tensor = torch.from_numpy(host if is_shareable else host.copy())
+    if device.type == "cpu" and dtype is None:
+        return tensor
     if device.type != "cuda":
         return tensor.to(device, dtype)  # blocking, since MPS may read the memory much later
     # A blocking copy would wait for all queued work. PyTorch keeps pinned memory until it is read.

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import cast
 
 from ..._core.keys import to_keys
-from ..._core.layout import Layout
-from ..._core.namespace import Array, is_static, union
+from ..._core.namespace import Array, union
 from ..._core.problem import Problem
 from ..._core.ranks.search import searchsorted
 from ..._core.slices import take_together
@@ -21,15 +20,6 @@ BLOCK = 2**27  # values; of more, blocks of slices or parts of a slice are taken
 _PARTS_IN_A_BLOCK = 2  # since the keys of a part are a copy of it
 MOST_BINS = 2**23  # in the table of one slice
 _WIDEST_DIGIT = 16
-
-
-def bounds_memory(library: Adapter, layout: Layout, accelerate: bool) -> bool:
-    """Whether more than a `BLOCK` of values are taken a part at a time."""
-    return accelerate and library.works_in_blocks and is_static(*layout.shape)
-
-
-def is_huge(layout: Layout) -> bool:
-    return layout.data.after[-1] > BLOCK
 
 
 def offer(needs: Needs) -> Select | None:

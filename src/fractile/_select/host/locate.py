@@ -5,6 +5,7 @@ import numpy as np
 from ..._libraries.numpy import HOST
 
 _LISTED_AT_ONCE = 2**16  # values
+_LARGEST_KEY = 2**31 - 1
 
 
 def by_counting(
@@ -49,10 +50,10 @@ def stable_argsort(block: np.ndarray) -> np.ndarray:
     """NumPy's has no SIMD. Its sort of integers that join a float32 to its place has."""
     if block.dtype != np.float32 or block.shape[-1] >= 2**32:
         return block.argsort(kind="stable")
-    bits, limits = block.view(np.int32), np.iinfo(np.int32)
+    bits = block.view(np.int32)
     signs = bits >> 31
-    keys = ((bits & limits.max) ^ signs) - signs  # both zeros get one key
-    keys[np.isnan(block)] = limits.max
+    keys = ((bits & _LARGEST_KEY) ^ signs) - signs  # both zeros get one key
+    keys[np.isnan(block)] = _LARGEST_KEY
     joined = np.left_shift(keys, 32, dtype=np.int64)
     joined |= np.arange(block.shape[-1])
     joined.sort()

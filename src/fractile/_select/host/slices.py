@@ -26,10 +26,10 @@ np.empty(2**23, np.uint8)
 
 
 def offer(needs: Needs) -> Select | None:
-    return functools.partial(_host_slices, needs.library, needs.problem) if needs.on_host else None
+    return functools.partial(host_slices, needs.library, needs.problem) if needs.on_host else None
 
 
-def _host_slices(library: Adapter, problem: Problem, array: Array, present: Array | None) -> Slices:
+def host_slices(library: Adapter, problem: Problem, array: Array, present: Array | None) -> Slices:
     ns, arrange = cast(Adapter, problem.value_ns), problem.layout.slices
     present = None if present is None else arrange(HOST.xp, ns.to_host(present))
     rows = Rows(arrange(HOST.xp, ns.to_host(array)), present)

@@ -7,20 +7,30 @@ from collections.abc import Sequence
 from ..._core.namespace import Array
 from ..._core.problem import Problem
 from ..._core.slices import Slices, Take, Wanted
+from ..._libraries.adapter import Adapter
 from ..._libraries.numpy import HOST
 from ..needs import Needs, Select
 from ..sort import SortedSlices
+from .locate import stable_argsort
+from .slices import host_slices
 
 TINY = 512  # values, which NumPy has sorted before the kernel is reached
 
 
+def is_tiny(needs: Needs) -> bool:
+    is_vectorised = not needs.counts_vary and getattr(needs.dtype, "itemsize", 0) in (4, 8)
+    return needs.size < (TINY * 16 if is_vectorised and needs.problem.shape[-1] >= 64 else TINY)
+
+
 def offer(needs: Needs) -> Select | None:
     problem = needs.problem
-    if problem.value_ns is not HOST:
-        return None
-    is_vectorised = not needs.counts_vary and getattr(needs.dtype, "itemsize", 0) in (4, 8)
-    most = TINY * 16 if is_vectorised and problem.shape[-1] >= 64 else TINY
-    return functools.partial(_tiny_slices, problem) if needs.size < most else None
+    if problem.value_ns is HOST:
+        return functools.partial(_tiny_slices, problem) if is_tiny(needs) else None
+    is_plain = needs.on_host and needs.tracked and problem.rank_ns is HOST and not needs.weighted
+    # Counting finds the places in a long slice sooner than a stable sort does.
+    if is_plain and needs.size < (TINY * 16 if problem.shape[-1] < 64 else TINY):
+        return functools.partial(_tracked_slices, needs.library, problem)
+    return None
 
 
 def _tiny_slices(problem: Problem, array: Array, present: Array | None) -> Slices:
@@ -64,3 +74,32 @@ class _Complete:
             return SortedSlices(self._problem, self._values, None).order(weights, wanted)
         ordered = HOST.gather(weights, self._values.argsort(kind="stable"))
         return ordered, lambda ranks: self._ordered if ranks is None else self.take(ranks)[0]
+
+
+def _tracked_slices(ns: Adapter, problem: Problem, array: Array, present: Array | None) -> Slices:
+    values = problem.layout.slices(HOST.xp, ns.to_host(array))
+    if present is None and values.dtype.char in "fd" and HOST.all_finite(values):
+        return _Tracked(ns, problem.layout.slices(ns.xp, array), stable_argsort(values))
+    return host_slices(ns, problem, array, present)
+
+
+class _Tracked:
+    """See `WholeSlices`. No value is missing, and the library gathers them, for their gradient."""
+
+    def __init__(self, ns: Adapter, values: Array, order: Array) -> None:
+        self._ns, self._values, self._order = ns, values, order
+
+    def count(self, omit: bool) -> int | Array:
+        return self._order.shape[-1]
+
+    def take(self, *ranks: Array) -> Sequence[Array]:
+        return [self._at(HOST.gather(self._order, each)) for each in ranks]
+
+    def ordered(self) -> Array:
+        return self._at(self._order)
+
+    def has_nan(self) -> None:
+        return None
+
+    def _at(self, places: Array) -> Array:
+        return self._ns.gather(self._values, self._ns.to_device(places))
