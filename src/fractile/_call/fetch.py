@@ -15,7 +15,7 @@ from .check import Call
 from .plan import Plan
 from .points import lay_out_points
 from .probabilities import lay_out_probabilities
-from .weighing import Statistics, by_weights
+from .weighing import Statistics, by_weights, without_nans
 from .weights import lay_out_weights
 
 
@@ -36,9 +36,13 @@ _NO_STATISTICS: Statistics = Recipe((), tuple), (), None, None, None
 def run_on_arrays(plan: Plan, call: Call, ready: LaidOut = NOTHING_READY) -> Result:
     """Fetch and combine. The call has None in place of the arguments that are `ready`."""
     data = planned_data(plan, call.data)
-    given = lay_out(plan, data, call.p, call.weights, ready)
-    slices = None if plan.estimator.recipe is None else plan.select(data.array, data.present)
-    return run_on_slices(plan, slices, given, call.options, data)
+    return run_on_slices(
+        plan,
+        None if plan.estimator.recipe is None else plan.select(data.array, data.present),
+        lay_out(plan, data, call.p, call.weights, ready),
+        call.options,
+        data,
+    )
 
 
 def planned_data(plan: Plan, data: Operand) -> Operand:
@@ -72,22 +76,41 @@ def run_on_slices(
     options: tuple[object, ...] = (),
     data: Operand | None = None,
 ) -> Result:
-    """Fetch and combine. Only an estimator that looks at all values needs the `data`."""
-    problem, p, weights = plan.problem, given.p or plan.p or NO_PROBABILITIES, given.weights
+    """Fetch and combine. Only an estimator that looks at all values needs the `data`.
+
+    Arrays of the data's size are let go as early as can be, since a device is short of memory.
+    """
+    (p, points, weights, bad_p, bad), problem = given, plan.problem
+    p, tracked = p or plan.p or NO_PROBABILITIES, None
+    del given
     if slices is None:
         statistics = _NO_STATISTICS
     elif weights is None:
         statistics = _by_counts(plan, cast("Slices", slices), p)
     else:
-        is_masked = data is not None and data.with_mask is not None
-        statistics = by_weights(plan, slices, p, weights, given.bad_weights, is_masked)
-    recipe, values, empty, has_nan, invalid = statistics
+        tracked = weights.values if weights.tracked else None
+        weights, has_nan, bad = without_nans(plan, slices, weights, bad)
+        statistics = by_weights(plan, slices, p, weights, has_nan, bad)
+    del slices
+    recipe, values, empty, has_nan, bad = statistics
     if has_nan is not None and plan.request.nan_policy == "raise":
         refuse_nans(problem.value_ns, has_nan, plan.estimator.names.x)
+    if weights and data and data.with_mask and empty is not None and has_nan is not None:
+        empty = empty & ~has_nan  # NaNs have no weight, yet they are there
+    del weights
     array, present = (None, None) if data is None else (data.array, data.present)
-    invalid = union(given.bad_p, invalid)
     fetched = Fetched(
-        problem, recipe, values, empty, has_nan, invalid, array, present, p, given.points, weights
+        problem,
+        recipe,
+        values,
+        empty,
+        has_nan,
+        union(bad_p, bad),
+        array,
+        present,
+        p,
+        points,
+        tracked,
     )
     return plan.estimator.combine(fetched, *options)
 

@@ -31,26 +31,20 @@ Statistics: TypeAlias = tuple[Recipe, Sequence[Array], Flags, Flags, Flags]
 
 
 def by_weights(
-    plan: Plan, slices: Selected, p: Probabilities, weights: Weights, bad: Flags, is_masked: bool
+    plan: Plan, slices: Selected, p: Probabilities, weights: Weights, has_nan: Flags, bad: Flags
 ) -> Statistics:
-    """`bad` marks weights that could not be refused. `is_masked` is said of the result."""
-    problem, slices = plan.problem, cast("WeightedSlices | Spread", slices)
-    nans = slices.nans if isinstance(slices, Spread) else slices.nans()
-    weights, has_nan, bad = _without_nans(plan, nans, weights, bad)
+    """The last three arguments are what `without_nans` gives."""
     if isinstance(slices, Spread):
-        recipe, values, empty, has_nan, bad = _by_search(problem, slices, p, weights, has_nan, bad)
-    else:
-        recipe, values, empty = _by_ordering(plan, slices, p, weights)
-    if is_masked and empty is not None and has_nan is not None:
-        empty = empty & ~has_nan  # NaNs have no weight, yet they are there
-    return recipe, values, empty, has_nan, bad
+        return _by_search(plan.problem, slices, p, weights, has_nan, bad)
+    return *_by_ordering(plan, cast("WeightedSlices", slices), p, weights), has_nan, bad
 
 
-def _without_nans(
-    plan: Plan, nans: Flags, weights: Weights, bad: Flags
+def without_nans(
+    plan: Plan, slices: Selected, weights: Weights, bad: Flags
 ) -> tuple[Weights, Flags, Flags]:
     """Weights that are zero at NaNs; and the slices that a NaN, or a `bad` weight, spoils."""
     problem, ns, spoiling = plan.problem, plan.problem.rank_ns, None
+    nans = slices.nans if isinstance(slices, Spread) else cast("WeightedSlices", slices).nans()
     if nans is not None:
         spoiling = None if problem.omit else nans & (weights.values > 0)
         weights = weights._replace(values=ns.xp.where(nans, 0, weights.values))

@@ -8,7 +8,6 @@ from .layout import Layout, Shape
 from .namespace import Array, DType, Namespace, union
 from .ranks.methods import Method
 from .ranks.probabilities import Probabilities
-from .ranks.weights import Weights
 
 Result: TypeAlias = tuple[Array, Array | None]  # values, and which of them a mask would hide
 
@@ -79,7 +78,7 @@ class Fetched:
     present: Array | None  # false where the data is masked
     p: Probabilities
     points: Points | None
-    weights: Weights | None
+    tracked_weights: Array | None  # laid out, if a gradient in them may be asked for
 
     def slices(self) -> tuple[Array, Array | None]:
         """The data, as `Namespace.sortable` gives it, and which values are unmasked."""
@@ -109,5 +108,5 @@ def _differentiable_arguments(fetched: Fetched) -> Iterator[Array]:
         yield fetched.p.values
     if fetched.points is not None:
         yield fetched.points.base if fetched.points.rest is None else fetched.points.rest
-    if fetched.weights is not None and fetched.weights.tracked:
-        yield fetched.problem.value_ns.xp.sum(fetched.weights.values, axis=-1, keepdims=True)
+    if fetched.tracked_weights is not None:
+        yield fetched.problem.value_ns.xp.sum(fetched.tracked_weights, axis=-1, keepdims=True)
