@@ -10,7 +10,8 @@ import fractile
 from fractile._call.plan import _cached_plan
 from fractile._libraries import jax as adapter
 from fractile._select import tails
-from fractile._select.counts import one_device, parts
+from fractile._select.counts import parts
+from fractile._select.xla import one_device
 from tests.accelerators import exported
 from tests.accelerators.workloads import PERCENTILES, WORKLOADS, Arrays, host_arrays
 from tests.differential.draws import EVERY_FUNCTION, draws

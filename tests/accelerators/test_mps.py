@@ -9,9 +9,9 @@ import torch
 from torch.fx.experimental.proxy_tensor import make_fx
 
 import fractile
-from fractile._core.summary.wide_integers import float64_keys
 from fractile._libraries.registry import adapter_of
 from fractile.stream import Summary
+from fractile.stream._summary.bins.wide_integers import float64_keys
 from tests.accelerators.stand_ins import as_mps
 from tests.support import KINDS, assert_same
 

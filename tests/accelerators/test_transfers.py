@@ -12,13 +12,13 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 import fractile
-from fractile._call.summaries.places import Place
-from fractile._core.summary.state import State
 from fractile._libraries import constants
 from fractile._libraries import torch as adapter
 from fractile._libraries.numpy import HOST
 from fractile._libraries.torch import transfers
 from fractile.stream import Summary
+from fractile.stream._summary.bins.state import State
+from fractile.stream._summary.places import Place
 from fractile.testing import run
 from tests.accelerators.calls import CALLS, MATRICES, results
 from tests.accelerators.stand_ins import CUDAGraph, as_accelerator, cost, graph, on_stream

@@ -17,7 +17,7 @@ import fractile
 from fractile import mstats, quantile
 from fractile._call import pattern, plan
 from fractile._core import layout
-from fractile._core.ranks import tables
+from fractile._core.ranks import tabulated
 from fractile.compat import numpy as like_numpy
 from fractile.compat import torch as like_torch
 from fractile.testing import cases, reference
@@ -61,7 +61,7 @@ def test_a_second_call_works_out_no_rank(name, make, missing, monkeypatch, rng):
 def test_a_new_length_reuses_the_layout_the_pattern_and_the_ranks(name, batch, rng):
     x, caches = (
         rng.normal(size=(255, *batch)),
-        (layout._cached_layout, pattern.pattern_of, tables._table),
+        (layout._cached_layout, pattern.pattern_of, tabulated._table),
     )
     CALLS[name](x[:128])
     misses = [cache.cache_info().misses for cache in caches]

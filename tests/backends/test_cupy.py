@@ -19,7 +19,11 @@ WAITING = {"nonzero", "nanmin", "nanmax", "clip", "unique", "unique_values", "re
 @functools.cache
 def uses():
     """Every ``xp.name`` and ``cupy.name`` in code that CuPy runs, with its keywords."""
-    public = [p for d in ("_core", "_call", "mstats") for p in (SOURCE / d).rglob("*.py")]
+    public = [
+        p
+        for d in ("_core", "_call", "stream", "distributed", "mstats")
+        for p in (SOURCE / d).rglob("*.py")
+    ]
     found = {}
     for path in [*public, *(SOURCE / name for name in SHARED)]:
         nodes = list(ast.walk(ast.parse(path.read_text())))

@@ -137,7 +137,7 @@ def test_few_tasks_for_each_chunk(shape, chunks):
 
 @pytest.mark.parametrize("chunks", [(1, -1, -1), (2, 3, 5), ((0, 30, 7), 1, 4)])
 @pytest.mark.parametrize("axis", [(0,), (0, 2)])
-def test_slices_are_regrouped_in_stages(chunks, axis, rng):
+def test_slices_are_reblocked_in_stages(chunks, axis, rng):
     x = np.ma.masked_greater(rng.normal(size=(37, 9, 6)), 1.5)
     keywords = {"axis": axis, "weights": rng.integers(0, 3, x.shape)}
     with dask.config.set({"array.chunk-size": "2KiB"}):

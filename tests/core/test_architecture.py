@@ -14,8 +14,10 @@ SOURCE = Path(fractile.__file__).parent
 LIBRARIES = r"numpy|\bnp\b|torch|jax|cupy|dask|scipy|array_api_compat|__name__|__module__"
 # Each may import from those before it.
 LAYERS = ["_core", "_libraries", "_select", "_containers", "_compilers", "_call", "_api"]
-LAYERS += ["compat", "mstats"]
+LAYERS += ["stream", "distributed", "compat", "mstats"]
 KNOW_LIBRARIES = {"_libraries", "_select", "_containers", "_compilers"}
+ALSO_IMPORT = {"by_kernel.py": {"numpy"}, "_passes.py": {"tqdm"}}
+ON_THE_STANDARD = [SOURCE / "_core", SOURCE / "stream" / "_summary" / "bins"]
 
 
 def module_name(path):
@@ -44,19 +46,16 @@ def test_imports_point_one_way(layer):
     ours = {name.split(".")[1] for name in names if name.startswith("fractile.")}
     assert ours
     assert ours <= set(LAYERS[: LAYERS.index(layer) + 1])
-    if layer not in KNOW_LIBRARIES:
-        assert {name.split(".")[0] for name in names} - {"fractile"} <= sys.stdlib_module_names
-
-
-@pytest.mark.parametrize("name", ["stream", "distributed"])
-def test_a_public_module_imports_no_array_library(name):
-    packages = {each.split(".")[0] for each in imports(SOURCE / f"{name}.py")}
-    assert packages - sys.stdlib_module_names == {"fractile"}
+    for path in () if layer in KNOW_LIBRARIES else (SOURCE / layer).rglob("*.py"):
+        others = {name.split(".")[0] for name in imports(path)} - sys.stdlib_module_names
+        assert others - {"fractile"} == ALSO_IMPORT.get(path.name, set())
 
 
 def test_no_import_goes_in_a_circle():
     graph = {name: set(imports(path)) & set(MODULES) for name, path in MODULES.items()}
-    assert "fractile._compilers.fx" in graph["fractile._call.entry"]  # which is a lazy import
+    assert (
+        "fractile._compilers.fx" in graph["fractile._call.entry.decorators"]
+    )  # which is a lazy import
     graphlib.TopologicalSorter(graph).prepare()
 
 
@@ -67,11 +66,15 @@ def test_public_functions_stay_out_of_the_steps(layer):
     assert not names & {f"fractile._call.{step}" for step in ("plan", "fetch", "run", "routes")}
 
 
-@pytest.mark.parametrize("path", sorted((SOURCE / "_core").rglob("*.py")), ids=module_name)
+@pytest.mark.parametrize(
+    "path", sorted(path for each in ON_THE_STANDARD for path in each.rglob("*.py")), ids=module_name
+)
 def test_the_core_never_asks_which_library_it_has(path):
     for node in ast.walk(ast.parse(path.read_text())):
         name = getattr(node, "id", None) or getattr(node, "attr", "")
         assert not re.search(LIBRARIES, name, re.IGNORECASE)
+    mathematics = ("fractile._core", "fractile.stream._summary.bins")
+    assert all(name.startswith(mathematics) for name in imports(path) if "fractile" in name)
 
 
 def test_the_reference_shares_nothing_with_the_core():

@@ -7,7 +7,7 @@ import torch
 
 import fractile
 from fractile._call.routes import device_blocks
-from fractile._core.estimators import beta_table, gap_sums, window
+from fractile._core.estimators import beta_table, gap_sums, runs
 from fractile._core.ranks import fixed_point
 from fractile._select import tails
 from fractile._select.counts import parts
@@ -23,7 +23,7 @@ SHAPES = [(301,), (2, 150), (13, 60), (3, 4, 25), (2, 1), (0, 9)]
 FORCED = {
     "sort": [(tails, "SHORTEST", 2**20)],
     "tails": [(tails, "SHORTEST", 1), (tails, "LARGEST_SHARE", 1)],
-    "blocks": [(parts, "BLOCK", 160), (window, "_EAGER_BUDGET", 2**8)],
+    "blocks": [(parts, "BLOCK", 160), (runs, "_EAGER_BUDGET", 2**8)],
     "parts": [(parts, "BLOCK", 24), (parts, "MOST_BINS", 2**9)],
 }
 

@@ -5,7 +5,7 @@ import pytest
 
 import fractile
 from fractile import stream
-from fractile._core.estimators import window
+from fractile._core.estimators import runs
 from fractile._select.counts import batches, tallies
 from tests.differential.draws import NUMPY_DTYPES, draws
 from tests.differential.judge import Reach, assert_equal, sorted_result
@@ -26,7 +26,7 @@ def check(draw, rng):
 def test_every_strategy(build, tallied, rng, monkeypatch):
     if tallied is not None:
         monkeypatch.setattr(tallies, "_TALLIED", tallied)
-    monkeypatch.setattr(window, "_EAGER_BUDGET", 2**10)
+    monkeypatch.setattr(runs, "_EAGER_BUDGET", 2**10)
     with Reach(batches) as reach, using(build):
         for draw in draws(len(build), 80, SHAPES, ["quantile"], DTYPES, "none"):
             check(draw, rng)

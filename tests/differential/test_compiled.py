@@ -8,10 +8,11 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 from fractile._call.plan import _cached_plan
 from fractile._libraries.jax import JaxAdapter, internals
-from fractile._select.counts import one_device as keyed
-from fractile._select.counts import scatter, tables
-from fractile._select.counts import shards as sharded
+from fractile._select.counts import tables
 from fractile._select.host import torch_operator as selection
+from fractile._select.xla import one_device as keyed
+from fractile._select.xla import scatter
+from fractile._select.xla import shards as sharded
 from tests.differential.draws import EVERY_FUNCTION, draws
 from tests.differential.judge import assert_equal, sorted_result
 

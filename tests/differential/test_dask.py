@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 from fractile._select.counts import tallies
-from fractile._select.counts.chunks import condensing, graph, middle, regroup, tasks
+from fractile._select.counts.chunks import condensing, graph, middle, reblock, tasks
 from fractile._select.host import passes
 from tests.differential.draws import NUMPY_DTYPES, TAKE_DASK, draws
 from tests.differential.judge import Reach, assert_equal, sorted_result
 from tests.kernel.builds import BUILDS, using
 
-PASSES = [(regroup, "_LONG_PIECE", 0), (tallies, "_TALLIED", 0), (tallies, "_WEIGHED_AT_ONCE", 99)]
+PASSES = [(reblock, "_LONG_PIECE", 0), (tallies, "_TALLIED", 0), (tallies, "_WEIGHED_AT_ONCE", 99)]
 PASSES += [(passes, "_BLOCK", 64), (passes, "_KERNEL_BLOCK", 99), (middle, "_AT_ONCE", 99)]
 FORCED = {
-    "regrouping": (BUILDS[0], []),
+    "reblocking": (BUILDS[0], []),
     "passes": (BUILDS[0], PASSES),
     "passes without the kernel": ("none", PASSES),
     "passes that sort": ("none", [*PASSES[:1], (tallies, "_MOST_RANGES_COMPARED", 0)]),
@@ -44,7 +44,7 @@ def check(draw, chunks, masked=False):
 
 
 def test_every_strategy():
-    with Reach(condensing, middle, passes, regroup, tasks) as reach:
+    with Reach(condensing, middle, passes, reblock, tasks) as reach:
         for seed, (build, changes) in enumerate(FORCED.values()):
             with (
                 pytest.MonkeyPatch.context() as patch,
@@ -64,17 +64,17 @@ def test_every_strategy():
 
 
 @pytest.mark.parametrize(
-    ("shape", "chunks", "regroups"),
+    ("shape", "chunks", "reblocks"),
     [
-        ((regroup._MANY_SLICES - 1, 600), (1, 200), False),
-        ((regroup._MANY_SLICES, 600), (1, 200), True),
-        ((8, 2**18), (1, regroup._LONG_PIECE - 1), True),
-        ((8, 2**18), (1, regroup._LONG_PIECE), False),
+        ((reblock._MANY_SLICES - 1, 600), (1, 200), False),
+        ((reblock._MANY_SLICES, 600), (1, 200), True),
+        ((8, 2**18), (1, reblock._LONG_PIECE - 1), True),
+        ((8, 2**18), (1, reblock._LONG_PIECE), False),
         ((3 * tallies._TALLIED,), (tallies._TALLIED - 1,), False),
         ((3 * tallies._TALLIED,), (tallies._TALLIED,), False),
     ],
 )
-def test_either_side_of_each_real_threshold(shape, chunks, regroups):
-    assert graph.regrouping_pays(da.zeros(shape, chunks=chunks), len(shape) - 1) == regroups
+def test_either_side_of_each_real_threshold(shape, chunks, reblocks):
+    assert graph.reblocking_pays(da.zeros(shape, chunks=chunks), len(shape) - 1) == reblocks
     for draw in draws(sum(chunks), 3, [shape], ["quantile"], ["f4"], "none"):
         check(draw, chunks)

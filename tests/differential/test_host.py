@@ -7,7 +7,7 @@ import torch
 import fractile
 from fractile._call.plan import _cached_plan
 from fractile._call.routes import host_blocks, one_slice
-from fractile._core.estimators import trimming, window
+from fractile._core.estimators import runs, trimming
 from fractile._core.ranks import plain_sums
 from fractile._select.host import costs, locate, partition, rows, tiny, weighted
 from fractile._select.host import slices as host_slices
@@ -43,7 +43,7 @@ TORCH_DTYPES = ["f2", "f4", "f4", "f8", "f8", "i1", "u1", "u2", "i4", "u4", "i8"
 
 def force(patch, thresholds):
     _cached_plan.cache_clear()
-    patch.setattr(window, "_EAGER_BUDGET", 2**12)
+    patch.setattr(runs, "_EAGER_BUDGET", 2**12)
     patch.setattr(trimming, "_STRETCH", 700)
     for name, value in thresholds.items():
         patch.setattr(tiny if name == "TINY" else costs, name, value)

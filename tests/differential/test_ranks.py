@@ -10,7 +10,7 @@ import torch
 
 import fractile
 from fractile import distributed
-from fractile._call.ranks import run
+from fractile._call.routes.processes import counting
 from fractile._select.counts import pieces, weighted
 from tests.accelerators.stand_ins import as_accelerator
 from tests.differential.draws import NUMPY_DTYPES, draws
@@ -28,7 +28,7 @@ def compare(rank, kind, seed, count):
     convert = np.asarray if kind == "numpy" else torch.tensor
     scope = as_accelerator if kind == "accelerator" else contextlib.nullcontext
     rng, dtypes = np.random.default_rng(seed), DTYPES.get(kind, DTYPES["torch"])
-    with Reach(pieces, run, weighted) as reach:
+    with Reach(pieces, counting, weighted) as reach:
         for number, draw in enumerate(draws(seed, count, SHAPES, ["quantile"], dtypes)):
             if draw.weighting == "mask" and number % 2:
                 draw = draw._replace(method="harrell-davis")  # which gathers

@@ -6,8 +6,8 @@ import pytest
 import torch
 
 import fractile
-from fractile._core.summary import bounds, entries, grid, state
-from fractile._select.host import summaries
+from fractile.stream._summary import by_kernel
+from fractile.stream._summary.bins import bounds, entries, grid, state
 from tests.accelerators.stand_ins import as_accelerator
 from tests.differential.draws import draws
 from tests.differential.judge import Reach, sorted_result
@@ -50,7 +50,7 @@ def check_bounds(summary, draw, convert=np.asarray):
 
 
 def test_on_the_host():
-    with Reach(bounds, entries, grid, state, summaries) as reach:
+    with Reach(bounds, entries, grid, state, by_kernel) as reach:
         for number, draw in enumerate(draws(0, 400, SHAPES, ["quantile"], DTYPES)):
             bins = (64, 128, 8192)[number % 3]
             with using("none"):

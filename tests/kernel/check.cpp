@@ -128,7 +128,7 @@ void check_every_width(Type) {
 template <class Type>
 void check_around_each_block_size(Type) {
   using namespace fractile;
-  for (int64_t size : Ranks{BLOCK, 1024, 2048, 4096, SHORTEST_SAMPLED, SPAN, LONGEST_COPIED}) {
+  for (int64_t size : Ranks{STRETCH, 1024, 2048, 4096, SHORTEST_SAMPLED, SPAN, LONGEST_COPIED}) {
     for (int pattern = 0; pattern < PATTERNS; ++pattern) {
       const bool is_drawn = size <= SHORTEST_SAMPLED || random_bits() % 3 == 0;
       for (int64_t offset = -1; offset <= 1; ++offset) {

@@ -8,7 +8,7 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import fractile
 from fractile import mstats
-from fractile._core.estimators import window
+from fractile._core.estimators import runs
 from fractile.compat import numpy as like_numpy
 from tests.support import assert_same
 from tests.transformations.calls import CAPTURED, inputs, make, of_rows
@@ -90,7 +90,7 @@ def test_a_program_does_not_grow_with_the_number_of_p(call):
 
 @pytest.mark.parametrize("variant", ["plain", "omit", "weighted"])
 def test_probabilities_in_a_compiled_loop(variant, monkeypatch):
-    monkeypatch.setattr(window, "_TRACED_BUDGET", 8 * 100 * 3)
+    monkeypatch.setattr(runs, "_TRACED_BUDGET", 8 * 100 * 3)
     (x, weights), p = arrays_for(variant), np.linspace(0, 1, 11).tolist()
 
     def call(x, weights):

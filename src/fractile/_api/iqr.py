@@ -3,7 +3,7 @@
 from typing import Any, Unpack, overload
 
 from .._call import Estimator, Request, Terms, compute, entry_point
-from .._call.keywords import checked_scale
+from .._call.arguments.keywords import checked_scale
 from .._core.estimators.interpolation import integer_difference
 from .._core.estimators.quantile import quantile_recipe
 from .._core.layout import as_axes

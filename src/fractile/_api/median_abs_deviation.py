@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Any, Unpack, overload
 
 from .._call import QUANTILE, Request, Terms, compute, entry_point
-from .._call.dtypes import arithmetic_dtype, float_dtype
-from .._call.keywords import checked_scale
+from .._call.arguments.dtypes import arithmetic_dtype, float_dtype
+from .._call.arguments.keywords import checked_scale
 from .._containers.operand import Operand
 from .._containers.unwrap import unwrap, with_array
 from .._core.estimators.interpolation import integer_offsets

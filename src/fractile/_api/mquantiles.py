@@ -3,8 +3,8 @@
 from typing import Any, Protocol, Unpack, overload
 
 from .._call import QUANTILE, Request, Terms, compute, entry_point
-from .._call.limits import checked_interval, keep_between
-from .._call.probabilities import warn_of_percentages
+from .._call.arguments.limits import checked_interval, keep_between
+from .._call.arguments.probabilities import warn_of_percentages
 from .._containers.companions import unwrap_beside
 from .._containers.operand import Operand
 from .._containers.unwrap import unwrap

@@ -3,7 +3,7 @@
 from typing import Any, Unpack, overload
 
 from .._call import Estimator, Request, Terms, compute, entry_point
-from .._call.limits import checked_limits
+from .._call.arguments.limits import checked_limits
 from .._core.estimators.trimming import combine_trimmed, trimming_recipe
 from .._core.layout import as_axes
 from .._libraries.numpy_types import Float64, FloatT, Integers, NDArray, TimeT

@@ -3,7 +3,7 @@
 from typing import Any, Unpack, overload
 
 from .._call import Estimator, Request, Terms, compute, entry_point
-from .._call.limits import checked_limits
+from .._call.arguments.limits import checked_limits
 from .._containers.unwrap import unwrap
 from .._core.estimators.quantile import quantile_recipe
 from .._core.estimators.trimming import combine_clipped

@@ -12,10 +12,10 @@ from .._core.estimators.quantile import combine_quantiles, quantile_recipe
 from .._core.namespace import Array
 from .._core.ranks.methods import HarrellDavis, picks_a_value, resolve_method
 from .._libraries.numpy import HOST
+from .arguments.keywords import Request, checked_request
+from .arguments.probabilities import check_probabilities
+from .arguments.weights import check_weights, checked_weights
 from .estimator import Estimator
-from .keywords import Request, checked_request
-from .probabilities import check_probabilities
-from .weights import check_weights, checked_weights
 
 Compute: TypeAlias = Callable[..., Array]  # `run.compute`, for the routes that lead back to it
 

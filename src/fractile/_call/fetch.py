@@ -10,13 +10,13 @@ from .._core.ranks.weights import Weights
 from .._core.slices import Slices, WholeSlices
 from .._libraries.numpy import HOST
 from .._select.needs import Selected
-from .bad_values import refuse_nans
+from .arguments.bad_values import refuse_nans
+from .arguments.points import lay_out_points
+from .arguments.probabilities import lay_out_probabilities
+from .arguments.weights import lay_out_weights
 from .check import Call
 from .plan import Plan
-from .points import lay_out_points
-from .probabilities import lay_out_probabilities
 from .weighing import Statistics, by_weights, without_nans
-from .weights import lay_out_weights
 
 
 class LaidOut(NamedTuple):

@@ -14,10 +14,10 @@ from .._libraries.adapter import Adapter
 from .._libraries.numpy import BFLOAT16, HOST
 from .._select.counts import parts
 from .._select.needs import Needs
-from .dtypes import arithmetic_dtype, float_dtype, quantile_dtype
+from .arguments.dtypes import arithmetic_dtype, float_dtype, quantile_dtype
+from .arguments.keywords import Request
+from .arguments.probabilities import as_probabilities, host_values
 from .estimator import Estimator
-from .keywords import Request
-from .probabilities import as_probabilities, host_values
 
 _WORTH_THREADS = 2**16  # values; over more, a library that has threads computes faster than NumPy
 _OF_ONE_VALUE = plan_layout((), (), None, None, None, Names(), "dropped")

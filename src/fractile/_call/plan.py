@@ -11,21 +11,21 @@ from .._core.namespace import Array, is_static
 from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import CumulativeCounts
 from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
-from .._core.ranks.tables import MOST_PROBABILITIES
+from .._core.ranks.tabulated import MOST_PROBABILITIES
 from .._libraries.numpy import HOST
 from .._select.needs import Needs, Select, Selected
 from .._select.selectors import choose_selector
 from .._select.settings import SETTINGS
+from .arguments.keywords import Request
+from .arguments.probabilities import constant_probabilities
 from .check import Call
 from .estimator import Estimator
-from .keywords import Request
 from .pattern import extent_of, pattern_of
-from .probabilities import constant_probabilities
 
 _MOST_PLANS = 256
 _MOST_RANKS, _MOST_RECIPES = 2**13, 32  # in all the recipes that one plan keeps
 
-Run: TypeAlias = Callable[["Plan", Call], Array]  # the last three steps, as a route takes them
+Route: TypeAlias = Callable[["Plan", Call], Array]  # the last three steps, as a route takes them
 
 
 @dataclass(slots=True, eq=False)
@@ -39,7 +39,7 @@ class Plan:
     p: Probabilities | None  # None: it differs from call to call, or belongs on a device
     gives_scalar: bool
     problem: Problem = field(init=False)
-    route: Run | None = field(init=False, default=None)
+    route: Route | None = field(init=False, default=None)
     _select: Select | None = field(init=False, default=None)
     _recipes: dict[int, Recipe] = field(init=False, default_factory=dict)
 

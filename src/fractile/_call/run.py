@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from .._core.namespace import Array
+from .arguments.keywords import Request
 from .check import check_values, checked_call
 from .estimator import Estimator
-from .keywords import Request
-from .plan import Plan, Run, plan_for
+from .plan import Plan, Route, plan_for
 from .rewrap import masked_at_points
 from .routes import (
     device_blocks,
@@ -38,7 +38,7 @@ def compute(
 
 # They are asked in this order, and the first offer is taken. The tasks of a graph and the
 # processes of a mesh come back to `compute` with their own arrays.
-ROUTES: dict[str, Callable[[Plan], Run | None]] = {
+ROUTES: dict[str, Callable[[Plan], Route | None]] = {
     "task graph": functools.partial(task_graph.offer, compute),
     "mesh": functools.partial(mesh.offer, compute),
     "padded": padded.offer,
@@ -51,7 +51,7 @@ ROUTES: dict[str, Callable[[Plan], Run | None]] = {
 }
 
 
-def _route(plan: Plan) -> Run:
+def _route(plan: Plan) -> Route:
     for offer in ROUTES.values():
         if run := offer(plan):
             plan.route = run

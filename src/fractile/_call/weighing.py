@@ -20,8 +20,8 @@ from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
 from .._select.counts.weighted import WeightedSearch
 from .._select.needs import Needs, Selected, Spread
+from .arguments.weights import warn_if_normalised
 from .plan import Plan
-from .weights import warn_if_normalised
 
 _FEW_WEIGHTS = 2**12  # among more, some slice would often be in doubt, and all be done twice
 

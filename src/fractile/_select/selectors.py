@@ -33,9 +33,9 @@ def _under(compiler: str, name: str) -> Selector:
 SELECTORS: dict[str, Selector] = {
     "tiny": tiny.offer,
     "host": host.offer,
-    "search": _under("xla", "counts.shards:offer_search"),
-    "shards": _under("xla", "counts.shards:offer"),
-    "keys": _under("xla", "counts.one_device:offer"),
+    "search": _under("xla", "xla.shards:offer_search"),
+    "shards": _under("xla", "xla.shards:offer"),
+    "keys": _under("xla", "xla.one_device:offer"),
     "tails": tails.offer,
     "parts": parts.offer,
     "operator": _under("torch", "host.torch_operator:offer"),

@@ -7,9 +7,9 @@ from typing import Any
 
 from .._api.types import Axis, Method
 from .._call import QUANTILE, Request, compute
-from .._call.bad_values import first_where, warn_caller
-from .._call.dtypes import native
-from .._call.keywords import checked_axis
+from .._call.arguments.bad_values import first_where, warn_caller
+from .._call.arguments.dtypes import native
+from .._call.arguments.keywords import checked_axis
 from .._containers.companions import as_percentages, unwrap_beside, unwrap_weights
 from .._containers.contents import Contents
 from .._containers.opening import is_plain

@@ -2,7 +2,7 @@
 
 from .._api.types import Axis, Method, Values, typed_as
 from .._call import QUANTILE, Request, Terms, compute, entry_point
-from .._call.dtypes import float_dtype
+from .._call.arguments.dtypes import float_dtype
 from .._containers.out import write_into
 from .._containers.unwrap import unwrap
 from .._core.errors import AxisError

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from .._core.estimators.beta import beta_cdf
 from .._core.estimators.harrell_davis import reach_per_root
-from .._core.estimators.window import columns_at_once
+from .._core.estimators.runs import columns_at_once
 from .._core.namespace import Array, at_least, at_most, gather_runs, indices_below, is_static
 from ._sample import Sample, all_ranks, statistic
 

@@ -4,7 +4,12 @@ A call's method holds the two roundings, that of the lower end and that of the u
 """
 
 from .._api.types import Ends
-from .._call.limits import checked_interval, checked_share, keep_between, warn_of_percentiles
+from .._call.arguments.limits import (
+    checked_interval,
+    checked_share,
+    keep_between,
+    warn_of_percentiles,
+)
 from .._containers.operand import Operand
 from .._core.namespace import Array, clamp
 from .._core.problem import Problem, Recipe

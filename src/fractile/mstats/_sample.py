@@ -6,13 +6,13 @@ from typing import Literal
 
 from .._api.types import Axis
 from .._call import Estimator, Request, compute
-from .._call.dtypes import float_dtype
+from .._call.arguments.dtypes import float_dtype
 from .._containers.masks import as_masked_array
 from .._containers.operand import Operand
 from .._containers.partitions import in_memory, is_partitioned
 from .._containers.unwrap import unwrap
 from .._core.estimators.interpolation import integer_difference
-from .._core.estimators.window import every_rank
+from .._core.estimators.runs import every_rank
 from .._core.layout import Names, Placement, as_axes
 from .._core.namespace import Array, DType, at_least, at_most
 from .._core.problem import Fetched, Problem, Recipe, Result

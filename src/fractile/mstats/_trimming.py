@@ -4,7 +4,7 @@ from typing import Any
 
 from .._api.types import Axis, Ends, Values
 from .._call import Request, Terms, compute, entry_point
-from .._call.keywords import NAN_POLICIES, check_choice
+from .._call.arguments.keywords import NAN_POLICIES, check_choice
 from .._containers.out import write_into
 from .._containers.unwrap import is_a_copy, unwrap
 from .._core.layout import as_axes

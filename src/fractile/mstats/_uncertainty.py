@@ -5,7 +5,7 @@ from typing import Any
 
 from .._api.types import Axis, Values
 from .._call import Terms, entry_point
-from .._call.dtypes import float_dtype
+from .._call.arguments.dtypes import float_dtype
 from .._core.namespace import Array, at_least, clamp, widest_float
 from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import Cumulative

@@ -9,11 +9,11 @@ from ..._core.problem import Result
 from ..._select.counts import parts
 from ..check import Call
 from ..fetch import run_on_arrays
-from ..plan import Plan, Run, plan_for
+from ..plan import Plan, Route, plan_for
 from ..rewrap import rewrap
 
 
-def offer(plan: Plan) -> Run | None:
+def offer(plan: Plan) -> Route | None:
     is_bounded = plan.needs.library.works_in_blocks and plan.needs.accelerate
     return (
         _run if is_bounded and plan.layout.data.static and _axis_to_cut(plan) is not None else None

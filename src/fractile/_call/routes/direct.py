@@ -3,11 +3,11 @@
 from ..._core.namespace import Array
 from ..check import Call
 from ..fetch import NOTHING_READY, LaidOut, run_on_arrays
-from ..plan import Plan, Run
+from ..plan import Plan, Route
 from ..rewrap import rewrap
 
 
-def offer(plan: Plan) -> Run:
+def offer(plan: Plan) -> Route:
     return run_directly
 
 

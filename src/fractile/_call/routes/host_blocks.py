@@ -19,14 +19,14 @@ from ..._select.host.threads import run_all, thread_count
 from ..._select.settings import changed_settings
 from ..check import Call
 from ..fetch import run_on_arrays
-from ..plan import Plan, Run
+from ..plan import Plan, Route
 from ..rewrap import rewrap
 
 _CACHE_LINE = 64  # bytes; interleaved slices that share one are read together
 _BLOCKS_PER_THREAD = 8  # so that few are in memory at once
 
 
-def offer(plan: Plan) -> Run | None:
+def offer(plan: Plan) -> Route | None:
     estimator, needs, problem = plan.estimator, plan.needs, plan.problem
     slices = math.prod(problem.shape[:-1]) if problem.value_ns is HOST else 0
     if slices < 2 or not needs.accelerate or needs.weighted or plan.p is None:
@@ -65,7 +65,7 @@ def _run(size: int, plan: Plan, call: Call) -> Array:
         if its_missing is not None:
             missing[index] = its_missing
 
-    blocks = rows.groups(size, _CACHE_LINE // rows.values.itemsize)
+    blocks = rows.blocks_of(size, _CACHE_LINE // rows.values.itemsize)
     threads = thread_count(rows.values.size + values.size, call.data.library.threads())
     outer = min(threads, max(len(blocks) // _BLOCKS_PER_THREAD, 2))
     if rows.values.size >= costs.LONG_CALL * len(blocks):

@@ -1,4 +1,4 @@
-"""A call on a DTensor becomes a call on each process's piece, or one across ranks."""
+"""A call on a DTensor becomes a call on each process's piece, or one across processes."""
 
 import functools
 from dataclasses import replace
@@ -8,16 +8,16 @@ from ..._containers.operand import Operand
 from ..._containers.unwrap import unwrap
 from ..._core.namespace import Array
 from ..check import Call, Compute
-from ..plan import Plan, Run
-from ..ranks.agreement import exchange, telling_of_faults
-from ..ranks.run import across_ranks
-from ..ranks.start import SharedCall
+from ..plan import Plan, Route
+from .processes.agreement import exchange, telling_of_faults
+from .processes.counting import across_processes
+from .processes.start import SharedCall
 
 if TYPE_CHECKING:
     from ..._libraries.torch.dtensor import Cuts, Mesh
 
 
-def offer(compute: Compute, plan: Plan) -> Run | None:
+def offer(compute: Compute, plan: Plan) -> Route | None:
     return functools.partial(_on_mesh, compute) if plan.needs.library.on_mesh else None
 
 
@@ -43,7 +43,7 @@ def _on_mesh(compute: Compute, plan: Plan, call: Call) -> Array:
         if not any(through):
             return compute(estimator, data, p, weights, request, *options)
         shared = SharedCall(compute, estimator, options, mesh.processes(through))
-        return across_ranks(shared, data, p, weights, request)
+        return across_processes(shared, data, p, weights, request)
 
     may_fail_alone = request.nan_policy == "raise" or any(p_cuts)
     may_fail_alone |= weights is not None and weights.host is not None

@@ -13,14 +13,14 @@ from ..._core.ranks.methods import HarrellDavis
 from ..._libraries.numpy import HOST
 from ..._select.host.tiny import is_tiny
 from ..check import Call
-from ..plan import Plan, Run
+from ..plan import Plan, Route
 from ..rewrap import rewrap
 from .direct import run_directly
 
 _FLOATS = HOST.real, HOST.xp.dtype("float32")
 
 
-def offer(plan: Plan) -> Run | None:
+def offer(plan: Plan) -> Route | None:
     needs, problem, shape = plan.needs, plan.problem, plan.problem.shape
     if problem.value_ns is not HOST or len(shape) > 1 or needs.weighted or plan.p is None:
         return None

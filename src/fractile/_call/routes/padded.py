@@ -12,11 +12,11 @@ from ..._core.namespace import Array
 from ..._libraries.adapter import Adapter
 from ..check import Call
 from ..fetch import planned_data, run_on_arrays
-from ..plan import Plan, Run
+from ..plan import Plan, Route
 from ..rewrap import rewrap
 
 
-def offer(plan: Plan) -> Run | None:
+def offer(plan: Plan) -> Route | None:
     return None if plan.problem.layout is plan.layout else _run
 
 

@@ -9,11 +9,11 @@ from ..._core.ranks.methods import HarrellDavis
 from ..._select.counts.pieces import searches_shards
 from ..check import Call
 from ..fetch import lay_out
-from ..plan import Plan, Run, plan_for
+from ..plan import Plan, Route, plan_for
 from .direct import run_directly
 
 
-def offer_compiled(plan: Plan) -> Run | None:
+def offer_compiled(plan: Plan) -> Route | None:
     """Where each operation by itself would be compiled."""
     reads_nothing = plan.request.nan_policy != "raise"
     return _as_one_program if plan.needs.library.compiles_calls and reads_nothing else None
@@ -32,7 +32,7 @@ def _as_one_program(plan: Plan, call: Call) -> Array:
     return call.data.library.run_compiled(run_directly, (plan,), rest, ready)
 
 
-def offer_differentiable(plan: Plan) -> Run | None:
+def offer_differentiable(plan: Plan) -> Route | None:
     """Where the steps are cheaper as long as no derivative is asked for."""
     needs = plan.needs
     if needs.library.compiler != "xla":

@@ -18,17 +18,17 @@ from ..._libraries.numpy import HOST, widened
 from ..._select.counts.chunks.condensing import Question
 from ..._select.counts.chunks.tasks import Job
 from ..._select.settings import changed_settings
+from ..arguments.dtypes import bits_of, native
+from ..arguments.keywords import Request
+from ..arguments.points import as_points
+from ..arguments.probabilities import as_probabilities, host_values
+from ..arguments.weights import check_weights, weight_bits
 from ..check import Call, Compute
-from ..dtypes import bits_of, native
 from ..estimator import Estimator
-from ..keywords import Request
-from ..plan import Plan, Run
-from ..points import as_points
-from ..probabilities import as_probabilities, host_values
-from ..weights import check_weights, weight_bits
+from ..plan import Plan, Route
 
 
-def offer(compute: Compute, plan: Plan) -> Run | None:
+def offer(compute: Compute, plan: Plan) -> Route | None:
     if not plan.needs.library.chunked:
         return None
     if plan.estimator.in_chunks is None:

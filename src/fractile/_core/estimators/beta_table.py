@@ -17,7 +17,7 @@ from .beta import Beta, bulk, density_at
 from .harrell_davis import beta_width, reach_per_root
 from .interpolation import add_rise, safe_scale
 from .quadrature import fit_integrals, gauss_legendre, integral_within
-from .window import columns_at_once
+from .runs import columns_at_once
 
 _PANELS, _NODES = 64, 6
 _SMALLEST = 1e-25  # stands in for a p or 1 - p of zero
@@ -62,7 +62,7 @@ def _estimate(problem: Problem, cumulative: Cumulative, ordered: Array) -> Array
 def _rise_by_counts(
     problem: Problem, counts: CumulativeCounts, values: Array, scale: Array
 ) -> tuple[Array, Array]:
-    """The index of each anchor, and the shares of the gaps in a window around it."""
+    """The index of each anchor, and the shares of the gaps in a run around it."""
     ns, xp, width = counts.ns, counts.ns.xp, beta_width(counts.ns, problem.shape[-1])
     n = xp.astype(counts.last + 1, ns.real)
     centre, reach = counts.p.values * n, xp.sqrt(n) * reach_per_root(ns) + 1
@@ -87,7 +87,7 @@ def _rise_by_counts(
 def _rise_by_weights(
     problem: Problem, weights: FixedPointWeights, values: Array
 ) -> tuple[Array, Array]:
-    """As `_rise_by_counts`. Any number of light values may lie in a window, so it takes all."""
+    """As `_rise_by_counts`. Any number of light values may lie in a run, so it takes all."""
     ns, xp, length = weights.ns, weights.ns.xp, weights.length
     gaps = values[..., 1:] - values[..., :-1]
     del values

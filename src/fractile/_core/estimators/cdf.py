@@ -12,10 +12,10 @@ from ..ranks.position import Position, as_float, difference
 from ..ranks.search import count_leading, count_preceding, searchsorted
 from .gap_sums import GapSums
 from .interpolation import half_difference
-from .unit_window import finite_part, position_at
-from .window import every_rank, widest
+from .runs import every_rank, widest
+from .unit_span import finite_part, position_at
 
-_Means: TypeAlias = Callable[[Array], Sequence[Array]]  # of the unit windows at some indices
+_Means: TypeAlias = Callable[[Array], Sequence[Array]]  # of the unit spans at some indices
 
 
 def cdf_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
@@ -95,8 +95,8 @@ def _continuous(
     span = as_float(ns, cumulative.total) + (1 - method.alphap - method.betap)
     share = (rank - method.alphap) / xp.where(span > 0, span, 1.0)
     # Ranks are held in [1, n], so the quantiles may all lie on one side of y.
-    top_window_start = ns.gather(values, cumulative.passing(cumulative.total.plus(-1)))
-    all_below = xp.where(at_top, (top_window_start < y.base) & xp.isfinite(y.base), beyond > room)
+    top_span_start = ns.gather(values, cumulative.passing(cumulative.total.plus(-1)))
+    all_below = xp.where(at_top, (top_span_start < y.base) & xp.isfinite(y.base), beyond > room)
     share = xp.where((rank < 1) & ~at_top, 0.0, xp.where(all_below, 1.0, share))
     return xp.where(span <= 0, 1.0, share)
 
@@ -104,7 +104,7 @@ def _continuous(
 def _root_of_line(
     ns: Namespace, values: Array, y: Points, low: Array, high: Array, half_rise: Array | float = 0.0
 ) -> Array:
-    """How far a window from one value to the other must move for its mean to be y."""
+    """How far a span from one value to the other must move for its mean to be y."""
     start = ns.gather(values, low)
     slope = half_difference(ns, ns.gather(values, high), start)
     root = (_half_above(ns, y, start) - half_rise) / ns.xp.where(slope > 0, slope, 1.0)
@@ -114,7 +114,7 @@ def _root_of_line(
 def _short_of_infinities(
     cumulative: Cumulative, values: Array, position: Position, root: Array
 ) -> Array:
-    """Hold a root where the window has left -inf behind, and has not met +inf."""
+    """Hold a root where the span has left -inf behind, and has not met +inf."""
     ns, xp = cumulative.ns, cumulative.ns.xp
     root = clamp(ns, root, 0.0, 1.0)
     if not xp.isdtype(values.dtype, "real floating") or ns.all_finite(values):
@@ -133,9 +133,9 @@ def _short_of_infinities(
 def _root_among_many(
     cumulative: CumulativeWeights, values: Array, y: Points, reached: Array, position: Position
 ) -> Array:
-    """How far past `position` the unit window ends when its mean is y.
+    """How far past `position` the unit span ends when its mean is y.
 
-    That mean is piecewise linear. It bends where either end of the window meets a
+    That mean is piecewise linear. It bends where either end of the span meets a
     cumulative weight, so a search among each kind of bend finds the piece.
     """
     ns, sums, last = cumulative.ns, GapSums(cumulative, values), cumulative.last

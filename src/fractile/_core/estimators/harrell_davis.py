@@ -8,7 +8,7 @@ from ..ranks.cumulative import Cumulative, CumulativeWeights
 from ..ranks.position import Position, as_float, difference, shifted
 from ..ranks.product import product
 from .beta import Beta, accuracy, tail
-from .window import GapShares, Window
+from .runs import GapShares, Run
 
 # A beta with a parameter below this has all its weight at one end.
 _NEGLIGIBLE_64, _NEGLIGIBLE_32 = 1e-20, 1e-8
@@ -29,7 +29,7 @@ def beta_width(ns: Namespace, length: int) -> int:
     return min(length, 2 * math.ceil(reach_per_root(ns) * math.sqrt(length)) + 6)
 
 
-def beta_window(cumulative: Cumulative, tracked: bool) -> Window:
+def beta_run(cumulative: Cumulative, tracked: bool) -> Run:
     ns, xp, p = cumulative.ns, cumulative.ns.xp, cumulative.p
     centre = product(ns, p, cumulative.total, precision=None, tracked=tracked)
     fixed = centre.map(ns.detach)
@@ -41,7 +41,7 @@ def beta_window(cumulative: Cumulative, tracked: bool) -> Window:
     start = cumulative.reaching(shifted(ns, fixed, -reach))
     stop = cumulative.passing(shifted(ns, fixed, reach))
     low, high = xp.where(is_max, anchor, 0), xp.where(is_min, anchor, cumulative.last)
-    return Window(start, stop, anchor, low, high, centre)
+    return Run(start, stop, anchor, low, high, centre)
 
 
 def _at_ends(ns: Namespace, total: Position, centre: Position) -> tuple[Array, Array]:
@@ -60,12 +60,12 @@ def beta_shares_for(cumulative: Cumulative) -> GapShares:
 
 
 def _beta_shares(
-    log_sides: list[Array] | None, cumulative: Cumulative, window: Window, below_gap: Array
+    log_sides: list[Array] | None, cumulative: Cumulative, run: Run, below_gap: Array
 ) -> Array:
     """The weight above each gap; for gaps before the anchor, minus that below."""
     ns, xp = cumulative.ns, cumulative.ns.xp
     total = cumulative.total.map(lambda array: array[..., None])
-    centre = window.centre.map(lambda array: array[..., None])
+    centre = run.centre.map(lambda array: array[..., None])
     positions = cumulative.at(below_gap)
 
     below, above = as_float(ns, centre), difference(ns, total, centre)
@@ -79,7 +79,7 @@ def _beta_shares(
     offset = ns.materialize(xp.where(counts, difference(ns, positions, centre), 0.0))
     z = _log_ratio(ns, before, below, offset) - _log_ratio(ns, after, above, -offset)
 
-    beta, is_lower = Beta(below / n, above / n, n + 1), below_gap < window.anchor[..., None]
+    beta, is_lower = Beta(below / n, above / n, n + 1), below_gap < run.anchor[..., None]
     if log_sides is None:
         mass = tail(ns, beta, z, is_lower)
     else:

@@ -8,13 +8,13 @@ from ..problem import Fetched, Problem, Recipe, Result, finish
 from ..ranks.cumulative import Cumulative, CumulativeCounts, CumulativeWeights
 from ..ranks.methods import Continuous, HarrellDavis, Method
 from ..ranks.neighbours import Neighbours, neighbours
-from ..ranks.tables import tabulated_neighbours
+from ..ranks.tabulated import tabulated_neighbours
 from ..ranks.underflow import least_positive
 from .beta_table import suits_table, table_recipe
-from .harrell_davis import beta_shares_for, beta_width, beta_window, reach_per_root
+from .harrell_davis import beta_run, beta_shares_for, beta_width, reach_per_root
 from .interpolation import interpolate, interpolate_integers
-from .unit_window import unit_window_recipe
-from .window import window_recipe
+from .runs import run_recipe
+from .unit_span import unit_span_recipe
 
 
 def quantile_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
@@ -26,10 +26,10 @@ def quantile_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
         cumulative = cumulative.distinct(length)
     if isinstance(method, HarrellDavis):
         bound = length if cumulative.weighted else beta_width(ns, length)
-        window = beta_window(cumulative, problem.tracked)
-        return window_recipe(problem, cumulative, window, bound, beta_shares_for(cumulative))
+        run = beta_run(cumulative, problem.tracked)
+        return run_recipe(problem, cumulative, run, bound, beta_shares_for(cumulative))
     if isinstance(method, Continuous) and isinstance(cumulative, CumulativeWeights):
-        return unit_window_recipe(problem, cumulative, method)
+        return unit_span_recipe(problem, cumulative, method)
     p, precision = cumulative.p, problem.value_ns.precision(problem.dtype)
     # Subnormals are slow, so they are used only if they must be.
     least = least_positive(problem.value_ns, problem.dtype) if p.may_be_tiny else None

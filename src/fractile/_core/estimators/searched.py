@@ -10,7 +10,7 @@ from ..ranks.methods import Continuous, HarrellDavis
 from ..ranks.neighbours import continuous_start, step_positions, strictly_inside
 from ..ranks.position import Position, difference, just_above
 from .quantile import between
-from .unit_window import window_mean
+from .unit_span import span_mean
 
 
 class Found(NamedTuple):
@@ -41,7 +41,7 @@ def searched_recipe(
 
     def combine(*ends: Array) -> Array:
         low, high = (ns.sortable(a) if problem.integral else ns.to_device(a, dtype) for a in ends)
-        mean = window_mean(problem, low, high, share, rise)
+        mean = span_mean(problem, low, high, share, rise)
         return ns.from_sortable(mean, ends[0].dtype) if problem.integral else mean
 
     return Recipe((), combine), found.values

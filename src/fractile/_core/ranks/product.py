@@ -3,9 +3,9 @@
 import math
 
 from ..namespace import Array, Namespace, leading_power, rounded_now, with_gradient
-from .pieces import product_in_pieces
 from .position import Position, as_float, choose, from_float, normalised
 from .probabilities import TINY, Probabilities
+from .split_product import product_in_pieces
 from .underflow import smallest_normal
 
 FLOAT64_BITS = 53

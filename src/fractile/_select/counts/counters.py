@@ -28,7 +28,7 @@ def counter_for(
     if ns is HOST:
         return functools.partial(_by_adding, keys, limbs, values.dtype.itemsize * 8)
     if ns.compiler == "xla":
-        from .scatter import by_scatter
+        from ..xla.scatter import by_scatter
 
         limbs = limbs or [xp.ones_like(keys, dtype=ns.index) if present is None else present]
         return functools.partial(by_scatter, keys, xp.astype(xp.stack(limbs, axis=-1), ns.index))

@@ -1,4 +1,4 @@
-"""Order statistics of slices of which each rank holds a piece."""
+"""Order statistics of slices of which each process holds a piece."""
 
 import functools
 from collections.abc import Callable, Sequence

@@ -32,7 +32,7 @@ class Ranges(NamedTuple):
     highs: np.ndarray
 
 
-class Moments(NamedTuple):
+class WeightSums(NamedTuple):
     """Of the positive weights. The sums are in units of the largest."""
 
     largest: float = 0.0
@@ -49,7 +49,9 @@ class Tally(NamedTuple):
     keys: np.ndarray
     weights: np.ndarray  # for each bin, a row of parts that add up to it
     has_nan: np.ndarray  # for each slice
-    moments: Moments | None = None  # None: each value counts once. Only one slice may have weights
+    moments: WeightSums | None = (
+        None  # None: each value counts once. Only one slice may have weights
+    )
     given_weight: float = 0.0  # with that of missing values
 
 
@@ -212,28 +214,28 @@ def _below(ends: np.ndarray, keys: np.ndarray, side: Side) -> np.ndarray:
     return counts
 
 
-def _moments(weights: np.ndarray) -> Moments:
+def _moments(weights: np.ndarray) -> WeightSums:
     if not len(weights):
-        return Moments()
+        return WeightSums()
     shares = weights.astype(np.float64) / float(weights.max())
     fractions, exponents = np.frexp(weights.astype(np.float64))
     digits = np.ldexp(fractions, 53).astype(np.int64)
     grain = np.ldexp((digits & -digits).astype(np.float64), exponents - 53).min()
     ends = float(weights.max()), float(weights.min())
-    return Moments(*ends, shares.sum(), (shares * shares).sum(), float(grain))
+    return WeightSums(*ends, shares.sum(), (shares * shares).sum(), float(grain))
 
 
-def _sum_by(groups: np.ndarray, weights: np.ndarray | None, size: int) -> np.ndarray:
-    """A row of parts for each group. Floats get two, which hold some 80 bits of their sum."""
+def _sum_by(bins: np.ndarray, weights: np.ndarray | None, size: int) -> np.ndarray:
+    """A row of parts for each bin. Floats get two, which hold some 80 bits of their sum."""
     if weights is None:
-        return np.bincount(groups, minlength=size)[:, None]
+        return np.bincount(bins, minlength=size)[:, None]
     if weights.dtype.kind != "f":
         sums = np.zeros(size, np.int64)
-        np.add.at(sums, groups, weights)
+        np.add.at(sums, bins, weights)
         return sums[:, None]
     exponent = np.frexp(weights.max(initial=0))[1] - 26
     coarse = np.ldexp(np.floor(np.ldexp(weights, -exponent)), exponent)
-    parts = [np.bincount(groups, part, size) for part in (coarse, weights - coarse)]
+    parts = [np.bincount(bins, part, size) for part in (coarse, weights - coarse)]
     return np.stack(parts, axis=-1).astype(np.float64)
 
 
@@ -277,12 +279,12 @@ def merge(parts: Sequence[Tally]) -> Tally:
     return Tally(*bins, has_nan, moments, sum(part.given_weight for part in parts))
 
 
-def _join(first: Moments, second: Moments) -> Moments:
+def _join(first: WeightSums, second: WeightSums) -> WeightSums:
     small, large = sorted((first, second))
     ratio = small.largest / large.largest if large.largest else 0.0
     total, squares = large.total + small.total * ratio, large.squares + small.squares * ratio**2
     smallest, grain = min(small.smallest, large.smallest), min(small.grain, large.grain)
-    return Moments(large.largest, smallest, total, squares, grain)
+    return WeightSums(large.largest, smallest, total, squares, grain)
 
 
 def histogram_of(tally: Tally) -> Histogram:

@@ -23,7 +23,7 @@ def limb_bits(ns: Adapter, length: int) -> int:
 
 
 class WeightedSearch:
-    """In slices of `length` values, of which this rank has a piece.
+    """In slices of `length` values, of which this process has a piece.
 
     It takes one collective for the weights' moments, and then one for each digit.
     """

@@ -44,14 +44,14 @@ class Rows(NamedTuple):
         return values if ready else self.copy()
 
     def blocks(self, threads: int) -> list[Index]:
-        """Groups of whole slices that fit in the cache, and at least one for each thread."""
+        """Blocks of whole slices that fit in the cache, and at least one for each thread."""
         fitting = costs.BLOCK_BYTES // (self.dtype.itemsize * self.length)
-        return self.groups(min(fitting, math.ceil(math.prod(self.values.shape[:-1]) / threads)))
+        return self.blocks_of(min(fitting, math.ceil(math.prod(self.values.shape[:-1]) / threads)))
 
-    def groups(self, most: int, abreast: int = 1) -> list[Index]:
+    def blocks_of(self, most: int, abreast: int = 1) -> list[Index]:
         """Indices that cover the batch, each with at `most` slices that are close in memory.
 
-        Where slices are interleaved, a group may have up to `abreast` in any case.
+        Where slices are interleaved, a block may have up to `abreast` in any case.
         """
         shape, steps = self.values.shape, [abs(stride) for stride in self.values.strides]
         parts = [[slice(None)]] * (len(shape) - 1)

@@ -16,7 +16,7 @@ from ...._libraries.numpy import working_dtype
 from ..narrowing import Digit, narrow
 from ..tallies import digits_of
 from . import tasks
-from .regroup import Stage, plan_stages, regrouped, regrouping_pays
+from .reblock import Stage, plan_stages, reblocked, reblocking_pays
 from .reloading import earlier_results, loaded_after
 from .tasks import Job
 
@@ -80,13 +80,13 @@ def _for_each_slice(
     is_ordered = list(order) == sorted(order)
     x, *others = (a if a is None or is_ordered else a.transpose(order) for a in given)
     in_one_chunk = all(count == 1 for count in x.numblocks[kept:])
-    if not in_one_chunk and is_known and regrouping_pays(x, kept):
+    if not in_one_chunk and is_known and reblocking_pays(x, kept):
         stages, in_one_chunk = plan_stages(x, kept), True
         others = [
-            a if a is None or a.npartitions == 1 else regrouped(a.rechunk(x.chunks), stages)
+            a if a is None or a.npartitions == 1 else reblocked(a.rechunk(x.chunks), stages)
             for a in others
         ]
-        x = regrouped(x, stages)
+        x = reblocked(x, stages)
     if is_known:
         others = [a if a is None else a.rechunk(x.chunks) for a in others]
     each_p = p.reshape((*p.shape[:-1], *(1,) * (x.ndim - kept - 1), p.shape[-1]))
@@ -179,8 +179,8 @@ def _merged(pieces: Array, kept: int) -> Array:
     """In a tree. Dask's own reduction would start with one more task for each chunk."""
     for axis in range(kept, pieces.ndim):
         while pieces.numblocks[axis] > 1:
-            groups = regrouped(pieces, [Stage(axis, _MERGED_AT_ONCE, (1,) * kept)])
-            chunks = (*groups.chunks[:kept], *((1,) * count for count in groups.numblocks[kept:]))
+            joined = reblocked(pieces, [Stage(axis, _MERGED_AT_ONCE, (1,) * kept)])
+            chunks = (*joined.chunks[:kept], *((1,) * count for count in joined.numblocks[kept:]))
             merge = functools.partial(tasks.merge, kept)
-            pieces = _map(merge, groups, chunks=chunks, meta=groups._meta)
+            pieces = _map(merge, joined, chunks=chunks, meta=joined._meta)
     return pieces

@@ -1,4 +1,4 @@
-// Walking through a batch of slices, whatever its strides, in groups of neighbours.
+// Walking through a batch of slices, whatever its strides, in blocks of neighbours.
 #pragma once
 
 #include <algorithm>
@@ -11,7 +11,7 @@
 
 namespace fractile {
 
-// One array's part for a group of slices. The steps are in bytes.
+// One array's part for a block of slices. The steps are in bytes.
 struct Grid {
   char* data;
   int64_t across;  // from a slice to the next
@@ -23,7 +23,7 @@ struct Grid {
 
 enum Role { VALUES, PRESENT, RANKS, RESULTS, HAS_MISSING, ROLES };
 
-struct Group {
+struct Block {
   std::array<Grid, ROLES> grids;
   int64_t size;    // in slices
   int64_t length;  // of each
@@ -35,10 +35,10 @@ struct Group {
     return size > 1 && std::abs(grids[VALUES].across) < std::abs(grids[VALUES].along);
   }
 
-  Group part(int64_t first, int64_t most) const {
-    Group group{grids, std::min(most, size - first), length};
-    for (Grid& grid : group.grids) grid = grid.from(first);
-    return group;
+  Block part(int64_t first, int64_t most) const {
+    Block block{grids, std::min(most, size - first), length};
+    for (Grid& grid : block.grids) grid = grid.from(first);
+    return block;
   }
 };
 
@@ -67,25 +67,25 @@ class Batch {
     }
   }
 
-  const Group& first_row() const { return first_row_; }
+  const Block& first_row() const { return first_row_; }
 
-  int64_t groups(int64_t width) const {
+  int64_t blocks(int64_t width) const {
     int64_t count = pieces(first_row_.size, width);
     for (const Axis& axis : axes_) count *= axis.size;
     return count;
   }
 
-  Group group(int64_t number, int64_t width) const {
+  Block block(int64_t number, int64_t width) const {
     const int64_t per_row = pieces(first_row_.size, width);
-    Group group = first_row_.part(number % per_row * width, width);
+    Block block = first_row_.part(number % per_row * width, width);
     number /= per_row;
     for (const Axis& axis : axes_) {
       for (int role = 0; role < ROLES; ++role) {
-        group.grids[role].data += number % axis.size * axis.steps[role];
+        block.grids[role].data += number % axis.size * axis.steps[role];
       }
       number /= axis.size;
     }
-    return group;
+    return block;
   }
 
  private:
@@ -127,7 +127,7 @@ class Batch {
   }
 
   Buffer<Axis> axes_;  // from the finest to the coarsest
-  Group first_row_;
+  Block first_row_;
 };
 
 }  // namespace fractile

@@ -20,10 +20,10 @@ class Binning {
   // For so many `targets` in the reader's slice.
   template <class Bits>
   Binning(const Reader<Bits>& reader, int64_t targets) {
-    const int64_t stretch = std::max<int64_t>(reader.group.length >> 15, 128);
+    const int64_t stretch = std::max<int64_t>(reader.block.length >> 15, 128);
     const int64_t bins_wanted = 32 * std::max<int64_t>(targets, 64);
     const Key top = reader.order.top();
-    Buffer<Key> sample(reader.group.length / stretch);
+    Buffer<Key> sample(reader.block.length / stretch);
     draw_sample(reader, 0, stretch, sample.data());
     for (const Key key : sample) {  // missing values would stretch the range
       if (key <= top) low_ = std::min(low_, key), high_ = std::max(high_, key);
@@ -66,13 +66,13 @@ class Binning {
     return is_tie(bin, below) ? ties_[below] : splits_[(bin - 2 * below) / 3];
   }
 
-  // The bins of a block of keys. They never decrease as the key grows. Using them is a loop of its
-  // own, since some processors hold up all loads until they know where earlier stores go.
+  // The bins of a stretch of keys. They never decrease as the key grows. Using them is a loop of
+  // its own, since some processors hold up all loads until they know where earlier stores go.
   FRACTILE_FLAT void find(const Key* keys, int64_t count, uint32_t* __restrict bins,
                           Upcoming upcoming) const {
     const Cell* cells = cells_.data();
     const Key* splits = splits_.data();
-    Unsigned offsets[BLOCK];
+    Unsigned offsets[STRETCH];
     for (int64_t i = 0; i < count; ++i) {
       offsets[i] = offset(keys[i]), bins[i] = uint32_t(offsets[i] >> shift_);
     }
@@ -149,7 +149,7 @@ int64_t collect(const Reader<Bits>& reader, const Binning<Key>& binning, const B
                 Make make, Item* items, int64_t room, const Team& team) {
   std::atomic<int64_t> filled{0};
   team.share(reader.spans(), [&](Team::Tasks& tasks) {
-    Item held[2 * BLOCK];
+    Item held[2 * STRETCH];
     int64_t count = 0;
     const auto hand_in = [&] {
       const int64_t start = std::min(filled.fetch_add(count), room);
@@ -157,7 +157,7 @@ int64_t collect(const Reader<Bits>& reader, const Binning<Key>& binning, const B
       count = 0;
     };
     reader.scan(tasks, [&](int64_t, int64_t start, const Key* keys, int64_t size) {
-      uint32_t bins[BLOCK];
+      uint32_t bins[STRETCH];
       binning.find(keys, size, bins, reader.after(start));
       const char* is_marked = marks.data();
       Item* next = held + count;
@@ -171,7 +171,7 @@ int64_t collect(const Reader<Bits>& reader, const Binning<Key>& binning, const B
         }
       }
       count = next - held;
-      if (count > BLOCK) hand_in();
+      if (count > STRETCH) hand_in();
     });
     hand_in();
   });

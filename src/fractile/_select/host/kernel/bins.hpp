@@ -43,7 +43,7 @@ class Bins {
       bool saw_missing = false;
       reader.scan(tasks, [&](int64_t, int64_t start, const Key* keys, int64_t size) {
         saw_missing = saw_missing || reader.any_missing(keys, size);
-        uint32_t bins[BLOCK];
+        uint32_t bins[STRETCH];
         int64_t* all = counts.data();
         const bool is_constant = std::equal(keys + 1, keys + size, keys);
         binning_.find(keys, is_constant ? 1 : size, bins, reader.after(start));

@@ -76,7 +76,7 @@ class Sieve {
   void add(const Given* keys, int64_t count, Upcoming upcoming) {
     const Sifted sifted = sift(keys, count, bracket_->range, held_ + count_, upcoming);
     below_ += sifted.below, count_ += sifted.inside;
-    if (count_ > BLOCK) hand_in();
+    if (count_ > STRETCH) hand_in();
   }
 
   void hand_in() {
@@ -97,7 +97,7 @@ class Sieve {
   Bracket<Key>* bracket_;
   std::mutex* mutex_;
   int64_t below_ = 0, count_ = 0;
-  Key held_[2 * BLOCK];
+  Key held_[2 * STRETCH];
 };
 
 template <class Key>
@@ -105,13 +105,13 @@ class Brackets {
  public:
   template <class Bits>
   Brackets(const Reader<Bits>& reader, int64_t slice, const Runs& runs) : runs_(runs) {
-    const Guess guess(runs, reader.group.length);
+    const Guess guess(runs, reader.block.length);
     all.resize(guess.spans.size());
     set_ranges(reader, slice, guess);
     for (int64_t i = 0; i < size_of(all); ++i) {
       const double expected = double(guess.spans[i].high - guess.spans[i].low);
       const int64_t room = int64_t(expected + 4 * std::sqrt(expected) + 4) * guess.stretch;
-      all[i].kept.resize((all[i].is_one_key() ? 0 : std::min(room, reader.group.length)) + PADDING);
+      all[i].kept.resize((all[i].is_one_key() ? 0 : std::min(room, reader.block.length)) + PADDING);
     }
     drop_repeats();
   }

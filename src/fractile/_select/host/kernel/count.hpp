@@ -11,11 +11,11 @@ namespace fractile {
 // Adds those from `start` up to `stop` to `counts`. The sums are as wide as a key, for speed.
 template <class Bits>
 void count_stretch(const Reader<Bits>& reader, int64_t start, int64_t stop, Wide<Bits>* counts) {
-  const Group& group = reader.group;
+  const Block& block = reader.block;
   const Bits top = reader.order.top();
-  const int64_t size = group.size;
-  Bits keys[BLOCK];
-  if (size >= 8 && (group.is_interleaved() || group.length < 16)) {
+  const int64_t size = block.size;
+  Bits keys[STRETCH];
+  if (size >= 8 && (block.is_interleaved() || block.length < 16)) {
     for (int64_t index = start; index < stop; ++index) {
       reader.across_in_turn(index, keys);
       for (int64_t slice = 0; slice < size; ++slice) counts[slice] += keys[slice] <= top;
@@ -23,8 +23,8 @@ void count_stretch(const Reader<Bits>& reader, int64_t start, int64_t stop, Wide
     return;
   }
   for (int64_t slice = 0; slice < size; ++slice) {
-    for (int64_t first = start; first < stop; first += BLOCK) {
-      const int64_t count = std::min(BLOCK, stop - first);
+    for (int64_t first = start; first < stop; first += STRETCH) {
+      const int64_t count = std::min(STRETCH, stop - first);
       reader.along(slice, first, count, keys);
       Wide<Bits> found = 0;
       for (int64_t i = 0; i < count; ++i) found += keys[i] <= top;
@@ -35,21 +35,21 @@ void count_stretch(const Reader<Bits>& reader, int64_t start, int64_t stop, Wide
 
 template <class Bits>
 void count(Order<Bits> order, const Batch& batch, const Team& team) {
-  const Group& row = batch.first_row();
-  const int64_t fitting = row.is_interleaved() ? BLOCK : SPAN / row.length;
-  const int64_t width = std::clamp<int64_t>(fitting, 1, std::min(BLOCK, row.size));
+  const Block& row = batch.first_row();
+  const int64_t fitting = row.is_interleaved() ? STRETCH : SPAN / row.length;
+  const int64_t width = std::clamp<int64_t>(fitting, 1, std::min(STRETCH, row.size));
   const int64_t span = SPAN / width, spans = pieces(row.length, span);
   std::mutex mutex;
-  team.share(batch.groups(width) * spans, [&](Team::Tasks& tasks) {
+  team.share(batch.blocks(width) * spans, [&](Team::Tasks& tasks) {
     for (int64_t task; tasks.next(task);) {
-      const Reader<Bits> reader(order, batch.group(task / spans, width));
+      const Reader<Bits> reader(order, batch.block(task / spans, width));
       const int64_t start = task % spans * span;
-      Wide<Bits> counts[BLOCK] = {};
+      Wide<Bits> counts[STRETCH] = {};
       count_stretch(reader, start, std::min(start + span, row.length), counts);
       std::unique_lock lock(mutex, std::defer_lock);
       if (spans > 1) lock.lock();
-      for (int64_t slice = 0; slice < reader.group.size; ++slice) {
-        char* total = reader.group[RESULTS].at(slice, 0);
+      for (int64_t slice = 0; slice < reader.block.size; ++slice) {
+        char* total = reader.block[RESULTS].at(slice, 0);
         write<int64_t>(total, read<int64_t>(total) + counts[slice]);
       }
     }

@@ -34,13 +34,13 @@ FractileStatus with_reader(const FractileSlices& slice, Work work) {
   return with_order(slice, [&](auto order) { work(Reader(order, Batch(slice).first_row())); });
 }
 
-// Calls `work(reader, team)` for groups of slices of 32 or 64 bits.
+// Calls `work(reader, team)` for blocks of slices of 32 or 64 bits.
 template <class Work>
-FractileStatus with_groups(const FractileSlices& slices, std::array<FractileArray, 3> others,
+FractileStatus with_blocks(const FractileSlices& slices, std::array<FractileArray, 3> others,
                            int64_t most_abreast, FractileTeam* team, Work work) {
   return with_order(slices, [&](auto order) {
     if constexpr (sizeof(order.top()) >= 4)
-      share_groups(order, Batch(slices, others[0], others[1], others[2]), most_abreast, Team(team),
+      share_blocks(order, Batch(slices, others[0], others[1], others[2]), most_abreast, Team(team),
                    work);
   });
 }
@@ -68,13 +68,13 @@ FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts
 
 FractileStatus fractile_extremes(const FractileSlices* slices, FractileArray extremes,
                                  FractileArray has_missing, FractileTeam* team) {
-  return with_groups(*slices, {{{}, extremes, has_missing}}, 64, team,
+  return with_blocks(*slices, {{{}, extremes, has_missing}}, 64, team,
                      [](const auto& reader, const Team& its) { find_extremes(reader, its); });
 }
 
 FractileStatus fractile_bin(const FractileSlices* slices, FractileArray grids, int64_t bins,
                             FractileArray counts, FractileTeam* team) {
-  return with_groups(
+  return with_blocks(
       *slices, {{grids, counts, {}}}, 16, team,
       [&](const auto& reader, const Team& its) { count_in_bins(reader, bins, its); });
 }

@@ -19,11 +19,11 @@ int64_t sift_slice(const Reader<Bits>& reader, const Buffer<Range<Key>>& ranges,
   int64_t size = 0;
   reader.scan([&](int64_t, int64_t start, const Key* keys, int64_t count) {
     counts[2 * ranges.size()] += reader.count_missing(keys, count);
-    Key held[BLOCK];
+    Key held[STRETCH];
     for (size_t number = 0; number < ranges.size(); ++number) {
       const Sifted sifted = sift(keys, count, ranges[number], held, reader.after(start));
       counts[2 * number] += sifted.below, counts[2 * number + 1] += sifted.inside;
-      const int64_t fitting = std::min(sifted.inside, reader.group.length - size);
+      const int64_t fitting = std::min(sifted.inside, reader.block.length - size);
       for (int64_t i = 0; i < fitting; ++i) {
         write(kept + (size + i) * sizeof(Bits), reader.order.bits(Bits(held[i])));
       }

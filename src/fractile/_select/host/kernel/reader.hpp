@@ -11,7 +11,7 @@
 
 namespace fractile {
 
-constexpr int64_t BLOCK = 512;         // keys of a slice that are read at a time
+constexpr int64_t STRETCH = 512;       // keys of a slice that are read at a time
 constexpr int64_t SPAN = 1 << 17;      // values that make one task
 constexpr int64_t MOST_ABREAST = 256;  // slices that are read together
 
@@ -19,16 +19,16 @@ constexpr int64_t MOST_ABREAST = 256;  // slices that are read together
 template <class Bits>
 class Reader {
  public:
-  Reader(Order<Bits> order, const Group& group) : order(order), group(group) {}
+  Reader(Order<Bits> order, const Block& block) : order(order), block(block) {}
 
   const Order<Bits> order;
-  const Group group;
+  const Block block;
 
-  Reader part(int64_t first, int64_t most) const { return {order, group.part(first, most)}; }
+  Reader part(int64_t first, int64_t most) const { return {order, block.part(first, most)}; }
 
   Bits key(int64_t slice, int64_t index) const {
-    const Bits found = order.key(read<Bits>(group[VALUES].at(slice, index)));
-    return !group[PRESENT].data || *group[PRESENT].at(slice, index) ? found : largest<Bits>;
+    const Bits found = order.key(read<Bits>(block[VALUES].at(slice, index)));
+    return !block[PRESENT].data || *block[PRESENT].at(slice, index) ? found : largest<Bits>;
   }
 
   template <class Key>
@@ -39,20 +39,20 @@ class Reader {
   // One key of each slice.
   template <class Key>
   void across(int64_t index, Key* keys) const {
-    line(0, index, &Grid::across, group.size, keys);
+    line(0, index, &Grid::across, block.size, keys);
   }
 
   // As `across`, for one index after another. Processors don't foresee steps from page to page.
   template <class Key>
   void across_in_turn(int64_t index, Key* keys) const {
-    const Grid& values = group[VALUES];
-    Upcoming(values.at(0, index), 8 * values.along, 0).fetch_next(group.size * sizeof(Bits));
+    const Grid& values = block[VALUES];
+    Upcoming(values.at(0, index), 8 * values.along, 0).fetch_next(block.size * sizeof(Bits));
     across(index, keys);
   }
 
-  // What follows a block of the first slice: a place for each pair of vectors.
+  // What follows a stretch of the first slice: a place for each pair of vectors.
   Upcoming after(int64_t start) const {
-    const Grid& values = group[VALUES];
+    const Grid& values = block[VALUES];
     const int64_t step = values.along == sizeof(Bits) ? 2 * Vector<Wide<Bits>>::lanes : 0;
     return {values.at(0, start), step ? 4096 : 0, step * values.along};
   }
@@ -61,32 +61,34 @@ class Reader {
   template <class Key>
   void stretches(int64_t start, int64_t count, Key* keys, int64_t pitch) const {
     const auto is_one_line = [&](Role role) {
-      return group[role].across == count * group[role].along;
+      return block[role].across == count * block[role].along;
     };
     if (pitch == count && is_one_line(VALUES) && is_one_line(PRESENT)) {
-      return along(0, start, count * group.size, keys);
+      return along(0, start, count * block.size, keys);
     }
-    const int64_t done = group.is_interleaved() ? transposed(start, count, keys, pitch) : 0;
-    for (int64_t slice = 0; slice < group.size && done < count; ++slice) {
+    const int64_t done = block.is_interleaved() ? transposed(start, count, keys, pitch) : 0;
+    for (int64_t slice = 0; slice < block.size && done < count; ++slice) {
       along(slice, start + done, count - done, keys + slice * pitch + done);
     }
   }
 
-  int64_t span_length() const { return std::max(SPAN / group.size / BLOCK, int64_t(1)) * BLOCK; }
-  int64_t spans() const { return pieces(group.length, span_length()); }
+  int64_t span_length() const {
+    return std::max(SPAN / block.size / STRETCH, int64_t(1)) * STRETCH;
+  }
+  int64_t spans() const { return pieces(block.length, span_length()); }
 
-  // Calls `visit(slice, start, keys, count)` for each block of the spans that it gets as tasks.
+  // Calls `visit(slice, start, keys, count)` for each stretch of the spans that it gets as tasks.
   template <class Key = Wide<Bits>, class Visit>
   void scan(Team::Tasks& tasks, Visit visit) const {
     // Without the extra line, all slices would compete for the same cache sets.
-    static constexpr int64_t PITCH = BLOCK + CACHE_LINE / sizeof(Key);
-    Buffer<Key> keys(group.size * PITCH);
+    static constexpr int64_t PITCH = STRETCH + CACHE_LINE / sizeof(Key);
+    Buffer<Key> keys(block.size * PITCH);
     for (int64_t span; tasks.next(span);) {
-      const int64_t stop = std::min((span + 1) * span_length(), group.length);
-      for (int64_t start = span * span_length(); start < stop; start += BLOCK) {
-        const int64_t count = std::min(BLOCK, stop - start);
+      const int64_t stop = std::min((span + 1) * span_length(), block.length);
+      for (int64_t start = span * span_length(); start < stop; start += STRETCH) {
+        const int64_t count = std::min(STRETCH, stop - start);
         stretches(start, count, keys.data(), PITCH);
-        for (int64_t slice = 0; slice < group.size; ++slice) {
+        for (int64_t slice = 0; slice < block.size; ++slice) {
           visit(slice, start, keys.data() + slice * PITCH, count);
         }
       }
@@ -120,14 +122,14 @@ class Reader {
   template <class Key>
   int64_t transposed(int64_t start, int64_t count, Key* keys, int64_t pitch) const {
     using V = Vector<Key>;
-    if (group.size < 4) return 0;
+    if (block.size < 4) return 0;
     static constexpr int64_t ROWS = std::max(V::lanes, 8), WIDTH = MOST_ABREAST + 16;
     Key rows[ROWS * WIDTH];
     for (int64_t done = 0; done + ROWS <= count; done += ROWS) {
       for (int64_t row = 0; row < ROWS; ++row)
         across_in_turn(start + done + row, rows + row * WIDTH);
       for (int64_t row = 0; row < ROWS; row += V::lanes) {
-        for (int64_t first = 0, size = group.size; first < size; first += V::depth) {
+        for (int64_t first = 0, size = block.size; first < size; first += V::depth) {
           transpose(rows + row * WIDTH + first, WIDTH, [&](int i, V column) {
             if (first + i < size) column.store(keys + (first + i) * pitch + done + row);
           });
@@ -142,19 +144,19 @@ class Reader {
   void line(int64_t slice, int64_t index, int64_t Grid::* direction, int64_t count,
             Key* __restrict keys) const {
     const Order<Bits> local = order;
-    const char* values = group[VALUES].at(slice, index);
-    if (const int64_t step = group[VALUES].*direction; step == sizeof(Bits)) {
+    const char* values = block[VALUES].at(slice, index);
+    if (const int64_t step = block[VALUES].*direction; step == sizeof(Bits)) {
       for (int64_t i = 0; i < count; ++i)
         keys[i] = local.key(read<Bits>(values + i * sizeof(Bits)));
     } else {
       for (int64_t i = 0; i < count; ++i) keys[i] = local.key(read<Bits>(values + i * step));
     }
-    if (!group[PRESENT].data) return;
-    const char* present = group[PRESENT].at(slice, index);
+    if (!block[PRESENT].data) return;
+    const char* present = block[PRESENT].at(slice, index);
     const auto blank = [](Key key, char is_present) {
       return Key(key ^ ((key ^ largest<Bits>)&-Key(!is_present)));
     };
-    if (const int64_t step = group[PRESENT].*direction; step == 1) {
+    if (const int64_t step = block[PRESENT].*direction; step == 1) {
       for (int64_t i = 0; i < count; ++i) keys[i] = blank(keys[i], present[i]);
     } else {
       for (int64_t i = 0; i < count; ++i) keys[i] = blank(keys[i], present[i * step]);

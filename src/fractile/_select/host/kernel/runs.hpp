@@ -11,9 +11,9 @@ namespace fractile {
 using Run = Range<int64_t>;
 using Runs = Buffer<Run>;  // ascending and apart
 
-inline int64_t rank_at(const Group& group, int64_t slice, int64_t column) {
-  const int64_t rank = read<int64_t>(group[RANKS].at(slice, column));
-  return std::clamp<int64_t>(rank, 0, group.length - 1);
+inline int64_t rank_at(const Block& block, int64_t slice, int64_t column) {
+  const int64_t rank = read<int64_t>(block[RANKS].at(slice, column));
+  return std::clamp<int64_t>(rank, 0, block.length - 1);
 }
 
 // Adds a run that starts no lower than the last one does.
@@ -33,10 +33,10 @@ inline void tidy(Runs& runs) {
   runs.resize(std::min(last + 1, runs.size()));
 }
 
-inline void find_runs(const Group& group, int64_t slice, int64_t wanted, Runs& runs) {
+inline void find_runs(const Block& block, int64_t slice, int64_t wanted, Runs& runs) {
   runs.clear();
   for (int64_t column = 0; column < wanted; ++column) {
-    const int64_t rank = rank_at(group, slice, column);
+    const int64_t rank = rank_at(block, slice, column);
     if (runs.empty() || rank < runs.back().low) runs.push_back({rank, rank});
     append(runs, {rank, rank});
   }

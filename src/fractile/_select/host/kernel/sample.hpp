@@ -16,14 +16,14 @@ inline int64_t place_in(int64_t number, int64_t stretch) {
 // One key from each whole stretch of the slice.
 template <class Bits>
 void draw_sample(const Reader<Bits>& reader, int64_t slice, int64_t stretch, Wide<Bits>* sample) {
-  const int64_t size = reader.group.length / stretch;
+  const int64_t size = reader.block.length / stretch;
   static constexpr int64_t AT_ONCE = 64;  // so that their cache misses overlap
   int64_t places[AT_ONCE];
   for (int64_t done = 0; done < size; done += AT_ONCE) {
     const int64_t count = std::min(AT_ONCE, size - done);
     for (int64_t i = 0; i < count; ++i) {
       places[i] = place_in(done + i, stretch);
-      Upcoming(reader.group[VALUES].at(slice, places[i]), 0, 0).fetch_next();
+      Upcoming(reader.block[VALUES].at(slice, places[i]), 0, 0).fetch_next();
     }
     for (int64_t i = 0; i < count; ++i) sample[done + i] = reader.key(slice, places[i]);
   }

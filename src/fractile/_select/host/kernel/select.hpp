@@ -17,34 +17,34 @@ class ByNetwork {
   static constexpr int64_t LANES = Vector<Bits>::lanes;
 
  public:
-  static int64_t width(const Group& row) {
+  static int64_t width(const Block& row) {
     const int64_t most = 8 * LANES;
     if (row.is_interleaved()) return most;
     return std::clamp(CACHED_BYTES / int64_t(sizeof(Vector<Bits>)) / row.length * LANES, LANES,
                       most);
   }
 
-  ByNetwork(const Group& row, int64_t wanted)
+  ByNetwork(const Block& row, int64_t wanted)
       : wanted_(wanted), network_(row.length, pieces(std::min(width(row), row.size), LANES)) {}
 
   void operator()(const Reader<Bits>& reader) {
-    const Group& group = reader.group;
-    const int64_t panels = pieces(group.size, LANES);
-    group.is_interleaved() ? load_columns(reader, panels) : load_rows(reader, panels);
-    const Grid& values = group[VALUES];
-    const int64_t step = group.is_interleaved() ? values.along : 8 * sizeof(Vector<Bits>);
-    Upcoming next_group(values.data, group.size * values.across, step);
-    for (int64_t panel = 0; panel < panels; ++panel) network_.sort(panel, next_group);
-    if (wanted_ > group.size && group[RESULTS].along == sizeof(Bits)) {
-      for (int64_t slice = 0; slice < group.size; ++slice) write_slice(reader, slice);
+    const Block& block = reader.block;
+    const int64_t panels = pieces(block.size, LANES);
+    block.is_interleaved() ? load_columns(reader, panels) : load_rows(reader, panels);
+    const Grid& values = block[VALUES];
+    const int64_t step = block.is_interleaved() ? values.along : 8 * sizeof(Vector<Bits>);
+    Upcoming next_block(values.data, block.size * values.across, step);
+    for (int64_t panel = 0; panel < panels; ++panel) network_.sort(panel, next_block);
+    if (wanted_ > block.size && block[RESULTS].along == sizeof(Bits)) {
+      for (int64_t slice = 0; slice < block.size; ++slice) write_slice(reader, slice);
     } else {
       for (int64_t column = 0; column < wanted_; ++column) write_column(reader, column);
     }
     if (!reader.order.is_float()) return;
-    read_row(group, group.length - 1);
-    const Grid flags = group[HAS_MISSING];
+    read_row(block, block.length - 1);
+    const Grid flags = block[HAS_MISSING];
     const Bits top = reader.order.top();
-    for (int64_t slice = 0, size = group.size; slice < size; ++slice) {
+    for (int64_t slice = 0, size = block.size; slice < size; ++slice) {
       *flags.at(slice, 0) = line_[slice] > top;
     }
   }
@@ -53,7 +53,7 @@ class ByNetwork {
   void load_columns(const Reader<Bits>& reader, int64_t panels) {
     Bits* first = network_.row(0, 0);
     const int64_t pitch = network_.pitch();
-    for (int64_t index = 0; index < reader.group.length; ++index, first += LANES) {
+    for (int64_t index = 0; index < reader.block.length; ++index, first += LANES) {
       reader.across(index, line_);
       for (int64_t panel = 0; panel < panels; ++panel) {
         Vector<Bits>::load(line_ + panel * LANES).store(first + panel * pitch);
@@ -62,7 +62,7 @@ class ByNetwork {
   }
 
   void load_rows(const Reader<Bits>& reader, int64_t panels) {
-    const int64_t length = reader.group.length;
+    const int64_t length = reader.block.length;
     Bits* keys = room_for(rows_, panels * LANES * length + PADDING);
     reader.stretches(0, length, keys, length);
     for (int64_t panel = 0; panel < panels; ++panel, keys += LANES * length) {
@@ -75,35 +75,35 @@ class ByNetwork {
     }
   }
 
-  void read_row(const Group& group, int64_t rank) {
-    for (int64_t panel = 0; panel * LANES < group.size; ++panel) {
+  void read_row(const Block& block, int64_t rank) {
+    for (int64_t panel = 0; panel * LANES < block.size; ++panel) {
       Vector<Bits>::load(network_.row(panel, rank)).store(line_ + panel * LANES);
     }
   }
 
   void write_slice(const Reader<Bits>& reader, int64_t slice) {
-    const Group group = reader.group;  // copies, which no write can change
+    const Block block = reader.block;  // copies, which no write can change
     const Order<Bits> order = reader.order;
     const Bits* keys = network_.row(slice / LANES, 0) + slice % LANES;
     for (int64_t column = 0, wanted = wanted_; column < wanted; ++column) {
-      const Bits key = keys[rank_at(group, slice, column) * LANES];
-      write(group[RESULTS].at(slice, column), order.bits(key));
+      const Bits key = keys[rank_at(block, slice, column) * LANES];
+      write(block[RESULTS].at(slice, column), order.bits(key));
     }
   }
 
   void write_column(const Reader<Bits>& reader, int64_t column) {
-    const Group& group = reader.group;
+    const Block& block = reader.block;
     const Order<Bits> order = reader.order;
-    const int64_t size = group.size;
-    if (group[RANKS].across == 0) {
-      read_row(group, rank_at(group, 0, column));
+    const int64_t size = block.size;
+    if (block[RANKS].across == 0) {
+      read_row(block, rank_at(block, 0, column));
     } else {
       for (int64_t slice = 0; slice < size; ++slice) {
-        line_[slice] = network_.row(slice / LANES, rank_at(group, slice, column))[slice % LANES];
+        line_[slice] = network_.row(slice / LANES, rank_at(block, slice, column))[slice % LANES];
       }
     }
     for (int64_t slice = 0; slice < size; ++slice) line_[slice] = order.bits(line_[slice]);
-    const Grid results = group[RESULTS];
+    const Grid results = block[RESULTS];
     if (results.across == sizeof(Bits)) {
       std::memcpy(results.at(0, column), line_, size * sizeof(Bits));
     } else {
@@ -123,7 +123,7 @@ class BySlice {
   using Key = Wide<Bits>;
 
  public:
-  static int64_t width(const Group& row) {
+  static int64_t width(const Block& row) {
     if (!row.is_interleaved()) return std::max<int64_t>(SHORTEST_SAMPLED / row.length, 1);
     return (row.length < SHORTEST_SAMPLED ? 4 : 1) * CACHE_LINE / sizeof(Bits);
   }
@@ -131,10 +131,10 @@ class BySlice {
   BySlice(int64_t wanted, const Team& team) : wanted_(wanted), team_(team) {}
 
   void operator()(const Reader<Bits>& reader) {
-    const Group& group = reader.group;
-    bool pays = group.length >= SHORTEST_SAMPLED;
-    for (int64_t slice = 0; pays && slice < group.size; ++slice) {
-      pays = brackets_pay<Bits>(runs(group, slice), group.length);
+    const Block& block = reader.block;
+    bool pays = block.length >= SHORTEST_SAMPLED;
+    for (int64_t slice = 0; pays && slice < block.size; ++slice) {
+      pays = brackets_pay<Bits>(runs(block, slice), block.length);
     }
     pays ? by_brackets(reader) : without_guessing(reader);
   }
@@ -142,11 +142,11 @@ class BySlice {
  private:
   void by_brackets(const Reader<Bits>& reader) {
     Buffer<Brackets<Key>> slices;
-    for (int64_t slice = 0; slice < reader.group.size; ++slice) {
-      slices.emplace_back(reader, slice, runs(reader.group, slice));
+    for (int64_t slice = 0; slice < reader.block.size; ++slice) {
+      slices.emplace_back(reader, slice, runs(reader.block, slice));
     }
     fill_brackets(reader, slices, team_);
-    for (int64_t slice = 0; slice < reader.group.size; ++slice) {
+    for (int64_t slice = 0; slice < reader.block.size; ++slice) {
       if (slices[slice].settle(quickselect_)) {
         write_results(reader, slice, slices[slice]);
       } else {
@@ -157,18 +157,18 @@ class BySlice {
   }
 
   void without_guessing(const Reader<Bits>& reader) {
-    const Group& group = reader.group;
-    if (!tally_suits<Bits>(group.length) && group.length <= LONGEST_COPIED) {
-      const int64_t fitting = COPY_BYTES / int64_t(sizeof(Key)) / group.length;
-      const int64_t step = group.is_interleaved() ? std::max<int64_t>(fitting, 1) : 1;
-      for (int64_t first = 0; first < group.size; first += step) by_copy(reader.part(first, step));
+    const Block& block = reader.block;
+    if (!tally_suits<Bits>(block.length) && block.length <= LONGEST_COPIED) {
+      const int64_t fitting = COPY_BYTES / int64_t(sizeof(Key)) / block.length;
+      const int64_t step = block.is_interleaved() ? std::max<int64_t>(fitting, 1) : 1;
+      for (int64_t first = 0; first < block.size; first += step) by_copy(reader.part(first, step));
       return;
     }
-    for (int64_t slice = 0; slice < group.size; ++slice) {
+    for (int64_t slice = 0; slice < block.size; ++slice) {
       if constexpr (sizeof(Bits) <= 2) {
         write_results(reader, slice, Tally<Bits>(reader.part(slice, 1), team_));
       } else {
-        write_results(reader, slice, Bins<Bits>(reader.part(slice, 1), runs(group, slice), team_));
+        write_results(reader, slice, Bins<Bits>(reader.part(slice, 1), runs(block, slice), team_));
       }
     }
   }
@@ -180,31 +180,31 @@ class BySlice {
   };
 
   void by_copy(const Reader<Bits>& reader) {
-    const Group& group = reader.group;
-    const int64_t pitch = (pieces(group.length + PADDING, 16) | 1) * 16;  // an odd number of lines
-    Key* keys = room_for(copy_, group.size * pitch);
-    reader.stretches(0, group.length, keys, pitch);
-    for (int64_t slice = 0; slice < group.size; ++slice, keys += pitch) {
-      const InPlace found{keys, reader.any_missing(keys, group.length)};
-      quickselect_.put_in_place(keys, group.length, runs(group, slice));
+    const Block& block = reader.block;
+    const int64_t pitch = (pieces(block.length + PADDING, 16) | 1) * 16;  // an odd number of lines
+    Key* keys = room_for(copy_, block.size * pitch);
+    reader.stretches(0, block.length, keys, pitch);
+    for (int64_t slice = 0; slice < block.size; ++slice, keys += pitch) {
+      const InPlace found{keys, reader.any_missing(keys, block.length)};
+      quickselect_.put_in_place(keys, block.length, runs(block, slice));
       write_results(reader, slice, found);
     }
   }
 
-  const Runs& runs(const Group& group, int64_t slice) {
-    const char* source = group[RANKS].at(slice, 0);
-    if (std::exchange(source_of_runs_, source) != source) find_runs(group, slice, wanted_, runs_);
+  const Runs& runs(const Block& block, int64_t slice) {
+    const char* source = block[RANKS].at(slice, 0);
+    if (std::exchange(source_of_runs_, source) != source) find_runs(block, slice, wanted_, runs_);
     return runs_;
   }
 
   template <class Found>
   void write_results(const Reader<Bits>& reader, int64_t slice, const Found& found) const {
-    const Group& group = reader.group;
+    const Block& block = reader.block;
     for (int64_t column = 0; column < wanted_; ++column) {
-      const Key key = found.at(rank_at(group, slice, column));
-      write(group[RESULTS].at(slice, column), reader.order.bits(Bits(key)));
+      const Key key = found.at(rank_at(block, slice, column));
+      write(block[RESULTS].at(slice, column), reader.order.bits(Bits(key)));
     }
-    if (reader.order.is_float()) *group[HAS_MISSING].at(slice, 0) = found.has_missing;
+    if (reader.order.is_float()) *block[HAS_MISSING].at(slice, 0) = found.has_missing;
   }
 
   const int64_t wanted_;
@@ -215,19 +215,19 @@ class BySlice {
   const char* source_of_runs_ = nullptr;  // slices often share their ranks
 };
 
-// Each thread makes a worker, and hands it groups of `width` slices.
+// Each thread makes a worker, and hands it blocks of `width` slices.
 template <class Bits, class MakeWorker>
-void for_each_group(Order<Bits> order, const Batch& batch, int64_t width, const Team& team,
+void for_each_block(Order<Bits> order, const Batch& batch, int64_t width, const Team& team,
                     MakeWorker make_worker) {
-  const int64_t groups = batch.groups(width);
+  const int64_t blocks = batch.blocks(width);
   const int64_t values = std::min(width, batch.first_row().size) * batch.first_row().length;
   const int64_t per_task = std::max<int64_t>(SPAN / 2 / values, 1);
-  team.share(pieces(groups, per_task), [&](Team::Tasks& tasks) {
+  team.share(pieces(blocks, per_task), [&](Team::Tasks& tasks) {
     auto worker = make_worker();
     for (int64_t task; tasks.next(task);) {
-      const int64_t stop = std::min((task + 1) * per_task, groups);
+      const int64_t stop = std::min((task + 1) * per_task, blocks);
       for (int64_t number = task * per_task; number < stop; ++number) {
-        worker(Reader<Bits>(order, batch.group(number, width)));
+        worker(Reader<Bits>(order, batch.block(number, width)));
       }
     }
   });
@@ -235,16 +235,16 @@ void for_each_group(Order<Bits> order, const Batch& batch, int64_t width, const 
 
 template <class Bits>
 void select(Order<Bits> order, const Batch& batch, int64_t wanted, const Team& team) {
-  const Group& row = batch.first_row();
+  const Block& row = batch.first_row();
   if (network_pays<Bits>(row.length, row.size, wanted, row.is_interleaved())) {
-    return for_each_group(order, batch, ByNetwork<Bits>::width(row), team,
+    return for_each_block(order, batch, ByNetwork<Bits>::width(row), team,
                           [&] { return ByNetwork<Bits>(row, wanted); });
   }
   int64_t width = BySlice<Bits>::width(row);
   const bool shares_slices =
-      row.length > LONGEST_COPIED && batch.groups(width) < 4 * team.threads();
-  while (!shares_slices && width > 1 && batch.groups(width) < team.threads()) width /= 2;
-  for_each_group(order, batch, width, shares_slices ? team.alone() : team,
+      row.length > LONGEST_COPIED && batch.blocks(width) < 4 * team.threads();
+  while (!shares_slices && width > 1 && batch.blocks(width) < team.threads()) width /= 2;
+  for_each_block(order, batch, width, shares_slices ? team.alone() : team,
                  [&] { return BySlice<Bits>(wanted, shares_slices ? team : team.alone()); });
 }
 

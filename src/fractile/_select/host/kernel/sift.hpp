@@ -10,7 +10,7 @@ struct Sifted {
   int64_t below, inside;
 };
 
-// Of up to `2 * BLOCK` keys, copies those inside the range to `kept`, which has room for all and
+// Of up to `2 * STRETCH` keys, copies those inside the range to `kept`, which has room for all and
 // may be `keys`. Few are inside as a rule, so only the pairs of vectors that have any are shuffled.
 template <class Given, class Key>
 FRACTILE_FLAT Sifted sift(const Given* keys, int64_t count, Range<Key> range, Key* kept,

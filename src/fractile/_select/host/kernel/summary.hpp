@@ -8,16 +8,16 @@
 
 namespace fractile {
 
-// Calls `work(reader, team)` for groups of slices. Threads share the groups, or else each group.
+// Calls `work(reader, team)` for blocks of slices. Threads share the blocks, or else each block.
 template <class Bits, class Work>
-void share_groups(Order<Bits> order, const Batch& batch, int64_t most_abreast, const Team& team,
+void share_blocks(Order<Bits> order, const Batch& batch, int64_t most_abreast, const Team& team,
                   Work work) {
   const int64_t width = batch.first_row().is_interleaved() ? most_abreast : 1;
-  const int64_t groups = batch.groups(width);
-  const bool are_many = groups >= 4 * team.threads();
-  (are_many ? team : team.alone()).share(groups, [&](Team::Tasks& tasks) {
+  const int64_t blocks = batch.blocks(width);
+  const bool are_many = blocks >= 4 * team.threads();
+  (are_many ? team : team.alone()).share(blocks, [&](Team::Tasks& tasks) {
     for (int64_t number; tasks.next(number);) {
-      work(Reader(order, batch.group(number, width)), are_many ? team.alone() : team);
+      work(Reader(order, batch.block(number, width)), are_many ? team.alone() : team);
     }
   });
 }
@@ -51,21 +51,21 @@ Seen<Bits> widened(Seen<Bits> seen, const Bits* keys, int64_t count, Bits top) {
 template <class Bits>
 void find_extremes(const Reader<Bits>& reader, const Team& team) {
   const Order<Bits> order = reader.order;
-  const Group& group = reader.group;
+  const Block& block = reader.block;
   std::mutex mutex;
   team.share(reader.spans(), [&](Team::Tasks& tasks) {
     const Bits bottom = smallest<Bits>, top = order.top();  // the two infinities
-    Buffer<Seen<Bits>> all(group.size, {top, bottom, bottom});
+    Buffer<Seen<Bits>> all(block.size, {top, bottom, bottom});
     reader.scan(tasks, [&](int64_t slice, int64_t start, const Bits* keys, int64_t count) {
       if (slice == 0) reader.after(start).fetch_next(count * sizeof(Bits));
       all[slice] = widened(all[slice], keys, count, top);
     });
     const std::lock_guard lock(mutex);
-    for (int64_t slice = 0; slice < group.size; ++slice) {
-      char *low = group[RESULTS].at(slice, 0), *high = group[RESULTS].at(slice, 1);
+    for (int64_t slice = 0; slice < block.size; ++slice) {
+      char *low = block[RESULTS].at(slice, 0), *high = block[RESULTS].at(slice, 1);
       write(low, order.bits(std::min(order.key(read<Bits>(low)), all[slice].low)));
       write(high, order.bits(std::max(order.key(read<Bits>(high)), all[slice].high)));
-      *group[HAS_MISSING].at(slice, 0) |= all[slice].largest_key > top;
+      *block[HAS_MISSING].at(slice, 0) |= all[slice].largest_key > top;
     }
   });
 }
@@ -100,29 +100,29 @@ void find_slots(Order<Bits> order, const Grid& grids, int64_t slice, int64_t bin
 // Long slices are counted in integers first, and short ones straight into their pairs.
 template <class Bits>
 void count_in_bins(const Reader<Bits>& reader, int64_t bins, const Team& team) {
-  const Group& group = reader.group;
+  const Block& block = reader.block;
   const int64_t missing = bins + 2, pitch = missing + 1;
-  const bool is_long = group.length >= bins;
+  const bool is_long = block.length >= bins;
   std::mutex mutex;
   (is_long ? team : team.alone()).share(reader.spans(), [&](Team::Tasks& tasks) {
-    Buffer<uint32_t> counts(is_long ? group.size * pitch : 0, 0);
+    Buffer<uint32_t> counts(is_long ? block.size * pitch : 0, 0);
     int64_t counted = 0;
     const auto hand_in = [&] {
       const std::lock_guard lock(mutex);
-      for (int64_t slice = 0; slice < group.size; ++slice) {
+      for (int64_t slice = 0; slice < block.size; ++slice) {
         for (int64_t slot = 0; slot < missing; ++slot) {
           const uint32_t found = counts[slice * pitch + slot];
-          if (found) add_to_pair(group[RESULTS].at(slice, slot), found);
+          if (found) add_to_pair(block[RESULTS].at(slice, slot), found);
         }
       }
       std::fill(counts.begin(), counts.end(), 0), counted = 0;
     };
     reader.scan(tasks, [&](int64_t slice, int64_t start, const Bits* keys, int64_t count) {
-      uint32_t slots[BLOCK];
-      find_slots(reader.order, group[RANKS], slice, bins, keys, count, slots);
+      uint32_t slots[STRETCH];
+      find_slots(reader.order, block[RANKS], slice, bins, keys, count, slots);
       if (!is_long) {
         for (int64_t i = 0; i < count; ++i) {
-          if (slots[i] != missing) add_to_pair(group[RESULTS].at(slice, slots[i]), 1);
+          if (slots[i] != missing) add_to_pair(block[RESULTS].at(slice, slots[i]), 1);
         }
         return;
       }

@@ -28,7 +28,7 @@ void count_digits(const Reader<Bits>& reader, DigitOf digit_of, int64_t* totals,
       counted = 0;
     };
     reader.scan(tasks, [&](int64_t, int64_t start, const Wide<Bits>* keys, int64_t count) {
-      uint32_t digits[BLOCK], *all = counts.data();
+      uint32_t digits[STRETCH], *all = counts.data();
       for (int64_t i = 0; i < count; ++i) digits[i] = digit_of(keys[i]);
       while_fetching<Wide<Bits>>(reader.after(start), count, [&](int64_t i) { ++all[digits[i]]; });
       if ((counted += count) > 1 << 28) hand_in();
@@ -56,7 +56,7 @@ class Tally {
     const auto digit_of = [](Wide<Bits> key) { return uint32_t(key + DIGITS<Bits> / 2); };
     count_digits(reader, digit_of, ends_.data(), DIGITS<Bits>, team);
     std::partial_sum(ends_.begin(), ends_.end(), ends_.begin());
-    has_missing = at(reader.group.length - 1) > reader.order.top();
+    has_missing = at(reader.block.length - 1) > reader.order.top();
   }
 
   Wide<Bits> at(int64_t rank) const {

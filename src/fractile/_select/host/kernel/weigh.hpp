@@ -145,7 +145,7 @@ class Weighing {
     int64_t count = 0;
     team.alone().share(reader_.spans(), [&](Team::Tasks& tasks) {
       reader_.scan(tasks, [&](int64_t, int64_t start, const Key* keys, int64_t size) {
-        uint32_t bins[BLOCK], tied[BLOCK];
+        uint32_t bins[STRETCH], tied[STRETCH];
         binning_.find(keys, size, bins, reader_.after(start));
         int64_t ties = 0;
         for (int64_t i = 0; i < size; ++i) tied[ties] = uint32_t(i), ties += is_cut[bins[i]];
@@ -181,13 +181,13 @@ class Weighing {
     team.share(reader_.spans(), [&](Team::Tasks& tasks) {
       Buffer<Total> totals(totals_.size(), Total{});
       reader_.scan(tasks, [&](int64_t, int64_t start, const Key* keys, int64_t size) {
-        uint32_t bins[BLOCK];
+        uint32_t bins[STRETCH];
         binning_.find(keys, size, bins, reader_.after(start));
-        Number given[BLOCK];
+        Number given[STRETCH];
         const int64_t step = weights_.stride;
         const char* first = weights_.data + start * step;
         for (int64_t i = 0; i < size; ++i) given[i] = read<Number>(first + i * step);
-        uint64_t wholes[BLOCK], ticks[BLOCK];
+        uint64_t wholes[STRETCH], ticks[STRETCH];
         for (int64_t i = 0; i < size; ++i) {
           const Weight weight = Weight::of(given[i]);
           wholes[i] = weight.whole, ticks[i] = weight.ticks;

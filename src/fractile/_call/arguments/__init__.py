@@ -1,0 +1,1 @@
+"""One file for each kind of argument: its checks, and its way into the core."""

@@ -1,1 +1,0 @@
-"""Calls on slices that lie in pieces, one on each rank. Start at `run.across_ranks`."""

@@ -1,0 +1,1 @@
+"""The selectors that run under `jax.jit`."""
