@@ -56,9 +56,30 @@ def test_script(script, tmp_path):
     subprocess.run([sys.executable, script], cwd=tmp_path, env=environment, check=True)
 
 
+def test_the_function_and_the_selector_in_the_guide_work(tmp_path):
+    (_, function), (_, selector), _ = blocks(ROOT / "docs" / "contributing.md")
+    (tmp_path / "guide.py").write_text(function + selector)
+    script = """
+import dask.array as da, jax, numpy as np, torch, xarray as xr
+import fractile, guide
+from fractile._select import selectors
+x, weights = np.random.default_rng(0).normal(size=(40, 3)), np.arange(40)[:, None] % 3
+expected = np.quantile(x.repeat(weights[:, 0], 0), [0.25, 0.75], 0).mean(0)
+call = lambda array, axis=0: guide.midhinge(array, axis=axis, weights=weights)
+labelled = call(xr.DataArray(x, dims=("time", "place")), "time")
+for found in (call(torch.tensor(x)), call(da.from_array(x, 7)), jax.jit(call)(x), labelled):
+    np.testing.assert_allclose(found, expected, atol=1e-6)
+selectors.SELECTORS = {"minima": guide.offer, **selectors.SELECTORS}
+np.sort = torch.sort = fractile._libraries.numpy.HOST.sort = None
+x[0] = np.nan
+assert (fractile.quantile(x, 0, nan_policy="omit") == np.nanmin(x, 0)).all()
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
 def test_the_adapter_in_the_guide_conforms(tmp_path):
     page = ROOT / "docs" / "contributing.md"
-    ((_, adapter),) = blocks(page)
+    _, adapter = blocks(page)[2]
     row = re.search(r'`(\("array_api_strict.*\))`', page.read_text())[1].replace("MODULE", "guide")
     (tmp_path / "guide.py").write_text(adapter)
     script = f"""

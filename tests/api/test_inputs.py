@@ -255,3 +255,14 @@ def test_xarray_weights_are_matched_by_name():
 def test_a_slice_of_nothing_but_nan_is_not_empty(function, weights):
     x = np.ma.array([[np.nan, 1]], mask=[[False, True]])
     assert np.isnan(function(x, 0.1, axis=1, weights=weights).filled(0)).all()
+
+
+def test_every_public_module_is_reachable_after_a_plain_import():
+    names = "mstats.mjci compat.numpy.median compat.torch.quantile stream.Summary distributed.merge"
+    script = f"""
+import operator, sys, fractile
+assert not {{"fractile.mstats", "fractile.compat", "torch", "jax", "dask"}} & set(sys.modules)
+assert all(map(callable, operator.attrgetter(*{names.split()})(fractile)))
+assert not hasattr(fractile.compat, "jax")
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
