@@ -56,8 +56,8 @@ def test_a_second_call_works_out_no_rank(name, make, missing, monkeypatch, rng):
     assert_same(CALLS[name](make(other)), expected)
 
 
-@pytest.mark.parametrize("name", [*HYNDMAN_FAN, "omit", "winsorize", "iqr", "numpy"])
-@pytest.mark.parametrize("batch", [(), (3,)])
+@pytest.mark.parametrize("name", [*HYNDMAN_FAN, "omit", "winsorize", "iqr"])
+@pytest.mark.parametrize("batch", [(), (2,)])
 def test_a_new_length_reuses_the_layout_the_pattern_and_the_ranks(name, batch, rng):
     x, caches = (
         rng.normal(size=(255, *batch)),

@@ -223,3 +223,9 @@ def test_float32_bounds_hold_a_result_far_below_its_neighbour(p):
     summary = stream.Summary().update(np.array([0, 1], "f4"), [1e-14, 10])
     low, high = summary.bounds(p, method="harrell-davis")
     assert low <= mpmath.betainc(11 * p, 11 * (1 - p), 1e-15, 1, regularized=True) <= high
+
+
+def test_few_weighted_zeros_keep_their_signs():
+    keywords = {"weights": [1, 1], "method": "averaged_inverted_cdf"}
+    assert np.signbit(fractile.quantile([-0.0, -0.0], 1.0, **keywords))
+    assert np.signbit(fractile.median([1, 1, 0.0, -0.0], weights=[1] * 4, method="inverted_cdf"))

@@ -123,7 +123,9 @@ def test_missing_values(function):
 @pytest.mark.parametrize("policy", ["propagate", "omit", "raise"])
 def test_infinities(function, policy):
     assert function([1, 2, 3, 4, np.inf], nan_policy=policy) == (2 if function is iqr else 1)
-    assert np.isnan(function([1, np.inf, np.inf, np.inf, np.inf], nan_policy=policy))
+    x = np.array([1, np.inf, np.inf, np.inf, np.inf])
+    assert np.isnan(function(x, nan_policy=policy))
+    assert np.isnan(function(da.from_array(x, 2), nan_policy=policy).compute(scheduler="sync"))
 
 
 @both
@@ -137,7 +139,21 @@ def test_dates_give_a_duration_and_temperatures_a_difference(function):
 
 
 @both
-@pytest.mark.parametrize("scale", [0, -1.0, np.inf, np.nan, "gauss", None, [1, 2]])
+def test_a_spread_in_dbm_is_refused(function):
+    with pytest.raises(TypeError, match="no unit for a spread"):
+        function(pint.get_application_registry().Quantity(np.arange(4.0), "dBm"))
+
+
+def test_a_scale_overflows_nothing():
+    assert iqr([-1e308, -1e308, 1e308, 1e308], scale=4) == 5e307
+    assert iqr(np.float32([0, 2.0**100]), scale=2.0**130) == 2.0**-31
+    assert median_abs_deviation(np.float32([1, 1, 1]), scale=1e-50) == 0
+
+
+@both
+@pytest.mark.parametrize(
+    "scale", [torch.ones((), requires_grad=True), 0, -1.0, np.inf, np.nan, "gauss", None, [1, 2]]
+)
 def test_a_bad_scale_is_refused(function, scale):
     with pytest.raises(ValueError, match="`scale`"):
         function([1, 2], scale=scale)

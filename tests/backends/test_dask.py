@@ -235,3 +235,13 @@ def test_an_array_of_the_query_planner_is_refused_clearly():
         [sys.executable, "-c", program], env=setting, capture_output=True, text=True
     )
     assert "turn that setting off" in ran.stderr
+
+
+@pytest.mark.parametrize("dtype", [bool, int])
+@pytest.mark.parametrize("chunks", [2, -1])
+def test_masks_stay_when_arrays_are_broadcast(dtype, chunks):
+    x, ones = np.ma.array([1.0, 2, 100, 4], mask=[0, 0, 1, 0]), np.ones((2, 4), dtype)
+    assert_same(lazily(fractile.median, x, chunks=chunks, weights=ones, axis=-1), [2, 2])
+    weights = np.ma.array(ones[0], mask=x.mask)
+    rows = np.stack([x.data, x.data])
+    assert_same(lazily(fractile.median, rows, chunks=chunks, weights=weights, axis=-1), [2, 2])

@@ -150,3 +150,24 @@ def test_what_cannot_be_read():
     ]:
         with pytest.raises(TypeError, match=message):
             fractile.median(x)
+
+
+@pytest.mark.parametrize("byte", [2, 255])
+@pytest.mark.parametrize("copies", [1, 200])
+def test_any_byte_but_zero_is_true_in_boolean_weights(byte, copies):
+    x = np.tile([[3.0, 1, 7, 8, 5], [6, 2, 14, 16, 10]], (copies, 1))
+    mask = np.uint8([byte, byte, 0, 0, byte]).view(bool)
+    assert fractile.median(x, axis=1, weights=mask).tolist() == [3, 6] * copies
+
+
+@pytest.mark.filterwarnings("ignore:The PyTorch API of MaskedTensors")
+def test_weights_may_add_an_axis_to_a_masked_tensor():
+    values = torch.tensor([3.0, 1, 7, 8, 5])
+    x = torch.masked.masked_tensor(values, values > 2)
+    found = fractile.winsorize(x, 0.3, weights=np.ones((2, 5), bool), axis=-1)
+    assert found.to_tensor(0).tolist() == [[5, 0, 7, 7, 5]] * 2
+
+
+def test_boolean_weights_mask_no_result_of_winsorize():
+    x = np.ma.array([1, 2, 3, 50, 99], mask=[0, 0, 0, 0, 1])
+    assert fractile.winsorize(x, 0, weights=x.data < 9).tolist() == [1, 2, 3, 3, None]

@@ -11,7 +11,7 @@ from fractile._core.estimators import runs, trimming
 from fractile._core.ranks import plain_sums
 from fractile._select.host import costs, locate, partition, rows, tiny, weighted
 from fractile._select.host import slices as host_slices
-from tests.differential.draws import TAKE_WEIGHTS, draws
+from tests.differential.draws import PROBABILITIES, TAKE_WEIGHTS, draws
 from tests.differential.judge import Reach, assert_equal, sorted_result, without_numpy_warnings
 from tests.kernel.builds import BUILDS, using
 
@@ -97,19 +97,26 @@ def test_every_strategy_with_and_without_the_kernel():
     assert reach.missed() == []
 
 
-def test_few_values():
+@pytest.mark.filterwarnings("ignore:`weights` total")  # of slices with one value
+def test_few_values(monkeypatch):
     """One slice, the tiny selector with and without a gradient, and plain sums of weights."""
     shapes = [(1,), (10,), (10,), (100,), (100,), (3, 20)]
+    force(monkeypatch, {})
     with Reach(one_slice, plain_sums, tiny) as reach:
         for draw in draws(0, 500, shapes):
             check_numpy(draw, threads=1)
             check_numpy(draw._replace(p=draw.p[:1], function="median", weights=None), threads=1)
         for draw in draws(1, 200, shapes, dtypes=TORCH_DTYPES):
             check_torch(draw)
+        for draw in draws(3, 6, [(100,)], ["quantile"], ["f4"], "none"):  # with every rank
+            smooth = draw._replace(method="harrell-davis", p=PROBABILITIES[-1])
+            check_numpy(smooth, threads=1)
+            check_torch(smooth)
         for number, draw in enumerate(draws(2, 600, shapes, ["quantile"], ["f4", "i4"])):
             method = ("inverted_cdf", "averaged_inverted_cdf")[number % 2]
             p = [draw.p, [0.07], [0.3], np.float32([0.1, 0.5])][number // 2 % 4]
             check_numpy(draw._replace(method=method, p=p), threads=1)
+    _cached_plan.cache_clear()
     assert reach.missed() == []
 
 

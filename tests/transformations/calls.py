@@ -61,7 +61,7 @@ ROW_CALLS = {
     "all axes": lambda x: fractile.quantile(x, [0.2, 0.7], axis=(0, 1)),
     "shared weights": lambda x: fractile.median(x, axis=1, weights=abs(x[0]) + 2),
     "iqr": lambda x: fractile.iqr(x, axis=1, scale="normal", nan_policy="omit"),
-    "median_abs_deviation": lambda x: fractile.median_abs_deviation(x, axis=1, weights=x > -1),
+    "median_abs_deviation": lambda x: fractile.median_abs_deviation(x, axis=1, weights=x == x),
     "rankdata": lambda x: mstats.rankdata(x, axis=1),
     "mjci": lambda x: mstats.mjci(x, axis=1),
     "trimmed_var": lambda x: mstats.trimmed_var(x, axis=1),

@@ -4,7 +4,7 @@ from typing import Any, Unpack, overload
 
 from .._call import Estimator, Request, Terms, compute, entry_point
 from .._call.arguments.keywords import checked_scale
-from .._core.estimators.interpolation import integer_difference
+from .._core.estimators.interpolation import integer_difference, scaled_down
 from .._core.estimators.quantile import quantile_recipe
 from .._core.layout import as_axes
 from .._core.problem import Fetched, Result, finish
@@ -80,7 +80,10 @@ def _between_quartiles(fetched: Fetched, scale: float) -> Result:
         origin = ns.sortable(values[0][..., :1])
         values = [integer_difference(ns, ns.sortable(each), origin) for each in values]
     quartiles = ns.to_device(fetched.recipe.combine(*values), fetched.problem.dtype)
-    return finish(fetched, (quartiles[..., 1:] - quartiles[..., :1]) / scale, fetched.empty)
+    if scale > 1:  # the result may fit where the difference does not
+        quartiles, scale = quartiles * 0.5, scale * 0.5
+    spread = scaled_down(ns, quartiles[..., 1:] - quartiles[..., :1], scale)
+    return finish(fetched, spread, fetched.empty)
 
 
 _IQR = Estimator(quantile_recipe, _between_quartiles, "shares", near_p=True, in_chunks="quantiles")

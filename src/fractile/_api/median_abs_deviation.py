@@ -8,10 +8,11 @@ from .._call.arguments.dtypes import arithmetic_dtype, float_dtype
 from .._call.arguments.keywords import checked_scale
 from .._containers.operand import Operand
 from .._containers.unwrap import unwrap, with_array
-from .._core.estimators.interpolation import integer_offsets
+from .._core.estimators.interpolation import integer_offsets, scaled_down
+from .._core.estimators.quantile import combine_quantiles
 from .._core.layout import as_axes
 from .._core.namespace import Array
-from .._core.problem import Fetched, Result, finish
+from .._core.problem import Fetched, Result
 from .._libraries.numpy_types import Float64, FloatT, Integers, NDArray
 from .types import (
     ArrayT,
@@ -95,15 +96,21 @@ def _distances(data: Operand, weights: object, request: Request) -> Array:
     else:  # as floats, large integers would lose their gaps
         picking = request._replace(method="inverted_cdf", dtype=dtype)
         values = integer_offsets(ns, data.array, compute(QUANTILE, data, 0.5, weights, picking))
-    centre = compute(QUANTILE, with_array(data, values, "x"), 0.5, weights, request)
-    gaps = values - (centre + (centre - centre))  # all are NaN if the median is infinite
+    gaps = values - compute(_CENTRE, with_array(data, values, "x"), 0.5, weights, request)
     # Libraries disagree on the gradient of `abs` at zero.
     return xp.where(gaps < 0, -gaps, gaps) if ns.tracks(gaps) else xp.abs(gaps)
 
 
-def _scaled(fetched: Fetched, scale: float) -> Result:
-    ns, median = fetched.problem.value_ns, fetched.recipe.combine(*fetched.values)
-    return finish(fetched, ns.to_device(median, fetched.problem.dtype) / scale, fetched.empty)
+def _finite_median(fetched: Fetched) -> Result:
+    """No distance from an infinity means anything."""
+    xp, (median, empty) = fetched.problem.value_ns.xp, combine_quantiles(fetched)
+    return xp.where(xp.isinf(median), xp.nan, median), empty
 
 
-_SCALED_MEDIAN = QUANTILE._replace(combine=_scaled)
+def _scaled_median(fetched: Fetched, scale: float) -> Result:
+    median, empty = combine_quantiles(fetched)
+    return scaled_down(fetched.problem.value_ns, median, scale), empty
+
+
+_CENTRE = QUANTILE._replace(combine=_finite_median)
+_SCALED_MEDIAN = QUANTILE._replace(combine=_scaled_median)

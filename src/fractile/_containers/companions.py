@@ -84,8 +84,10 @@ def with_mask_or_weights(
     ours, theirs = (library.planning_shape(each.array.shape, ()) for each in (data, weights))
     shape = with_weights(ours, theirs, names)
     if len(shape) > len(ours) or sum(map(is_one, shape)) < sum(map(is_one, ours)):
-        array = library.xp.broadcast_to(aligned(array, weights.array)[0], shape)
+        array = library.broadcast_to(aligned(array, weights.array)[0], shape)
         data = replace(data, array=array, host=library.to_host(array))
+    if weights.host is not None and weights.host.view(np.uint8).max(initial=0) > 1:
+        weights = unwrap(weights.host.view(np.uint8) != 0, "weights", True)  # bytes get added up
     data = data.keep_only(weights.array)
     is_readable = weights.host is not None or library.to_host(data.present) is not None
     return data if is_readable else replace(data, host=None), None

@@ -59,7 +59,8 @@ def like(tensor: Array, result: Array, present: Array | None) -> Array:
     if hasattr(tensor, "get_mask"):
         with warnings.catch_warnings():  # that they are a prototype, which their user has seen
             warnings.simplefilter("ignore", UserWarning)
-            return torch.masked.as_masked_tensor(result, tensor.get_mask().to_dense())
+            mask = tensor.get_mask().to_dense().expand(result.shape)  # weights may add axes
+            return torch.masked.as_masked_tensor(result, mask)
     if not tensor.is_nested:
         return result
     offsets, rows = tensor.offsets(), result.flatten(0, 1)

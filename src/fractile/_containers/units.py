@@ -59,6 +59,11 @@ class Unit(Scale):
         unit = self._unit
         if gives in ("spreads", "variances"):  # of temperatures or magnitudes, it is another
             one = self._quantity(np.ones(()), unit)
+            if getattr(one - one, "magnitude", 0):
+                raise ArgumentTypeError(
+                    f"pint has no unit for a spread of {self.description}; convert them to a "
+                    "linear unit, or pass their magnitudes."
+                )
             unit = _unit_of(one - one) ** (2 if gives == "variances" else 1)
         if has_mask(result) and not is_masked:  # as those of `mstats` are
             values, mask = np.ma.getdata(result), np.ma.getmaskarray(result)

@@ -68,6 +68,10 @@ class Adapter(Namespace):
             return "int"
         return "bool" if self.xp.isdtype(dtype, "bool") else None
 
+    def broadcast_to(self, array: Array, shape: Shape) -> Array:
+        """With all that the array knows of its values."""
+        return self.xp.broadcast_to(array, shape)
+
     def planning_shape(self, shape: Shape, axis: Axis) -> Shape:
         """With a stand-in for lengths along `axis` that are unknown until the data is computed."""
         return tuple(shape)

@@ -2,6 +2,7 @@
 
 import math
 
+import dask.array as da
 import numpy as np
 from array_api_compat.dask import array as xp
 
@@ -9,6 +10,14 @@ from .._core.layout import Axis, Shape, as_axes
 from .._core.namespace import Array, DType
 from .adapter import Adapter
 from .numpy import HOST
+
+
+def broadcast_to(array: Array, shape: Shape, chunks: object = None) -> Array:
+    """Dask's own drops the masks of masked chunks."""
+    if not np.ma.isMaskedArray(array._meta):
+        return da.broadcast_to(array, shape, chunks)
+    parts = da.ma.getdata(array), da.ma.getmaskarray(array)
+    return da.ma.masked_array(*(da.broadcast_to(each, shape, chunks) for each in parts))
 
 
 class DaskAdapter(Adapter):
@@ -23,6 +32,8 @@ class DaskAdapter(Adapter):
                 "reshaped or read in several passes; turn that setting off before importing Dask."
             )
         return cls.shared(xp, "cpu", HOST.real, HOST.index, False, HOST.real)
+
+    broadcast_to = staticmethod(broadcast_to)
 
     def planning_shape(self, shape: Shape, axis: Axis) -> Shape:
         unknown = [i for i, length in enumerate(shape) if math.isnan(length)]

@@ -63,6 +63,8 @@ def checked_scale(scale: object, of_normal: float) -> float:
     """What a spread is divided by. `of_normal` is that spread of the standard normal."""
     if isinstance(scale, str) and scale.lower() == "normal":
         return of_normal
+    if getattr(scale, "requires_grad", False):
+        raise ValueError("`scale` gets no gradient; divide the result by it instead.")
     number = math.nan if isinstance(scale, str | None) else python_number(scale, "scale")
     if not 0 < number < math.inf:
         raise ValueError(f'`scale` is {scale!r}; pass a positive number, or "normal".')

@@ -26,7 +26,7 @@ def offer(plan: Plan) -> Route | None:
         return None
     if plan.estimator.combine is not combine_quantiles or problem.result_dtype not in _FLOATS:
         return None
-    if not (needs.accelerate and is_tiny(needs)):
+    if not (needs.accelerate and needs.library.kind(needs.dtype) == "float" and is_tiny(needs)):
         return None
     ranks, combine = plan.recipe(shape[0], plan.p)
     if not ranks:

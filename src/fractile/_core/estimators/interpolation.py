@@ -11,6 +11,11 @@ def half_difference(ns: Namespace, end: Array, start: Array) -> Array:
     return ns.to_device(end, dtype) * 0.5 - ns.to_device(start, dtype) * 0.5
 
 
+def scaled_down(ns: Namespace, spread: Array, scale: float) -> Array:
+    """In the widest float, since the spread's own may not hold the `scale`."""
+    return spread if scale == 1 else ns.to_device(spread, widest_float(ns, spread.dtype)) / scale
+
+
 def interpolate_integers(
     ns: Namespace, start: Array, end: Array, fraction: Array | float, extra: Array | None = None
 ) -> Array:

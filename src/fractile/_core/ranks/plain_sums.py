@@ -42,4 +42,5 @@ def _of_whole_weights(
     reached = searchsorted(ns, sums, targets, "left")
     if not averaged:
         return (reached,)
-    return reached, searchsorted(ns, sums, ns.clip(targets, None, total - 1), "right")
+    passed = searchsorted(ns, sums, ns.clip(targets, None, total - 1), "right")
+    return (reached,) if ns.never(reached != passed) else (reached, passed)

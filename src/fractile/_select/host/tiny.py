@@ -72,8 +72,12 @@ class _Complete:
     def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
         if not HOST.always(weights):
             return SortedSlices(self._problem, self._values, None).order(weights, wanted)
-        ordered = HOST.gather(weights, self._values.argsort(kind="stable"))
-        return ordered, lambda ranks: self._ordered if ranks is None else self.take(ranks)[0]
+        order = self._values.argsort(kind="stable")
+        self._ordered = HOST.gather(self._values, order)  # in which zeros keep their signs
+        return HOST.gather(weights, order), self._take_any
+
+    def _take_any(self, ranks: Array | None) -> Array:
+        return self._ordered if ranks is None else self.take(ranks)[0]
 
 
 def _tracked_slices(ns: Adapter, problem: Problem, array: Array, present: Array | None) -> Slices:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._core.layout import Layout
 from ...._core.namespace import Array
-from ...._libraries.dask import unknown_sizes
+from ...._libraries.dask import broadcast_to, unknown_sizes
 from ...._libraries.numpy import working_dtype
 from ..narrowing import Digit, narrow
 from ..tallies import digits_of
@@ -108,7 +108,7 @@ def _broadcast(array: Array, layout: Layout) -> Array:
     array = da.asanyarray(array)
     array = array[(None,) * (len(layout.shape) - array.ndim)]
     if not math.isnan(array.size) and array.shape != layout.shape:
-        array = da.broadcast_to(array, layout.shape)
+        array = broadcast_to(array, layout.shape)
     return array
 
 
@@ -119,7 +119,7 @@ def _in_chunks_of(x: Array, array: Array) -> Array:
     if math.isnan(x.size * array.size) or array.shape == x.shape:
         return array
     own = tuple(chunks if n != 1 else 1 for n, chunks in zip(array.shape, x.chunks, strict=True))
-    return da.broadcast_to(array.rechunk(own), x.shape, chunks=x.chunks)
+    return broadcast_to(array.rechunk(own), x.shape, chunks=x.chunks)
 
 
 def _map(function: Callable[..., Any], *arrays: Array | None, **result: Any) -> Array:
