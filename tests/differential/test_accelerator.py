@@ -6,14 +6,13 @@ import pytest
 import torch
 
 import fractile
-from fractile._call.routes import device_blocks
-from fractile._core.estimators import beta_table, gap_sums, runs
-from fractile._core.ranks import fixed_point
+from fractile._core.estimators import runs
 from fractile._select import tails
 from fractile._select.counts import parts
 from tests.accelerators.stand_ins import as_accelerator
 from tests.differential.draws import EVERY_FUNCTION, TAKE_WEIGHTS, draws
-from tests.differential.judge import Reach, assert_equal, sorted_result
+from tests.differential.judge import assert_equal, sorted_result
+from tests.differential.reach import must_reach
 from tests.support import assert_same
 
 pytestmark = pytest.mark.filterwarnings("ignore:`weights` total")  # of slices with one value
@@ -76,15 +75,13 @@ def check_the_rest():
     assert_same(found.data[:, :4], np.median(x, axis=1)[:, :4], atol=1e-14)
 
 
-def test_every_strategy():
-    beta_table._grid.cache_clear()
-    with Reach(beta_table, device_blocks, fixed_point, gap_sums, parts, tails) as reach:
-        for seed, (name, changes) in enumerate(FORCED.items()):
-            count = 50 if name == "parts" else 120  # it takes many operations for each part
-            for number, draw in enumerate(draws(seed, count, SHAPES, EVERY_FUNCTION, DTYPES)):
-                check(draw, number % 2 == 0, changes)
-        check_the_rest()
-    assert reach.missed() == []
+@must_reach
+def test_every_selector():
+    for seed, (name, changes) in enumerate(FORCED.items()):
+        count = 50 if name == "parts" else 120  # it takes many operations for each part
+        for number, draw in enumerate(draws(seed, count, SHAPES, EVERY_FUNCTION, DTYPES)):
+            check(draw, number % 2 == 0, changes)
+    check_the_rest()
 
 
 @pytest.mark.parametrize("length", [tails.SHORTEST - 1, tails.SHORTEST])

@@ -1,14 +1,14 @@
 """Passes over batches give, bit for bit, what the sort path gives for the batches joined."""
 
 import numpy as np
-import pytest
 
 import fractile
 from fractile import stream
 from fractile._core.estimators import runs
-from fractile._select.counts import batches, tallies
+from fractile._select.counts import tallies
 from tests.differential.draws import NUMPY_DTYPES, draws
-from tests.differential.judge import Reach, assert_equal, sorted_result
+from tests.differential.judge import assert_equal, sorted_result
+from tests.differential.reach import must_reach
 from tests.kernel.builds import BUILDS, using
 
 SHAPES = [(700,), (3, 200), (2, 2, 30), (4, 3), (2, 1), (0, 5), (2, 0)]
@@ -22,12 +22,11 @@ def check(draw, rng):
     assert_equal(stream.quantile(parts, draw.p, **keywords), expected, draw)
 
 
-@pytest.mark.parametrize(("build", "tallied"), [(BUILDS[0], None), (BUILDS[0], 0), ("none", 0)])
-def test_every_strategy(build, tallied, rng, monkeypatch):
-    if tallied is not None:
-        monkeypatch.setattr(tallies, "_TALLIED", tallied)
+@must_reach
+def test_every_way_to_tally(rng, monkeypatch):
     monkeypatch.setattr(runs, "_EAGER_BUDGET", 2**10)
-    with Reach(batches) as reach, using(build):
-        for draw in draws(len(build), 80, SHAPES, ["quantile"], DTYPES, "none"):
-            check(draw, rng)
-    assert all("changed_batches" in each or "ValueError" in each for each in reach.missed())
+    for build, tallied in [(BUILDS[0], tallies._TALLIED), (BUILDS[0], 0), ("none", 0)]:
+        monkeypatch.setattr(tallies, "_TALLIED", tallied)
+        with using(build):
+            for draw in draws(len(build), 80, SHAPES, ["quantile"], DTYPES, "none"):
+                check(draw, rng)

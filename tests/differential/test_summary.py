@@ -6,11 +6,10 @@ import pytest
 import torch
 
 import fractile
-from fractile.stream._summary import by_kernel
-from fractile.stream._summary.bins import bounds, entries, grid, state
 from tests.accelerators.stand_ins import as_accelerator
 from tests.differential.draws import draws
-from tests.differential.judge import Reach, sorted_result
+from tests.differential.judge import sorted_result
+from tests.differential.reach import must_reach
 from tests.kernel.builds import BUILDS, using
 from tests.stream.summaries import assert_enclosed, assert_same_state, summary_of
 
@@ -19,12 +18,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:`weights` total")
 DTYPES = ["f2", "f4", "f4", "f4", "f8", "f8", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"]
 SHAPES = [(700,), (3, 200), (2, 2, 30), (4, 3), (2, 1)]
 WHOLE = ("none", "mask", "whole")
-WITHOUT_FLOAT64 = [
-    "entries.py: return outermost_integers(ns, keys, side)",
-    "grid.py: normalised = float64_keys(ns, scaled)",
-    "state.py: return float64_keys(ns, values)",
-    "state.py: return ns.xp.max(sum(parts), axis=-1, keepdims=True)",
-]
 
 
 def fill(draw, seed, convert=np.asarray, bins=128):
@@ -49,27 +42,19 @@ def check_bounds(summary, draw, convert=np.asarray):
     assert_enclosed(summary, draw.p, sorted_result(call, convert(draw.x)), draw.method, draw)
 
 
+@must_reach
 def test_on_the_host():
-    with Reach(bounds, entries, grid, state, by_kernel) as reach:
-        for number, draw in enumerate(draws(0, 400, SHAPES, ["quantile"], DTYPES)):
-            bins = (64, 128, 8192)[number % 3]
-            with using("none"):
-                expected = fill(draw, number, bins=bins)
-            check_bounds(expected, draw)
-            for build in BUILDS if draw.weighting in WHOLE else []:
-                with using(build):
-                    assert_same_state(fill(draw, number + 1, bins=bins), expected)
-        check_bounds(
-            fill(draw, 0).merge(fill(draw._replace(x=draw.x[..., :0], weights=None), 0)), draw
-        )
-        light = draw._replace(x=np.arange(3.0), weights=np.array([1e-99, 3, 1e-99]), p=[0.01, 0.99])
-        check_bounds(fill(light, 0), light._replace(method="harrell-davis"))
-    without_subnormals = [
-        "entries.py: is_outward = bits > 0 if side > 0 else (bits < 0) & (bits != -2 ** 31)",
-        "entries.py: return ns.xp.where(is_outward & is_flushed, side * _SMALLEST_NORMAL, values)",
-        "entries.py: is_flushed = values * 2.0 ** 30 == 0",
-    ]
-    assert reach.missed() == sorted(without_subnormals + WITHOUT_FLOAT64)
+    for number, draw in enumerate(draws(0, 400, SHAPES, ["quantile"], DTYPES)):
+        bins = (64, 128, 8192)[number % 3]
+        with using("none"):
+            expected = fill(draw, number, bins=bins)
+        check_bounds(expected, draw)
+        for build in BUILDS if draw.weighting in WHOLE else []:
+            with using(build):
+                assert_same_state(fill(draw, number + 1, bins=bins), expected)
+    check_bounds(fill(draw, 0).merge(fill(draw._replace(x=draw.x[..., :0], weights=None), 0)), draw)
+    light = draw._replace(x=np.arange(3.0), weights=np.array([1e-99, 3, 1e-99]), p=[0.01, 0.99])
+    check_bounds(fill(light, 0), light._replace(method="harrell-davis"))
 
 
 def test_on_an_accelerator():
@@ -81,6 +66,7 @@ def test_on_an_accelerator():
             assert_same_state(summary, fill(draw, number + 1))
 
 
+@must_reach
 def test_without_float64_or_a_view_of_the_bits():
     strict = pytest.importorskip("array_api_strict", "2.6")
     device = strict.Device("no_float64")
@@ -89,17 +75,15 @@ def test_without_float64_or_a_view_of_the_bits():
         narrow = array.astype("f4") if array.dtype == "f8" else array
         return strict.asarray(narrow, device=device)
 
-    with Reach(entries, grid, state) as reach:
-        for number, draw in enumerate(
-            draws(2, 24, SHAPES, ["quantile"], ["f4", "f4", "i2", "u4", "i8"])
-        ):
-            if draw.weights is not None and draw.weights.dtype == "f8":
-                draw = draw._replace(weights=draw.weights.astype("f4"))
-            summary = fill(draw, number, convert)
-            check_bounds(summary, draw, convert)
-            if draw.weighting in WHOLE:
-                assert_same_state(summary, fill(draw, number + 1))
-    assert not set(WITHOUT_FLOAT64) & set(reach.missed())
+    for number, draw in enumerate(
+        draws(2, 24, SHAPES, ["quantile"], ["f4", "f4", "i2", "u4", "i8"])
+    ):
+        if draw.weights is not None and draw.weights.dtype == "f8":
+            draw = draw._replace(weights=draw.weights.astype("f4"))
+        summary = fill(draw, number, convert)
+        check_bounds(summary, draw, convert)
+        if draw.weighting in WHOLE:
+            assert_same_state(summary, fill(draw, number + 1))
 
 
 def test_under_jit():
