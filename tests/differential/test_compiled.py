@@ -6,6 +6,7 @@ import pytest
 import torch
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
+import fractile
 from fractile._call.plan import _cached_plan
 from fractile._libraries.jax import JaxAdapter, internals
 from fractile._select.counts import tables
@@ -15,9 +16,10 @@ from fractile._select.xla import scatter
 from fractile._select.xla import shards as sharded
 from tests.differential.draws import EVERY_FUNCTION, draws
 from tests.differential.judge import assert_equal, sorted_result
+from tests.differential.reach import must_reach
 
 DTYPES = ["f2", "f4", "f4", "f4", "i1", "u1", "u2", "i4", "u4"]
-# For each strategy: the thresholds that force it, the sharding, and where it starts.
+# For each way: the thresholds that force it, the sharding, and where it starts.
 FORCED = {
     "counting": ((keyed, "_PASSES_PER_LEVEL", 2**20), None, (keyed, "counted")),
     "sorting keys": ((keyed, "_PASSES_PER_LEVEL", 0), None, (keyed, "_by_sorting")),
@@ -55,11 +57,11 @@ def check_jax(draw, spec=None, kind=AxisType.Auto):
 
 
 @pytest.mark.usefixtures("_fresh_selections")
-@pytest.mark.parametrize("strategy", FORCED)
-def test_each_strategy_of_jax(strategy, monkeypatch):
-    change, spec, start = FORCED[strategy]
+@pytest.mark.parametrize("way", FORCED)
+def test_each_selector_of_jax(way, monkeypatch):
+    change, spec, start = FORCED[way]
     monkeypatch.setattr(*change)
-    calls, seed = spy(monkeypatch, *start), list(FORCED).index(strategy)
+    calls, seed = spy(monkeypatch, *start), list(FORCED).index(way)
     for number, draw in enumerate(draws(seed, 8, [(4, 40)], dtypes=DTYPES)):
         few = draw._replace(p=draw.p[:: 1 + len(draw.p) // 4])
         check_jax(few, spec, (AxisType.Auto, AxisType.Explicit)[number % 2])
@@ -105,3 +107,46 @@ def test_the_operator_of_torch_compile(smallest, monkeypatch):
         assert_equal(found.numpy(), expected.numpy(), draw, exact=False)
     torch._dynamo.reset()
     assert bool(calls) == (not smallest)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
+@must_reach
+def test_every_line_of_the_operator(rng, monkeypatch):
+    """With gradients. Watching the compiler for all the draws above would take longer."""
+    monkeypatch.setattr(selection, "WORTH_AN_OPERATOR", 0)
+    x = torch.tensor(rng.integers(-12, 12, (4, 40)), dtype=torch.float32)
+    x[1, 7] = torch.nan
+    x.requires_grad_()
+
+    def both(call):
+        found = call(x)
+        (gradient,) = torch.autograd.grad(found, x, found.isfinite().to(found.dtype))
+        return found.detach().numpy(), gradient.numpy()
+
+    for call in (
+        lambda x: fractile.quantile(x, 0.3, axis=-1),
+        lambda x: fractile.estimated_cdf(x, 0.5, axis=-1),
+    ):
+        torch._dynamo.reset()
+        found = both(torch.compile(call, backend="aot_eager", fullgraph=True))
+        for ours, theirs in zip(found, sorted_result(both, call), strict=True):
+            assert_equal(ours, theirs, None, exact=True)
+    torch._dynamo.reset()
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
+@must_reach
+def test_slices_that_are_or_may_be_empty(rng):
+    x = torch.tensor(rng.integers(-12, 12, 40), dtype=torch.float32)
+    for call in (
+        lambda x: fractile.winsorize(x[x > 0], 0.2, method="lower"),
+        lambda x: fractile.median(kept := x[x > 0], weights=kept.long(), method="inverted_cdf"),
+        lambda x: fractile.median(x[:0]),
+    ):
+        torch._dynamo.reset()
+        compiled = torch.compile(call, backend="eager", fullgraph=True)
+        with torch._dynamo.config.patch(capture_dynamic_output_shape_ops=True):
+            for given in (x, -x.abs()):
+                expected = sorted_result(call, given)
+                assert_equal(compiled(given).numpy(), expected.numpy(), None, exact=True)
+    torch._dynamo.reset()

@@ -1,0 +1,149 @@
+"""Chosen calls that between them run every line of JAX's selectors, with their gradients.
+
+The draws of test_compiled.py try far more calls, but watching their lines would cost more time than
+these take, and which lines so few draws reach is a matter of luck.
+
+`lax.platform_dependent` traces each platform's branch, so a line may be reached that XLA never
+runs. Each branch therefore has a call here in which it is the one that a CPU takes.
+"""
+
+import contextlib
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.sharding import AxisType, NamedSharding, PartitionSpec
+
+import fractile
+from fractile._call.plan import _cached_plan
+from fractile._libraries import jax as adapter
+from fractile._select import tails
+from fractile._select.counts import tables
+from fractile._select.xla import bisection, one_device
+from tests.differential.draws import Draw
+from tests.differential.judge import assert_equal, sorted_result
+from tests.differential.reach import must_reach
+from tests.xla import enable_x64
+
+_RNG = np.random.default_rng(0)
+X = _RNG.integers(-12, 12, (4, 40)).astype(np.float32)  # with ties, of which a gradient picks one
+X[1, ::3] = np.nan
+WEIGHTS = _RNG.integers(0, 4, X.shape, np.int32)
+
+
+def quantile(p=(0.3, 0.9), **keywords):
+    keywords = {"axis": -1, "nan_policy": "omit"} | keywords
+    return lambda x: fractile.quantile(x, list(p), **keywords)
+
+
+def cdf(**keywords):
+    return lambda x: fractile.estimated_cdf(x, [-2.5, 0.5], axis=-1, nan_policy="omit", **keywords)
+
+
+def with_gradient(call):
+    def both(x):
+        found, pull_back = jax.vjp(call, x)
+        factors = jnp.arange(1, found.size + 1, dtype=found.dtype).reshape(found.shape)
+        return found, *pull_back(factors)
+
+    return both
+
+
+def sharded(x):
+    mesh = jax.make_mesh((4,), ("d",), axis_types=(AxisType.Auto,), devices=jax.devices("cpu"))
+    return jax.device_put(x, NamedSharding(mesh, PartitionSpec(None, "d")))
+
+
+@contextlib.contextmanager
+def forced(*changes):
+    """JAX would keep the programs that it traced without the `changes`, or with them."""
+
+    def forget():
+        adapter.JaxAdapter.shared.cache_clear()
+        _cached_plan.cache_clear()
+        jax.clear_caches()
+
+    with pytest.MonkeyPatch.context() as patch:
+        for change in changes:
+            patch.setattr(*change)
+        forget()
+        try:
+            yield
+        finally:
+            forget()
+
+
+def check(call, *ways, x=X):
+    """Each of the `ways` is a function of a new copy of `call` and of the data."""
+    expected = sorted_result(jax.jit(lambda x: call(x)), x)
+    for way in ways:
+        found = way(lambda x: call(x), x)
+        for ours, theirs in zip(*map(jax.tree.leaves, (found, expected)), strict=True):
+            assert_equal(np.asarray(ours), np.asarray(theirs), way.__name__, exact=True)
+
+
+def on_one_device(call, x):
+    return jax.jit(call)(x)
+
+
+def on_shards(call, x):
+    return jax.jit(call)(sharded(x))
+
+
+def eagerly_on_shards(call, x):
+    return call(sharded(x))
+
+
+def of_any_shape(call, x):
+    shape = jax.ShapeDtypeStruct(jax.export.symbolic_shape("b, n"), x.dtype)
+    return jax.export.export(jax.jit(call))(shape).call(x)
+
+
+def by_gathering_and_sorting(call, x):
+    with forced((tables, "MOST_RANKS", 0), (one_device, "_PASSES_PER_LEVEL", 0)):
+        return on_shards(call, x)
+
+
+def by_top_k(call, x):
+    changes = (adapter.JaxAdapter, "finds_tails", True), (one_device, "_TOP_K_PLATFORM", "cpu")
+    with forced(*changes, (tails, "SHORTEST", 1), (tails, "LARGEST_SHARE", 1)):
+        assert "top_k" in str(jax.make_jaxpr(call)(x))
+        return on_one_device(call, x)
+
+
+def without_scattering(call, x):
+    """As in older releases, on an explicit mesh."""
+    with forced((adapter, "can_scatter", lambda _: False)):
+        return on_shards(call, x)
+
+
+def with_plain_reductions(call, x):
+    """As under XLA's older partitioner, inside `shard_map`."""
+    with forced((bisection, "may_reduce_together", lambda _: False)):
+        return on_one_device(call, x)
+
+
+def check_a_search():
+    """The weights are so light that several values lie within a unit of each position."""
+    weights = WEIGHTS.astype(np.float32) / 10
+    draw = Draw("quantile", "linear", "omit", "decimal", "frequency", "ties", [0.3], X, weights)
+    expected = sorted_result(on_one_device, lambda x: draw.call(x, weights), X)
+    found = on_shards(lambda x: draw.call(x, weights), X)
+    assert_equal(np.asarray(found), np.asarray(expected), draw)
+
+
+@must_reach
+def test_every_line():
+    with forced():
+        check(with_gradient(quantile()), on_one_device, on_shards)
+        check(with_gradient(cdf()), on_shards)
+        check(cdf(weights=WEIGHTS, method="inverted_cdf"), on_shards)
+        check(with_gradient(quantile(weights=WEIGHTS, method="inverted_cdf")), on_shards)
+        check_a_search()
+    check(with_gradient(quantile([0.1, 0.9])), by_gathering_and_sorting, by_top_k)
+    one_rank = quantile(method="lower", nan_policy="propagate")
+    check(one_rank, of_any_shape, eagerly_on_shards, without_scattering, with_plain_reductions)
+    as_tpu = (jax.lax, "platform_dependent", lambda *arrays, tpu, default: tpu(*arrays))
+    with enable_x64(), forced(as_tpu):
+        check(with_gradient(quantile()), on_one_device, on_shards, x=X.astype(np.float64))
