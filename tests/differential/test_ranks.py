@@ -7,14 +7,15 @@ import warnings
 import numpy as np
 import pyarrow as pa
 import torch
+from torch.distributed.device_mesh import init_device_mesh
+from torch.distributed.tensor import Shard, distribute_tensor
 
 import fractile
 from fractile import distributed
-from fractile._call.routes.processes import counting
-from fractile._select.counts import pieces, weighted
 from tests.accelerators.stand_ins import as_accelerator
 from tests.differential.draws import NUMPY_DTYPES, draws
-from tests.differential.judge import Reach, assert_equal, sorted_result
+from tests.differential.judge import assert_equal, sorted_result
+from tests.differential.reach import Reach, must_reach
 
 SHAPES = [(700,), (3, 200), (2, 2, 30), (4, 3), (2, 1)]
 DTYPES = {
@@ -28,7 +29,7 @@ def compare(rank, kind, seed, count):
     convert = np.asarray if kind == "numpy" else torch.tensor
     scope = as_accelerator if kind == "accelerator" else contextlib.nullcontext
     rng, dtypes = np.random.default_rng(seed), DTYPES.get(kind, DTYPES["torch"])
-    with Reach(pieces, counting, weighted) as reach:
+    with Reach("test_ranks.py::test_every_way_across_processes") as reach:
         for number, draw in enumerate(draws(seed, count, SHAPES, ["quantile"], dtypes)):
             if draw.weighting == "mask" and number % 2:
                 draw = draw._replace(method="harrell-davis")  # which gathers
@@ -68,13 +69,36 @@ def compare(rank, kind, seed, count):
             found = distributed.quantile(pa.array(integers[rank], "int8"), 0.4, nan_policy=policy)
             whole = functools.partial(fractile.quantile, p=0.4, nan_policy=policy)
             np.testing.assert_equal(found, sorted_result(whole, np.array([1, 7, 3, np.nan, 4])))
-    return set(reach.missed())
+    return reach.seen
 
 
+@must_reach
 def test_every_way_across_processes(world):
-    missed = [
+    return [
         each
         for seed, (kind, count) in enumerate([("numpy", 40), ("torch", 40), ("accelerator", 12)])
         for each in world.run(compare, kind, seed, count)
     ]
-    assert set.intersection(*missed) == {"weighted.py: return of_some(*ends)"}  # which is XLA's
+
+
+def compare_on_a_mesh(rank):
+    """The cuts run between the slices, and then through them."""
+    mesh = init_device_mesh("cpu", (4,))
+    x = torch.tensor(np.random.default_rng(0).normal(size=(5, 22)))
+    calls = [
+        lambda x: fractile.quantile(x, [0.3, 0.9], axis=1, nan_policy="raise"),
+        lambda x: fractile.median(x, axis=1, weights=x > -1),
+        lambda x: fractile.winsorize(x, 0.2, axis=1),
+    ]
+    with Reach("test_ranks.py::test_every_way_on_a_mesh") as reach:
+        for axis in (0, 1):
+            spread = distribute_tensor(x, mesh, [Shard(axis)], src_data_rank=None)
+            for number, call in enumerate(calls):
+                found, expected = call(spread).full_tensor(), sorted_result(call, x)
+                assert_equal(found.numpy(), expected.numpy(), (axis, number), exact=True)
+    return reach.seen
+
+
+@must_reach
+def test_every_way_on_a_mesh(world):
+    return world.run(compare_on_a_mesh)
