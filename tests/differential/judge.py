@@ -1,10 +1,7 @@
-"""Comparing a path with the sort path, and finding the strategies that no call reached."""
+"""Comparing a path with the sort path."""
 
-import ast
 import contextlib
-import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 
@@ -41,47 +38,3 @@ def assert_equal(found, expected, draw, exact=None):
         # Weights that differ by a rounding move a rank by that share of the whole length.
         rtol = 4 * eps + 2.0**-52 * draw.x.shape[-1] * 8
         np.testing.assert_allclose(found, expected, rtol, rtol * floor, err_msg=repr(draw))
-
-
-class Reach:
-    """Records which lines of some modules run, in this thread."""
-
-    def __init__(self, *modules):
-        self.lines = {module.__file__: set() for module in modules}
-
-    def __enter__(self):
-        self.before = sys.gettrace()
-        sys.settrace(self._on_call)
-        return self
-
-    def __exit__(self, *_):
-        sys.settrace(self.before)
-
-    def _on_call(self, frame, *_):
-        return self._on_line if frame.f_code.co_filename in self.lines else None
-
-    def _on_line(self, frame, *_):
-        self.lines[frame.f_code.co_filename].add(frame.f_lineno)
-        return self._on_line
-
-    def missed(self):
-        """Statements in functions that never ran, other than docstrings and errors."""
-        found = set()
-        for name, seen in self.lines.items():
-            path = Path(name)
-            for function in ast.walk(ast.parse(path.read_text())):
-                if isinstance(function, ast.FunctionDef):
-                    found |= {
-                        f"{path.name}: {ast.unparse(node).splitlines()[0]}"
-                        for node in ast.walk(function)
-                        if _is_work(node)
-                        and seen.isdisjoint(range(node.lineno, node.end_lineno + 1))
-                    }
-        return sorted(found)
-
-
-def _is_work(node):
-    if isinstance(node, ast.FunctionDef):
-        return any(map(_is_work, node.body))
-    is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
-    return isinstance(node, ast.stmt) and not isinstance(node, ast.Raise) and not is_docstring

@@ -1,4 +1,4 @@
-"""Each strategy of the host path, forced on small data, gives what the sort path gives."""
+"""Each way of the host's selectors, forced on small data, gives what the sort path gives."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,6 @@ import torch
 
 import fractile
 from fractile._call.plan import _cached_plan
-from fractile._call.routes import host_blocks, one_slice
 from fractile._core.estimators import runs, trimming
 from fractile._core.ranks import plain_sums
 from fractile._select.host import costs, locate, partition, rows, tiny, weighted
@@ -26,7 +25,7 @@ def never(*_):
 
 SMALL = {"TINY": 0, "BLOCK_BYTES": 2**11, "VALUES_PER_THREAD": 200}
 SMALL |= {"WEIGHTED_SLICE": 200}
-# The kernel's own strategies are compiled in. `tests/kernel` reaches them at their real sizes.
+# The kernel's own algorithms are compiled in. `tests/kernel` reaches them at their real sizes.
 FORCED = {
     "sort": ("none", SMALL | {"partition_pays": never, "counting_locates": never}),
     "partition": ("none", SMALL | {"partition_pays": always}),
@@ -79,22 +78,19 @@ def _is_wide_float(tensor):
     return tensor is not None and tensor.dtype in (torch.float32, torch.float64)
 
 
-def test_every_strategy_with_and_without_the_kernel():
-    with Reach(host_blocks, locate, partition, rows, weighted, host_slices) as reach:
-        for seed, (build, thresholds) in enumerate(FORCED.values()):
-            with pytest.MonkeyPatch.context() as patch, using(build):
-                force(patch, thresholds)
-                for number, draw in enumerate(draws(seed, 450, SHAPES)):
-                    check_numpy(draw, threads=1 + number % 3)
-                for draw in draws(seed + 100, 130, [*SHAPES, (0, 9)], dtypes=TORCH_DTYPES):
-                    check_torch(draw)
-                for draw in draws(seed, 4, SHAPES[:1], ["quantile"], ["f4"], "whole"):
-                    for factor in (0, 2**50):  # no weight, and too much to merge
-                        check_numpy(
-                            draw._replace(weights=draw.weights.astype(int) * factor), threads=1
-                        )
+@must_reach
+def test_every_selector_with_and_without_the_kernel():
+    for seed, (build, thresholds) in enumerate(FORCED.values()):
+        with pytest.MonkeyPatch.context() as patch, using(build):
+            force(patch, thresholds)
+            for number, draw in enumerate(draws(seed, 450, SHAPES)):
+                check_numpy(draw, threads=1 + number % 3)
+            for draw in draws(seed + 100, 130, [*SHAPES, (0, 9)], dtypes=TORCH_DTYPES):
+                check_torch(draw)
+            for draw in draws(seed, 4, SHAPES[:1], ["quantile"], ["f4"], "whole"):
+                for factor in (0, 2**50):  # no weight, and too much to merge
+                    check_numpy(draw._replace(weights=draw.weights.astype(int) * factor), threads=1)
     _cached_plan.cache_clear()
-    assert reach.missed() == []
 
 
 @pytest.mark.filterwarnings("ignore:`weights` total")  # of slices with one value
