@@ -7,11 +7,10 @@ import torch
 import fractile
 from fractile._call.plan import _cached_plan
 from fractile._core.estimators import runs, trimming
-from fractile._core.ranks import plain_sums
-from fractile._select.host import costs, locate, partition, rows, tiny, weighted
-from fractile._select.host import slices as host_slices
+from fractile._select.host import costs, tiny
 from tests.differential.draws import PROBABILITIES, TAKE_WEIGHTS, draws
-from tests.differential.judge import Reach, assert_equal, sorted_result, without_numpy_warnings
+from tests.differential.judge import assert_equal, sorted_result, without_numpy_warnings
+from tests.differential.reach import must_reach
 from tests.kernel.builds import BUILDS, using
 
 
@@ -94,26 +93,26 @@ def test_every_selector_with_and_without_the_kernel():
 
 
 @pytest.mark.filterwarnings("ignore:`weights` total")  # of slices with one value
-def test_few_values(monkeypatch):
+@must_reach
+def test_few_values():
     """One slice, the tiny selector with and without a gradient, and plain sums of weights."""
     shapes = [(1,), (10,), (10,), (100,), (100,), (3, 20)]
-    force(monkeypatch, {})
-    with Reach(one_slice, plain_sums, tiny) as reach:
-        for draw in draws(0, 500, shapes):
-            check_numpy(draw, threads=1)
-            check_numpy(draw._replace(p=draw.p[:1], function="median", weights=None), threads=1)
-        for draw in draws(1, 200, shapes, dtypes=TORCH_DTYPES):
-            check_torch(draw)
-        for draw in draws(3, 6, [(100,)], ["quantile"], ["f4"], "none"):  # with every rank
+    for draw in draws(0, 500, shapes):
+        check_numpy(draw, threads=1)
+        check_numpy(draw._replace(p=draw.p[:1], function="median", weights=None), threads=1)
+    for draw in draws(1, 200, shapes, dtypes=TORCH_DTYPES):
+        check_torch(draw)
+    for number, draw in enumerate(draws(2, 600, shapes, ["quantile"], ["f4", "i4"])):
+        method = ("inverted_cdf", "averaged_inverted_cdf")[number % 2]
+        p = [draw.p, [0.07], [0.3], np.float32([0.1, 0.5])][number // 2 % 4]
+        check_numpy(draw._replace(method=method, p=p), threads=1)
+    with pytest.MonkeyPatch.context() as patch:
+        force(patch, {})  # so that many runs ask for the sorted slice, whole
+        for draw in draws(3, 8, [(100,)], ["quantile"], ["f4", "f8"], "none"):
             smooth = draw._replace(method="harrell-davis", p=PROBABILITIES[-1])
             check_numpy(smooth, threads=1)
             check_torch(smooth)
-        for number, draw in enumerate(draws(2, 600, shapes, ["quantile"], ["f4", "i4"])):
-            method = ("inverted_cdf", "averaged_inverted_cdf")[number % 2]
-            p = [draw.p, [0.07], [0.3], np.float32([0.1, 0.5])][number // 2 % 4]
-            check_numpy(draw._replace(method=method, p=p), threads=1)
     _cached_plan.cache_clear()
-    assert reach.missed() == []
 
 
 @pytest.mark.parametrize(
