@@ -80,17 +80,24 @@ def with_mask_or_weights(
     """Boolean weights become the data's mask. Like any weights, they may broadcast it."""
     if weights.kind != "bool":
         return data, weights
-    library, array = data.library, data.array
+    if not (data.library.eager and data.array.shape == weights.array.shape):
+        data = _broadcast(data, weights, names)
+    mask, host = weights.array, weights.host
+    if host is not None and np.maximum.reduce(host.view(np.uint8), None, initial=0) > 1:
+        mask = host.view(np.uint8) != 0  # any byte but 0 is true, yet masks are counted by bytes
+    data = data.keep_only(mask)
+    is_readable = host is not None or data.library.to_host(data.present) is not None
+    return data if is_readable else replace(data, host=None), None
+
+
+def _broadcast(data: Operand, weights: Operand, names: Names) -> Operand:
+    library = data.library
     ours, theirs = (library.planning_shape(each.array.shape, ()) for each in (data, weights))
     shape = with_weights(ours, theirs, names)
-    if len(shape) > len(ours) or sum(map(is_one, shape)) < sum(map(is_one, ours)):
-        array = library.broadcast_to(aligned(array, weights.array)[0], shape)
-        data = replace(data, array=array, host=library.to_host(array))
-    if weights.host is not None and weights.host.view(np.uint8).max(initial=0) > 1:
-        weights = unwrap(weights.host.view(np.uint8) != 0, "weights", True)  # bytes get added up
-    data = data.keep_only(weights.array)
-    is_readable = weights.host is not None or library.to_host(data.present) is not None
-    return data if is_readable else replace(data, host=None), None
+    if len(shape) == len(ours) and sum(map(is_one, shape)) >= sum(map(is_one, ours)):
+        return data
+    array = library.broadcast_to(aligned(data.array, weights.array)[0], shape)
+    return replace(data, array=array, host=library.to_host(array))
 
 
 def unwrap_points(value: Any, name: str, scale: Scale | None) -> Operand:
