@@ -18,6 +18,7 @@ from ..rewrap import rewrap
 from .direct import run_directly
 
 _FLOATS = HOST.real, HOST.xp.dtype("float32")
+_SCALARS_KEEP_DTYPES = (HOST.xp.float32(1) * 0.5).itemsize == 4  # from NumPy 2 on
 
 
 def offer(plan: Plan) -> Route | None:
@@ -33,7 +34,9 @@ def offer(plan: Plan) -> Route | None:
         return None
     # NumPy computes with a scalar in a tenth of the time that an array takes.
     is_scalar = plan.layout.result.after == () and not isinstance(problem.method, HarrellDavis)
-    return functools.partial(_run, combine, [r.item() for r in ranks] if is_scalar else ranks)
+    if is_scalar and _SCALARS_KEEP_DTYPES:
+        return functools.partial(_run, combine, [each.item() for each in ranks])
+    return functools.partial(_run, combine, ranks)
 
 
 def _run(combine: Callable[..., Array], ranks: Sequence[Array], plan: Plan, call: Call) -> Array:
