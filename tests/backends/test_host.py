@@ -11,7 +11,7 @@ import pytest
 import torch
 
 import fractile
-from fractile._select.host import locate, weighted
+from fractile._select.host import stable_sort, weighted
 from fractile._select.host.kernel.loading import choice
 from fractile._select.host.rows import Rows
 from tests.kernel.builds import BUILDS, using
@@ -114,7 +114,7 @@ def test_every_rank_of_a_long_slice_with_one_missing_value(rng):
 def test_stable_argsort(rng):
     special = np.float32([0.0, -0.0, np.nan, -np.nan, np.inf, -np.inf, 1e-45, -1e-45, 1, -1, -2])
     x = rng.choice(special, (3, 200))
-    assert_same(locate.stable_argsort(x), x.argsort(kind="stable"))
+    assert_same(stable_sort.stable_argsort(x), x.argsort(kind="stable"))
 
 
 def test_the_gradient_of_a_weighted_long_slice_ties_the_two_zeros(rng):

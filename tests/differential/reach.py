@@ -59,7 +59,7 @@ ANSWERS_FOR = {
         "_call/routes/host_blocks.py",
         "_select/host/costs.py",
         "_select/host/kernel/binding.py",
-        "_select/host/locate.py",
+        "_select/host/stable_sort.py",
         "_select/host/partition.py",
         "_select/host/rows.py",
         "_select/host/slices.py",

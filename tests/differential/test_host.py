@@ -26,7 +26,7 @@ SMALL = {"TINY": 0, "BLOCK_BYTES": 2**11, "VALUES_PER_THREAD": 200}
 SMALL |= {"WEIGHTED_SLICE": 200}
 # The kernel's own algorithms are compiled in. `tests/kernel` reaches them at their real sizes.
 FORCED = {
-    "sort": ("none", SMALL | {"partition_pays": never, "counting_locates": never}),
+    "sort": ("none", SMALL | {"partition_pays": never}),
     "partition": ("none", SMALL | {"partition_pays": always}),
     "tiny": ("none", {"TINY": 2**20}),
     "the kernel in groups": (BUILDS[0], SMALL | {"LONG_CALL": 100}),

@@ -46,7 +46,9 @@ struct Selection {
       : sample(sample),
         ranks(sample.values.shape[0], sample.values.shape[1], int64_t(given.size()), ROWS),
         found(ranks.shape[0], ranks.shape[1], ranks.shape[2], int(random_bits() % LAYOUTS)),
-        has_missing(ranks.shape[0], ranks.shape[1], 1, ROWS) {
+        has_missing(ranks.shape[0], ranks.shape[1], 1, ROWS),
+        places(ranks.shape[0], ranks.shape[1], ranks.shape[2], int(random_bits() % LAYOUTS)),
+        locates(given.size() <= 20 && random_bits() % 2) {
     if (shared) ranks.strides[0] = ranks.strides[1] = 0;
     for (int64_t slice = 0; slice < ranks.slices(); ++slice) {
       for (int64_t i = 0; i < ranks.shape[2]; ++i) {
@@ -58,14 +60,29 @@ struct Selection {
   FractileStatus run(FractileTeam team) {
     const FractileSlices slices = sample.described();
     return fractile_select(&slices, ranks.described(), ranks.shape[2], found.described(),
-                           has_missing.described(), &team);
+                           has_missing.described(), locates ? places.described() : FractileArray{},
+                           &team);
   }
 
   Sample<Type>& sample;
   Array<int64_t> ranks;
   Array<typename Type::Stored> found;
   Array<char> has_missing;
+  Array<int64_t> places;
+  bool locates;
 };
+
+// In a stable sort where missing values count as the largest, so many come before that at `place`.
+template <class Type>
+int64_t stable_rank(Sample<Type>& sample, int64_t slice, int64_t place) {
+  const auto value = sample.ranked(slice, place);
+  int64_t rank = 0;
+  for (int64_t i = 0; i < sample.length; ++i) {
+    const auto other = sample.ranked(slice, i);
+    rank += other < value || (other == value && i < place);
+  }
+  return rank;
+}
 
 template <class Type>
 void compare_with_sort(Sample<Type>& sample, const std::vector<Ranks>& sets) {
@@ -87,6 +104,10 @@ void compare_with_sort(Sample<Type>& sample, const std::vector<Ranks>& sets) {
       expect(!Type::is_float || each.has_missing.get(slice, 0) == (count < sample.length), "flag");
       for (int64_t i = 0; i < each.ranks.shape[2]; ++i) {
         expect(Type::decode(each.found.get(slice, i)) == sorted[each.ranks.get(slice, i)], "value");
+        if (!each.locates || (sample.length > 300 && i > 1 && random_bits() % 4)) continue;
+        const int64_t place = each.places.get(slice, i);
+        expect(place >= 0 && place < sample.length, "a place inside the slice");
+        expect(stable_rank(sample, slice, place) == each.ranks.get(slice, i), "the stable place");
       }
     }
   }

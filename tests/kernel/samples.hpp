@@ -154,6 +154,12 @@ struct Sample {
 
   Number number(int64_t slice, int64_t index) { return Type::decode(values.get(slice, index)); }
 
+  // A missing value counts as the largest.
+  Number ranked(int64_t slice, int64_t index) {
+    const Number each = number(slice, index);
+    return each == each && present.get(slice, index) ? each : top;
+  }
+
   // Without the missing values.
   std::vector<Number> sorted(int64_t slice) {
     std::vector<Number> numbers;

@@ -43,18 +43,20 @@ def layouts(x):
 def check(kernel, x, ranks):
     with np.errstate(invalid="ignore"):
         is_nan = np.isnan(x)
-    ordered = np.sort(np.where(is_nan, np.inf, x) if is_nan.any() else x, kind="stable")
+    ranked = np.where(is_nan, np.inf, x) if is_nan.any() else x
+    order = ranked.argsort(kind="stable")[:, ranks]
     for values in layouts(x):
-        found = np.empty((len(x), len(ranks)), x.dtype)
-        has_missing = kernel.select(Rows(values), ranks, found, 2)
-        np.testing.assert_array_equal(found, ordered[:, ranks])
+        found, places = np.empty(order.shape, x.dtype), np.empty(order.shape, np.int64)
+        has_missing = kernel.select(Rows(values), ranks, found, places, 2)
+        np.testing.assert_array_equal(found, np.take_along_axis(ranked, order, -1))
+        np.testing.assert_array_equal(places, order)
         np.testing.assert_array_equal(has_missing[:, 0], is_nan.any(-1))
         if x.dtype.kind == "f":
             np.testing.assert_array_equal(kernel.count(Rows(values), 2)[:, 0], (~is_nan).sum(-1))
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
-def test_every_strategy_and_layout(kernel, dtype, rng):
+def test_every_algorithm_and_layout(kernel, dtype, rng):
     for shape in SHAPES:
         x = any_bits(rng, shape, dtype)
         for count in (2, 99):

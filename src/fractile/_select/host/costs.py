@@ -5,6 +5,7 @@ Others read these names through the module at each call, so that a test can forc
 
 WEIGHTED_SLICE = 2**14  # shorter ones are put in order whole
 BLOCK_BYTES = 2**20  # what is worked on at once stays in cache
+MOST_LOCATED = 64  # ranks; the kernel compares each value with each, so more are better sorted
 LONG_CALL = 2**25  # values; a shorter call is over before anyone misses Ctrl-C
 VALUES_PER_THREAD = 2**17  # less work than this does not pay for waking a thread
 
@@ -17,8 +18,3 @@ def numpy_sorts_faster(slices: int, length: int, ranks: int) -> bool:
 def partition_pays(length: int, runs: int, ranks: int) -> bool:
     """One partition for each run of neighbouring ranks, against one sort."""
     return length >= 2 ** (8 + 2 * runs) and ranks * 4 < length
-
-
-def counting_locates(ranks: int, length: int) -> bool:
-    """Two comparisons with each value found, against a stable argsort."""
-    return ranks <= length.bit_length() * 2 - 8

@@ -13,10 +13,11 @@ from ..._core.slices import Slices, Take, Wanted
 from ..._libraries.adapter import Adapter
 from ..._libraries.numpy import HOST, widened
 from ..needs import Needs, Select
-from . import costs, locate, partition
+from . import costs, partition
 from .kernel.binding import Kernel
 from .kernel.loading import kernel_for
 from .rows import Index, Rows
+from .stable_sort import stable_argsort
 from .threads import run_all, thread_count
 from .weighted import Ordered, order_block, order_long
 
@@ -162,7 +163,7 @@ class HostSlices:
             return found
         found = np.empty((shape[-1], *shape[:-1]) if by_rank else shape, rows.values.dtype)
         found = found.transpose(*range(1, len(shape)), 0) if by_rank else found
-        self._spoiled = self._kernel.select(rows, ranks, found, self._threads)
+        self._spoiled = self._kernel.select(rows, ranks, found, None, self._threads)
         found = widened(found)
         if self._valid is not None and not self._valid.all():  # infinities would slow the rest
             bits = found.view(f"i{found.itemsize}")
@@ -170,20 +171,17 @@ class HostSlices:
         return found
 
     def _locate(self, ranks: np.ndarray) -> np.ndarray:
-        rows, wanted = self._rows, ranks.shape[-1]
-        places, values = np.empty((*self.shape[:-1], wanted), np.intp), None
-        if costs.counting_locates(wanted, rows.length):
-            values = self.fetch(np.concatenate([ranks, np.maximum(ranks - 1, 0)], -1), False)
+        rows, places = self._rows, np.empty((*self.shape[:-1], ranks.shape[-1]), np.int64)
+        if self._kernel is not None and ranks.shape[-1] <= costs.MOST_LOCATED:
+            found = np.empty(places.shape, rows.values.dtype)
+            self._spoiled = self._kernel.select(rows, ranks, found, places, self._threads)
+            return places
         ranks = np.broadcast_to(ranks, places.shape)
 
         def work(index: Index) -> None:
-            block = rows.part(index).read()
-            if values is None:  # in the sort path, missing values tie with inf
-                block = np.fmin(block, np.inf) if self._is_float else block
-                places[index] = HOST.gather(locate.stable_argsort(block), ranks[index])
-            else:
-                found, before = np.split(values[index], 2, axis=-1)
-                places[index] = locate.by_counting(block, found, ranks[index], found == before)
+            block = rows.part(index).read()  # in the sort path, missing values tie with inf
+            order = stable_argsort(np.fmin(block, np.inf) if self._is_float else block)
+            places[index] = HOST.gather(order, ranks[index])
 
         run_all(work, rows.blocks(self._threads), self._threads)
         return places

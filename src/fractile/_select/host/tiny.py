@@ -11,8 +11,8 @@ from ..._libraries.adapter import Adapter
 from ..._libraries.numpy import HOST
 from ..needs import Needs, Select
 from ..sort import SortedSlices
-from .locate import stable_argsort
 from .slices import host_slices
+from .stable_sort import stable_argsort
 
 TINY = 512  # values, which NumPy has sorted before the kernel is reached
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._libraries.numpy import HOST
 from .kernel.binding import TICKS_PER_UNIT, Kernel
-from .locate import stable_argsort
 from .rows import Rows, largest
+from .stable_sort import stable_argsort
 
 _HEAVIEST = 2**52  # up to this total, the whole part of a sum is exact as a float64
 

@@ -21,7 +21,7 @@ struct Grid {
   Grid from(int64_t slice) const { return {data ? at(slice, 0) : nullptr, across, along}; }
 };
 
-enum Role { VALUES, PRESENT, RANKS, RESULTS, HAS_MISSING, ROLES };
+enum Role { VALUES, PRESENT, RANKS, RESULTS, HAS_MISSING, PLACES, ROLES };
 
 struct Block {
   std::array<Grid, ROLES> grids;
@@ -46,9 +46,9 @@ struct Block {
 class Batch {
  public:
   explicit Batch(const FractileSlices& slices, FractileArray ranks = {}, FractileArray results = {},
-                 FractileArray has_missing = {}) {
-    const FractileArray arrays[ROLES] = {slices.values, slices.present, ranks, results,
-                                         has_missing};
+                 FractileArray has_missing = {}, FractileArray places = {}) {
+    const FractileArray arrays[ROLES] = {slices.values, slices.present, ranks,
+                                         results,       has_missing,    places};
     const auto axis_at = [&](int64_t number) {
       Axis axis{slices.shape[number], {}};
       for (int role = 0; role < ROLES; ++role) {

@@ -12,7 +12,7 @@ from .. import costs
 from ..rows import Rows
 from ..threads import run_interruptibly
 
-_INTERFACE_VERSION = 2
+_INTERFACE_VERSION = 3
 _NO_MEMORY = 1
 _MANTISSA_BITS = {"f2": 10, "V2": 7, "f4": 23, "f8": 52}
 TICKS_PER_UNIT = 2**52  # of the weights that `Kernel.weigh` adds up
@@ -68,7 +68,7 @@ class Weighed(NamedTuple):
 
 
 _SIGNATURES: dict[str, list[Any]] = {
-    "select": [_Array, c_int64, _Array, _Array, POINTER(_Team)],
+    "select": [_Array, c_int64, _Array, _Array, _Array, POINTER(_Team)],
     "count": [_Array, POINTER(_Team)],
     "extremes": [_Array, _Array, POINTER(_Team)],
     "bin": [_Array, c_int64, _Array, POINTER(_Team)],
@@ -141,13 +141,31 @@ class Kernel:
         """All but long doubles, and bytes in the other order."""
         return _format(dtype) is not None
 
-    def select(self, rows: Rows, ranks: np.ndarray, found: np.ndarray, threads: int) -> np.ndarray:
-        """Fill `found` with the values at `ranks`, and tell which rows have a missing float."""
+    def select(
+        self,
+        rows: Rows,
+        ranks: np.ndarray,
+        found: np.ndarray,
+        places: np.ndarray | None,
+        threads: int,
+    ) -> np.ndarray:
+        """Fill `found` with the values at `ranks`, and tell which rows have a missing float.
+
+        The int64 `places` get the indices that a stable sort would take the values from.
+        """
         has_missing = np.zeros((*found.shape[:-1], 1), bool)
         ranks = ranks.astype(np.int64, copy=False)
         ranks = ranks.reshape((1,) * (found.ndim - ranks.ndim) + ranks.shape)
-        arguments = _array(ranks), found.shape[-1], _array(found), _array(has_missing)
-        _run(self._library.fractile_select, rows, arguments, (ranks, found, has_missing), threads)
+        results = (
+            _array(found),
+            _array(has_missing),
+            _NO_ARRAY if places is None else _array(places),
+        )
+        arguments, memory = (
+            (_array(ranks), found.shape[-1], *results),
+            (ranks, found, has_missing, places),
+        )
+        _run(self._library.fractile_select, rows, arguments, memory, threads)
         return has_missing
 
     def count(self, rows: Rows, threads: int) -> np.ndarray:

@@ -47,16 +47,18 @@ FractileStatus with_blocks(const FractileSlices& slices, std::array<FractileArra
 
 }  // namespace
 
-int32_t fractile_interface_version() { return 2; }
+int32_t fractile_interface_version() { return 3; }
 
 void fractile_use_allocator(void* (*allocate)(size_t), void (*release)(void*)) {
   allocate_bytes = allocate, release_bytes = release;
 }
 
 FractileStatus fractile_select(const FractileSlices* slices, FractileArray ranks, int64_t wanted,
-                               FractileArray found, FractileArray has_missing, FractileTeam* team) {
+                               FractileArray found, FractileArray has_missing, FractileArray places,
+                               FractileTeam* team) {
   return with_order(*slices, [&](auto order) {
-    if (wanted) select(order, Batch(*slices, ranks, found, has_missing), wanted, Team(team));
+    if (wanted)
+      select(order, Batch(*slices, ranks, found, has_missing, places), wanted, Team(team));
   });
 }
 

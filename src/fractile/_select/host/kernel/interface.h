@@ -45,10 +45,12 @@ FRACTILE_EXPORT void fractile_use_allocator(void* (*allocate)(size_t), void (*re
 
 // Writes the values at `wanted` int64 ranks of each slice to `found`. Missing values come last,
 // and are found as infinity or the largest integer. `has_missing` gets a byte for each slice of
-// floats.
+// floats. Unless its data is null, `places` gets the int64 index from which a stable sort would
+// take each value, if missing values counted as the largest.
 FRACTILE_EXPORT FractileStatus fractile_select(const FractileSlices* slices, FractileArray ranks,
                                                int64_t wanted, FractileArray found,
-                                               FractileArray has_missing, FractileTeam* team);
+                                               FractileArray has_missing, FractileArray places,
+                                               FractileTeam* team);
 
 // Adds the number of floats that are not missing to an int64 for each slice.
 FRACTILE_EXPORT FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts,

@@ -6,6 +6,7 @@
 #include "bins.hpp"
 #include "brackets.hpp"
 #include "costs.hpp"
+#include "locate.hpp"
 #include "network.hpp"
 #include "tally.hpp"
 
@@ -215,19 +216,23 @@ class BySlice {
   const char* source_of_runs_ = nullptr;  // slices often share their ranks
 };
 
-// Each thread makes a worker, and hands it blocks of `width` slices.
+// Each thread makes a worker, and hands it blocks of `width` slices. If their places are wanted,
+// it finds them while the block is in the cache. The `inner` team shares the work on one block.
 template <class Bits, class MakeWorker>
-void for_each_block(Order<Bits> order, const Batch& batch, int64_t width, const Team& team,
-                    MakeWorker make_worker) {
+void for_each_block(Order<Bits> order, const Batch& batch, int64_t width, int64_t wanted,
+                    const Team& team, const Team& inner, MakeWorker make_worker) {
   const int64_t blocks = batch.blocks(width);
   const int64_t values = std::min(width, batch.first_row().size) * batch.first_row().length;
   const int64_t per_task = std::max<int64_t>(SPAN / 2 / values, 1);
   team.share(pieces(blocks, per_task), [&](Team::Tasks& tasks) {
     auto worker = make_worker();
+    Locator<Bits> locate(wanted, inner);
     for (int64_t task; tasks.next(task);) {
       const int64_t stop = std::min((task + 1) * per_task, blocks);
       for (int64_t number = task * per_task; number < stop; ++number) {
-        worker(Reader<Bits>(order, batch.block(number, width)));
+        const Reader<Bits> reader(order, batch.block(number, width));
+        worker(reader);
+        if (reader.block[PLACES].data) locate(reader);
       }
     }
   });
@@ -237,15 +242,17 @@ template <class Bits>
 void select(Order<Bits> order, const Batch& batch, int64_t wanted, const Team& team) {
   const Block& row = batch.first_row();
   if (network_pays<Bits>(row.length, row.size, wanted, row.is_interleaved())) {
-    return for_each_block(order, batch, ByNetwork<Bits>::width(row), team,
+    return for_each_block(order, batch, ByNetwork<Bits>::width(row), wanted, team, team.alone(),
                           [&] { return ByNetwork<Bits>(row, wanted); });
   }
   int64_t width = BySlice<Bits>::width(row);
   const bool shares_slices =
       row.length > LONGEST_COPIED && batch.blocks(width) < 4 * team.threads();
   while (!shares_slices && width > 1 && batch.blocks(width) < team.threads()) width /= 2;
-  for_each_block(order, batch, width, shares_slices ? team.alone() : team,
-                 [&] { return BySlice<Bits>(wanted, shares_slices ? team : team.alone()); });
+  const Team outer = shares_slices ? team.alone() : team,
+             inner = shares_slices ? team : team.alone();
+  for_each_block(order, batch, width, wanted, outer, inner,
+                 [&] { return BySlice<Bits>(wanted, inner); });
 }
 
 }  // namespace fractile
