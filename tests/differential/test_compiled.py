@@ -115,7 +115,8 @@ def test_every_line_of_the_operator(rng, monkeypatch):
     """With gradients. Watching the compiler for all the draws above would take longer."""
     monkeypatch.setattr(selection, "WORTH_AN_OPERATOR", 0)
     x = torch.tensor(rng.integers(-12, 12, (4, 40)), dtype=torch.float32)
-    x[1, 7] = torch.nan
+    x[1, 7], x[2, 10:] = torch.nan, torch.inf
+    x[2, 3], mask = torch.nan, torch.arange(40) % 3 > 0
     x.requires_grad_()
 
     def both(call):
@@ -125,6 +126,9 @@ def test_every_line_of_the_operator(rng, monkeypatch):
 
     for call in (
         lambda x: fractile.quantile(x, 0.3, axis=-1),
+        lambda x: fractile.quantile(x, [0.1, 0.9], axis=-1, nan_policy="omit", weights=mask),
+        lambda x: fractile.median(x.T, weights=mask[:, None]) + fractile.median(x.T.detach()),
+        lambda x: fractile.median(x, axis=-1) * fractile.median(mask.to(torch.uint8) + 1),
         lambda x: fractile.estimated_cdf(x, 0.5, axis=-1),
     ):
         torch._dynamo.reset()

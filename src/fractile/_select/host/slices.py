@@ -61,7 +61,7 @@ class HostSlices:
             self._unmasked = HOST.count(rows.present)
 
     def count(self, omit: bool) -> int | Array:
-        counts = self._count_valid() if omit and self._is_float else self._unmasked
+        counts = self.count_valid() if omit and self._is_float else self._unmasked
         if counts is None or HOST.always(counts == self.shape[-1]):
             return int(self.shape[-1])
         return self._rank_ns.to_device(counts, self._rank_ns.index)
@@ -72,7 +72,7 @@ class HostSlices:
         spoiled = self._spoiled
         if spoiled is None or self._unmasked is not None or self._valid is not None:
             expected = self.shape[-1] if self._unmasked is None else self._unmasked
-            spoiled = self._count_valid() < expected
+            spoiled = self.count_valid() < expected
         return None if HOST.never(spoiled) else self._ns.to_device(spoiled)
 
     def nans(self) -> Array | None:
@@ -141,7 +141,7 @@ class HostSlices:
             return ns.to_device(found)
         return ns.gather(self._tracked, ns.to_device(found, ns.index))
 
-    def _count_valid(self) -> np.ndarray:
+    def count_valid(self) -> np.ndarray:
         if self._valid is None:
             count = self._kernel.count if self._kernel else _count_by_numpy
             self._valid = count(self._rows, self._threads)
