@@ -271,3 +271,12 @@ def test_a_compiled_graph_is_found_in_the_cache_under_the_same_options(tmp_path,
             assert torch.compile(lambda x: fractile.quantile(x, 0.0))(x) == 0
         hits.append(counters["aot_autograd"]["autograd_cache_hit"])
     assert hits == [0, 1, 0]
+
+
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_a_gradient_lies_in_memory_as_its_data_does(axis, rng):
+    x = torch.tensor(rng.normal(size=(21, 23, 25)), requires_grad=True)
+    (gradient,) = torch.autograd.grad(fractile.quantile(x, 0.33, axis=axis).sum(), x)
+    (expected,) = torch.autograd.grad(torch.quantile(x, 0.33, axis).sum(), x)
+    assert gradient.is_contiguous()
+    torch.testing.assert_close(gradient, expected)

@@ -9,7 +9,7 @@ import torch
 from array_api_compat import torch as xp
 from torch.autograd import forward_ad
 
-from ..._core.namespace import Array, DType, Side, holds_for_symbols
+from ..._core.namespace import Array, DType, Side, holds_for_symbols, is_static
 from ..adapter import NO_SCOPE, Adapter, Kind
 from ..numpy import BFLOAT16, HOST, widened
 from ..versions import release
@@ -144,6 +144,8 @@ class TorchAdapter(Adapter):
         # `take_along_dim` would pin symbolic shapes.
         if not self.eager or array.shape[:-1] != indices.shape[:-1]:
             array, indices = self._same_batch(array, indices)
+        if array.requires_grad and self._mode in ("eager", "compiled"):
+            return _gather_as_stored(array, indices)
         return torch.gather(array, -1, indices)
 
     def count(self, mask: Array) -> Array:
@@ -227,6 +229,16 @@ def host_view(tensor: torch.Tensor) -> np.ndarray:
     if tensor.dtype == torch.bfloat16:
         return np.asarray(tensor.detach().resolve_neg().view(torch.int16).numpy().view(BFLOAT16))
     return tensor.numpy(force=True)  # type: ignore[no-any-return]
+
+
+def _gather_as_stored(array: Array, indices: Array) -> Array:
+    """With the axes in the order of memory, or the backward pass would transpose its gradient."""
+    strides = array.stride()
+    if not is_static(*strides) or strides[-1] <= 1:
+        return torch.gather(array, -1, indices)
+    order = sorted(range(array.ndim), key=lambda axis: -strides[axis])
+    found = torch.gather(array.permute(order), order.index(array.ndim - 1), indices.permute(order))
+    return found.permute([order.index(axis) for axis in range(array.ndim)]).contiguous()
 
 
 def _isfinite(array: Array) -> Array:
