@@ -1,4 +1,4 @@
-// The two passes that add a batch of floats to a summary. `_core/summary/grid.py` defines its bins.
+// The two passes that add a batch of floats to a summary. Its `bins/grid.py` defines the bins.
 #pragma once
 
 #include <algorithm>
