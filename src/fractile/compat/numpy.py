@@ -41,7 +41,7 @@ def quantile(
     overwrite_input : bool, default False
         Has no effect: the input is never changed.
     method : str or (float, float), default "linear"
-        object method of `fractile.quantile`. Those that pick a value keep the dtype.
+        Any method of `fractile.quantile`. Those that pick a value keep the dtype.
     keepdims : bool, default False
         Keep the reduced axes, with length 1.
     weights : array_like, optional
