@@ -9,9 +9,6 @@ from ..._containers.unwrap import unwrap
 from ..._core.namespace import Array
 from ..check import Call, Compute
 from ..plan import Plan, Route
-from .processes.agreement import exchange, telling_of_faults
-from .processes.counting import across_processes
-from .processes.start import SharedCall
 
 if TYPE_CHECKING:
     from ..._libraries.torch.dtensor import Cuts, Mesh
@@ -24,6 +21,9 @@ def offer(compute: Compute, plan: Plan) -> Route | None:
 def _on_mesh(compute: Compute, plan: Plan, call: Call) -> Array:
     """Cuts between slices stay. So do those through them, for quantiles."""
     from ..._libraries.torch.dtensor import Mesh
+    from .processes.agreement import exchange, telling_of_faults
+    from .processes.counting import across_processes
+    from .processes.start import SharedCall
 
     data, p, weights, options = call.data, call.p, call.weights, call.options
     estimator, request, layout, mesh = plan.estimator, plan.request, plan.layout, Mesh(data.array)

@@ -3,6 +3,7 @@
 import functools
 from dataclasses import replace
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from ..._containers.companions import unwrap_weights
 from ..._containers.operand import Operand
@@ -15,8 +16,6 @@ from ..._core.namespace import Array, DType
 from ..._core.ranks.methods import Inverse, Method
 from ..._core.ranks.weights import Summands
 from ..._libraries.numpy import HOST, widened
-from ..._select.counts.chunks.condensing import Question
-from ..._select.counts.chunks.tasks import Job
 from ..._select.settings import changed_settings
 from ..arguments.dtypes import bits_of, native
 from ..arguments.keywords import Request
@@ -26,6 +25,9 @@ from ..arguments.weights import check_weights, weight_bits
 from ..check import Call, Compute
 from ..estimator import Estimator
 from ..plan import Plan, Route
+
+if TYPE_CHECKING:
+    from ..._select.counts.chunks.condensing import Question
 
 
 def offer(compute: Compute, plan: Plan) -> Route | None:
@@ -41,6 +43,7 @@ def offer(compute: Compute, plan: Plan) -> Route | None:
 
 def _as_task_graph(compute: Compute, plan: Plan, call: Call) -> Array:
     from ..._select.counts.chunks.graph import lazy_clipped, lazy_results
+    from ..._select.counts.chunks.tasks import Job
 
     estimator, data, p, weights = plan.estimator, call.data, call.p, call.weights
     if p is None or p.host is None:
@@ -68,7 +71,9 @@ def _as_task_graph(compute: Compute, plan: Plan, call: Call) -> Array:
     return _computed(lazy, data) if is_partitioned(data.container) else lazy
 
 
-def _question(plan: Plan, p: Operand, weights: Operand | None) -> Question:
+def _question(plan: Plan, p: Operand, weights: Operand | None) -> "Question":
+    from ..._select.counts.chunks.condensing import Question
+
     estimator, method = plan.estimator, plan.problem.method
     are_points = estimator.takes == "points"
     bits = 53 if are_points else bits_of(p.library, p.array.dtype)
