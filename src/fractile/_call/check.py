@@ -38,7 +38,7 @@ def checked_call(
     request: Request,
     options: tuple[object, ...],
 ) -> Call:
-    """It reads no array that may be large; see `check_values`."""
+    """The values of weights and of a large p are left to `check_values`."""
     data, takes, second, given = unwrap(x, estimator.names.x), estimator.takes, None, None
     if data.with_mask and estimator.placement == "each" and data.present is not None:
         data = replace(data, hidden=~data.present)  # to which boolean weights add nothing

@@ -78,7 +78,7 @@ class NumPyAdapter(Adapter):
         return math.isfinite(array.item()) if array.size == 1 else self.always(np.isfinite(array))
 
     def precision(self, dtype: DType) -> int:
-        dtype = dtype if isinstance(dtype, np.dtype) else np.dtype(dtype)
+        dtype = np.dtype(dtype)
         if dtype.kind == "V":
             return 8
         return _PRECISIONS.get(dtype.itemsize) or super().precision(dtype)

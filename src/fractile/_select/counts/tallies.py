@@ -49,9 +49,8 @@ class Tally(NamedTuple):
     keys: np.ndarray
     weights: np.ndarray  # for each bin, a row of parts that add up to it
     has_nan: np.ndarray  # for each slice
-    moments: WeightSums | None = (
-        None  # None: each value counts once. Only one slice may have weights
-    )
+    # None: each value counts once. Only one slice may have weights.
+    moments: WeightSums | None = None
     given_weight: float = 0.0  # with that of missing values
 
 

@@ -93,15 +93,16 @@ def _steps(shape: tuple[int, ...], strides: tuple[int, ...]) -> bytes:
     return struct.pack(f"{len(steps)}q", *steps)
 
 
-def _array(array: np.ndarray) -> _Array:
+def _array(array: np.ndarray | None) -> _Array:
+    if array is None:
+        return _NO_ARRAY
     return _Array(array.ctypes.data, _steps(array.shape, array.strides))
 
 
 def _slices(rows: Rows) -> _Slices:
     values, present = rows
     shape = struct.pack(f"{values.ndim}q", *values.shape)
-    mask = _NO_ARRAY if present is None else _array(present)
-    return _Slices(values.ndim, shape, _format(values.dtype), _array(values), mask)
+    return _Slices(values.ndim, shape, _format(values.dtype), _array(values), _array(present))
 
 
 def _check(status: int) -> None:
@@ -156,16 +157,9 @@ class Kernel:
         has_missing = np.zeros((*found.shape[:-1], 1), bool)
         ranks = ranks.astype(np.int64, copy=False)
         ranks = ranks.reshape((1,) * (found.ndim - ranks.ndim) + ranks.shape)
-        results = (
-            _array(found),
-            _array(has_missing),
-            _NO_ARRAY if places is None else _array(places),
-        )
-        arguments, memory = (
-            (_array(ranks), found.shape[-1], *results),
-            (ranks, found, has_missing, places),
-        )
-        _run(self._library.fractile_select, rows, arguments, memory, threads)
+        results = found, has_missing, places
+        arguments = _array(ranks), found.shape[-1], *map(_array, results)
+        _run(self._library.fractile_select, rows, arguments, (ranks, *results), threads)
         return has_missing
 
     def count(self, rows: Rows, threads: int) -> np.ndarray:
