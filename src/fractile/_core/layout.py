@@ -56,14 +56,14 @@ class Layout(NamedTuple):
         """Lay out the data, or something that broadcasts against it."""
         _, order, after, static = self.data
         is_ready = order is None and static and array.shape == after
-        return array if is_ready else self.data(xp, self._broadcast(xp, array))
+        return array if is_ready else self.data(xp, self.broadcast(xp, array))
 
     def unmerged(self, xp: Any, array: Array) -> Array:
         """As `slices`, but a slice keeps its several axes."""
         others = (i for i in range(len(self.shape)) if i not in self.kept)
-        return xp.permute_dims(self._broadcast(xp, array), (*self.kept, *others))
+        return xp.permute_dims(self.broadcast(xp, array), (*self.kept, *others))
 
-    def _broadcast(self, xp: Any, array: Array) -> Array:
+    def broadcast(self, xp: Any, array: Array) -> Array:
         if array.ndim != len(self.shape):
             array = xp.reshape(array, _padded(array.shape, len(self.shape)))
         is_whole = self.data.static and array.shape == self.shape

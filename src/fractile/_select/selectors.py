@@ -35,6 +35,7 @@ SELECTORS: dict[str, Selector] = {
     "host": host.offer,
     "search": _under("xla", "xla.shards:offer_search"),
     "shards": _under("xla", "xla.shards:offer"),
+    "handler": _under("xla", "xla.kernel_slices:offer"),
     "keys": _under("xla", "xla.one_device:offer"),
     "tails": tails.offer,
     "parts": parts.offer,

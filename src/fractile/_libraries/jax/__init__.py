@@ -21,7 +21,7 @@ from .internals import (
     has_transfer_guard,
     is_tracing,
     put_on_device,
-    take_along_last,
+    take_along,
     zeros_with,
 )
 from .mesh import MESH_NAMESPACE, mesh_size, with_batch_of, with_whole_slices
@@ -153,7 +153,7 @@ class JaxAdapter(Adapter):
         return jnp.concat([results[..., :whole], results[..., whole - length :]], axis=-1)
 
     def gather(self, array: Array, indices: Array) -> Array:
-        return take_along_last(*self._same_batch(*map(with_whole_slices, (array, indices))))
+        return take_along(*self._same_batch(*map(with_whole_slices, (array, indices))))
 
     def add_at(self, indices: Array, numbers: Array, size: int) -> Array:
         add = functools.partial(zeros_with, size=size)

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import importlib
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -63,9 +64,9 @@ if "wrap_negative_indices" in inspect.signature(jnp.take_along_axis).parameters:
     _IN_BOUNDS["wrap_negative_indices"] = False
 
 
-def take_along_last(array: Array, indices: Array) -> Array:
+def take_along(array: Array, indices: Array, axis: int = -1) -> Array:
     """Older releases can't tell how a gather on an explicit mesh is sharded, and must be told."""
-    take = functools.partial(jnp.take_along_axis, axis=-1, **_IN_BOUNDS)
+    take = functools.partial(jnp.take_along_axis, axis=axis, **_IN_BOUNDS)
     shardings = [jax.typeof(each).sharding for each in (array, indices)]
     sharding = max(shardings, key=lambda each: any(each.spec))
     if any(sharding.spec):  # or older releases would gather the one that is sharded
@@ -143,3 +144,82 @@ def put_on_device(array: Array, sharding: Sharding, committed: bool) -> Array:
             kind = jax.core.ShapedArray(array.shape, array.dtype)
             return _put(kind, sharding, [array], list(sharding.device_set), committed)
     return jax.device_put(array, sharding if committed else None)
+
+
+_Primitive = _first_found("jax.extend.core.Primitive")
+_register_lowering = _first_found("jax.interpreters.mlir.register_lowering")
+_lower_fun = _first_found("jax.interpreters.mlir.lower_fun")
+_batching_rules = _first_found("jax.interpreters.batching.primitive_batchers")
+_jvp_rules = _first_found("jax.interpreters.ad.primitive_jvps")
+Zero = _first_found("jax.interpreters.ad.Zero")
+_pcast, _pvary = _first_found("jax.lax.pcast"), None
+if _pcast is None:  # then it is not yet deprecated
+    _pvary = _first_found("jax.lax.pvary")
+_PARTS = _Primitive, _register_lowering, _lower_fun, _batching_rules, _jvp_rules, Zero
+HAS_PRIMITIVES = all(each is not None for each in (*_PARTS, _pcast or _pvary))
+
+
+def new_primitive(
+    name: str,
+    types: Callable[..., Any],
+    lower: Callable[..., Any],
+    batch: Callable[..., Any],
+    jvp: Callable[..., Any],
+) -> Callable[..., Any]:
+    """An operation with several results, from its rules.
+
+    `lower` computes them in JAX. Before the operands it gets what `_cpus_running` tells.
+    """
+    primitive = _Primitive(name)
+    primitive.multiple_results = True
+
+    def lowering(context: Any, *operands: Any, **parameters: Any) -> Any:
+        function = functools.partial(lower, _cpus_running(context), **parameters)
+        return _lower_fun(function, multiple_results=True)(context, *operands)
+
+    @functools.partial(jax.jit, static_argnums=0)
+    def compiled(parameters: tuple[tuple[str, Any], ...], *operands: Array) -> Any:
+        return primitive.bind(*operands, **dict(parameters))
+
+    def eagerly(*operands: Array, **parameters: Any) -> Any:
+        with jax.disable_jit(False):
+            return compiled(tuple(parameters.items()), *operands)
+
+    primitive.def_abstract_eval(types)
+    primitive.def_impl(eagerly)
+    _register_lowering(primitive, lowering)
+    _batching_rules[primitive], _jvp_rules[primitive] = batch, jvp
+    return primitive.bind  # type: ignore[no-any-return]
+
+
+def _cpus_running(context: Any) -> int:
+    """How many CPU devices of this process will run what is being lowered, each on its own data.
+
+    It is 0 for an exported program, for other platforms, and if XLA may spread the data.
+    """
+    try:
+        module, axes = context.module_context, context.module_context.axis_context
+        if module.lowering_parameters.for_export or tuple(module.platforms) != ("cpu",):
+            return 0
+        if hasattr(axes, "axis_env") and not hasattr(axes, "mesh"):  # `pmap`, in older releases
+            return int(axes.axis_env.nreps)
+        if not hasattr(axes, "mesh"):
+            return int(axes.num_devices == 1)
+        manual = math.prod(axes.mesh.shape[name] for name in axes.manual_axes)
+        return min(manual, jax.local_device_count("cpu")) if manual == axes.mesh.size else 0
+    except (AttributeError, RuntimeError):
+        return 0
+
+
+def varying_with(array: Array, *others: Array) -> Array:
+    """Inside `shard_map`, marked as differing among devices wherever one of the `others` does."""
+    axes = tuple(frozenset().union(*map(_varying_axes, others)) - _varying_axes(array))
+    if not axes:
+        return array
+    return _pcast(array, axes, to="varying") if _pcast else _pvary(array, axes)
+
+
+def _varying_axes(array: Array) -> frozenset[object]:
+    kind = jax.typeof(array)
+    is_newer = hasattr(kind, "manual_axis_type")
+    return frozenset(kind.manual_axis_type.varying if is_newer else getattr(kind, "vma", ()))

@@ -172,7 +172,7 @@ class HostSlices:
 
     def _locate(self, ranks: np.ndarray) -> np.ndarray:
         rows, places = self._rows, np.empty((*self.shape[:-1], ranks.shape[-1]), np.int64)
-        if self._kernel is not None and ranks.shape[-1] <= costs.MOST_LOCATED:
+        if self._kernel is not None:
             found = np.empty(places.shape, rows.values.dtype)
             self._spoiled = self._kernel.select(rows, ranks, found, places, self._threads)
             return places

@@ -23,8 +23,12 @@ Result = TypeVar("Result")
 
 def thread_count(values: int, library_limit: int | None) -> int:
     """How many threads to use on this many values."""
-    useful = values // costs.VALUES_PER_THREAD
-    return 1 if useful < 2 else min(useful, most_threads(library_limit))
+    useful = useful_threads(values)
+    return 1 if useful == 1 else min(useful, most_threads(library_limit))
+
+
+def useful_threads(values: int) -> int:
+    return values // costs.VALUES_PER_THREAD or 1
 
 
 def most_threads(library_limit: int | None) -> int:

@@ -10,7 +10,7 @@ from jax import lax
 
 from ..._core.namespace import Array, is_static
 from ..._core.problem import Problem
-from ..._libraries.jax.internals import take_along_last, top_k
+from ..._libraries.jax.internals import take_along, top_k
 from ..._libraries.jax.mesh import with_batch_of, with_whole_slices
 from ..counts import parts
 from ..needs import Needs, Select, on_laid_out
@@ -36,20 +36,43 @@ class KeyedSlices(SortedSlices):
         self, problem: Problem, values: Array, present: Array | None, tails: Tails | None = None
     ) -> None:
         super().__init__(problem, values, present)
-        is_fast = tails and max(tails) <= _LONGEST_TOP_K and values.dtype.name in _TOP_K_DTYPES
-        self._tails = tails if is_fast else None
+        self._tails = tails
 
     def take(self, *ranks: Array) -> Arrays:
         shape, values = (*self._shape[:-1], ranks[0].shape[-1]), with_whole_slices(self.ranked())
         ranks = tuple(with_batch_of(values, self._indices(each), shape) for each in ranks)
-        found: Arrays = unless_tpu(_selection(self._tails), by_float_sort, values, ranks)
-        return found
+        return values_at(values, ranks, self._tails)
 
     def ordered(self) -> Array:
-        return unless_tpu(_differentiable_sort, self._ns.sort, with_whole_slices(self.ranked()))
+        return sorted_values(with_whole_slices(self.ranked()))
 
     def _argsort(self, values: Array) -> Array:
-        return unless_tpu(lambda each: self._ns.argsort(keys_of(each)), self._ns.argsort, values)
+        order = stable_order(with_whole_slices(values))
+        return with_batch_of(values, order, order.shape)  # older releases call it replicated
+
+
+def values_at(values: Array, ranks: Arrays, tails: Tails | None) -> Arrays:
+    """As `Slices.take`, for ranks that have the values' batch."""
+    is_fast = tails and max(tails) <= _LONGEST_TOP_K and values.dtype.name in _TOP_K_DTYPES
+    found: Arrays = unless_tpu(_selection(tails if is_fast else None), by_float_sort, values, ranks)
+    return found
+
+
+def places_of(values: Array, ranks: Arrays, found: Arrays) -> Arrays:
+    """Where a stable sort takes the values from that were `found` at those ranks."""
+    if not _counting_pays(values, ranks[0]):
+        return _places_by_sorting(values, ranks, found)
+    places: Arrays = unless_tpu(_places_by_counting, _places_by_sorting, values, ranks, found)
+    return places
+
+
+def sorted_values(values: Array) -> Array:
+    return unless_tpu(_differentiable_sort, functools.partial(jnp.sort, stable=True), values)
+
+
+def stable_order(values: Array) -> Array:
+    argsort = functools.partial(jnp.argsort, stable=True)
+    return unless_tpu(lambda each: argsort(keys_of(each)), argsort, values)
 
 
 def unless_tpu(by_keys: Callable[..., Any], by_floats: Callable[..., Any], *arrays: Any) -> Any:
@@ -61,7 +84,7 @@ def unless_tpu(by_keys: Callable[..., Any], by_floats: Callable[..., Any], *arra
 
 def by_float_sort(values: Array, ranks: Arrays) -> Arrays:
     ordered = jnp.sort(values, axis=-1, stable=True)
-    return tuple(take_along_last(ordered, each) for each in ranks)
+    return tuple(take_along(ordered, each) for each in ranks)
 
 
 @functools.lru_cache(maxsize=64)
@@ -82,13 +105,17 @@ def _select(tails: Tails | None, values: Array, ranks: Arrays) -> Arrays:
 
 
 def _tangents(values: Array, ranks: Arrays, found: Arrays, tangent: Array) -> Arrays:
+    return tuple(take_along(tangent, each) for each in places_of(values, ranks, found))
+
+
+def _places_by_sorting(values: Array, ranks: Arrays, _: Arrays) -> Arrays:
+    order = stable_order(values).astype(ranks[0].dtype)
+    return tuple(take_along(order, each) for each in ranks)
+
+
+def _places_by_counting(values: Array, ranks: Arrays, found: Arrays) -> Arrays:
     keys = keys_of(values)
-    if _counting_pays(keys, ranks[0]):
-        places = [_locate(keys, keys_of(f), r) for f, r in zip(found, ranks, strict=True)]
-    else:
-        order = jnp.argsort(keys, axis=-1, stable=True)
-        places = [take_along_last(order, each) for each in ranks]
-    return tuple(take_along_last(tangent, each) for each in places)
+    return tuple(_locate(keys, keys_of(f), r) for f, r in zip(found, ranks, strict=True))
 
 
 def _counting_pays(values: Array, ranks: Array) -> bool:
@@ -105,7 +132,7 @@ def _sort(values: Array) -> Array:
 
 
 def _sorted_tangent(tangent: Array, _: Array, values: Array) -> Array:
-    return take_along_last(tangent, jnp.argsort(keys_of(values), axis=-1, stable=True))
+    return take_along(tangent, jnp.argsort(keys_of(values), axis=-1, stable=True))
 
 
 _differentiable_sort = jax.custom_jvp(_sort)
@@ -114,7 +141,7 @@ _differentiable_sort.defjvps(_sorted_tangent)
 
 def _by_sorting(values: Array, ranks: Arrays) -> Arrays:
     ordered = _sort(values)  # XLA turns only those keys back that are gathered
-    return tuple(take_along_last(ordered, each) for each in ranks)
+    return tuple(take_along(ordered, each) for each in ranks)
 
 
 def _by_top_k(tails: Tails, values: Array, ranks: Arrays) -> Arrays:
@@ -124,7 +151,7 @@ def _by_top_k(tails: Tails, values: Array, ranks: Arrays) -> Arrays:
     ends = [-top_k(-values, low)] if low else []
     ends += [top_k(jnp.where(is_below, values, -jnp.inf), high)] if high else []
     places = [jnp.where(each < low, each, jnp.maximum(low + count - 1 - each, 0)) for each in ranks]
-    found = (take_along_last(jnp.concat(ends, axis=-1), each) for each in places)
+    found = (take_along(jnp.concat(ends, axis=-1), each) for each in places)
     return tuple(jnp.where(r < count, f, jnp.inf) for r, f in zip(ranks, found, strict=True))
 
 

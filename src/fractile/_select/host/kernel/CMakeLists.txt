@@ -16,8 +16,8 @@ install(CODE "execute_process(
   COMMAND \"${CMAKE_COMMAND}\" --build \"${CMAKE_BINARY_DIR}\" --config \"$<CONFIG>\"
           --target libraries -- ${keep_going})")
 
-function(add_optional_library name source)
-  add_library(${name} MODULE EXCLUDE_FROM_ALL ${source})
+function(add_optional_library name)
+  add_library(${name} MODULE EXCLUDE_FROM_ALL ${ARGN})
   add_dependencies(libraries ${name})
   target_compile_features(${name} PRIVATE cxx_std_17)
   set_target_properties(${name} PROPERTIES PREFIX "libfractile_" CXX_VISIBILITY_PRESET hidden)
@@ -28,7 +28,7 @@ function(add_optional_library name source)
 endfunction()
 
 function(add_kernel name)
-  add_optional_library(${name} interface.cpp)
+  add_optional_library(${name} interface.cpp xla.cpp)
   string(TOUPPER ${name} upper)
   target_compile_definitions(${name} PRIVATE FRACTILE_${upper})
   target_compile_options(${name} PRIVATE ${ARGN})

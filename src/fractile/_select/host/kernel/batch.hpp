@@ -7,6 +7,7 @@
 
 #include "buffer.hpp"
 #include "interface.h"
+#include "keys.hpp"
 #include "team.hpp"
 
 namespace fractile {
@@ -16,9 +17,10 @@ struct Grid {
   char* data;
   int64_t across;  // from a slice to the next
   int64_t along;   // within a slice
+  int64_t jump;    // from a strip to the next
 
   char* at(int64_t slice, int64_t index) const { return data + slice * across + index * along; }
-  Grid from(int64_t slice) const { return {data ? at(slice, 0) : nullptr, across, along}; }
+  Grid from(int64_t slice) const { return {data ? at(slice, 0) : nullptr, across, along, jump}; }
 };
 
 enum Role { VALUES, PRESENT, RANKS, RESULTS, HAS_MISSING, PLACES, ROLES };
@@ -27,8 +29,20 @@ struct Block {
   std::array<Grid, ROLES> grids;
   int64_t size;    // in slices
   int64_t length;  // of each
+  int64_t strip;   // so many values of a slice are evenly spaced: all, unless it is split
+  int32_t index_bytes;
 
   const Grid& operator[](Role role) const { return grids[role]; }
+
+  // For the arrays of ranks, places and counts.
+  int64_t index_at(Role role, int64_t slice, int64_t column) const {
+    const char* place = grids[role].at(slice, column);
+    return index_bytes == 4 ? read<int32_t>(place) : read<int64_t>(place);
+  }
+  void set_index(Role role, int64_t slice, int64_t column, int64_t index) const {
+    char* place = grids[role].at(slice, column);
+    index_bytes == 4 ? write(place, int32_t(index)) : write(place, index);
+  }
 
   // As along axis 0 of an image stack: a cache line holds values of several slices.
   bool is_interleaved() const {
@@ -36,7 +50,7 @@ struct Block {
   }
 
   Block part(int64_t first, int64_t most) const {
-    Block block{grids, std::min(most, size - first), length};
+    Block block{grids, std::min(most, size - first), length, strip, index_bytes};
     for (Grid& grid : block.grids) grid = grid.from(first);
     return block;
   }
@@ -49,21 +63,25 @@ class Batch {
                  FractileArray has_missing = {}, FractileArray places = {}) {
     const FractileArray arrays[ROLES] = {slices.values, slices.present, ranks,
                                          results,       has_missing,    places};
+    const int64_t last = slices.axes - 1, batch_axes = last - slices.is_split;
     const auto axis_at = [&](int64_t number) {
       Axis axis{slices.shape[number], {}};
       for (int role = 0; role < ROLES; ++role) {
-        if (arrays[role].data) axis.steps[role] = arrays[role].strides[number];
+        const int64_t its = role <= PRESENT ? number : std::min(number, batch_axes);
+        if (arrays[role].data) axis.steps[role] = arrays[role].strides[its];
       }
       return axis;
     };
-    for (int64_t number = 0; number + 1 < slices.axes; ++number) {
+    for (int64_t number = 0; number < batch_axes; ++number) {
       if (slices.shape[number] != 1) insert(axis_at(number));
     }
     merge_axes();
-    const Axis across = take_row_axis(), along = axis_at(slices.axes - 1);
-    first_row_.size = across.size, first_row_.length = along.size;
+    const Axis across = take_row_axis(), along = axis_at(last);
+    const Axis strips = slices.is_split ? axis_at(batch_axes) : Axis{1, {}};
+    first_row_ = {{}, across.size, strips.size * along.size, along.size, slices.index_bytes};
     for (int role = 0; role < ROLES; ++role) {
-      first_row_.grids[role] = {arrays[role].data, across.steps[role], along.steps[role]};
+      first_row_.grids[role] = {arrays[role].data, across.steps[role], along.steps[role],
+                                strips.steps[role]};
     }
   }
 

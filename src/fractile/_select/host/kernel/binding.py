@@ -12,7 +12,7 @@ from .. import costs
 from ..rows import Rows
 from ..threads import run_interruptibly
 
-_INTERFACE_VERSION = 3
+INTERFACE_VERSION = 4
 _NO_MEMORY = 1
 _MANTISSA_BITS = {"f2": 10, "V2": 7, "f4": 23, "f8": 52}
 TICKS_PER_UNIT = 2**52  # of the weights that `Kernel.weigh` adds up
@@ -36,6 +36,8 @@ class _Slices(Structure):
         ("format", _Format),
         ("values", _Array),
         ("present", _Array),
+        ("is_split", c_int32),
+        ("index_bytes", c_int32),
     )
 
 
@@ -102,7 +104,8 @@ def _array(array: np.ndarray | None) -> _Array:
 def _slices(rows: Rows) -> _Slices:
     values, present = rows
     shape = struct.pack(f"{values.ndim}q", *values.shape)
-    return _Slices(values.ndim, shape, _format(values.dtype), _array(values), _array(present))
+    arrays = _array(values), _array(present)
+    return _Slices(values.ndim, shape, _format(values.dtype), *arrays, False, 8)
 
 
 def _check(status: int) -> None:
@@ -129,13 +132,17 @@ class Kernel:
     """One build."""
 
     def __init__(self, instruction_set: str, library: ctypes.CDLL) -> None:
-        if library.fractile_interface_version() != _INTERFACE_VERSION:
+        if library.fractile_interface_version() != INTERFACE_VERSION:
             raise OSError("it was built for another version of fractile; install that again")
         self.instruction_set, self._library = instruction_set, library
         for name, rest in _SIGNATURES.items():
             getattr(library, f"fractile_{name}").argtypes = [POINTER(_Slices), *rest]
         python = ctypes.pythonapi
         library.fractile_use_allocator(python.PyMem_RawMalloc, python.PyMem_RawFree)
+
+    def xla_handler(self, name: str) -> object:
+        """The function of `xla.cpp` that lets XLA select or count."""
+        return getattr(self._library, f"fractile_xla_{name}")
 
     @staticmethod
     def reads(dtype: np.dtype) -> bool:

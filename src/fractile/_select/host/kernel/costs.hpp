@@ -10,6 +10,7 @@ namespace fractile {
 constexpr int64_t LONGEST_IN_NETWORK = 1 << 12;
 constexpr int64_t SHORTEST_SAMPLED = 1 << 13;
 constexpr int64_t LONGEST_COPIED = 1 << 18;
+constexpr int64_t LONGEST_SORTED_WHOLE = 1 << 15;
 constexpr int64_t CACHED_BYTES = 1 << 13;  // of short rows that are sorted together
 constexpr int64_t COPY_BYTES = 1 << 19;    // of interleaved slices that are copied together
 
@@ -32,6 +33,14 @@ bool network_pays(int64_t length, int64_t abreast, int64_t wanted, bool is_inter
   const double sorting = rounds * (rounds + 1) / (sizeof(Bits) == 8 ? 1.8 : 4) / lanes;
   const double transposing = is_interleaved ? -1 : 2;
   return sorting + transposing < quickselect_cost<Wide<Bits>>(length, (wanted + 1) / 2);
+}
+
+// Than selecting the values and then, if their places are wanted, looking for each in turn.
+template <class Bits>
+bool ordering_pays(int64_t length, int64_t wanted, bool with_places) {
+  if (uint64_t(length - 1) > std::numeric_limits<std::make_unsigned_t<Wide<Bits>>>::max()) return false;
+  if (!with_places) return sizeof(Bits) > 2 && length > LONGEST_COPIED && wanted * 8 > length;
+  return wanted > (length > LONGEST_SORTED_WHOLE ? 16 : 48);
 }
 
 template <class Bits>

@@ -9,16 +9,18 @@
 namespace fractile {
 
 // Adds those from `start` up to `stop` to `counts`. The sums are as wide as a key, for speed.
+// Single bytes are those of a mask, of which zero has the smallest key.
 template <class Bits>
 void count_stretch(const Reader<Bits>& reader, int64_t start, int64_t stop, Wide<Bits>* counts) {
   const Block& block = reader.block;
   const Bits top = reader.order.top();
+  const auto is_there = [=](Bits key) { return sizeof key == 1 ? key > smallest<Bits> : key <= top; };
   const int64_t size = block.size;
   Bits keys[STRETCH];
   if (size >= 8 && (block.is_interleaved() || block.length < 16)) {
     for (int64_t index = start; index < stop; ++index) {
       reader.across_in_turn(index, keys);
-      for (int64_t slice = 0; slice < size; ++slice) counts[slice] += keys[slice] <= top;
+      for (int64_t slice = 0; slice < size; ++slice) counts[slice] += is_there(keys[slice]);
     }
     return;
   }
@@ -27,7 +29,7 @@ void count_stretch(const Reader<Bits>& reader, int64_t start, int64_t stop, Wide
       const int64_t count = std::min(STRETCH, stop - first);
       reader.along(slice, first, count, keys);
       Wide<Bits> found = 0;
-      for (int64_t i = 0; i < count; ++i) found += keys[i] <= top;
+      for (int64_t i = 0; i < count; ++i) found += is_there(keys[i]);
       counts[slice] += found;
     }
   }
@@ -48,9 +50,9 @@ void count(Order<Bits> order, const Batch& batch, const Team& team) {
       count_stretch(reader, start, std::min(start + span, row.length), counts);
       std::unique_lock lock(mutex, std::defer_lock);
       if (spans > 1) lock.lock();
-      for (int64_t slice = 0; slice < reader.block.size; ++slice) {
-        char* total = reader.block[RESULTS].at(slice, 0);
-        write<int64_t>(total, read<int64_t>(total) + counts[slice]);
+      const Block block = reader.block;
+      for (int64_t slice = 0; slice < block.size; ++slice) {
+        block.set_index(RESULTS, slice, 0, block.index_at(RESULTS, slice, 0) + counts[slice]);
       }
     }
   });

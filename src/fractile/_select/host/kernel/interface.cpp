@@ -47,7 +47,7 @@ FractileStatus with_blocks(const FractileSlices& slices, std::array<FractileArra
 
 }  // namespace
 
-int32_t fractile_interface_version() { return 3; }
+int32_t fractile_interface_version() { return 4; }
 
 void fractile_use_allocator(void* (*allocate)(size_t), void (*release)(void*)) {
   allocate_bytes = allocate, release_bytes = release;
@@ -64,8 +64,12 @@ FractileStatus fractile_select(const FractileSlices* slices, FractileArray ranks
 
 FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts,
                               FractileTeam* team) {
-  return with_order(*slices,
-                    [&](auto order) { count(order, Batch(*slices, {}, counts), Team(team)); });
+  FractileSlices counted = *slices;
+  if (!counted.format.mantissa_bits) {
+    counted.format = {1, 0, true}, counted.values = std::exchange(counted.present, {});
+  }
+  return with_order(counted,
+                    [&](auto order) { count(order, Batch(counted, {}, counts), Team(team)); });
 }
 
 FractileStatus fractile_extremes(const FractileSlices* slices, FractileArray extremes,

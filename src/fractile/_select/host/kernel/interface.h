@@ -29,6 +29,10 @@ struct FractileSlices {
   FractileFormat format;
   FractileArray values;
   FractileArray present;  // its data may be null
+  // If so, these two hold each slice along their last two axes, which need not be neighbours in
+  // memory. All other arrays of a call have one axis in their place.
+  int32_t is_split;
+  int32_t index_bytes;  // of the call's ranks, places and counts: 4 or 8
 };
 
 struct FractileTeam {
@@ -43,18 +47,23 @@ FRACTILE_EXPORT int32_t fractile_interface_version();
 
 FRACTILE_EXPORT void fractile_use_allocator(void* (*allocate)(size_t), void (*release)(void*));
 
-// Writes the values at `wanted` int64 ranks of each slice to `found`. Missing values come last,
+// Writes the values at `wanted` ranks of each slice to `found`; if the data of `ranks` is null, at
+// the first so many. A rank outside the slice counts as its nearer end. Missing values come last,
 // and are found as infinity or the largest integer. `has_missing` gets a byte for each slice of
-// floats. Unless its data is null, `places` gets the int64 index from which a stable sort would
-// take each value, if missing values counted as the largest.
+// floats. Unless its data is null, `places` gets the index from which a stable sort would take
+// each value, if missing values counted as the largest.
 FRACTILE_EXPORT FractileStatus fractile_select(const FractileSlices* slices, FractileArray ranks,
                                                int64_t wanted, FractileArray found,
                                                FractileArray has_missing, FractileArray places,
                                                FractileTeam* team);
 
-// Adds the number of floats that are not missing to an int64 for each slice.
+// Adds the number of values that are not missing to the count of each slice. Integers need a mask.
 FRACTILE_EXPORT FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts,
                                               FractileTeam* team);
+
+// For XLA, `xla.cpp` puts those two behind its foreign function interface.
+FRACTILE_EXPORT void* fractile_xla_select(void* frame);
+FRACTILE_EXPORT void* fractile_xla_count(void* frame);
 
 // The next two take floats of 32 or 64 bits, and add them to a summary.
 

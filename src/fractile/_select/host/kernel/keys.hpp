@@ -67,6 +67,12 @@ class Order {
   Bits top() const { return top_; }
   Bits key(Bits bits) const { return Bits(Unsigned(flip(bits)) + offset_); }
 
+  // One key for all that a sort can't tell apart: both zeros, or infinity and the missing values.
+  template <class Key>
+  Key tied(Key given) const {
+    return Key(std::min<Key>(given, top_) + Key(is_float() & (given == key(smallest<Bits>))));
+  }
+
   // A key above `top` gives the largest value.
   Bits bits(Bits key) const { return flip(Bits(Unsigned(std::min(key, top_)) - offset_)); }
 

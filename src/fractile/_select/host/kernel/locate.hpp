@@ -18,10 +18,17 @@ class Locator {
   Locator(int64_t wanted, const Team& team) : wanted_(wanted), team_(team) {}
 
   void operator()(const Reader<Bits>& reader) {
-    reader.block.length <= STRETCH ? in_one_stretch(reader) : in_many_stretches(reader);
+    const Block& block = reader.block;
+    if (block.length > STRETCH) return in_many_stretches(reader);
+    if (block.size < ABREAST / 2 || (!block.is_interleaved() && block.length > 12 * wanted_)) {
+      return in_one_stretch(reader);
+    }
+    for (int64_t first = 0; first < block.size; first += ABREAST) abreast(reader.part(first, ABREAST));
   }
 
  private:
+  static constexpr int64_t ABREAST = 128 / sizeof(Key);  // slices, whose counts stay in registers
+
   // Of one stretch and one value. The indices of the equal keys are added up below their count,
   // which gives the place of one that has no tie.
   struct Seen {
@@ -64,6 +71,31 @@ class Locator {
     return {ties.low, ties.high < reader.order.top() ? ties.high : Key(largest<Bits>)};
   }
 
+  // Short slices, each in a lane of its own. A second sweep counts off the ties.
+  void abreast(const Reader<Bits>& reader) {
+    const Block block = reader.block;
+    const Order<Bits> order = reader.order;
+    if (size_of(keys_) < block.length * ABREAST) keys_.assign(block.length * ABREAST, 0);
+    Key *first = keys_.data(), *end = first + block.length * ABREAST;
+    for (int64_t index = 0; index < block.length; ++index) reader.across(index, first + index * ABREAST);
+    for (Key* key = first; key != end; ++key) *key = order.tied(*key);
+    for (int64_t column = 0; column < wanted_; ++column) {
+      Key found[ABREAST] = {}, earlier[ABREAST] = {}, places[ABREAST] = {};
+      for (int64_t slice = 0; slice < block.size; ++slice) {
+        found[slice] = read<Bits>(block[RESULTS].at(slice, column));
+        earlier[slice] = Key(rank_at(block, slice, column));
+      }
+      for (Key& each : found) each = order.tied(Key(order.key(Bits(each))));
+      for (const Key* row = first; row != end; row += ABREAST) {
+        for (int i = 0; i < ABREAST; ++i) earlier[i] -= row[i] < found[i];
+      }
+      for (const Key* row = first; row + ABREAST != end; row += ABREAST) {
+        for (int i = 0; i < ABREAST; ++i) earlier[i] -= row[i] == found[i], places[i] += earlier[i] >= 0;
+      }
+      for (int64_t slice = 0; slice < block.size; ++slice) block.set_index(PLACES, slice, column, places[slice]);
+    }
+  }
+
   void in_one_stretch(const Reader<Bits>& reader) {
     const Block block = reader.block;
     const int64_t length = block.length;
@@ -76,7 +108,7 @@ class Locator {
         const int64_t place = seen.count() == 1 ? seen.equal - Seen::ONE
                                                 : find(keys, length, ties,
                                                        rank_at(block, slice, column) - seen.below);
-        write(block[PLACES].at(slice, column), place);
+        block.set_index(PLACES, slice, column, place);
       }
     }
   }
@@ -97,8 +129,7 @@ class Locator {
     for (int64_t slice = 0, i = 0; slice < block.size; ++slice) {
       for (int64_t column = 0; column < wanted_; ++column, ++i) {
         const int64_t rank = rank_at(block, slice, column);
-        write(block[PLACES].at(slice, column),
-              place_of(reader, slice, rank, ties[i], seen + i * stretches, stretches));
+        block.set_index(PLACES, slice, column, place_of(reader, slice, rank, ties[i], seen + i * stretches, stretches));
       }
     }
   }

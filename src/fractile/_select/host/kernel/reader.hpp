@@ -26,14 +26,23 @@ class Reader {
 
   Reader part(int64_t first, int64_t most) const { return {order, block.part(first, most)}; }
 
+  const char* address(Role role, int64_t slice, int64_t index) const {
+    const Grid& grid = block[role];
+    if (index < block.strip) return grid.at(slice, index);
+    return grid.at(slice, index % block.strip) + index / block.strip * grid.jump;
+  }
+
   Bits key(int64_t slice, int64_t index) const {
-    const Bits found = order.key(read<Bits>(block[VALUES].at(slice, index)));
-    return !block[PRESENT].data || *block[PRESENT].at(slice, index) ? found : largest<Bits>;
+    const Bits found = order.key(read<Bits>(address(VALUES, slice, index)));
+    return !block[PRESENT].data || *address(PRESENT, slice, index) ? found : largest<Bits>;
   }
 
   template <class Key>
   void along(int64_t slice, int64_t start, int64_t count, Key* keys) const {
-    line(slice, start, &Grid::along, count, keys);
+    int64_t left = block.strip - (start < block.strip ? start : start % block.strip);
+    for (int64_t done = 0; done < count; done += left, left = block.strip) {
+      line(slice, start + done, &Grid::along, std::min(left, count - done), keys + done);
+    }
   }
 
   // One key of each slice.
@@ -45,8 +54,8 @@ class Reader {
   // As `across`, for one index after another. Processors don't foresee steps from page to page.
   template <class Key>
   void across_in_turn(int64_t index, Key* keys) const {
-    const Grid& values = block[VALUES];
-    Upcoming(values.at(0, index), 8 * values.along, 0).fetch_next(block.size * sizeof(Bits));
+    const int64_t ahead = 8 * block[VALUES].along;
+    Upcoming(address(VALUES, 0, index), ahead, 0).fetch_next(block.size * sizeof(Bits));
     across(index, keys);
   }
 
@@ -54,7 +63,7 @@ class Reader {
   Upcoming after(int64_t start) const {
     const Grid& values = block[VALUES];
     const int64_t step = values.along == sizeof(Bits) ? 2 * Vector<Wide<Bits>>::lanes : 0;
-    return {values.at(0, start), step ? 4096 : 0, step * values.along};
+    return {address(VALUES, 0, start), step ? 4096 : 0, step * values.along};
   }
 
   // A stretch of every slice, each `pitch` keys after the last.
@@ -63,8 +72,9 @@ class Reader {
     const auto is_one_line = [&](Role role) {
       return block[role].across == count * block[role].along;
     };
-    if (pitch == count && is_one_line(VALUES) && is_one_line(PRESENT)) {
-      return along(0, start, count * block.size, keys);
+    const bool is_whole = block.strip == block.length;
+    if (is_whole && pitch == count && is_one_line(VALUES) && is_one_line(PRESENT)) {
+      return line(0, start, &Grid::along, count * block.size, keys);
     }
     const int64_t done = block.is_interleaved() ? transposed(start, count, keys, pitch) : 0;
     for (int64_t slice = 0; slice < block.size && done < count; ++slice) {
@@ -144,7 +154,7 @@ class Reader {
   void line(int64_t slice, int64_t index, int64_t Grid::* direction, int64_t count,
             Key* __restrict keys) const {
     const Order<Bits> local = order;
-    const char* values = block[VALUES].at(slice, index);
+    const char* values = address(VALUES, slice, index);
     if (const int64_t step = block[VALUES].*direction; step == sizeof(Bits)) {
       for (int64_t i = 0; i < count; ++i)
         keys[i] = local.key(read<Bits>(values + i * sizeof(Bits)));
@@ -152,7 +162,7 @@ class Reader {
       for (int64_t i = 0; i < count; ++i) keys[i] = local.key(read<Bits>(values + i * step));
     }
     if (!block[PRESENT].data) return;
-    const char* present = block[PRESENT].at(slice, index);
+    const char* present = address(PRESENT, slice, index);
     const auto blank = [](Key key, char is_present) {
       return Key(key ^ ((key ^ largest<Bits>)&-Key(!is_present)));
     };

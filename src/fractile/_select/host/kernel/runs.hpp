@@ -12,7 +12,7 @@ using Run = Range<int64_t>;
 using Runs = Buffer<Run>;  // ascending and apart
 
 inline int64_t rank_at(const Block& block, int64_t slice, int64_t column) {
-  const int64_t rank = read<int64_t>(block[RANKS].at(slice, column));
+  const int64_t rank = block[RANKS].data ? block.index_at(RANKS, slice, column) : column;
   return std::clamp<int64_t>(rank, 0, block.length - 1);
 }
 

@@ -23,7 +23,7 @@ void draw_sample(const Reader<Bits>& reader, int64_t slice, int64_t stretch, Wid
     const int64_t count = std::min(AT_ONCE, size - done);
     for (int64_t i = 0; i < count; ++i) {
       places[i] = place_in(done + i, stretch);
-      Upcoming(reader.block[VALUES].at(slice, places[i]), 0, 0).fetch_next();
+      Upcoming(reader.address(VALUES, slice, places[i]), 0, 0).fetch_next();
     }
     for (int64_t i = 0; i < count; ++i) sample[done + i] = reader.key(slice, places[i]);
   }

@@ -8,6 +8,7 @@
 #include "costs.hpp"
 #include "locate.hpp"
 #include "network.hpp"
+#include "ordering.hpp"
 #include "tally.hpp"
 
 namespace fractile {
@@ -194,7 +195,9 @@ class BySlice {
 
   const Runs& runs(const Block& block, int64_t slice) {
     const char* source = block[RANKS].at(slice, 0);
-    if (std::exchange(source_of_runs_, source) != source) find_runs(block, slice, wanted_, runs_);
+    if (std::exchange(source_of_runs_, source) != source || runs_.empty()) {
+      find_runs(block, slice, wanted_, runs_);
+    }
     return runs_;
   }
 
@@ -216,23 +219,31 @@ class BySlice {
   const char* source_of_runs_ = nullptr;  // slices often share their ranks
 };
 
-// Each thread makes a worker, and hands it blocks of `width` slices. If their places are wanted,
-// it finds them while the block is in the cache. The `inner` team shares the work on one block.
+// If places are wanted, they are found after the values, while the block is in the cache.
+template <class Bits, class Worker>
+struct Locating {
+  Worker select;
+  Locator<Bits> locate;
+
+  void operator()(const Reader<Bits>& reader) {
+    select(reader);
+    if (reader.block[PLACES].data) locate(reader);
+  }
+};
+
+// Each thread makes a worker, and hands it blocks of `width` slices.
 template <class Bits, class MakeWorker>
-void for_each_block(Order<Bits> order, const Batch& batch, int64_t width, int64_t wanted,
-                    const Team& team, const Team& inner, MakeWorker make_worker) {
+void for_each_block(Order<Bits> order, const Batch& batch, int64_t width, const Team& team,
+                    MakeWorker make_worker) {
   const int64_t blocks = batch.blocks(width);
   const int64_t values = std::min(width, batch.first_row().size) * batch.first_row().length;
   const int64_t per_task = std::max<int64_t>(SPAN / 2 / values, 1);
   team.share(pieces(blocks, per_task), [&](Team::Tasks& tasks) {
     auto worker = make_worker();
-    Locator<Bits> locate(wanted, inner);
     for (int64_t task; tasks.next(task);) {
       const int64_t stop = std::min((task + 1) * per_task, blocks);
       for (int64_t number = task * per_task; number < stop; ++number) {
-        const Reader<Bits> reader(order, batch.block(number, width));
-        worker(reader);
-        if (reader.block[PLACES].data) locate(reader);
+        worker(Reader<Bits>(order, batch.block(number, width)));
       }
     }
   });
@@ -241,9 +252,11 @@ void for_each_block(Order<Bits> order, const Batch& batch, int64_t width, int64_
 template <class Bits>
 void select(Order<Bits> order, const Batch& batch, int64_t wanted, const Team& team) {
   const Block& row = batch.first_row();
-  if (network_pays<Bits>(row.length, row.size, wanted, row.is_interleaved())) {
-    return for_each_block(order, batch, ByNetwork<Bits>::width(row), wanted, team, team.alone(),
-                          [&] { return ByNetwork<Bits>(row, wanted); });
+  const bool orders = ordering_pays<Bits>(row.length, wanted, row[PLACES].data);
+  if (!orders && network_pays<Bits>(row.length, row.size, wanted, row.is_interleaved())) {
+    return for_each_block(order, batch, ByNetwork<Bits>::width(row), team, [&] {
+      return Locating<Bits, ByNetwork<Bits>>{{row, wanted}, {wanted, team.alone()}};
+    });
   }
   int64_t width = BySlice<Bits>::width(row);
   const bool shares_slices =
@@ -251,8 +264,12 @@ void select(Order<Bits> order, const Batch& batch, int64_t wanted, const Team& t
   while (!shares_slices && width > 1 && batch.blocks(width) < team.threads()) width /= 2;
   const Team outer = shares_slices ? team.alone() : team,
              inner = shares_slices ? team : team.alone();
-  for_each_block(order, batch, width, wanted, outer, inner,
-                 [&] { return BySlice<Bits>(wanted, inner); });
+  if (orders) {
+    return for_each_block(order, batch, width, outer, [&] { return ByOrdering<Bits>(wanted, inner); });
+  }
+  for_each_block(order, batch, width, outer, [&] {
+    return Locating<Bits, BySlice<Bits>>{{wanted, inner}, {wanted, inner}};
+  });
 }
 
 }  // namespace fractile

@@ -1,0 +1,56 @@
+"""The kernel as XLA calls it. `host/kernel/xla.cpp` tells what the arguments must be like."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from ..._core.namespace import Array
+from ..host.kernel.binding import INTERFACE_VERSION, Kernel
+from ..host.kernel.loading import choice
+from ..host.threads import useful_threads
+
+_HANDLERS = ("select", "count")
+DTYPES = {"bfloat16", "float16", "float32", "float64"}
+DTYPES |= {f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)}
+
+
+def why_unusable() -> str:
+    """Or nothing, once XLA has accepted the handlers."""
+    kernel, why_none = choice()
+    return _register(kernel) if kernel else why_none
+
+
+@functools.cache
+def _register(kernel: Kernel) -> str:
+    try:
+        jax.devices("cpu")  # if XLA refuses a handler as this backend starts, it never starts
+        for name in _HANDLERS:
+            handler = jax.ffi.pycapsule(kernel.xla_handler(name))
+            jax.ffi.register_ffi_target(_target(kernel, name), handler, platform="cpu")
+        jax.ffi.ffi_call  # noqa: B018 (it must be there too)
+    except (AttributeError, RuntimeError, TypeError, ValueError) as error:
+        return f"JAX refused it: {error}"
+    return ""
+
+
+def _target(kernel: Kernel, name: str) -> str:
+    """A program from JAX's cache on disk must never meet a handler that expects something else."""
+    return f"fractile_{name}_{INTERFACE_VERSION}_{kernel.instruction_set}"
+
+
+def call(
+    name: str, results: Sequence[Any], axes: tuple[int, ...], threads: int, *operands: Array
+) -> Sequence[Array]:
+    """With at most so many `threads`. The `results` give their shapes and dtypes."""
+    kernel = choice().kernel
+    assert kernel is not None
+    types = [jax.ShapeDtypeStruct(each.shape, each.dtype) for each in results]
+    threads = min(threads, useful_threads(math.prod(operands[0].shape)))
+    attributes = {"axis": axes[-1], "outer_axis": axes[0], "threads": threads}
+    handler = jax.ffi.ffi_call(_target(kernel, name), types)
+    found: Sequence[Array] = handler(*operands, **{k: np.int64(v) for k, v in attributes.items()})
+    return found

@@ -1,0 +1,101 @@
+"""The kernel under `jax.jit`, by way of primitives that can also do without it."""
+
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+
+from ..._core.layout import Layout
+from ..._core.namespace import Array
+from ..._core.problem import Problem
+from ..._core.slices import take_together
+from ..._libraries.jax.internals import HAS_PRIMITIVES
+from ..host.kernel.loading import choice
+from ..host.threads import most_threads
+from ..needs import Needs, Select, on_laid_out
+from ..tails import Tails, short_tails
+from .handlers import DTYPES
+from .one_device import KeyedSlices
+
+if HAS_PRIMITIVES:
+    from .primitives import ABSENT, Job, count, select
+
+
+def offer(needs: Needs) -> Select | None:
+    is_readable = needs.dtype.name in DTYPES and 0 < needs.size < math.inf
+    if not (HAS_PRIMITIVES and choice().kernel and is_readable and needs.problem.shape[-1] > 1):
+        return None
+    if needs.weighted:
+        return on_laid_out(OrderedByKernel, needs.problem)
+    return functools.partial(KernelSlices, needs.problem, short_tails(needs))
+
+
+class KernelSlices:
+    """See `WholeSlices`. Ranks and results are moved to the data's axes, so that it stays put."""
+
+    def __init__(
+        self, problem: Problem, tails: Tails | None, array: Array, present: Array | None
+    ) -> None:
+        self._ns, self._shape = ns, _ = problem.value_ns, problem.shape
+        layout, self._is_float = problem.layout, jnp.issubdtype(array.dtype, jnp.floating)
+        shape, axes = _as_stored(layout)
+        arrange = layout.broadcast
+        if len(axes) > 2:
+            shape = tuple(length for length in self._shape if length > 1)
+            axes, arrange = (len(shape) - 1,), layout.slices
+        self._values = arrange(jnp, array).reshape(shape)
+        self._present = ABSENT if present is None else arrange(jnp, present).reshape(shape)
+        self._job = Job(axes, ns.index, most_threads(None), problem.omit, tails=tails)
+        self._has_nan: Array | None = None
+
+    def count(self, omit: bool) -> int | Array:
+        counted = self._values if omit and self._is_float else self._present
+        if counted is ABSENT:
+            return self._shape[-1]
+        return self._given(count(self._job, counted, self._present))
+
+    def has_nan(self) -> Array | None:
+        return self._given(self._has_nan) if self._is_float else None  # `take` has found out
+
+    def take(self, *ranks: Array) -> Sequence[Array]:
+        job = self._job._replace(sets=len(ranks))
+
+        def take(joined: Array) -> Array:
+            *batch, wanted = joined.shape
+            batch = [its for its, ours in zip(batch, self._shape, strict=False) if ours > 1]
+            return self._select(job, job.in_place(joined.reshape(*batch, wanted)))
+
+        return take_together(self._ns, take, [self._ns.to_device(r, job.index) for r in ranks])
+
+    def ordered(self) -> Array:
+        return self._select(self._job, ABSENT)
+
+    def _select(self, job: "Job", ranks: Array) -> Array:
+        found, self._has_nan = select(job, self._values, self._present, ranks)
+        return self._given(found)
+
+    def _given(self, result: Array) -> Array:
+        result = self._job.laid_out(result)
+        return result.reshape(*self._shape[:-1], result.shape[-1])
+
+
+def _as_stored(layout: Layout) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The data's shape, with neighbouring axes of a slice merged and none of length 1; its axes."""
+    shape: list[int] = []
+    axes = []
+    long_axes = (axis for axis, length in enumerate(layout.shape) if length > 1)
+    for is_reduced, neighbours in itertools.groupby(long_axes, layout.reduced.__contains__):
+        lengths = [layout.shape[axis] for axis in neighbours]
+        axes += [len(shape)] if is_reduced else []
+        shape += [math.prod(lengths)] if is_reduced else lengths
+    return tuple(shape), tuple(axes)
+
+
+class OrderedByKernel(KeyedSlices):
+    """See `WeightedSlices`."""
+
+    def _argsort(self, values: Array) -> Array:
+        job = Job((values.ndim - 1,), self._ns.index, most_threads(None), locates=True)
+        return select(job, values, ABSENT, ABSENT)[2]

@@ -1,0 +1,211 @@
+"""Selecting and counting as primitives of JAX, on data that stays where it lies.
+
+Only when a program is lowered is it known whether it is exported, or for which devices it is. So
+each primitive has two forms: a call of the kernel, and the operations of `one_device`.
+
+The operands have equally many axes and broadcast; a scalar stands for one that is absent. Slices
+lie along one or two `axes`. Ranks and results lie along the last of those.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from ..._core.namespace import Array, DType, is_static
+from ..._libraries.jax.internals import Zero, new_primitive, take_along, varying_with
+from ..tails import Tails
+from . import handlers, one_device
+
+ABSENT = np.False_
+
+
+class Job(NamedTuple):
+    """What a primitive is told beside its operands."""
+
+    axes: tuple[int, ...]
+    index: DType
+    threads: int  # the most that may work on it, on all devices together
+    omit: bool = False
+    sets: int = 1  # the ranks are so many sets, as `Slices.take` gets them, side by side
+    locates: bool = False
+    tails: Tails | None = None
+
+    def shape(self, operands: Sequence[Any], columns: int) -> tuple[int, ...]:
+        """Of a result."""
+        shapes = (self.with_columns(each.shape, 1) for each in operands if each.ndim)
+        return self.with_columns(jnp.broadcast_shapes(*shapes), columns)
+
+    def with_columns(self, shape: Sequence[int], columns: int) -> tuple[int, ...]:
+        lengths = dict.fromkeys(self.axes, 1) | {self.axes[-1]: columns}
+        return tuple(lengths.get(axis, length) for axis, length in enumerate(shape))
+
+    def laid_out(self, array: Array) -> Array:
+        """As ``(*batch, length)``."""
+        moved = jnp.moveaxis(array, self.axes, range(-len(self.axes), 0))
+        batch = moved.shape[: -len(self.axes)]
+        return moved.reshape(*batch, math.prod(moved.shape[len(batch) :]))
+
+    def in_place(self, array: Array) -> Array:
+        """The inverse of that, for ranks and results."""
+        split = array.reshape(*array.shape[:-1], *(1,) * (len(self.axes) - 1), array.shape[-1])
+        return jnp.moveaxis(split, range(-len(self.axes), 0), self.axes)
+
+
+def select(job: Job, values: Array, present: Array, ranks: Array) -> Sequence[Array]:
+    """The values at the ranks, or at all; which slices have a NaN; and the places, if it locates."""
+    found: Sequence[Array] = _select(varying_with(values, present, ranks), present, ranks, job=job)
+    return found
+
+
+def count(job: Job, values: Array, present: Array) -> Array:
+    """Of the values that are neither masked nor NaN."""
+    return _count(varying_with(values, present), present, job=job)[0]
+
+
+def _select_types(values: Any, present: Any, ranks: Any, *, job: Job) -> list[Any]:
+    length = math.prod(values.shape[axis] for axis in job.axes)
+    wanted, operands = ranks.shape[job.axes[-1]] if ranks.ndim else length, (values, present, ranks)
+    results = [(wanted, values.dtype), (1, np.dtype(bool)), (wanted, job.index)]
+    return [
+        values.update(shape=job.shape(operands, columns), dtype=dtype, weak_type=False)
+        for columns, dtype in results[: 2 + job.locates]
+    ]
+
+
+def _count_types(values: Any, present: Any, *, job: Job) -> list[Any]:
+    return [values.update(shape=job.shape((values, present), 1), dtype=job.index, weak_type=False)]
+
+
+def _lower_select(cpus: int, values: Array, present: Array, ranks: Array, *, job: Job) -> Any:
+    if not cpus or handlers.why_unusable():
+        return _select_in_xla(job, values, present, ranks)
+    types = _select_types(*map(jax.typeof, (values, present, ranks)), job=job)
+    threads, operands = max(job.threads // cpus, 1), (values, present, ranks)
+    results = handlers.call("select", [*types, ABSENT][:3], job.axes, threads, *operands)
+    found, has_nan, *places = results[: len(types)]
+    if present.ndim and _is_float(values):  # to the kernel, a masked value is as missing as a NaN
+        (valid,), (unmasked,) = (_lower_count(cpus, a, present, job=job) for a in (values, present))
+        has_nan = jnp.broadcast_to(valid < unmasked, has_nan.shape)
+    return found, has_nan, *places
+
+
+def _lower_count(cpus: int, values: Array, present: Array, *, job: Job) -> Sequence[Array]:
+    (kind,) = _count_types(jax.typeof(values), jax.typeof(present), job=job)
+    if cpus and not handlers.why_unusable():
+        threads = max(job.threads // cpus, 1)
+        return handlers.call("count", [kind], job.axes, threads, values, present)
+    kept = _kept(job._replace(omit=True), values, present)
+    return [jnp.broadcast_to(jnp.sum(kept, job.axes, job.index, keepdims=True), kind.shape)]
+
+
+def _select_in_xla(job: Job, values: Array, present: Array, ranks: Array) -> list[Array]:
+    flags = job.shape((values, present, ranks), 1)
+    nans = values != values if present.ndim == 0 else (values != values) & present
+    has_nan = jnp.broadcast_to(jnp.any(nans, job.axes, keepdims=True), flags)
+    if (kept := _kept(job, values, present)) is not None:
+        top = jnp.inf if _is_float(values) else np.array(jnp.iinfo(values.dtype).max, values.dtype)
+        values = jnp.where(kept, values, top)
+    values, batch = job.laid_out(values), job.laid_out(has_nan).shape[:-1]
+    values = jnp.broadcast_to(values, (*batch, values.shape[-1]))
+    if ranks.ndim == 0:
+        found, places = one_device.sorted_values(values), one_device.stable_order(values)
+    else:
+        sets = jnp.split(job.laid_out(ranks), job.sets, axis=-1)
+        sets = tuple(jnp.broadcast_to(each, (*batch, each.shape[-1])) for each in sets)
+        parts = one_device.values_at(values, sets, job.tails)
+        found = jnp.concat(parts, axis=-1)
+        places = job.locates and jnp.concat(one_device.places_of(values, sets, parts), axis=-1)
+    located = [job.in_place(places).astype(job.index)] if job.locates else []
+    return [job.in_place(found), has_nan, *located]
+
+
+def _kept(job: Job, values: Array, present: Array) -> Array | None:
+    """Which values have a rank, or None if all have."""
+    if not (job.omit and _is_float(values)):
+        return present if present.ndim else None
+    return (values == values) & present if present.ndim else values == values
+
+
+def _is_float(values: Array) -> bool:
+    return bool(jnp.issubdtype(values.dtype, jnp.floating))
+
+
+def _select_jvp(primals: Sequence[Array], tangents: Sequence[Array], *, job: Job) -> Any:
+    values, present, _ = primals
+    found, has_nan, places = select(job._replace(locates=True), *primals)
+    moved = _gather(job, tangents[0], places)
+    if job.omit or present.ndim:  # a missing value that ties with infinity stands for it
+        there = (_gather(job, a, places) if a.ndim else a for a in (lax.stop_gradient(values), present))
+        moved = jnp.where(_kept(job, *there), moved, 0)
+    others = [has_nan, places][: 1 + job.locates]
+    return [found, *others], [moved, *map(_no_tangent, others)]
+
+
+def _count_jvp(primals: Sequence[Array], _: object, *, job: Job) -> Any:
+    counts = count(job, *primals)
+    return [counts], [_no_tangent(counts)]
+
+
+def _no_tangent(array: Array) -> Any:
+    return Zero(jax.typeof(array).to_tangent_aval())
+
+
+def _gather(job: Job, array: Array, places: Array) -> Array:
+    """Without moving an axis, or the backward pass would transpose its gradient."""
+    if len(job.axes) == 1:
+        return take_along(array, places, job.axes[0])
+    indices = [*jnp.indices(array.shape, job.index, sparse=True)]
+    indices[job.axes[0]], indices[job.axes[1]] = jnp.divmod(places, array.shape[job.axes[1]])
+    return array.at[tuple(indices)].get(mode="promise_in_bounds")
+
+
+def _aligned(job: Job, operands: Sequence[Array], mapped: Sequence[int | None]) -> Any:
+    """The job and the operands with a mapped axis where the values have theirs; and that axis."""
+    at = mapped[0] or 0
+
+    def aligned(array: Array, axis: int | None) -> Array:
+        if axis is not None:
+            return jnp.moveaxis(array, axis, at)
+        return jnp.expand_dims(array, at) if array.ndim else array
+
+    job = job._replace(axes=tuple(axis + (axis >= at) for axis in job.axes))
+    return job, list(map(aligned, operands, mapped)), at
+
+
+def _batch_count(operands: Sequence[Array], mapped: Sequence[int | None], *, job: Job) -> Any:
+    job, operands, at = _aligned(job, operands, mapped)
+    return [count(job, *operands)], [at]
+
+
+def _batch_select(operands: Sequence[Array], mapped: Sequence[int | None], *, job: Job) -> Any:
+    values, present, ranks = operands
+    if mapped[0] is None and mapped[1] is None and is_static(*ranks.shape):
+        return _with_more_ranks(job, values, present, jnp.moveaxis(ranks, mapped[2], job.axes[-1]))
+    job, operands, at = _aligned(job, operands, mapped)
+    results = select(job, *operands)
+    return results, [at] * len(results)
+
+
+def _with_more_ranks(job: Job, values: Array, present: Array, ranks: Array) -> Any:
+    """The same slices for each of the `ranks`, which are mapped just before their own axis."""
+    axis = job.axes[-1]
+    size, each = ranks.shape[axis], ranks.shape[axis + 1] // job.sets
+
+    def swapped(array: Array, given: int, first: int, second: int, *merged: int) -> Array:
+        before, after = array.shape[:axis], array.shape[axis + given :]
+        array = array.reshape(*before, first, second, each, *after).swapaxes(axis, axis + 1)
+        return array.reshape(*before, *merged, *after)
+
+    joined = swapped(ranks, 2, size, job.sets, job.sets * size * each)
+    found, has_nan, *places = select(job, values, present, joined)
+    found, *places = (swapped(a, 1, job.sets, size, size, job.sets * each) for a in (found, *places))
+    return [found, has_nan, *places], [axis, None, axis][: 2 + job.locates]
+
+
+_select = new_primitive("fractile_select", _select_types, _lower_select, _batch_select, _select_jvp)
+_count = new_primitive("fractile_count", _count_types, _lower_count, _batch_count, _count_jvp)
