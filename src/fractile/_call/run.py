@@ -45,6 +45,7 @@ ROUTES: dict[str, Callable[[Plan], Route | None]] = {
     "blocks on a device": device_blocks.offer,
     "blocks on the host": host_blocks.offer,
     "one program": programs.offer_compiled,
+    "two programs": programs.offer_reaching,
     "differentiable": programs.offer_differentiable,
     "one slice": one_slice.offer,
     "direct": direct.offer,

@@ -1,10 +1,11 @@
-"""The fetch step with weights. Values are put in order or, if they are spread out, searched for."""
+"""The fetch step with weights. Values are put in order, or searched for."""
 
 from collections.abc import Sequence
 from typing import TypeAlias, cast
 
 from .._core.estimators.ordering import ordered_weights
 from .._core.estimators.quantile import neighbours_recipe
+from .._core.estimators.reached import reached_recipe
 from .._core.estimators.searched import searched_recipe
 from .._core.namespace import Array, Namespace, union
 from .._core.problem import Problem, Recipe
@@ -20,6 +21,7 @@ from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
 from .._select.counts.weighted import WeightedSearch
 from .._select.needs import Needs, Selected, Spread
+from .._select.reaching import ReachedSlices
 from .arguments.weights import warn_if_normalised
 from .plan import Plan
 
@@ -36,6 +38,9 @@ def by_weights(
     """The last three arguments are what `without_nans` gives."""
     if isinstance(slices, Spread):
         return _by_search(plan.problem, slices, p, weights, has_nan, bad)
+    if isinstance(slices, ReachedSlices):
+        recipe, values, empty = reached_recipe(plan.problem, slices, p, weights)
+        return recipe, values, plan.problem.as_flags(empty), has_nan, bad
     return *_by_ordering(plan, cast("WeightedSlices", slices), p, weights), has_nan, bad
 
 

@@ -146,6 +146,10 @@ class Namespace:
             results.append(function(*(array[columns] for array in arrays)))
         return self.xp.concat(results, axis=-1)
 
+    def map_leading(self, function: Callable[[Array], Array], array: Array, count: Array) -> Array:
+        """Apply an elementwise `function`, of whose results only the first `count` of a row matter."""
+        return function(array)
+
 
 def is_static(*lengths: object) -> bool:
     """Whether lengths are plain numbers."""

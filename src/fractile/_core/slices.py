@@ -18,7 +18,7 @@ class Slices(Protocol):
     which broadcast.
 
     Every selector gives this much. One that accepts a call which needs more also gives the
-    members of `WholeSlices` or `WeightedSlices`.
+    members of `WholeSlices`, `WeightedSlices` or `ReachableSlices`.
     """
 
     def count(self, omit: bool) -> int | Array:
@@ -57,6 +57,26 @@ class WeightedSlices(Slices, Protocol):
         spans of cumulative weight that will be looked at, or is None for all. Values outside them
         may be merged, if their weights add up exactly as `to_fixed_point` counts them.
         """
+
+
+class ReachableSlices(Slices, Protocol):
+    """In place of `WeightedSlices`, for quantiles that lie at or between two weighted values."""
+
+    def nans(self) -> Array | None:
+        """Which values are NaN, or None if none is."""
+
+    def reach(self, whole: Array, numerators: Array, targets: Array) -> tuple[Array, Array]:
+        """Where a stable sort has the first value whose cumulative weight reaches each target.
+
+        With the weight before that value. All are in fixed point; the `targets` and the weights
+        before hold their whole parts, and then their numerators. The total reaches any target.
+        """
+
+    def at(self, places: Array) -> Array:
+        """The values there."""
+
+    def values_and_keys(self) -> tuple[Array, Array]:
+        """All values, as `Namespace.sortable` gives them; and numbers that compare as they sort."""
 
 
 def take_together(

@@ -1,15 +1,21 @@
-"""Two routes that hand the last three steps to JAX, as a function to compile or differentiate."""
+"""Three routes that hand the last three steps to JAX, as a function to compile or differentiate."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 
 from ..._containers.operand import Operand
 from ..._core.namespace import Array
+from ..._core.problem import Result
 from ..._core.ranks.methods import HarrellDavis
 from ..._select.counts.pieces import searches_shards
+from ..._select.host.threads import most_threads
+from ..._select.needs import Select
+from ..._select.reaching import can_reach
 from ..check import Call
-from ..fetch import lay_out
+from ..fetch import LaidOut, lay_out, run_on_slices
 from ..plan import Plan, Route, plan_for
+from ..rewrap import rewrap
 from .direct import run_directly
 
 
@@ -32,6 +38,36 @@ def _as_one_program(plan: Plan, call: Call) -> Array:
     return call.data.library.run_compiled(run_directly, (plan,), rest, ready)
 
 
+def offer_reaching(plan: Plan) -> Route | None:
+    """Where the kernel needs other steps than XLA does, so that the program must have both."""
+    needs = plan.needs
+    if needs.library.compiler != "xla" or needs.library.sharded or not can_reach(needs):
+        return None
+    from ..._select.xla.handlers import may_serve
+
+    return _with_both_ways if may_serve(needs.dtype) and plan.request.nan_policy != "raise" else None
+
+
+def _with_both_ways(plan: Plan, call: Call) -> Array:
+    """As one program, which is kept for the calls that `jax.grad` and `vmap` make outside `jit`."""
+    ready, data = lay_out(plan, call.data, call.p, call.weights), call.data
+    bare = replace(data, host=None, container=None, scale=None)
+    fixed = plan, most_threads(None)
+    return rewrap(plan, data, *data.library.run_compiled(_both_ways, fixed, bare, ready, call.options))
+
+
+def _both_ways(
+    plan: Plan, threads: int, data: Operand, ready: LaidOut, options: tuple[object, ...]
+) -> Result:
+    from ..._select.xla.reaching import reached_slices, with_kernel_or_without
+
+    def by(select: Select) -> Result:
+        return run_on_slices(plan, select(data.array, data.present), ready, options, data)
+
+    reached = functools.partial(reached_slices, plan.problem, threads)
+    return with_kernel_or_without(lambda: by(reached), lambda: by(plan.select))
+
+
 def offer_differentiable(plan: Plan) -> Route | None:
     """Where the steps are cheaper as long as no derivative is asked for."""
     needs = plan.needs
@@ -43,7 +79,8 @@ def offer_differentiable(plan: Plan) -> Route | None:
 
 def _with_derivatives_on_demand(plan: Plan, call: Call) -> Array:
     def plain(call: Call) -> Array:
-        return run_directly(plan_for(call), call)
+        plan = plan_for(call)
+        return (offer_reaching(plan) or run_directly)(plan, call)
 
     return run_differentiable(plain, lambda call: run_directly(plan, call), call)
 

@@ -4,6 +4,7 @@ from ..namespace import Array, Namespace
 from ..ranks.cumulative import CumulativeWeights
 from ..ranks.fixed_point import FixedPointWeights
 from ..ranks.methods import HarrellDavis, Inverse, Method, Step
+from ..ranks.position import Position
 from ..ranks.probabilities import NO_PROBABILITIES, Probabilities
 from ..ranks.underflow import smallest_normal
 from ..ranks.weights import Weights, fraction_bits, rescale, tie_tolerance, unrounded_total
@@ -38,13 +39,22 @@ def _in_two_parts(
     ordered, take = slices.order(scaled, None if p is NO_PROBABILITIES else wanted)
     cumulative = CumulativeWeights(ns, p, ordered, scaled, weights.tracked)
     if isinstance(method, Inverse | Step) and cumulative.is_fractional:
-        total, tick = cumulative.total, 2.0 ** -fraction_bits(ns)
-        cumulative.tolerance = tie_tolerance(ns, weights, scaled, total, p.precision, scale_free)
-        if not scale_free or not ns.has_int64:  # else a tick is too small a share to matter
-            cumulative.unrounded_total = unrounded_total(ns, total, scaled, tick)
+        rounding = rounding_of_steps(ns, method, p, weights, scaled, cumulative.total)
+        cumulative.tolerance, cumulative.unrounded_total = rounding
     if scale_free and p.may_be_tiny:
         cumulative.resolve_lower_end()
     return cumulative, take
+
+
+def rounding_of_steps(
+    ns: Namespace, method: Method, p: Probabilities, given: Weights, scaled: Array, total: Position
+) -> tuple[Array, Position | None]:
+    """For fractional weights: their `tie_tolerance`, and their `unrounded_total` if it matters."""
+    scale_free = isinstance(method, Inverse)
+    tolerance = tie_tolerance(ns, given, scaled, total, p.precision, scale_free)
+    if scale_free and ns.has_int64:  # a tick is too small a share
+        return tolerance, None
+    return tolerance, unrounded_total(ns, total, scaled, 2.0 ** -fraction_bits(ns))
 
 
 def _has_subnormals(ns: Namespace, weights: Array) -> bool:

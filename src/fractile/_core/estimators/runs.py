@@ -1,5 +1,6 @@
 """Estimators that draw on a run of sorted values, not just two."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
@@ -95,6 +96,9 @@ def run_recipe(
 def _shares_in_turn(shares: GapShares, cumulative: Cumulative, run: Run, below_gap: Array) -> Array:
     """Working them out takes a dozen arrays of their size, so eager code takes few p at once."""
     *_, wanted, width = below_gap.shape
+    if cumulative.weighted and not cumulative.ns.eager:  # the runs' bound is the slices' length
+        function = functools.partial(shares, cumulative, run)
+        return cumulative.ns.map_leading(function, below_gap, run.stop - run.start)
     if not cumulative.ns.eager or (step := max(_SHARES_BUDGET // max(width, 1), 1)) >= wanted:
         return shares(cumulative, run, below_gap)
 

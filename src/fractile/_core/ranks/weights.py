@@ -192,11 +192,7 @@ def log_sides(ns: Namespace, weights: Array) -> tuple[Array, Array]:
 def running_total(ns: Namespace, weights: Array, tracked: bool) -> Position:
     """The cumulative weight along the last axis."""
     xp = ns.xp
-    if weights.dtype == ns.index:
-        whole, numerators = _split_integers(ns, weights)
-    else:
-        whole, numerators = to_fixed_point(ns, ns.detach(weights))
-        whole = xp.astype(whole, ns.index)
+    whole, numerators = _parts(ns, weights)
     if numerators is None or (ns.eager and ns.never(numerators > 0)):
         fraction = xp.zeros_like(whole, dtype=ns.real)
     else:
@@ -209,6 +205,19 @@ def running_total(ns: Namespace, weights: Array, tracked: bool) -> Position:
     if tracked:
         fraction = with_gradient(ns, fraction, xp.cumulative_sum(weights, axis=-1))
     return Position(xp.cumulative_sum(whole, axis=-1, dtype=ns.index), fraction)
+
+
+def in_fixed_point(ns: Namespace, weights: Array) -> tuple[Array, Array]:
+    """The integers that `running_total` adds up."""
+    whole, numerators = _parts(ns, weights)
+    return whole, ns.xp.zeros_like(whole) if numerators is None else ns.xp.astype(numerators, ns.index)
+
+
+def _parts(ns: Namespace, weights: Array) -> tuple[Array, Array | None]:
+    if weights.dtype == ns.index:
+        return _split_integers(ns, weights)
+    whole, numerators = to_fixed_point(ns, ns.detach(weights))
+    return ns.xp.astype(whole, ns.index), numerators
 
 
 def _split_integers(ns: Namespace, weights: Array) -> tuple[Array, Array | None]:

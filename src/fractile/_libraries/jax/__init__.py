@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
@@ -10,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import AbstractMesh, PartitionSpec, Sharding
 
-from ..._core.namespace import Array, DType, State
+from ..._core.namespace import Array, DType, State, indices_below, is_static
 from ..adapter import Adapter
 from ..numpy import BFLOAT16
 from .internals import (
@@ -27,6 +28,7 @@ from .internals import (
 from .mesh import MESH_NAMESPACE, mesh_size, with_batch_of, with_whole_slices
 from .programs import run_compiled, run_differentiable
 
+_BLOCK = 2**12  # values, for which one step of a loop is worth its time
 _Place: TypeAlias = "Sharding | AbstractMesh"  # that of a concrete array, or of a tracer
 
 
@@ -151,6 +153,23 @@ class JaxAdapter(Adapter):
         results = results.reshape(*results.shape[:-2], blocks * step)
         whole = (blocks - 1) * step
         return jnp.concat([results[..., :whole], results[..., whole - length :]], axis=-1)
+
+    def map_leading(self, function: Callable[[Array], Array], array: Array, count: Array) -> Array:
+        """A CPU steps over the blocks that don't matter. A GPU would wait for each decision."""
+        *batch, width = array.shape
+        step = max(_BLOCK // max(math.prod(batch), 1), 128) if is_static(*array.shape) else None
+        if not self.keeps_loops or step is None or width < 4 * step or 0 in batch:
+            return function(array)
+
+        def block(columns: Array, numbers: Array) -> Array:
+            zeros = functools.partial(jnp.zeros_like, dtype=self.real)
+            return jax.lax.cond(numbers.min() < count.max(), function, zeros, columns)
+
+        def in_blocks(array: Array) -> Array:
+            numbers = indices_below(self, width, array.ndim)
+            return self.map_columns(block, [array, numbers], array.ndim - 1, step)
+
+        return jax.lax.platform_dependent(array, cpu=in_blocks, default=function)
 
     def gather(self, array: Array, indices: Array) -> Array:
         return take_along(*self._same_batch(*map(with_whole_slices, (array, indices))))

@@ -5,8 +5,8 @@ import functools
 import importlib
 import inspect
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -151,45 +151,52 @@ _register_lowering = _first_found("jax.interpreters.mlir.register_lowering")
 _lower_fun = _first_found("jax.interpreters.mlir.lower_fun")
 _batching_rules = _first_found("jax.interpreters.batching.primitive_batchers")
 _jvp_rules = _first_found("jax.interpreters.ad.primitive_jvps")
-Zero = _first_found("jax.interpreters.ad.Zero")
+_Zero = _first_found("jax.interpreters.ad.Zero")
 _pcast, _pvary = _first_found("jax.lax.pcast"), None
 if _pcast is None:  # then it is not yet deprecated
     _pvary = _first_found("jax.lax.pvary")
-_PARTS = _Primitive, _register_lowering, _lower_fun, _batching_rules, _jvp_rules, Zero
+_Rule: TypeAlias = Callable[..., Any]
+_PARTS = _Primitive, _register_lowering, _lower_fun, _batching_rules, _jvp_rules, _Zero
 HAS_PRIMITIVES = all(each is not None for each in (*_PARTS, _pcast or _pvary))
 
 
-def new_primitive(
-    name: str,
-    types: Callable[..., Any],
-    lower: Callable[..., Any],
-    batch: Callable[..., Any],
-    jvp: Callable[..., Any],
-) -> Callable[..., Any]:
-    """An operation with several results, from its rules.
+class Primitive:
+    """An operation with several results, from its rules. Calling it needs `HAS_PRIMITIVES`.
 
-    `lower` computes them in JAX. Before the operands it gets what `_cpus_running` tells.
+    `lower` computes the results in JAX. Before the operands it gets what `_cpus_running` tells.
     """
-    primitive = _Primitive(name)
-    primitive.multiple_results = True
 
-    def lowering(context: Any, *operands: Any, **parameters: Any) -> Any:
-        function = functools.partial(lower, _cpus_running(context), **parameters)
+    def __init__(self, name: str, types: _Rule, lower: _Rule, *batch_and_jvp: _Rule) -> None:
+        if not HAS_PRIMITIVES:
+            return
+        self._primitive, self._lower = primitive, _ = _Primitive(name), lower
+        primitive.multiple_results = True
+        primitive.def_abstract_eval(types)
+        primitive.def_impl(self._eagerly)
+        _register_lowering(primitive, self._lowered)
+        for rules, rule in zip((_batching_rules, _jvp_rules), batch_and_jvp, strict=False):
+            rules[primitive] = rule
+
+    def __call__(self, *operands: Array, **parameters: object) -> Sequence[Array]:
+        return self._primitive.bind(*operands, **parameters)  # type: ignore[no-any-return]
+
+    def _lowered(self, context: Any, *operands: object, **parameters: object) -> object:
+        function = functools.partial(self._lower, _cpus_running(context), **parameters)
         return _lower_fun(function, multiple_results=True)(context, *operands)
 
-    @functools.partial(jax.jit, static_argnums=0)
-    def compiled(parameters: tuple[tuple[str, Any], ...], *operands: Array) -> Any:
-        return primitive.bind(*operands, **dict(parameters))
-
-    def eagerly(*operands: Array, **parameters: Any) -> Any:
+    def _eagerly(self, *operands: Array, **parameters: object) -> object:
         with jax.disable_jit(False):
-            return compiled(tuple(parameters.items()), *operands)
+            return _compiled(self, tuple(parameters.items()), *operands)
 
-    primitive.def_abstract_eval(types)
-    primitive.def_impl(eagerly)
-    _register_lowering(primitive, lowering)
-    _batching_rules[primitive], _jvp_rules[primitive] = batch, jvp
-    return primitive.bind  # type: ignore[no-any-return]
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _compiled(primitive: Primitive, parameters: Any, *operands: Array) -> Sequence[Array]:
+    return primitive(*operands, **dict(parameters))
+
+
+def no_tangent(array: Array) -> object:
+    """What the derivative of a `Primitive` gives for a result that is no float."""
+    return _Zero(jax.typeof(array).to_tangent_aval())
 
 
 def _cpus_running(context: Any) -> int:

@@ -6,6 +6,7 @@ from typing import cast
 
 from ..._core.namespace import Array, is_static
 from ..._core.problem import Problem
+from ..._core.ranks.limbs import limb_bits
 from ..._core.ranks.methods import HarrellDavis
 from ..._core.slices import Slices, take_together
 from ..._libraries.adapter import Adapter
@@ -15,7 +16,6 @@ from ..needs import Needs, Spread
 from .counters import counter_for
 from .narrowing import Histogram
 from .tables import Tables, counting_pays, digits_to_send
-from .weighted import limb_bits
 
 
 def can_count(needs: Needs) -> bool:

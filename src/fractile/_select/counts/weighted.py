@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from ..._core.estimators.interpolation import half_difference
 from ..._core.estimators.searched import Found
 from ..._core.namespace import Array, gather_runs, indices_below
+from ..._core.ranks.limbs import as_fraction, as_position, as_targets, carried, limb_bits, to_limbs
 from ..._core.ranks.moments import Moments, as_frequencies, joined_moments, moments_of
-from ..._core.ranks.position import Position, difference, largest_fraction
+from ..._core.ranks.position import Position, difference
 from ..._core.ranks.weights import Weights, fraction_bits
 from ..._libraries.adapter import Adapter
 from ..._libraries.collective import ALONE
@@ -15,11 +16,6 @@ from ..needs import Spread
 from .counters import counter_for
 from .narrowing import Digit, Histogram, Limbs, is_less, narrow, reaching
 from .tables import Tables, digits_to_send, values_of, wide_keys
-
-
-def limb_bits(ns: Adapter, length: int) -> int:
-    """So many bits of each weight of a slice add up without overflow. None may be left."""
-    return min((62 if ns.has_int64 else 30) - length.bit_length(), fraction_bits(ns) // 2)
 
 
 class WeightedSearch:
@@ -45,9 +41,7 @@ class WeightedSearch:
             self.moments = joined_moments(ns, Moments(*(pieces[i, ..., 0, :] for i in range(4))))
         self._whole, self._numerators = as_frequencies(ns, weights, self.moments, scale_free)
         self._may_be_fractional = weights.precision is not None or weights.relative
-        shifts = range(0, fraction_bits(ns), self._width)
-        limbs = [self._numerators >> shift & (2**self._width - 1) for shift in shifts[:-1]]
-        limbs = [self._whole, *limbs, self._numerators >> shifts[-1]]
+        limbs = to_limbs(ns, self._whole, self._numerators, self._width)
         digits, counter = (
             digits_to_send(values.dtype.itemsize * 8),
             counter_for(ns, values, None, limbs),
@@ -95,34 +89,19 @@ class WeightedSearch:
 
     def _targets(self, positions: Sequence[Position]) -> Limbs:
         """In fixed point, above zero and at most the total."""
-        ns, xp, total = self._ns, self._ns.xp, self._carried(self._total)
-        shape = (*self._tables.batch, positions[0].whole.shape[-1])
-        parts = zip(*positions, strict=True)
-        whole, fraction = (
-            xp.concat([xp.broadcast_to(a, shape) for a in x], axis=-1) for x in parts
-        )
-        numerators = xp.astype(xp.ceil(fraction * 2.0 ** fraction_bits(ns)), ns.index)
-        is_first = (whole < 0) | ((whole == 0) & (numerators == 0))
-        targets = xp.where(is_first, 0, whole), xp.where(is_first, 1, numerators)
+        xp, total = self._ns.xp, self._carried(self._total)
+        targets = as_targets(self._ns, positions, self._tables.batch)
         is_last = is_less(total, targets)
         return tuple(xp.where(is_last, a, b) for a, b in zip(total, targets, strict=True))
 
     def _carried(self, limbs: Limbs) -> Limbs:
-        """A weight's whole part and numerator."""
-        carry, numerators, bits = 0, 0, fraction_bits(self._ns)
-        for shift, limb in zip(range(0, bits, self._width), limbs[1:], strict=True):
-            width, limb = min(self._width, bits - shift), limb + carry
-            carry, numerators = limb >> width, numerators + ((limb & (2**width - 1)) << shift)
-        return limbs[0] + carry, numerators
+        return carried(self._ns, limbs, self._width)
 
     def _position(self, limbs: Limbs) -> Position:
-        ns, (whole, numerators) = self._ns, self._carried(limbs)
-        return Position(whole, ns.clip(self._as_float(0, numerators), None, largest_fraction(ns)))
+        return as_position(self._ns, *self._carried(limbs))
 
     def _as_float(self, whole: Array, numerators: Array) -> Array:
-        ns = self._ns
-        fraction = ns.xp.astype(numerators, ns.real) * 2.0 ** -fraction_bits(ns)
-        return fraction if isinstance(whole, int) else ns.xp.astype(whole, ns.real) + fraction
+        return self._ns.xp.astype(whole, self._ns.real) + as_fraction(self._ns, numerators)
 
     def _values_of(self, keys: Array) -> Array:
         return values_of(self._ns, keys, self._values.dtype)
@@ -163,7 +142,7 @@ class WeightedSearch:
         first, last = self._values_of(start), self._values_of(stop)
         weight = difference(ns, self._position(high.below), self._position(low.cumulative))
         rise = weight * _half_gap(ns, first, base)
-        rise = rise + self._as_float(0, shares) * _half_gap(ns, last, first)
+        rise = rise + as_fraction(ns, shares) * _half_gap(ns, last, first)
         return ns.xp.where((start < stop) & (weight > 0), rise, 0.0)
 
     def _rise_inside(self, histogram: Histogram, places: Array, digit: Digit, base: Array) -> Array:

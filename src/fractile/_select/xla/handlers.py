@@ -8,19 +8,32 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..._core.namespace import Array
+from ..._core.namespace import Array, DType
+from ..._libraries.jax.internals import HAS_PRIMITIVES
 from ..host.kernel.binding import INTERFACE_VERSION, Kernel
 from ..host.kernel.loading import choice
 from ..host.threads import useful_threads
 
-_HANDLERS = ("select", "count")
-DTYPES = {"bfloat16", "float16", "float32", "float64"}
-DTYPES |= {f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)}
+_HANDLERS = ("select", "count", "reach")
+_DTYPES = {"bfloat16", "float16", "float32", "float64"}
+_DTYPES |= {f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)}
+
+
+def may_serve(dtype: DType) -> bool:
+    """As far as that is known while a program is traced."""
+    return HAS_PRIMITIVES and dtype.name in _DTYPES and choice().kernel is not None
+
+
+def can_run(cpus: int) -> bool:
+    """In a program that is being lowered for so many CPU devices."""
+    return cpus > 0 and not why_unusable()
 
 
 def why_unusable() -> str:
     """Or nothing, once XLA has accepted the handlers."""
     kernel, why_none = choice()
+    if kernel and not HAS_PRIMITIVES:
+        return "this release of JAX lacks a name that is needed to call the kernel"
     return _register(kernel) if kernel else why_none
 
 
@@ -49,7 +62,7 @@ def call(
     kernel = choice().kernel
     assert kernel is not None
     types = [jax.ShapeDtypeStruct(each.shape, each.dtype) for each in results]
-    threads = min(threads, useful_threads(math.prod(operands[0].shape)))
+    threads = min(threads or 1, useful_threads(math.prod(operands[0].shape)))
     attributes = {"axis": axes[-1], "outer_axis": axes[0], "threads": threads}
     handler = jax.ffi.ffi_call(_target(kernel, name), types)
     found: Sequence[Array] = handler(*operands, **{k: np.int64(v) for k, v in attributes.items()})

@@ -11,21 +11,16 @@ from ..._core.layout import Layout
 from ..._core.namespace import Array
 from ..._core.problem import Problem
 from ..._core.slices import take_together
-from ..._libraries.jax.internals import HAS_PRIMITIVES
-from ..host.kernel.loading import choice
 from ..host.threads import most_threads
 from ..needs import Needs, Select, on_laid_out
 from ..tails import Tails, short_tails
-from .handlers import DTYPES
+from .handlers import may_serve
 from .one_device import KeyedSlices
-
-if HAS_PRIMITIVES:
-    from .primitives import ABSENT, Job, count, select
+from .primitives import ABSENT, Job, count, select
 
 
 def offer(needs: Needs) -> Select | None:
-    is_readable = needs.dtype.name in DTYPES and 0 < needs.size < math.inf
-    if not (HAS_PRIMITIVES and choice().kernel and is_readable and needs.problem.shape[-1] > 1):
+    if not (may_serve(needs.dtype) and 0 < needs.size < math.inf and needs.problem.shape[-1] > 1):
         return None
     if needs.weighted:
         return on_laid_out(OrderedByKernel, needs.problem)
@@ -72,7 +67,7 @@ class KernelSlices:
     def ordered(self) -> Array:
         return self._select(self._job, ABSENT)
 
-    def _select(self, job: "Job", ranks: Array) -> Array:
+    def _select(self, job: Job, ranks: Array) -> Array:
         found, self._has_nan = select(job, self._values, self._present, ranks)
         return self._given(found)
 

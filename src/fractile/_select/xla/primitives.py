@@ -17,7 +17,7 @@ import numpy as np
 from jax import lax
 
 from ..._core.namespace import Array, DType, is_static
-from ..._libraries.jax.internals import Zero, new_primitive, take_along, varying_with
+from ..._libraries.jax.internals import Primitive, no_tangent, take_along, varying_with
 from ..tails import Tails
 from . import handlers, one_device
 
@@ -82,10 +82,10 @@ def _count_types(values: Any, present: Any, *, job: Job) -> list[Any]:
 
 
 def _lower_select(cpus: int, values: Array, present: Array, ranks: Array, *, job: Job) -> Any:
-    if not cpus or handlers.why_unusable():
+    if not handlers.can_run(cpus):
         return _select_in_xla(job, values, present, ranks)
     types = _select_types(*map(jax.typeof, (values, present, ranks)), job=job)
-    threads, operands = max(job.threads // cpus, 1), (values, present, ranks)
+    threads, operands = job.threads // cpus, (values, present, ranks)
     results = handlers.call("select", [*types, ABSENT][:3], job.axes, threads, *operands)
     found, has_nan, *places = results[: len(types)]
     if present.ndim and _is_float(values):  # to the kernel, a masked value is as missing as a NaN
@@ -96,8 +96,8 @@ def _lower_select(cpus: int, values: Array, present: Array, ranks: Array, *, job
 
 def _lower_count(cpus: int, values: Array, present: Array, *, job: Job) -> Sequence[Array]:
     (kind,) = _count_types(jax.typeof(values), jax.typeof(present), job=job)
-    if cpus and not handlers.why_unusable():
-        threads = max(job.threads // cpus, 1)
+    if handlers.can_run(cpus):
+        threads = job.threads // cpus
         return handlers.call("count", [kind], job.axes, threads, values, present)
     kept = _kept(job._replace(omit=True), values, present)
     return [jnp.broadcast_to(jnp.sum(kept, job.axes, job.index, keepdims=True), kind.shape)]
@@ -143,16 +143,12 @@ def _select_jvp(primals: Sequence[Array], tangents: Sequence[Array], *, job: Job
         there = (_gather(job, a, places) if a.ndim else a for a in (lax.stop_gradient(values), present))
         moved = jnp.where(_kept(job, *there), moved, 0)
     others = [has_nan, places][: 1 + job.locates]
-    return [found, *others], [moved, *map(_no_tangent, others)]
+    return [found, *others], [moved, *map(no_tangent, others)]
 
 
 def _count_jvp(primals: Sequence[Array], _: object, *, job: Job) -> Any:
     counts = count(job, *primals)
-    return [counts], [_no_tangent(counts)]
-
-
-def _no_tangent(array: Array) -> Any:
-    return Zero(jax.typeof(array).to_tangent_aval())
+    return [counts], [no_tangent(counts)]
 
 
 def _gather(job: Job, array: Array, places: Array) -> Array:
@@ -207,5 +203,5 @@ def _with_more_ranks(job: Job, values: Array, present: Array, ranks: Array) -> A
     return [found, has_nan, *places], [axis, None, axis][: 2 + job.locates]
 
 
-_select = new_primitive("fractile_select", _select_types, _lower_select, _batch_select, _select_jvp)
-_count = new_primitive("fractile_count", _count_types, _lower_count, _batch_count, _count_jvp)
+_select = Primitive("fractile_select", _select_types, _lower_select, _batch_select, _select_jvp)
+_count = Primitive("fractile_count", _count_types, _lower_count, _batch_count, _count_jvp)

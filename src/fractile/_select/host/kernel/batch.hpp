@@ -23,7 +23,7 @@ struct Grid {
   Grid from(int64_t slice) const { return {data ? at(slice, 0) : nullptr, across, along, jump}; }
 };
 
-enum Role { VALUES, PRESENT, RANKS, RESULTS, HAS_MISSING, PLACES, ROLES };
+enum Role { VALUES, PRESENT, RANKS, RESULTS, HAS_MISSING, PLACES, WEIGHTS, TICKS, ROLES };
 
 struct Block {
   std::array<Grid, ROLES> grids;
@@ -60,9 +60,9 @@ struct Block {
 class Batch {
  public:
   explicit Batch(const FractileSlices& slices, FractileArray ranks = {}, FractileArray results = {},
-                 FractileArray has_missing = {}, FractileArray places = {}) {
+                 FractileArray has_missing = {}, FractileArray places = {}, FractileArray weights = {}, FractileArray ticks = {}) {
     const FractileArray arrays[ROLES] = {slices.values, slices.present, ranks,
-                                         results,       has_missing,    places};
+                                         results,       has_missing,    places, weights, ticks};
     const int64_t last = slices.axes - 1, batch_axes = last - slices.is_split;
     const auto axis_at = [&](int64_t number) {
       Axis axis{slices.shape[number], {}};

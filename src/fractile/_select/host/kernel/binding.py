@@ -72,6 +72,7 @@ class Weighed(NamedTuple):
 _SIGNATURES: dict[str, list[Any]] = {
     "select": [_Array, c_int64, _Array, _Array, _Array, POINTER(_Team)],
     "count": [_Array, POINTER(_Team)],
+    "reach": [_Array, _Array, _Array, c_int64, _Array, _Array, POINTER(_Team)],
     "extremes": [_Array, _Array, POINTER(_Team)],
     "bin": [_Array, c_int64, _Array, POINTER(_Team)],
     "tally": [c_void_p],
@@ -141,7 +142,7 @@ class Kernel:
         library.fractile_use_allocator(python.PyMem_RawMalloc, python.PyMem_RawFree)
 
     def xla_handler(self, name: str) -> object:
-        """The function of `xla.cpp` that lets XLA select or count."""
+        """The function of `xla.cpp` that lets XLA call the method of that name."""
         return getattr(self._library, f"fractile_xla_{name}")
 
     @staticmethod
@@ -174,6 +175,17 @@ class Kernel:
         counts = np.zeros((*rows.values.shape[:-1], 1), np.int64)
         _run(self._library.fractile_count, rows, (_array(counts),), (counts,), threads)
         return counts
+
+    def reach(
+        self, rows: Rows, weights: np.ndarray, ticks: np.ndarray, targets: np.ndarray, threads: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The places at which the int64 `targets` are reached, and the weights before them."""
+        batch, wanted = rows.values.shape[:-1], targets.shape[-1] // 2
+        results = np.empty((*batch, wanted), np.int64), np.empty((*batch, 2 * wanted), np.int64)
+        given = weights, ticks, targets
+        arguments = *map(_array, given), wanted, *map(_array, results)
+        _run(self._library.fractile_reach, rows, arguments, (*given, *results), threads)
+        return results
 
     def extremes(self, rows: Rows, threads: int) -> tuple[np.ndarray, np.ndarray]:
         """The smallest and largest finite float of each row, and whether it has a missing one."""

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "brackets.hpp"
+#include "stable_sort.hpp"
 
 namespace fractile {
 
@@ -38,7 +39,7 @@ bool network_pays(int64_t length, int64_t abreast, int64_t wanted, bool is_inter
 // Than selecting the values and then, if their places are wanted, looking for each in turn.
 template <class Bits>
 bool ordering_pays(int64_t length, int64_t wanted, bool with_places) {
-  if (uint64_t(length - 1) > std::numeric_limits<std::make_unsigned_t<Wide<Bits>>>::max()) return false;
+  if (!Placed<Wide<Bits>>::can_hold(length)) return false;
   if (!with_places) return sizeof(Bits) > 2 && length > LONGEST_COPIED && wanted * 8 > length;
   return wanted > (length > LONGEST_SORTED_WHOLE ? 16 : 48);
 }

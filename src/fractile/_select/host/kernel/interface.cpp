@@ -3,6 +3,7 @@
 
 #include "count.hpp"
 #include "ranges.hpp"
+#include "reach.hpp"
 #include "select.hpp"
 #include "summary.hpp"
 #include "weigh.hpp"
@@ -70,6 +71,13 @@ FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts
   }
   return with_order(counted,
                     [&](auto order) { count(order, Batch(counted, {}, counts), Team(team)); });
+}
+
+FractileStatus fractile_reach(const FractileSlices* slices, FractileArray weights, FractileArray ticks, FractileArray targets,
+                              int64_t wanted, FractileArray places, FractileArray before, FractileTeam* team) {
+  return with_order(*slices, [&](auto order) {
+    reach(order, Batch(*slices, targets, before, {}, places, weights, ticks), wanted, Team(team));
+  });
 }
 
 FractileStatus fractile_extremes(const FractileSlices* slices, FractileArray extremes,

@@ -61,9 +61,19 @@ FRACTILE_EXPORT FractileStatus fractile_select(const FractileSlices* slices, Fra
 FRACTILE_EXPORT FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts,
                                               FractileTeam* team);
 
-// For XLA, `xla.cpp` puts those two behind its foreign function interface.
+// For slices that are not split, and have fewer than 2^32 values. Each value has the weight
+// `weights + ticks / 2^30`, or `/ 2^52` if these indices have 8 bytes. Each slice has `wanted` whole
+// parts of `targets`, and then as many ticks. `places` gets the first value in a stable sort whose
+// cumulative weight reaches each target, or else the total, and `before` the weight before it, in the targets' form.
+FRACTILE_EXPORT FractileStatus fractile_reach(const FractileSlices* slices, FractileArray weights,
+                                              FractileArray ticks, FractileArray targets,
+                                              int64_t wanted, FractileArray places,
+                                              FractileArray before, FractileTeam* team);
+
+// For XLA, `xla.cpp` puts those three behind its foreign function interface.
 FRACTILE_EXPORT void* fractile_xla_select(void* frame);
 FRACTILE_EXPORT void* fractile_xla_count(void* frame);
+FRACTILE_EXPORT void* fractile_xla_reach(void* frame);
 
 // The next two take floats of 32 or 64 bits, and add them to a summary.
 

@@ -136,6 +136,21 @@ FractileStatus run_count(const xla::Frame& frame) {
   return fractile_count(&slices, call.zeros(counts, counts.type), &call.team);
 }
 
+// Operands: values, present, weights, ticks, targets. Results: places, before.
+FractileStatus run_reach(const xla::Frame& frame) {
+  Call call(frame, 5, 2);
+  const xla::Type index = call.result(0).type;
+  const int64_t wanted = call.length_of(call.result(0)), length = call.length_of(call.operand(0));
+  const FractileSlices slices = call.slices(index);
+  const auto array = [&](const xla::Buffer& buffer, int64_t columns, bool may_broadcast) {
+    require(buffer.axes > 0 && !slices.is_split, "fractile's kernel got shapes that don't match.");
+    return call.array(buffer, index, columns, may_broadcast);
+  };
+  return fractile_reach(&slices, array(call.operand(2), length, true), array(call.operand(3), length, true),
+                        array(call.operand(4), 2 * wanted, true), wanted, array(call.result(0), wanted, false),
+                        array(call.result(1), 2 * wanted, false), &call.team);
+}
+
 // Returns null, or an error that Python will raise. No exception may reach XLA.
 void* handle(void* given, FractileStatus (*work)(const xla::Frame&)) {
   const xla::Frame& frame = *static_cast<const xla::Frame*>(given);
@@ -162,3 +177,4 @@ void* handle(void* given, FractileStatus (*work)(const xla::Frame&)) {
 
 void* fractile_xla_select(void* frame) { return handle(frame, run_select); }
 void* fractile_xla_count(void* frame) { return handle(frame, run_count); }
+void* fractile_xla_reach(void* frame) { return handle(frame, run_reach); }

@@ -13,6 +13,9 @@ template <class Key>
 struct Placed {
   Key key;
   std::make_unsigned_t<Key> place;
+
+  static bool can_hold(int64_t index) { return uint64_t(index) == of(0, index).place; }
+  static Placed of(Key key, int64_t index) { return {key, std::make_unsigned_t<Key>(index)}; }
 };
 
 // A radix sort by the leading digits in which the keys differ. Few keys share all of those, and
