@@ -45,8 +45,8 @@ ROUTES: dict[str, Callable[[Plan], Route | None]] = {
     "blocks on a device": device_blocks.offer,
     "blocks on the host": host_blocks.offer,
     "one program": programs.offer_compiled,
-    "two programs": programs.offer_reaching,
     "differentiable": programs.offer_differentiable,
+    "both ways": programs.offer_both_ways,
     "one slice": one_slice.offer,
     "direct": direct.offer,
 }

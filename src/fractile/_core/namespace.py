@@ -52,6 +52,10 @@ class Namespace:
         ones = self.xp.astype(mask, self.index)
         return self.xp.sum(ones, axis=-1, keepdims=True, dtype=self.index)
 
+    def sums(self, arrays: Sequence[Array]) -> list[Array]:
+        """Of the slices of arrays that are alike, with the axis kept. A compiler need store none."""
+        return [self.xp.sum(each, axis=-1, keepdims=True, dtype=each.dtype) for each in arrays]
+
     def running_sum(self, array: Array) -> Array:
         """Of each slice, in the widest float."""
         return self.xp.cumulative_sum(array, axis=-1, dtype=self.real)

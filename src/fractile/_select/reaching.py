@@ -14,7 +14,7 @@ from .host.kernel.loading import choice
 from .needs import Needs
 from .sort import SortedSlices
 
-_MOST_SPANS = 24  # each takes a pass over the data, so more are better sorted
+_MOST_SPANS = 16  # each takes a pass over the data, so more are better sorted
 _LONGEST = 2**32 - 1
 
 Reach: TypeAlias = Callable[[Array, Array, Array, Array], tuple[Array, Array]]
@@ -29,8 +29,8 @@ def can_reach(needs: Needs) -> bool:
         return False
     if not costs.WEIGHTED_SLICE <= length <= _LONGEST or limb_bits(problem.rank_ns, length) < 1:
         return False
-    if isinstance(method, Continuous):  # whose slopes in p and the weights need more values
-        return wanted <= _MOST_SPANS and not problem.tracked
+    if isinstance(method, Continuous):
+        return wanted <= _MOST_SPANS
     if isinstance(method, Inverse):  # for a tiny p, it sums the lowest weights as floats
         return p is not None and not ((p > 0) & (p < TINY)).any()
     return not isinstance(method, HarrellDavis)

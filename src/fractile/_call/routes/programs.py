@@ -38,7 +38,7 @@ def _as_one_program(plan: Plan, call: Call) -> Array:
     return call.data.library.run_compiled(run_directly, (plan,), rest, ready)
 
 
-def offer_reaching(plan: Plan) -> Route | None:
+def offer_both_ways(plan: Plan) -> Route | None:
     """Where the kernel needs other steps than XLA does, so that the program must have both."""
     needs = plan.needs
     if needs.library.compiler != "xla" or needs.library.sharded or not can_reach(needs):
@@ -78,11 +78,10 @@ def offer_differentiable(plan: Plan) -> Route | None:
 
 
 def _with_derivatives_on_demand(plan: Plan, call: Call) -> Array:
-    def plain(call: Call) -> Array:
-        plan = plan_for(call)
-        return (offer_reaching(plan) or run_directly)(plan, call)
+    def run(plan: Plan, call: Call) -> Array:
+        return (offer_both_ways(plan) or run_directly)(plan, call)
 
-    return run_differentiable(plain, lambda call: run_directly(plan, call), call)
+    return run_differentiable(lambda c: run(plan_for(c), c), functools.partial(run, plan), call)
 
 
 def run_differentiable(

@@ -3,14 +3,15 @@
 That takes arrays of a fixed shape, as a compiler needs them, and yet no sort.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from ..namespace import Array, Namespace, indices_below
+from ..namespace import Array, indices_below, with_gradient
 from ..problem import Problem, Recipe
 from ..ranks.cumulative import Totals
 from ..ranks.limbs import as_fraction, as_position, as_targets, carried, limb_bits, to_limbs
 from ..ranks.methods import Continuous, Inverse
-from ..ranks.position import Position
+from ..ranks.neighbours import continuous_start, is_at_top
+from ..ranks.position import Position, just_above
 from ..ranks.probabilities import Probabilities
 from ..ranks.weights import Weights, in_fixed_point, rescale
 from ..slices import ReachableSlices
@@ -18,57 +19,105 @@ from .interpolation import half_difference
 from .ordering import rounding_of_steps
 from .searched import Found, searched_recipe
 
-_RISES_AT_ONCE = 4  # a compiler may store an array of the data's size for each
-
 
 def reached_recipe(
     problem: Problem, slices: ReachableSlices, p: Probabilities, weights: Weights
 ) -> tuple[Recipe, Sequence[Array], Array]:
     """With the values that it combines, and which slices are empty. NaNs must have no weight."""
-    ns, xp, method = problem.rank_ns, problem.rank_ns.xp, problem.method
-    scaled = ns.materialize(ns.detach(rescale(ns, weights, isinstance(method, Inverse))))
-    whole, numerators = map(ns.materialize, in_fixed_point(ns, scaled))
-    width, is_fractional = limb_bits(ns, problem.shape[-1]), scaled.dtype != ns.index
-    limbs = to_limbs(ns, whole, numerators, width)
-    sums = [xp.sum(each, axis=-1, keepdims=True, dtype=ns.index) for each in limbs]
-    totals = Totals(ns, p, as_position(ns, *carried(ns, sums, width)).map(ns.materialize))
-    if is_fractional and not isinstance(method, Continuous):
-        tolerance, unrounded = rounding_of_steps(ns, method, p, weights, scaled, totals.total)
-        totals = totals._replace(tolerance=tolerance, unrounded_total=unrounded)
+    search = _Search(problem, slices, p, weights)
+    recipe, values = searched_recipe(problem, search.totals, search)
+    if (slopes := search.slopes) is not None:
+        mean = recipe.combine
+        recipe = Recipe((), lambda *ends: mean(*ends) + slopes)
+    total = search.totals.total
+    return recipe, values, (total.whole == 0) & (total.fraction == 0)
 
-    def search(positions: Sequence[Position], with_rise: bool) -> Found:
-        wanted = positions[0].whole.shape[-1]
-        targets = xp.concat(as_targets(ns, positions, problem.shape[:-1]), axis=-1)
-        places, before = slices.reach(whole, numerators, targets)
-        joined, starts = slices.at(places), range(0, places.shape[-1], wanted)
-        values = [joined[..., start : start + wanted] for start in starts]
-        last_whole = before[..., starts[-1] : starts[-1] + wanted]
+
+class _Search:
+    """A `Search`, which scales and rounds the weights as `ordered_weights` does."""
+
+    def __init__(
+        self, problem: Problem, slices: ReachableSlices, p: Probabilities, weights: Weights
+    ) -> None:
+        self._problem, self._slices, self._ns = _, _, ns = problem, slices, problem.rank_ns
+        method, width = problem.method, limb_bits(ns, problem.shape[-1])
+        scaled = ns.materialize(rescale(ns, weights, isinstance(method, Inverse)))
+        self._tracked = scaled if weights.tracked else None
+        self._is_fractional = scaled.dtype != ns.index
+        self._whole, self._numerators = map(ns.materialize, in_fixed_point(ns, scaled))
+        sums = ns.sums(to_limbs(ns, self._whole, self._numerators, width))
+        total = as_position(ns, *carried(ns, sums, width)).map(ns.materialize)
+        self.totals = Totals(ns, p, total)
+        self.slopes: Array | None = None  # zero, but for its gradient in p and the weights
+        if self._is_fractional and not isinstance(method, Continuous):
+            tolerance, unrounded = rounding_of_steps(ns, method, p, weights, scaled, total)
+            self.totals = self.totals._replace(tolerance=tolerance, unrounded_total=unrounded)
+
+    def __call__(self, positions: Sequence[Position], with_rise: bool) -> Found:
+        ns, problem, last = self._ns, self._problem, len(positions) - 1
+        begin = self._tracked_begin() if with_rise and problem.tracked else None
+        if begin is not None:  # a gap at the very edge has no share, but it sets the slope
+            positions = [*positions, begin, just_above(ns, begin.plus(1))]
+        positions = [each.map(ns.detach) for each in positions]
+        targets = ns.xp.concat(as_targets(ns, positions, problem.shape[:-1]), axis=-1)
+        places, before = self._slices.reach(self._whole, self._numerators, targets)
+        values = _sets(self._slices.at(places), len(positions))
+        whole, numerators = (_sets(each, len(positions))[last] for each in _sets(before, 2))
         rise = None
-        if with_rise and is_fractional:
-            rise = _half_rise(ns, slices, numerators, places, ns.sortable(values[0]))
-        return Found(values, as_position(ns, last_whole, before[..., -wanted:]), rise)
+        if with_rise and self._is_fractional:
+            rise = self._half_rise(ns.sortable(values[0]), *_sets(places, len(positions))[:2])
+        if begin is not None and not problem.integral:
+            self.slopes = self._slopes(begin, *map(ns.sortable, values))
+        return Found(values[: last + 1], as_position(ns, whole, numerators), rise)
 
-    empty = (totals.total.whole == 0) & (totals.total.fraction == 0)
-    return *searched_recipe(problem, totals, search), empty
+    def _half_rise(self, low: Array, first: Array, last: Array) -> Array:
+        """See `Found`. The values between two places weigh less than a unit together."""
+        ns, xp, (values, keys) = self._ns, self._ns.xp, self._slices.values_and_keys()
+        indices = indices_below(ns, values.shape[-1], values.ndim)
+        weights = as_fraction(ns, self._numerators)
+
+        def terms(low: Array, first: Array, first_key: Array, last: Array, last_key: Array) -> Array:
+            is_after = (keys > first_key) | ((keys == first_key) & (indices > first))
+            is_before = (keys < last_key) | ((keys == last_key) & (indices < last))
+            gaps = half_difference(ns, values, low)
+            counts = is_after & is_before & xp.isfinite(gaps)  # an infinite end decides alone
+            return xp.where(counts, gaps, 0.0) * weights
+
+        return self._sum_for_each_p(terms, low, first, ns.gather(keys, first), last, ns.gather(keys, last))
+
+    def _tracked_begin(self) -> Position:
+        ns, problem, totals = self._ns, self._problem, self.totals
+        assert isinstance(problem.method, Continuous)
+        if self._tracked is not None:
+            (whole, fraction), (total,) = totals.total, ns.sums([self._tracked])
+            totals = totals._replace(total=Position(whole, with_gradient(ns, fraction, total)))
+        return continuous_start(totals, problem.method, True, ns.precision(problem.dtype))
+
+    def _slopes(self, begin: Position, low: Array, high: Array, start: Array, stop: Array) -> Array:
+        """Moving a span trades its lowest value for its highest; so does weight that lies below."""
+        ns, xp, values = self._ns, self._ns.xp, self._slices.values_and_keys()[0]
+        low, high, start, stop, values = (ns.to_device(a, ns.real) for a in (low, high, start, stop, values))
+        start = xp.where(is_at_top(self.totals, begin) & xp.isfinite(start), start, low)
+        stop = xp.where(xp.isfinite(stop), stop, high)
+        is_finite = xp.isfinite(start) & xp.isfinite(stop)
+        start, stop = xp.where(is_finite, start, 0.0), xp.where(is_finite, stop, 0.0)
+        half = half_difference(ns, stop, start) * (begin.fraction - ns.detach(begin.fraction))
+        if (weights := self._tracked) is not None:
+            moved = xp.where(weights > 0, weights - ns.detach(weights), 0.0)
+
+            def terms(start: Array, stop: Array) -> Array:
+                held = xp.where(values > start, xp.where(values < stop, values, stop), start)
+                return half_difference(ns, stop, held) * moved
+
+            half = half - self._sum_for_each_p(terms, start, stop)
+        return ns.to_device(half * 2, self._problem.dtype)
+
+    def _sum_for_each_p(self, terms: Callable[..., Array], *arrays: Array) -> Array:
+        columns = zip(*(_sets(each, each.shape[-1]) for each in arrays), strict=True)
+        return self._ns.xp.concat(self._ns.sums([terms(*each) for each in columns]), axis=-1)
 
 
-def _half_rise(
-    ns: Namespace, slices: ReachableSlices, numerators: Array, places: Array, low: Array
-) -> Array:
-    """See `Found`. The values between two places weigh less than a unit together."""
-    xp, wanted, (values, keys) = ns.xp, low.shape[-1], slices.values_and_keys()
-    ends = [part[..., i : i + wanted] for i in (0, wanted) for part in (ns.gather(keys, places), places)]
-    values, keys, weights = (a[..., None, :] for a in (values, keys, as_fraction(ns, numerators)))
-    indices = indices_below(ns, values.shape[-1], values.ndim)
-
-    def of_some(*columns: Array) -> Array:
-        low, first_key, first, last_key, last = (each[..., None] for each in columns)
-        is_after = (keys > first_key) | ((keys == first_key) & (indices > first))
-        is_before = (keys < last_key) | ((keys == last_key) & (indices < last))
-        gaps = half_difference(ns, values, low)
-        counts = is_after & is_before & xp.isfinite(gaps)  # an infinite end decides alone
-        return xp.sum(xp.where(counts, gaps, 0.0) * weights, axis=-1)
-
-    if wanted <= _RISES_AT_ONCE:
-        return of_some(low, *ends)
-    return ns.map_columns(of_some, [low, *ends], low.ndim - 1, _RISES_AT_ONCE)
+def _sets(array: Array, count: int) -> list[Array]:
+    """That lie side by side."""
+    size = array.shape[-1] // count
+    return [array[..., number * size : (number + 1) * size] for number in range(count)]

@@ -143,7 +143,7 @@ def continuous_start(
     return rank.map(lambda array: ns.materialize(xp.where(negative, 0, array)))
 
 
-def is_at_top(cumulative: Cumulative, start: Position) -> Array:
+def is_at_top(cumulative: Cumulative | Totals, start: Position) -> Array:
     return ~less(cumulative.ns, start, cumulative.total.plus(-1))
 
 

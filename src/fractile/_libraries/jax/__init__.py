@@ -27,6 +27,7 @@ from .internals import (
 )
 from .mesh import MESH_NAMESPACE, mesh_size, with_batch_of, with_whole_slices
 from .programs import run_compiled, run_differentiable
+from .reductions import sum_together
 
 _BLOCK = 2**12  # values, for which one step of a loop is worth its time
 _Place: TypeAlias = "Sharding | AbstractMesh"  # that of a concrete array, or of a tracer
@@ -177,6 +178,9 @@ class JaxAdapter(Adapter):
     def add_at(self, indices: Array, numbers: Array, size: int) -> Array:
         add = functools.partial(zeros_with, size=size)
         return for_each_row(add, indices.ndim - 1, indices, numbers)
+
+    def sums(self, arrays: Sequence[Array]) -> list[Array]:
+        return sum_together(arrays)
 
     def dtype_named(self, name: str) -> DType:
         return jnp.dtype(name)

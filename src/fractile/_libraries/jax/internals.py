@@ -151,12 +151,14 @@ _register_lowering = _first_found("jax.interpreters.mlir.register_lowering")
 _lower_fun = _first_found("jax.interpreters.mlir.lower_fun")
 _batching_rules = _first_found("jax.interpreters.batching.primitive_batchers")
 _jvp_rules = _first_found("jax.interpreters.ad.primitive_jvps")
+_transpose_rules = _first_found("jax.interpreters.ad.primitive_transposes")
 _Zero = _first_found("jax.interpreters.ad.Zero")
 _pcast, _pvary = _first_found("jax.lax.pcast"), None
 if _pcast is None:  # then it is not yet deprecated
     _pvary = _first_found("jax.lax.pvary")
 _Rule: TypeAlias = Callable[..., Any]
-_PARTS = _Primitive, _register_lowering, _lower_fun, _batching_rules, _jvp_rules, _Zero
+_RULES = _batching_rules, _jvp_rules, _transpose_rules
+_PARTS = _Primitive, _register_lowering, _lower_fun, *_RULES, _Zero
 HAS_PRIMITIVES = all(each is not None for each in (*_PARTS, _pcast or _pvary))
 
 
@@ -164,9 +166,10 @@ class Primitive:
     """An operation with several results, from its rules. Calling it needs `HAS_PRIMITIVES`.
 
     `lower` computes the results in JAX. Before the operands it gets what `_cpus_running` tells.
+    The other `rules` are those for `vmap`, for `jvp` and for transposing, as far as it needs them.
     """
 
-    def __init__(self, name: str, types: _Rule, lower: _Rule, *batch_and_jvp: _Rule) -> None:
+    def __init__(self, name: str, types: _Rule, lower: _Rule, *rules: _Rule) -> None:
         if not HAS_PRIMITIVES:
             return
         self._primitive, self._lower = primitive, _ = _Primitive(name), lower
@@ -174,8 +177,8 @@ class Primitive:
         primitive.def_abstract_eval(types)
         primitive.def_impl(self._eagerly)
         _register_lowering(primitive, self._lowered)
-        for rules, rule in zip((_batching_rules, _jvp_rules), batch_and_jvp, strict=False):
-            rules[primitive] = rule
+        for table, rule in zip(_RULES, rules, strict=False):
+            table[primitive] = rule
 
     def __call__(self, *operands: Array, **parameters: object) -> Sequence[Array]:
         return self._primitive.bind(*operands, **parameters)  # type: ignore[no-any-return]
@@ -192,6 +195,10 @@ class Primitive:
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _compiled(primitive: Primitive, parameters: Any, *operands: Array) -> Sequence[Array]:
     return primitive(*operands, **dict(parameters))
+
+
+def is_zero(cotangent: object) -> bool:
+    return type(cotangent) is _Zero
 
 
 def no_tangent(array: Array) -> object:

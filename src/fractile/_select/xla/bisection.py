@@ -14,7 +14,7 @@ from jax import lax
 
 from ..._core.keys import from_keys, to_keys
 from ..._core.namespace import Array, DType, Namespace
-from ..._libraries.jax.internals import may_reduce_together
+from ..._libraries.jax.reductions import reduce_together
 
 
 class _Bitcasting(Namespace):
@@ -55,27 +55,17 @@ class Pairing:
 
 
 class LocalPairing(Pairing):
-    """For a few ranks of slices that have one axis, on one device.
-
-    On a CPU, XLA stores the operand of a plain reduction. One with several operands
-    it fuses into a single read of the slice, which is up to ten times faster.
-    """
+    """For a few ranks of slices that have one axis, on one device."""
 
     def count(self, mask: Array, like: Array) -> Array:
-        return _reduce_together(mask.astype(self.index), 0, lax.add).astype(like.dtype)
+        return _for_each_rank(mask.astype(self.index), 0, lax.add).astype(like.dtype)
 
     def smallest(self, array: Array) -> Array:
-        return _reduce_together(array, jnp.iinfo(array.dtype).max, lax.min)
+        return _for_each_rank(array, jnp.iinfo(array.dtype).max, lax.min)
 
 
-def _reduce_together(array: Array, start: int, join: Callable[[Array, Array], Array]) -> Array:
-    if not may_reduce_together(array):
-        return lax.reduce(array, jnp.asarray(start, array.dtype), join, (array.ndim - 1,))
-    rows = jnp.unstack(array, axis=-2)
-    operands = (*rows, jnp.zeros_like(rows[0]))  # so that there are always several
-    starts = (jnp.asarray(start, array.dtype),) * len(operands)
-    found = lax.reduce(operands, starts, lambda a, b: tuple(map(join, a, b)), (array.ndim - 2,))
-    return jnp.stack(found[:-1], axis=-1)
+def _for_each_rank(array: Array, start: int, join: Callable[[Array, Array], Array]) -> Array:
+    return jnp.stack(reduce_together(jnp.unstack(array, axis=-2), start, join), axis=-1)
 
 
 def bisect(count_below: Callable[[Array], Array], ranks: Array, dtype: DType) -> Array:

@@ -17,9 +17,10 @@ import numpy as np
 from jax import lax
 
 from ..._core.namespace import Array, DType, is_static
-from ..._libraries.jax.internals import Primitive, no_tangent, take_along, varying_with
+from ..._libraries.jax.internals import Primitive, no_tangent, varying_with
 from ..tails import Tails
 from . import handlers, one_device
+from .gathering import gather, moved_to
 
 ABSENT = np.False_
 
@@ -138,9 +139,9 @@ def _is_float(values: Array) -> bool:
 def _select_jvp(primals: Sequence[Array], tangents: Sequence[Array], *, job: Job) -> Any:
     values, present, _ = primals
     found, has_nan, places = select(job._replace(locates=True), *primals)
-    moved = _gather(job, tangents[0], places)
+    moved = gather(job.axes, tangents[0], places)
     if job.omit or present.ndim:  # a missing value that ties with infinity stands for it
-        there = (_gather(job, a, places) if a.ndim else a for a in (lax.stop_gradient(values), present))
+        there = (gather(job.axes, a, places) if a.ndim else a for a in (lax.stop_gradient(values), present))
         moved = jnp.where(_kept(job, *there), moved, 0)
     others = [has_nan, places][: 1 + job.locates]
     return [found, *others], [moved, *map(no_tangent, others)]
@@ -151,26 +152,12 @@ def _count_jvp(primals: Sequence[Array], _: object, *, job: Job) -> Any:
     return [counts], [no_tangent(counts)]
 
 
-def _gather(job: Job, array: Array, places: Array) -> Array:
-    """Without moving an axis, or the backward pass would transpose its gradient."""
-    if len(job.axes) == 1:
-        return take_along(array, places, job.axes[0])
-    indices = [*jnp.indices(array.shape, job.index, sparse=True)]
-    indices[job.axes[0]], indices[job.axes[1]] = jnp.divmod(places, array.shape[job.axes[1]])
-    return array.at[tuple(indices)].get(mode="promise_in_bounds")
-
-
 def _aligned(job: Job, operands: Sequence[Array], mapped: Sequence[int | None]) -> Any:
     """The job and the operands with a mapped axis where the values have theirs; and that axis."""
     at = mapped[0] or 0
-
-    def aligned(array: Array, axis: int | None) -> Array:
-        if axis is not None:
-            return jnp.moveaxis(array, axis, at)
-        return jnp.expand_dims(array, at) if array.ndim else array
-
-    job = job._replace(axes=tuple(axis + (axis >= at) for axis in job.axes))
-    return job, list(map(aligned, operands, mapped)), at
+    pairs = zip(operands, mapped, strict=True)
+    aligned = [moved_to(at, array, axis) if array.ndim else array for array, axis in pairs]
+    return job._replace(axes=tuple(axis + (axis >= at) for axis in job.axes)), aligned, at
 
 
 def _batch_count(operands: Sequence[Array], mapped: Sequence[int | None], *, job: Job) -> Any:

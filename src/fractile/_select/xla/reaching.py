@@ -14,6 +14,7 @@ from ..._libraries.jax.internals import Primitive, no_tangent, varying_with
 from ..reaching import ReachedSlices
 from . import handlers
 from .bisection import keys_of
+from .gathering import moved_to
 from .primitives import ABSENT
 
 Result = TypeVar("Result")
@@ -55,8 +56,7 @@ def _lower(cpus: int, values: Array, *others: Array, threads: int) -> Sequence[A
 
 
 def _batch(operands: Sequence[Array], mapped: Sequence[int | None], *, threads: int) -> Any:
-    pairs = zip(operands, mapped, strict=True)
-    aligned = [each[None] if axis is None else jnp.moveaxis(each, axis, 0) for each, axis in pairs]
+    aligned = [moved_to(0, *pair) for pair in zip(operands, mapped, strict=True)]
     return _reach(*aligned, threads=threads), [0, 0]
 
 
