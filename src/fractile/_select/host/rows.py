@@ -23,11 +23,25 @@ class Rows(NamedTuple):
         return working_dtype(self.values.dtype)
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
+
+    @property
     def length(self) -> int:
-        return int(self.values.shape[-1])
+        return int(self.shape[-1])
+
+    def merged(self) -> "Rows":
+        return self
 
     def part(self, index: Any) -> "Rows":
         return Rows(self.values[index], None if self.present is None else self.present[index])
+
+    def at(self, places: np.ndarray) -> "Rows":
+        """Some of each slice's values."""
+        return self.part((*np.indices(places.shape, sparse=True)[:-1], *self._along(places)))
+
+    def _along(self, places: np.ndarray) -> Index:
+        return (places,)
 
     def copy(self) -> np.ndarray:
         """A C-ordered copy, with absent values blanked out."""
@@ -64,6 +78,22 @@ class Rows(NamedTuple):
                 parts[axis] = list(itertools.starmap(slice, itertools.pairwise(edges)))
                 most, abreast = most // shape[axis], 1
         return list(itertools.product(*parts))
+
+
+class SplitRows(Rows):
+    """Slices along the last two axes. Only the kernel reads them so; all else takes them `merged`."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*self.values.shape[:-2], math.prod(self.values.shape[-2:]))
+
+    def _along(self, places: np.ndarray) -> Index:
+        return np.divmod(places, self.values.shape[-1])
+
+    def merged(self) -> Rows:
+        """A copy."""
+        values, present = self
+        return Rows(values.reshape(self.shape), None if present is None else present.reshape(self.shape))
 
 
 def largest(dtype: np.dtype) -> np.generic:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import cast
 
 import numpy as np
@@ -10,13 +10,14 @@ import numpy as np
 from ..._core.namespace import Array, Namespace, indices_below
 from ..._core.problem import Problem
 from ..._core.slices import Slices, Take, Wanted
+from ..._core.stored import gather_in_place, is_split, split_slices
 from ..._libraries.adapter import Adapter
 from ..._libraries.numpy import HOST, widened
 from ..needs import Needs, Select
 from . import costs, partition
 from .kernel.binding import Kernel
 from .kernel.loading import kernel_for
-from .rows import Index, Rows
+from .rows import Index, Rows, SplitRows
 from .stable_sort import stable_argsort
 from .threads import run_all, thread_count
 from .weighted import Ordered, order_block, order_long
@@ -31,15 +32,21 @@ def offer(needs: Needs) -> Select | None:
 
 
 def host_slices(library: Adapter, problem: Problem, array: Array, present: Array | None) -> Slices:
-    ns, arrange = cast(Adapter, problem.value_ns), problem.layout.slices
-    present = None if present is None else arrange(HOST.xp, ns.to_host(present))
-    rows = Rows(arrange(HOST.xp, ns.to_host(array)), present)
-    tracked = arrange(ns.xp, array) if ns.tracks(array) else None
-    return HostSlices(rows, library.threads(), ns, problem.rank_ns, tracked)
+    ns, layout = cast(Adapter, problem.value_ns), problem.layout
+    values, gather = cast(np.ndarray, ns.to_host(array)), None
+    splits = is_split(layout) and values.flags.c_contiguous
+    arrange = functools.partial(split_slices, HOST.xp, layout) if splits else functools.partial(layout.slices, HOST.xp)
+    present = None if present is None else arrange(ns.to_host(present))
+    rows = (SplitRows if splits else Rows)(arrange(values), present)
+    if ns.tracks(array) and splits:
+        gather = functools.partial(gather_in_place, ns, layout, array)
+    elif ns.tracks(array):
+        gather = functools.partial(ns.gather, layout.slices(ns.xp, array))
+    return HostSlices(rows, library.threads(), ns, problem.rank_ns, gather)
 
 
 class HostSlices:
-    """See `Slices`. If the data has a gradient, it is gathered from `tracked`."""
+    """See `Slices`. If the data has a gradient, `tracked` gathers from it."""
 
     def __init__(
         self,
@@ -47,18 +54,29 @@ class HostSlices:
         thread_limit: int | None,
         value_ns: Adapter = HOST,
         rank_ns: Namespace = HOST,
-        tracked: Array | None = None,
+        tracked: Callable[[Array], Array] | None = None,
     ) -> None:
-        self.shape = rows.values.shape
-        self._ns, self._rank_ns, self._rows, self._tracked = value_ns, rank_ns, rows, tracked
+        self.shape = rows.shape
+        self._ns, self._rank_ns, self._stored, self._tracked = value_ns, rank_ns, rows, tracked
         self._threads = thread_count(rows.values.size, thread_limit)
         self._kernel = kernel_for(rows.values.dtype)
         self._is_float = rows.dtype.kind == "f"
         self._valid: np.ndarray | None = None  # neither masked nor NaN
-        self._unmasked: np.ndarray | None = None
         self._spoiled: np.ndarray | None = None  # what `take` saw of NaNs
-        if rows.present is not None:
-            self._unmasked = HOST.count(rows.present)
+
+    @functools.cached_property
+    def _rows(self) -> Rows:
+        return self._stored.merged()
+
+    @functools.cached_property
+    def _unmasked(self) -> np.ndarray | None:
+        present = self._stored.present
+        if present is None:
+            return None
+        mask = self._stored._replace(values=present)
+        if self._kernel and present.size >= costs.MASK_FOR_THE_KERNEL:
+            return self._kernel.count(mask, self._threads)
+        return HOST.count(mask.merged().values)
 
     def count(self, omit: bool) -> int | Array:
         counts = self.count_valid() if omit and self._is_float else self._unmasked
@@ -96,15 +114,13 @@ class HostSlices:
 
     def _left_out_at(self, places: np.ndarray) -> np.ndarray | None:
         """Such a value ties with infinity, and so may be fetched in place of one."""
-        counts, (values, present) = (
-            self._unmasked if self._valid is None else self._valid,
-            self._rows,
-        )
+        counts = self._unmasked if self._valid is None else self._valid
         if counts is None or 0 in places.shape:
             return None
-        left_out = np.isnan(widened(np.take_along_axis(values, places, -1)))
+        values, present = self._stored.at(places)
+        left_out = np.isnan(widened(values))
         if present is not None:
-            left_out |= ~np.take_along_axis(present, places, -1)
+            left_out |= ~present
         return left_out if (left_out := left_out & (counts > 0)).any() else None
 
     def ordered(self) -> Array:
@@ -139,12 +155,12 @@ class HostSlices:
         ns = self._ns
         if self._tracked is None:
             return ns.to_device(found)
-        return ns.gather(self._tracked, ns.to_device(found, ns.index))
+        return self._tracked(ns.to_device(found, ns.index))
 
     def count_valid(self) -> np.ndarray:
         if self._valid is None:
             count = self._kernel.count if self._kernel else _count_by_numpy
-            self._valid = count(self._rows, self._threads)
+            self._valid = count(self._stored if self._kernel else self._rows, self._threads)
         return self._valid
 
     def fetch(self, ranks: np.ndarray, places: bool, by_rank: bool = False) -> np.ndarray:
@@ -152,14 +168,14 @@ class HostSlices:
 
         `by_rank` allows each rank's values to lie together, which suits arithmetic on pairs.
         """
-        rows, shape = self._rows, (*self.shape[:-1], ranks.shape[-1])
+        rows, shape = self._stored, (*self.shape[:-1], ranks.shape[-1])
         if 0 in shape:
             return np.zeros(shape, np.intp if places else rows.dtype)
         if places:
             return self._locate(ranks)
         slices = math.prod(shape[:-1])
         if self._kernel is None or costs.numpy_sorts_faster(slices, rows.length, shape[-1]):
-            found, self._spoiled = partition.select(rows, ranks, self._threads)
+            found, self._spoiled = partition.select(self._rows, ranks, self._threads)
             return found
         found = np.empty((shape[-1], *shape[:-1]) if by_rank else shape, rows.values.dtype)
         found = found.transpose(*range(1, len(shape)), 0) if by_rank else found
@@ -171,12 +187,12 @@ class HostSlices:
         return found
 
     def _locate(self, ranks: np.ndarray) -> np.ndarray:
-        rows, places = self._rows, np.empty((*self.shape[:-1], ranks.shape[-1]), np.int64)
+        places = np.empty((*self.shape[:-1], ranks.shape[-1]), np.int64)
         if self._kernel is not None:
-            found = np.empty(places.shape, rows.values.dtype)
-            self._spoiled = self._kernel.select(rows, ranks, found, places, self._threads)
+            found = np.empty(places.shape, self._stored.values.dtype)
+            self._spoiled = self._kernel.select(self._stored, ranks, found, places, self._threads)
             return places
-        ranks = np.broadcast_to(ranks, places.shape)
+        rows, ranks = self._rows, np.broadcast_to(ranks, places.shape)
 
         def work(index: Index) -> None:
             block = rows.part(index).read()  # in the sort path, missing values tie with inf

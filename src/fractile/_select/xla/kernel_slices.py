@@ -1,16 +1,15 @@
 """The kernel under `jax.jit`, by way of primitives that can also do without it."""
 
 import functools
-import itertools
 import math
 from collections.abc import Sequence
 
 import jax.numpy as jnp
 
-from ..._core.layout import Layout
 from ..._core.namespace import Array
 from ..._core.problem import Problem
 from ..._core.slices import take_together
+from ..._core.stored import merged_neighbours
 from ..host.threads import most_threads
 from ..needs import Needs, Select, on_laid_out
 from ..tails import Tails, short_tails
@@ -35,7 +34,7 @@ class KernelSlices:
     ) -> None:
         self._ns, self._shape = ns, _ = problem.value_ns, problem.shape
         layout, self._is_float = problem.layout, jnp.issubdtype(array.dtype, jnp.floating)
-        shape, axes = _as_stored(layout)
+        shape, axes = merged_neighbours(layout)
         arrange = layout.broadcast
         if len(axes) > 2:
             shape = tuple(length for length in self._shape if length > 1)
@@ -74,18 +73,6 @@ class KernelSlices:
     def _given(self, result: Array) -> Array:
         result = self._job.laid_out(result)
         return result.reshape(*self._shape[:-1], result.shape[-1])
-
-
-def _as_stored(layout: Layout) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The data's shape, with neighbouring axes of a slice merged and none of length 1; its axes."""
-    shape: list[int] = []
-    axes = []
-    long_axes = (axis for axis, length in enumerate(layout.shape) if length > 1)
-    for is_reduced, neighbours in itertools.groupby(long_axes, layout.reduced.__contains__):
-        lengths = [layout.shape[axis] for axis in neighbours]
-        axes += [len(shape)] if is_reduced else []
-        shape += [math.prod(lengths)] if is_reduced else lengths
-    return tuple(shape), tuple(axes)
 
 
 class OrderedByKernel(KeyedSlices):

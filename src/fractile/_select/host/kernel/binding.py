@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import costs
-from ..rows import Rows
+from ..rows import Rows, SplitRows
 from ..threads import run_interruptibly
 
 INTERFACE_VERSION = 4
@@ -106,7 +106,7 @@ def _slices(rows: Rows) -> _Slices:
     values, present = rows
     shape = struct.pack(f"{values.ndim}q", *values.shape)
     arrays = _array(values), _array(present)
-    return _Slices(values.ndim, shape, _format(values.dtype), *arrays, False, 8)
+    return _Slices(values.ndim, shape, _format(values.dtype), *arrays, type(rows) is SplitRows, 8)
 
 
 def _check(status: int) -> None:
@@ -171,8 +171,8 @@ class Kernel:
         return has_missing
 
     def count(self, rows: Rows, threads: int) -> np.ndarray:
-        """The floats of each row that are present and not NaN."""
-        counts = np.zeros((*rows.values.shape[:-1], 1), np.int64)
+        """The values of each row that are present and not NaN. Integers must have a mask."""
+        counts = np.zeros((*rows.shape[:-1], 1), np.int64)
         _run(self._library.fractile_count, rows, (_array(counts),), (counts,), threads)
         return counts
 
