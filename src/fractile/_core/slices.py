@@ -85,5 +85,11 @@ def take_together(
     """`Slices.take`, by one call for both sets of ranks, which are in `ns`."""
     if len(ranks) == 1:
         return [take(ranks[0])]
-    found, half = take(ns.xp.concat(ranks, axis=-1)), ranks[0].shape[-1]
-    return [found[..., :half], found[..., half:]]
+    return halves(ns, take(ns.xp.concat(ranks, axis=-1)), ranks[0].shape[-1])
+
+
+def halves(ns: Namespace, found: Array, half: int) -> list[Array]:
+    """Of the last axis. For two plain slices, a backward pass would fill two arrays with zeros."""
+    if not ns.tracks(found):
+        return [found[..., :half], found[..., half:]]
+    return list(ns.xp.unstack(ns.xp.reshape(found, (*found.shape[:-1], 2, half)), axis=-2))

@@ -232,13 +232,22 @@ def host_view(tensor: torch.Tensor) -> np.ndarray:
 
 
 def _gather_as_stored(array: Array, indices: Array) -> Array:
-    """With the axes in the order of memory, or the backward pass would transpose its gradient."""
+    """From the flat memory, a slice after the other, where `gather` has a slow backward pass.
+
+    That would transpose the gradient of slices that are not rows, and widen one in half precision.
+    """
     strides = array.stride()
-    if not is_static(*strides) or strides[-1] <= 1:
+    is_fine = is_static(*strides) and strides[-1] <= 1 and array.dtype.itemsize > 2
+    if is_fine or not array.is_cpu or not is_static(*strides, *array.shape, *indices.shape):
         return torch.gather(array, -1, indices)
-    order = sorted(range(array.ndim), key=lambda axis: -strides[axis])
-    found = torch.gather(array.permute(order), order.index(array.ndim - 1), indices.permute(order))
-    return found.permute([order.index(axis) for axis in range(array.ndim)]).contiguous()
+    stored = array.permute(sorted(range(array.ndim), key=lambda axis: -strides[axis]))
+    if not stored.is_contiguous():
+        return torch.gather(array, -1, indices)
+    starts = torch.zeros((), dtype=torch.int64, device="cpu")
+    for length, stride in zip(array.shape[:-1], strides, strict=False):
+        starts = starts[..., None] + torch.arange(length, device="cpu") * stride
+    flat = torch.add(starts[..., None], indices, alpha=strides[-1]).reshape(-1)
+    return stored.view(-1).index_select(0, flat).view(indices.shape)
 
 
 def _isfinite(array: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core.namespace import Array, Namespace, indices_below
 from ..._core.problem import Problem
-from ..._core.slices import Slices, Take, Wanted
+from ..._core.slices import Slices, Take, Wanted, halves
 from ..._core.stored import gather_in_place, is_split, split_slices
 from ..._libraries.adapter import Adapter
 from ..._libraries.numpy import HOST, widened
@@ -109,8 +109,7 @@ class HostSlices:
         found = self._as_values(fetched)
         if places and (left_out := self._left_out_at(fetched)) is not None:
             found = self._ns.xp.where(self._ns.to_device(left_out), math.inf, found)
-        half = ranks[0].shape[-1]
-        return [found] if len(ranks) == 1 else [found[..., :half], found[..., half:]]
+        return [found] if len(ranks) == 1 else halves(self._ns, found, ranks[0].shape[-1])
 
     def _left_out_at(self, places: np.ndarray) -> np.ndarray | None:
         """Such a value ties with infinity, and so may be fetched in place of one."""

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <mutex>
+#include <optional>
 
 #include "quickselect.hpp"
 #include "sample.hpp"
@@ -47,12 +48,26 @@ struct Guess {
   Runs spans;  // they may overhang the sample
 };
 
+// The tie that has so many `earlier` ones between these indices of a slice.
+struct Trail {
+  int64_t start, stop, earlier;
+};
+
+// What a bracket got from the values between two indices.
+struct Delivery {
+  static constexpr int64_t LONGEST = 16 * STRETCH;
+  int64_t start, stop;
+  int64_t at_low, first_kept, inside, at_high;
+};
+
 // Copies of its two ends are counted, not kept, so ties can't flood it.
 template <class Key>
 struct Bracket {
   Range<Key> range{smallest<Key>, largest<Key>};
   Buffer<Key> kept;
   int64_t below = 0, at_low = 0, inside = 0, at_high = 0;
+  Buffer<Delivery> deliveries;  // only if places are wanted
+  Buffer<Key> as_delivered;     // a copy of what was kept
 
   bool is_one_key() const { return range.low == range.high; }
   int64_t room() const { return size_of(kept) - PADDING; }
@@ -64,18 +79,33 @@ struct Bracket {
     const int64_t place = rank - first_inside();
     return place < 0 ? range.low : place < inside ? kept[place] : range.high;
   }
+
+  // The deliveries must be in order.
+  std::optional<Trail> trail(int64_t rank, Range<Key> ties) const {
+    if (ties.low < range.low || range.high < ties.high) return {};
+    const auto among = [&](const Delivery& each) { return compare(as_delivered.data() + each.first_kept, each.inside, ties); };
+    int64_t earlier = rank - below - (range.low < ties.low) * at_low;
+    for (const Delivery& each : deliveries) earlier -= among(each).below;
+    for (const Delivery& each : deliveries) {
+      const int64_t here = among(each).inside + (range.low == ties.low) * each.at_low + (range.high == ties.high) * each.at_high;
+      if (here > earlier) return Trail{each.start, each.stop, earlier};
+      earlier -= here;
+    }
+    return {};
+  }
 };
 
 // One thread's part of a bracket, until there is enough to hand in.
 template <class Key>
 class Sieve {
  public:
-  Sieve(Bracket<Key>& bracket, std::mutex& mutex) : bracket_(&bracket), mutex_(&mutex) {}
+  Sieve(Bracket<Key>& bracket, std::mutex& mutex, bool leaves_trail) : bracket_(&bracket), mutex_(&mutex), leaves_trail_(leaves_trail) {}
 
   template <class Given>
-  void add(const Given* keys, int64_t count, Upcoming upcoming) {
+  void add(int64_t start, const Given* keys, int64_t count, Upcoming upcoming) {
+    if (leaves_trail_ && (start != stop_ || start - start_ >= Delivery::LONGEST)) hand_in(), start_ = start;
     const Sifted sifted = sift(keys, count, bracket_->range, held_ + count_, upcoming);
-    below_ += sifted.below, count_ += sifted.inside;
+    below_ += sifted.below, count_ += sifted.inside, stop_ = start + count;
     if (count_ > STRETCH) hand_in();
   }
 
@@ -88,15 +118,18 @@ class Sieve {
     if (bracket.inside + inner.inside <= bracket.room()) {
       std::copy_n(held_, inner.inside, bracket.kept.data() + bracket.inside);
     }
+    const int64_t at_high = count_ - inner.below - inner.inside;
+    if (leaves_trail_ && count_) bracket.deliveries.push_back({start_, stop_, inner.below, bracket.inside, inner.inside, at_high});
     bracket.below += below_, bracket.at_low += inner.below, bracket.inside += inner.inside;
-    bracket.at_high += count_ - inner.below - inner.inside;
-    below_ = count_ = 0;
+    bracket.at_high += at_high;
+    below_ = count_ = 0, start_ = stop_;
   }
 
  private:
   Bracket<Key>* bracket_;
   std::mutex* mutex_;
-  int64_t below_ = 0, count_ = 0;
+  bool leaves_trail_;
+  int64_t below_ = 0, count_ = 0, start_ = 0, stop_ = 0;
   Key held_[2 * STRETCH];
 };
 
@@ -129,21 +162,28 @@ class Brackets {
         if (low <= high) inner.push_back({low, high});
       }
       if (run != first) answering_.push_back({&bracket, run[-1].high});
+      if (run != first && !bracket.deliveries.empty()) {
+        bracket.as_delivered.assign(bracket.kept.begin(), bracket.kept.begin() + bracket.inside);
+        std::sort(bracket.deliveries.begin(), bracket.deliveries.end(), [](const Delivery& a, const Delivery& b) { return a.start < b.start; });
+      }
       if (!inner.empty()) quickselect.put_in_place(bracket.kept.data(), bracket.inside, inner);
     }
     return run == runs_.end();
   }
 
-  Key at(int64_t rank) const {
-    auto each = answering_.begin();
-    while (each + 1 != answering_.end() && each->last_rank < rank) ++each;
-    return each->bracket->at(rank);
-  }
+  Key at(int64_t rank) const { return answering(rank).at(rank); }
+  std::optional<Trail> trail(int64_t rank, Range<Key> ties) const { return answering(rank).trail(rank, ties); }
 
   Buffer<Bracket<Key>> all;
   bool has_missing = false;
 
  private:
+  const Bracket<Key>& answering(int64_t rank) const {
+    auto each = answering_.begin();
+    while (each + 1 != answering_.end() && each->last_rank < rank) ++each;
+    return *each->bracket;
+  }
+
   template <class Bits>
   void set_ranges(const Reader<Bits>& reader, int64_t slice, const Guess& guess) {
     Buffer<Key> sample(guess.size + PADDING);
@@ -193,12 +233,12 @@ void fill_brackets(const Reader<Bits>& reader, Buffer<Brackets<Key>>& slices, co
     Buffer<char> has_missing(slices.size(), false);
     for (size_t slice = 0; slice < slices.size(); ++slice) {
       sieves[slice].reserve(slices[slice].all.size());
-      for (Bracket<Key>& bracket : slices[slice].all) sieves[slice].emplace_back(bracket, mutex);
+      for (Bracket<Key>& bracket : slices[slice].all) sieves[slice].emplace_back(bracket, mutex, reader.block[PLACES].data);
     }
     reader.template scan<Narrow<Bits>>(
         tasks, [&](int64_t slice, int64_t start, const auto* keys, int64_t count) {
           has_missing[slice] = has_missing[slice] || reader.any_missing(keys, count);
-          for (Sieve<Key>& sieve : sieves[slice]) sieve.add(keys, count, reader.after(start));
+          for (Sieve<Key>& sieve : sieves[slice]) sieve.add(start, keys, count, reader.after(start));
         });
     for (size_t slice = 0; slice < slices.size(); ++slice) {
       for (Sieve<Key>& sieve : sieves[slice]) sieve.hand_in();

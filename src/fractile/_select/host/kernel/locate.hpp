@@ -3,57 +3,49 @@
 
 #include <algorithm>
 
+#include "brackets.hpp"
 #include "reader.hpp"
 #include "runs.hpp"
 
 namespace fractile {
 
-// Given the values at the ranks, one pass counts what is below each and what equals it. The
-// difference between the rank and the first count tells which of the equal ones is meant.
+// Given the values at the ranks, it counts what is below each. The difference between the rank and
+// that count tells which of the equal ones is meant.
 template <class Bits>
 class Locator {
   using Key = Wide<Bits>;
+  using V = Vector<Key>;
 
  public:
   Locator(int64_t wanted, const Team& team) : wanted_(wanted), team_(team) {}
 
   void operator()(const Reader<Bits>& reader) {
     const Block& block = reader.block;
+    if (!block[PLACES].data) return;
     if (block.length > STRETCH) return in_many_stretches(reader);
-    if (block.size < ABREAST / 2 || (!block.is_interleaved() && block.length > 12 * wanted_)) {
-      return in_one_stretch(reader);
-    }
+    if (block.size < 8 || (!block.is_interleaved() && block.length > 128)) return in_one_stretch(reader);
     for (int64_t first = 0; first < block.size; first += ABREAST) abreast(reader.part(first, ABREAST));
   }
 
- private:
-  static constexpr int64_t ABREAST = 128 / sizeof(Key);  // slices, whose counts stay in registers
-
-  // Of one stretch and one value. The indices of the equal keys are added up below their count,
-  // which gives the place of one that has no tie.
-  struct Seen {
-    static constexpr int32_t ONE = STRETCH * STRETCH;
-    int32_t below, equal;
-
-    int64_t count() const { return equal / ONE; }
-  };
-
-  static Seen look(const Key* keys, int64_t count, Range<Key> ties) {
-    Key below = 0, equal = 0;
-    for (Key i = 0; i < Key(count); ++i) {
-      const Key is_below = -Key(keys[i] < ties.low), is_above = -Key(keys[i] > ties.high);
-      below -= is_below;
-      equal += ~(is_below | is_above) & (i + Seen::ONE);
+  // For one slice. Its brackets know which part of it to read again, unless they lack some ties.
+  void operator()(const Reader<Bits>& reader, const Brackets<Key>& brackets) {
+    for (int64_t column = 0; reader.block[PLACES].data && column < wanted_; ++column) {
+      const Range<Key> ties = ties_of(reader, 0, column);
+      const auto trail = brackets.trail(rank_at(reader.block, 0, column), ties);
+      if (!trail) return (*this)(reader);
+      reader.block.set_index(PLACES, 0, column, follow(reader, 0, ties, *trail));
     }
-    return {int32_t(below), int32_t(equal)};
   }
+
+ private:
+  static constexpr int VECTORS = 4, ABREAST = VECTORS * V::lanes;  // slices, counted in registers
 
   // The index of the tie that has so many `earlier` ones; or the last index, if there is none.
   static int64_t find(const Key* keys, int64_t count, Range<Key> ties, int64_t earlier) {
     static constexpr int64_t STEP = 32;  // keys that vectors pass over at once
     int64_t index = 0;
     for (; index + STEP < count; index += STEP) {
-      const int64_t passed = look(keys + index, STEP, ties).count();
+      const int64_t passed = compare(keys + index, STEP, ties).inside;
       if (passed > earlier) break;
       earlier -= passed;
     }
@@ -64,6 +56,17 @@ class Locator {
     return index;
   }
 
+  static int64_t follow(const Reader<Bits>& reader, int64_t slice, Range<Key> ties, Trail trail) {
+    for (Key keys[STRETCH];; trail.start += STRETCH) {
+      const int64_t count = std::min(STRETCH, trail.stop - trail.start);
+      reader.along(slice, trail.start, count, keys);
+      const bool is_last = trail.start + count == trail.stop;
+      const int64_t here = is_last ? 0 : compare(keys, count, ties).inside;
+      if (is_last || here > trail.earlier) return trail.start + find(keys, count, ties, trail.earlier);
+      trail.earlier -= here;
+    }
+  }
+
   // The keys that a sort can't tell from the value found: both zeros, or infinity and the missing.
   static Range<Key> ties_of(const Reader<Bits>& reader, int64_t slice, int64_t column) {
     const Bits found = read<Bits>(reader.block[RESULTS].at(slice, column)), pair[] = {found, found};
@@ -72,86 +75,106 @@ class Locator {
   }
 
   // Short slices, each in a lane of its own. A second sweep counts off the ties.
-  void abreast(const Reader<Bits>& reader) {
-    const Block block = reader.block;
+  FRACTILE_FLAT void abreast(const Reader<Bits>& reader) {
+    const Block block = reader.block;  // copies, which no write can change
     const Order<Bits> order = reader.order;
-    if (size_of(keys_) < block.length * ABREAST) keys_.assign(block.length * ABREAST, 0);
-    Key *first = keys_.data(), *end = first + block.length * ABREAST;
-    for (int64_t index = 0; index < block.length; ++index) reader.across(index, first + index * ABREAST);
-    for (Key* key = first; key != end; ++key) *key = order.tied(*key);
-    for (int64_t column = 0; column < wanted_; ++column) {
-      Key found[ABREAST] = {}, earlier[ABREAST] = {}, places[ABREAST] = {};
-      for (int64_t slice = 0; slice < block.size; ++slice) {
-        found[slice] = read<Bits>(block[RESULTS].at(slice, column));
-        earlier[slice] = Key(rank_at(block, slice, column));
+    const Key *first = load_abreast(reader), *last = first + (block.length - 1) * ABREAST;
+    for (int64_t column = 0, wanted = wanted_; column < wanted; ++column) {
+      Key line[ABREAST] = {};
+      V found[VECTORS], left[VECTORS], places[VECTORS];
+      for (int64_t slice = 0; slice < block.size; ++slice) line[slice] = read<Bits>(block[RESULTS].at(slice, column));
+      for (Key& each : line) each = order.tied(Key(order.key(Bits(each))));
+      unrolled<VECTORS>([&](auto v) { found[v] = V::load(line + v * V::lanes); });
+      std::fill_n(line, ABREAST, Key(rank_at(block, 0, column)));
+      for (int64_t slice = 1; block[RANKS].across && slice < block.size; ++slice) line[slice] = Key(rank_at(block, slice, column));
+      // Minus the ties that are still to come, with the wanted one. A comparison gives -1.
+      unrolled<VECTORS>([&](auto v) { left[v] = V::all(-1) - V::load(line + v * V::lanes), places[v] = V::all(0); });
+      for (const Key* row = first; row <= last; row += ABREAST) {
+        unrolled<VECTORS>([&](auto v) { left[v] = left[v] - (found[v] > V::load(row + v * V::lanes)); });
       }
-      for (Key& each : found) each = order.tied(Key(order.key(Bits(each))));
-      for (const Key* row = first; row != end; row += ABREAST) {
-        for (int i = 0; i < ABREAST; ++i) earlier[i] -= row[i] < found[i];
+      for (const Key* row = first; row < last; row += ABREAST) {
+        unrolled<VECTORS>([&](auto v) {
+          left[v] = left[v] - (found[v] == V::load(row + v * V::lanes));
+          places[v] = places[v] - (V::all(0) > left[v]);
+        });
       }
-      for (const Key* row = first; row + ABREAST != end; row += ABREAST) {
-        for (int i = 0; i < ABREAST; ++i) earlier[i] -= row[i] == found[i], places[i] += earlier[i] >= 0;
-      }
-      for (int64_t slice = 0; slice < block.size; ++slice) block.set_index(PLACES, slice, column, places[slice]);
+      unrolled<VECTORS>([&](auto v) { places[v].store(line + v * V::lanes); });
+      for (int64_t slice = 0; slice < block.size; ++slice) block.set_index(PLACES, slice, column, line[slice]);
     }
+  }
+
+  // A row of `ABREAST` keys for each index, in which ties are equal.
+  const Key* load_abreast(const Reader<Bits>& reader) {
+    const int64_t length = reader.block.length, size = (length + V::depth) * ABREAST;
+    if (size_of(keys_) < 2 * size) keys_.assign(2 * size, 0);
+    Key *columns = keys_.data(), *rows = columns + size;
+    if (reader.block.is_interleaved()) {
+      for (int64_t index = 0; index < length; ++index) reader.across(index, columns + index * ABREAST);
+    } else {
+      reader.stretches(0, length, rows, length);
+      for (int64_t lane = 0; lane < ABREAST; lane += V::lanes) {
+        for (int64_t index = 0; index < length; index += V::depth) {
+          transpose(rows + lane * length + index, length, [&](int i, V column) { column.store(columns + (index + i) * ABREAST + lane); });
+        }
+      }
+    }
+    const Order<Bits> order = reader.order;
+    for (int64_t i = 0; i < length * ABREAST; ++i) columns[i] = order.tied(columns[i]);
+    return columns;
   }
 
   void in_one_stretch(const Reader<Bits>& reader) {
     const Block block = reader.block;
     const int64_t length = block.length;
-    const Key* keys = room_for(keys_, block.size * length);
-    reader.stretches(0, length, keys_.data(), length);
+    const Key* keys = room_for(rows_, block.size * length);
+    reader.stretches(0, length, rows_.data(), length);
     for (int64_t slice = 0; slice < block.size; ++slice, keys += length) {
       for (int64_t column = 0; column < wanted_; ++column) {
         const Range<Key> ties = ties_of(reader, slice, column);
-        const Seen seen = look(keys, length, ties);
-        const int64_t place = seen.count() == 1 ? seen.equal - Seen::ONE
-                                                : find(keys, length, ties,
-                                                       rank_at(block, slice, column) - seen.below);
-        block.set_index(PLACES, slice, column, place);
+        block.set_index(PLACES, slice, column, place_among(keys, length, ties, rank_at(block, slice, column)));
       }
     }
+  }
+
+  // The indices of the ties are added up below their count, which gives the place of a lone one.
+  static int64_t place_among(const Key* keys, int64_t count, Range<Key> ties, int64_t rank) {
+    static constexpr Key ONE = STRETCH * STRETCH;
+    Key below = 0, equal = 0;
+    for (Key i = 0; i < Key(count); ++i) {
+      const Key is_below = -Key(keys[i] < ties.low), is_above = -Key(keys[i] > ties.high);
+      below -= is_below, equal += ~(is_below | is_above) & (i + ONE);
+    }
+    return equal / ONE == 1 ? equal - ONE : find(keys, count, ties, rank - below);
   }
 
   void in_many_stretches(const Reader<Bits>& reader) {
     const Block block = reader.block;
     const int64_t stretches = pieces(block.length, STRETCH), targets = block.size * wanted_;
     Range<Key>* ties = room_for(ties_, targets);
-    Seen* seen = room_for(seen_, targets * stretches);
+    Sifted* seen = room_for(seen_, targets * stretches);
     for (int64_t i = 0; i < targets; ++i) ties[i] = ties_of(reader, i / wanted_, i % wanted_);
     team_.share(reader.spans(), [&](Team::Tasks& tasks) {
       reader.scan(tasks, [&](int64_t slice, int64_t start, const Key* keys, int64_t count) {
         for (int64_t i = slice * wanted_; i < (slice + 1) * wanted_; ++i) {
-          seen[i * stretches + start / STRETCH] = look(keys, count, ties[i]);
+          seen[i * stretches + start / STRETCH] = compare(keys, count, ties[i]);
         }
       });
     });
-    for (int64_t slice = 0, i = 0; slice < block.size; ++slice) {
-      for (int64_t column = 0; column < wanted_; ++column, ++i) {
-        const int64_t rank = rank_at(block, slice, column);
-        block.set_index(PLACES, slice, column, place_of(reader, slice, rank, ties[i], seen + i * stretches, stretches));
-      }
+    for (int64_t i = 0; i < targets; ++i, seen += stretches) {
+      const int64_t slice = i / wanted_, column = i % wanted_;
+      int64_t earlier = rank_at(block, slice, column), at = 0;
+      for (int64_t each = 0; each < stretches; ++each) earlier -= seen[each].below;
+      for (; at + 1 < stretches && earlier >= seen[at].inside; ++at) earlier -= seen[at].inside;
+      const Trail trail{at * STRETCH, std::min((at + 1) * STRETCH, block.length), earlier};
+      block.set_index(PLACES, slice, column, follow(reader, slice, ties[i], trail));
     }
-  }
-
-  // It reads one stretch again, if that has several ties.
-  static int64_t place_of(const Reader<Bits>& reader, int64_t slice, int64_t rank, Range<Key> ties,
-                          const Seen* seen, int64_t stretches) {
-    int64_t earlier = rank, at = 0;
-    for (int64_t i = 0; i < stretches; ++i) earlier -= seen[i].below;
-    for (; at + 1 < stretches && earlier >= seen[at].count(); ++at) earlier -= seen[at].count();
-    const int64_t start = at * STRETCH, count = std::min(STRETCH, reader.block.length - start);
-    if (seen[at].count() == 1) return start + seen[at].equal - Seen::ONE;
-    Key keys[STRETCH];
-    reader.along(slice, start, count, keys);
-    return start + find(keys, count, ties, earlier);
   }
 
   const int64_t wanted_;
   const Team team_;
-  Buffer<Key> keys_;
+  Buffer<Key> keys_, rows_;
   Buffer<Range<Key>> ties_;
-  Buffer<Seen> seen_;
+  Buffer<Sifted> seen_;
 };
 
 }  // namespace fractile

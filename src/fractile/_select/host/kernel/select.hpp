@@ -27,7 +27,7 @@ class ByNetwork {
   }
 
   ByNetwork(const Block& row, int64_t wanted)
-      : wanted_(wanted), network_(row.length, pieces(std::min(width(row), row.size), LANES)) {}
+      : wanted_(wanted), network_(row.length, pieces(std::min(width(row), row.size), LANES)), locate_(wanted, Team()) {}
 
   void operator()(const Reader<Bits>& reader) {
     const Block& block = reader.block;
@@ -42,6 +42,7 @@ class ByNetwork {
     } else {
       for (int64_t column = 0; column < wanted_; ++column) write_column(reader, column);
     }
+    locate_(reader);
     if (!reader.order.is_float()) return;
     read_row(block, block.length - 1);
     const Grid flags = block[HAS_MISSING];
@@ -115,6 +116,7 @@ class ByNetwork {
 
   const int64_t wanted_;
   Network<Bits> network_;
+  Locator<Bits> locate_;
   Buffer<Bits> rows_;
   Bits line_[MOST_ABREAST] = {};
 };
@@ -130,7 +132,7 @@ class BySlice {
     return (row.length < SHORTEST_SAMPLED ? 4 : 1) * CACHE_LINE / sizeof(Bits);
   }
 
-  BySlice(int64_t wanted, const Team& team) : wanted_(wanted), team_(team) {}
+  BySlice(int64_t wanted, const Team& team) : wanted_(wanted), team_(team), locate_(wanted, team) {}
 
   void operator()(const Reader<Bits>& reader) {
     const Block& block = reader.block;
@@ -151,6 +153,7 @@ class BySlice {
     for (int64_t slice = 0; slice < reader.block.size; ++slice) {
       if (slices[slice].settle(quickselect_)) {
         write_results(reader, slice, slices[slice]);
+        locate_(reader.part(slice, 1), slices[slice]);
       } else {
         slices[slice].all.clear();
         without_guessing(reader.part(slice, 1));
@@ -173,6 +176,7 @@ class BySlice {
         write_results(reader, slice, Bins<Bits>(reader.part(slice, 1), runs(block, slice), team_));
       }
     }
+    locate_(reader);
   }
 
   struct InPlace {
@@ -191,6 +195,7 @@ class BySlice {
       quickselect_.put_in_place(keys, block.length, runs(block, slice));
       write_results(reader, slice, found);
     }
+    locate_(reader);
   }
 
   const Runs& runs(const Block& block, int64_t slice) {
@@ -213,22 +218,11 @@ class BySlice {
 
   const int64_t wanted_;
   const Team team_;
+  Locator<Bits> locate_;
   Quickselect<Key> quickselect_;
   Buffer<Key> copy_;
   Runs runs_;
   const char* source_of_runs_ = nullptr;  // slices often share their ranks
-};
-
-// If places are wanted, they are found after the values, while the block is in the cache.
-template <class Bits, class Worker>
-struct Locating {
-  Worker select;
-  Locator<Bits> locate;
-
-  void operator()(const Reader<Bits>& reader) {
-    select(reader);
-    if (reader.block[PLACES].data) locate(reader);
-  }
 };
 
 // Each thread makes a worker, and hands it blocks of `width` slices.
@@ -254,9 +248,7 @@ void select(Order<Bits> order, const Batch& batch, int64_t wanted, const Team& t
   const Block& row = batch.first_row();
   const bool orders = ordering_pays<Bits>(row.length, wanted, row[PLACES].data);
   if (!orders && network_pays<Bits>(row.length, row.size, wanted, row.is_interleaved())) {
-    return for_each_block(order, batch, ByNetwork<Bits>::width(row), team, [&] {
-      return Locating<Bits, ByNetwork<Bits>>{{row, wanted}, {wanted, team.alone()}};
-    });
+    return for_each_block(order, batch, ByNetwork<Bits>::width(row), team, [&] { return ByNetwork<Bits>(row, wanted); });
   }
   int64_t width = BySlice<Bits>::width(row);
   const bool shares_slices =
@@ -267,9 +259,7 @@ void select(Order<Bits> order, const Batch& batch, int64_t wanted, const Team& t
   if (orders) {
     return for_each_block(order, batch, width, outer, [&] { return ByOrdering<Bits>(wanted, inner); });
   }
-  for_each_block(order, batch, width, outer, [&] {
-    return Locating<Bits, BySlice<Bits>>{{wanted, inner}, {wanted, inner}};
-  });
+  for_each_block(order, batch, width, outer, [&] { return BySlice<Bits>(wanted, inner); });
 }
 
 }  // namespace fractile

@@ -10,6 +10,14 @@ struct Sifted {
   int64_t below, inside;
 };
 
+// Only counts, for fewer than 2^31 keys.
+template <class Key>
+Sifted compare(const Key* keys, int64_t count, Range<Key> range) {
+  Key below = 0, above = 0;
+  for (int64_t i = 0; i < count; ++i) below += keys[i] < range.low, above += keys[i] > range.high;
+  return {below, count - below - above};
+}
+
 // Of up to `2 * STRETCH` keys, copies those inside the range to `kept`, which has room for all and
 // may be `keys`. Few are inside as a rule, so only the pairs of vectors that have any are shuffled.
 template <class Given, class Key>

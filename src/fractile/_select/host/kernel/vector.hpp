@@ -11,6 +11,7 @@
 //   >  -  |  &       lane by lane; a comparison gives -1 or 0
 //   is_all           whether a comparison holds in every lane
 // And for keys of 32 and 64 bits:
+//   ==               as the other comparison
 //   widen            a load; for 32 bits, also from keys of 16
 //   flags, count     a comparison as one bit for each lane, and how many of those are set
 //   flagged_last     the lanes without a flag, and then those with one

@@ -56,6 +56,9 @@ struct Vector {
     if constexpr (sizeof(Key) == 2) return {_mm256_cmpgt_epi16(raw, b.raw)};
     return {lanes == 8 ? _mm256_cmpgt_epi32(raw, b.raw) : _mm256_cmpgt_epi64(raw, b.raw)};
   }
+  Vector operator==(Vector b) const {
+    return {lanes == 8 ? _mm256_cmpeq_epi32(raw, b.raw) : _mm256_cmpeq_epi64(raw, b.raw)};
+  }
   Vector operator-(Vector b) const {
     if constexpr (sizeof(Key) == 2) return {_mm256_sub_epi16(raw, b.raw)};
     return {lanes == 8 ? _mm256_sub_epi32(raw, b.raw) : _mm256_sub_epi64(raw, b.raw)};

@@ -43,6 +43,7 @@ struct Vector {
 
   static Vector all(Key key) { return {Raw{} + key}; }
   Vector operator>(Vector b) const { return {Raw(raw > b.raw)}; }
+  Vector operator==(Vector b) const { return {Raw(raw == b.raw)}; }
   Vector operator-(Vector b) const { return {raw - b.raw}; }
   Vector operator|(Vector b) const { return {raw | b.raw}; }
   Vector operator&(Vector b) const { return {raw & b.raw}; }

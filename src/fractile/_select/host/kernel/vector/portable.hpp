@@ -23,6 +23,7 @@ struct Vector {
 
   static Vector all(Key key) { return {key}; }
   Vector operator>(Vector b) const { return {Key(-Key(raw > b.raw))}; }
+  Vector operator==(Vector b) const { return {Key(-Key(raw == b.raw))}; }
   Vector operator-(Vector b) const { return {Key(raw - b.raw)}; }
   Vector operator|(Vector b) const { return {Key(raw | b.raw)}; }
   Vector operator&(Vector b) const { return {Key(raw & b.raw)}; }
