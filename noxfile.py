@@ -105,7 +105,12 @@ def lint(session):
 
 def check_kernel(session, name, compiler, *flags, emulator=()):
     """Build tests/kernel/check.cpp for an instruction set, with warnings as errors, and run it."""
-    sources = [f"-I{KERNEL}", KERNEL / "interface.cpp", "tests/kernel/check.cpp"]
+    sources = [
+        f"-I{KERNEL}",
+        KERNEL / "interface.cpp",
+        KERNEL / "xla.cpp",
+        "tests/kernel/check.cpp",
+    ]
     with tempfile.TemporaryDirectory() as folder:
         program = Path(folder, name)
         session.run(compiler, *STRICT, *INSTRUCTION_SETS[name], *flags, *sources, "-o", program)
@@ -139,7 +144,8 @@ def cross(session):
     for target, best in OTHER_SYSTEMS.items():
         flags = [f"--target={target}", *STRICT, "-O0", "-g0", "-fno-sanitize=undefined"]
         flags += ["-c", "-o", folder / "unused.o"]
-        clang(*flags, KERNEL / "probe.cpp")
+        for source in ("probe.cpp", "xla.cpp"):
+            clang(*flags, KERNEL / source)
         for name in ("portable", best):
             clang(*flags, *INSTRUCTION_SETS[name], KERNEL / "interface.cpp")
 

@@ -12,9 +12,11 @@ def show_config() -> None:
     """Print how fractile works on this machine. Put this into a report of a bug or of slowness.
 
     ``path`` tells what fetches the order statistics of data in main memory: the compiled
-    kernel, or NumPy together with the reason. ``threads`` is the most that a call uses;
-    for tensors, ``torch.get_num_threads()`` may lower it. Both follow `options`. No array
-    library is imported to find its version.
+    kernel, or NumPy together with the reason. ``under jax.jit`` tells the same of programs
+    that JAX compiles for a CPU. If JAX has been imported, it is started to see whether it accepts
+    the kernel. ``threads`` is the most that a call uses; for tensors,
+    ``torch.get_num_threads()`` may lower it. All follow `options`. No array library is imported
+    to find its version.
 
     Examples
     --------
@@ -23,6 +25,7 @@ def show_config() -> None:
     ...     fractile.show_config()  # doctest: +ELLIPSIS
     fractile: ...
     path: ...
+    under jax.jit: ...
     instruction set: ...
     threads: 2
     python: 3...
@@ -37,6 +40,7 @@ def show_config() -> None:
     lines = {
         "fractile": sys.modules["fractile"].__version__,
         "path": path,
+        "under jax.jit": _under_jit(kernel is not None),
         "instruction set": kernel.instruction_set if kernel else "none",
         "threads": most_threads(None),
         "python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
@@ -44,6 +48,18 @@ def show_config() -> None:
     for library in (*FLOORS, "array_api_compat"):
         lines[library] = _version(library)
     print("\n".join(f"{name}: {value}" for name, value in lines.items()))
+
+
+def _under_jit(has_kernel: bool) -> str:
+    if not has_kernel:
+        return "XLA's operations, since the kernel is not in use"
+    if "jax" not in sys.modules:
+        return "not known until JAX is imported"
+    try:
+        from .._select.xla.handlers import why_not_called
+    except (AttributeError, ImportError) as error:  # as with a release that is too old
+        return f"not known: {error}"
+    return f"XLA's operations, since {why}" if (why := why_not_called()) else "the compiled kernel"
 
 
 def _version(module: str) -> str:

@@ -53,7 +53,7 @@ class Namespace:
         return self.xp.sum(ones, axis=-1, keepdims=True, dtype=self.index)
 
     def sums(self, arrays: Sequence[Array]) -> list[Array]:
-        """Of the slices of arrays that are alike, with the axis kept. A compiler need store none."""
+        """Of the slices of like arrays, which a compiler need not store. The axis is kept."""
         return [self.xp.sum(each, axis=-1, keepdims=True, dtype=each.dtype) for each in arrays]
 
     def running_sum(self, array: Array) -> Array:
@@ -151,7 +151,7 @@ class Namespace:
         return self.xp.concat(results, axis=-1)
 
     def map_leading(self, function: Callable[[Array], Array], array: Array, count: Array) -> Array:
-        """Apply an elementwise `function`, of whose results only the first `count` of a row matter."""
+        """Apply an elementwise `function`. Only the first `count` results of a row matter."""
         return function(array)
 
 

@@ -24,7 +24,7 @@ def merged_neighbours(layout: Layout) -> tuple[Shape, Shape]:
 
 
 def is_split(layout: Layout) -> bool:
-    """Whether a slice lies along two axes that are apart, as a channel of a batch of images does."""
+    """Whether a slice lies along two axes that are apart, as a channel of many images does."""
     may_be = len(layout.reduced) > 1 and layout.data.static and 0 not in layout.shape
     return may_be and len(merged_neighbours(layout)[1]) == 2
 

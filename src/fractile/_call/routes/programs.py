@@ -45,7 +45,9 @@ def offer_both_ways(plan: Plan) -> Route | None:
         return None
     from ..._select.xla.handlers import may_serve
 
-    return _with_both_ways if may_serve(needs.dtype) and plan.request.nan_policy != "raise" else None
+    return (
+        _with_both_ways if may_serve(needs.dtype) and plan.request.nan_policy != "raise" else None
+    )
 
 
 def _with_both_ways(plan: Plan, call: Call) -> Array:
@@ -53,7 +55,9 @@ def _with_both_ways(plan: Plan, call: Call) -> Array:
     ready, data = lay_out(plan, call.data, call.p, call.weights), call.data
     bare = replace(data, host=None, container=None, scale=None)
     fixed = plan, most_threads(None)
-    return rewrap(plan, data, *data.library.run_compiled(_both_ways, fixed, bare, ready, call.options))
+    return rewrap(
+        plan, data, *data.library.run_compiled(_both_ways, fixed, bare, ready, call.options)
+    )
 
 
 def _both_ways(

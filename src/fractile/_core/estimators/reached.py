@@ -76,14 +76,18 @@ class _Search:
         indices = indices_below(ns, values.shape[-1], values.ndim)
         weights = as_fraction(ns, self._numerators)
 
-        def terms(low: Array, first: Array, first_key: Array, last: Array, last_key: Array) -> Array:
+        def terms(
+            low: Array, first: Array, first_key: Array, last: Array, last_key: Array
+        ) -> Array:
             is_after = (keys > first_key) | ((keys == first_key) & (indices > first))
             is_before = (keys < last_key) | ((keys == last_key) & (indices < last))
             gaps = half_difference(ns, values, low)
             counts = is_after & is_before & xp.isfinite(gaps)  # an infinite end decides alone
             return xp.where(counts, gaps, 0.0) * weights
 
-        return self._sum_for_each_p(terms, low, first, ns.gather(keys, first), last, ns.gather(keys, last))
+        return self._sum_for_each_p(
+            terms, low, first, ns.gather(keys, first), last, ns.gather(keys, last)
+        )
 
     def _tracked_begin(self) -> Position:
         ns, problem, totals = self._ns, self._problem, self.totals
@@ -96,7 +100,9 @@ class _Search:
     def _slopes(self, begin: Position, low: Array, high: Array, start: Array, stop: Array) -> Array:
         """Moving a span trades its lowest value for its highest; so does weight that lies below."""
         ns, xp, values = self._ns, self._ns.xp, self._slices.values_and_keys()[0]
-        low, high, start, stop, values = (ns.to_device(a, ns.real) for a in (low, high, start, stop, values))
+        low, high, start, stop, values = (
+            ns.to_device(a, ns.real) for a in (low, high, start, stop, values)
+        )
         start = xp.where(is_at_top(self.totals, begin) & xp.isfinite(start), start, low)
         stop = xp.where(xp.isfinite(stop), stop, high)
         is_finite = xp.isfinite(start) & xp.isfinite(stop)

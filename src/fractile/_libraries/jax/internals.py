@@ -4,9 +4,8 @@ import contextlib
 import functools
 import importlib
 import inspect
-import math
-from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +14,7 @@ from jax.sharding import AbstractMesh, Sharding
 from ..._core.namespace import Array
 
 
-def _first_found(*paths: str) -> Any:
+def first_found(*paths: str) -> Any:
     for path in paths:
         module, _, name = path.rpartition(".")
         try:
@@ -30,9 +29,7 @@ def _by_trial() -> bool:
 
 
 def _tracing_test() -> Callable[[], bool]:
-    state = _first_found(
-        "jax.extend.core.get_opaque_trace_state", "jax.core.get_opaque_trace_state"
-    )
+    state = first_found("jax.extend.core.get_opaque_trace_state", "jax.core.get_opaque_trace_state")
     try:
         with jax.core.eval_context():
             untraced = state("nnx")  # older releases need the name of a convention
@@ -44,11 +41,11 @@ def _tracing_test() -> Callable[[], bool]:
 is_tracing = _tracing_test()
 
 reshard: Callable[[Array, object], Array] = (
-    _first_found("jax.sharding.reshard", "jax.experimental.shard.reshard") or jax.device_put
+    first_found("jax.sharding.reshard", "jax.experimental.shard.reshard") or jax.device_put
 )
 
-_mesh_in_use = _first_found("jax.sharding.get_abstract_mesh", "jax._src.mesh.get_abstract_mesh")
-_use_mesh = _first_found("jax.sharding.use_abstract_mesh", "jax._src.mesh.use_abstract_mesh")
+_mesh_in_use = first_found("jax.sharding.get_abstract_mesh", "jax._src.mesh.get_abstract_mesh")
+_use_mesh = first_found("jax.sharding.use_abstract_mesh", "jax._src.mesh.use_abstract_mesh")
 
 
 def current_mesh(mesh: AbstractMesh | None) -> contextlib.AbstractContextManager[object]:
@@ -57,8 +54,8 @@ def current_mesh(mesh: AbstractMesh | None) -> contextlib.AbstractContextManager
     return _use_mesh(mesh) if is_needed and _use_mesh else contextlib.nullcontext()
 
 
-_auto_axes = _first_found("jax.sharding.auto_axes", "jax.experimental.shard.auto_axes")
-_ShardingError = _first_found("jax._src.core.ShardingTypeError") or ()
+_auto_axes = first_found("jax.sharding.auto_axes", "jax.experimental.shard.auto_axes")
+_ShardingError = first_found("jax._src.core.ShardingTypeError") or ()
 _IN_BOUNDS: dict[str, object] = {"mode": "promise_in_bounds"}
 if "wrap_negative_indices" in inspect.signature(jnp.take_along_axis).parameters:
     _IN_BOUNDS["wrap_negative_indices"] = False
@@ -77,7 +74,7 @@ def take_along(array: Array, indices: Array, axis: int = -1) -> Array:
         return _auto_axes(take, out_sharding=sharding.spec)(array, indices)
 
 
-_add_at = getattr(_first_found("jax._src.numpy.array_methods._IndexUpdateRef"), "add", None)
+_add_at = getattr(first_found("jax._src.numpy.array_methods._IndexUpdateRef"), "add", None)
 _SHARDS_SCATTER = _add_at is None or "out_sharding" in inspect.signature(_add_at).parameters
 
 
@@ -130,9 +127,9 @@ def has_transfer_guard() -> bool:
     return any(getattr(jax.config, name, "unknown") not in (None, "allow") for name in _GUARDS)
 
 
-_put = _first_found("jax._src.interpreters.pxla.batched_device_put")
+_put = first_found("jax._src.interpreters.pxla.batched_device_put")
 # The function came with JAX 0.12.1, which warns at any use of the class.
-_is_single_device = _first_found("jax.sharding.is_single_device_sharding") or (
+_is_single_device = first_found("jax.sharding.is_single_device_sharding") or (
     lambda sharding: isinstance(sharding, jax.sharding.SingleDeviceSharding)
 )
 
@@ -144,96 +141,3 @@ def put_on_device(array: Array, sharding: Sharding, committed: bool) -> Array:
             kind = jax.core.ShapedArray(array.shape, array.dtype)
             return _put(kind, sharding, [array], list(sharding.device_set), committed)
     return jax.device_put(array, sharding if committed else None)
-
-
-_Primitive = _first_found("jax.extend.core.Primitive")
-_register_lowering = _first_found("jax.interpreters.mlir.register_lowering")
-_lower_fun = _first_found("jax.interpreters.mlir.lower_fun")
-_batching_rules = _first_found("jax.interpreters.batching.primitive_batchers")
-_jvp_rules = _first_found("jax.interpreters.ad.primitive_jvps")
-_transpose_rules = _first_found("jax.interpreters.ad.primitive_transposes")
-_Zero = _first_found("jax.interpreters.ad.Zero")
-_pcast, _pvary = _first_found("jax.lax.pcast"), None
-if _pcast is None:  # then it is not yet deprecated
-    _pvary = _first_found("jax.lax.pvary")
-_Rule: TypeAlias = Callable[..., Any]
-_RULES = _batching_rules, _jvp_rules, _transpose_rules
-_PARTS = _Primitive, _register_lowering, _lower_fun, *_RULES, _Zero
-HAS_PRIMITIVES = all(each is not None for each in (*_PARTS, _pcast or _pvary))
-
-
-class Primitive:
-    """An operation with several results, from its rules. Calling it needs `HAS_PRIMITIVES`.
-
-    `lower` computes the results in JAX. Before the operands it gets what `_cpus_running` tells.
-    The other `rules` are those for `vmap`, for `jvp` and for transposing, as far as it needs them.
-    """
-
-    def __init__(self, name: str, types: _Rule, lower: _Rule, *rules: _Rule) -> None:
-        if not HAS_PRIMITIVES:
-            return
-        self._primitive, self._lower = primitive, _ = _Primitive(name), lower
-        primitive.multiple_results = True
-        primitive.def_abstract_eval(types)
-        primitive.def_impl(self._eagerly)
-        _register_lowering(primitive, self._lowered)
-        for table, rule in zip(_RULES, rules, strict=False):
-            table[primitive] = rule
-
-    def __call__(self, *operands: Array, **parameters: object) -> Sequence[Array]:
-        return self._primitive.bind(*operands, **parameters)  # type: ignore[no-any-return]
-
-    def _lowered(self, context: Any, *operands: object, **parameters: object) -> object:
-        function = functools.partial(self._lower, _cpus_running(context), **parameters)
-        return _lower_fun(function, multiple_results=True)(context, *operands)
-
-    def _eagerly(self, *operands: Array, **parameters: object) -> object:
-        with jax.disable_jit(False):
-            return _compiled(self, tuple(parameters.items()), *operands)
-
-
-@functools.partial(jax.jit, static_argnums=(0, 1))
-def _compiled(primitive: Primitive, parameters: Any, *operands: Array) -> Sequence[Array]:
-    return primitive(*operands, **dict(parameters))
-
-
-def is_zero(cotangent: object) -> bool:
-    return type(cotangent) is _Zero
-
-
-def no_tangent(array: Array) -> object:
-    """What the derivative of a `Primitive` gives for a result that is no float."""
-    return _Zero(jax.typeof(array).to_tangent_aval())
-
-
-def _cpus_running(context: Any) -> int:
-    """How many CPU devices of this process will run what is being lowered, each on its own data.
-
-    It is 0 for an exported program, for other platforms, and if XLA may spread the data.
-    """
-    try:
-        module, axes = context.module_context, context.module_context.axis_context
-        if module.lowering_parameters.for_export or tuple(module.platforms) != ("cpu",):
-            return 0
-        if hasattr(axes, "axis_env") and not hasattr(axes, "mesh"):  # `pmap`, in older releases
-            return int(axes.axis_env.nreps)
-        if not hasattr(axes, "mesh"):
-            return int(axes.num_devices == 1)
-        manual = math.prod(axes.mesh.shape[name] for name in axes.manual_axes)
-        return min(manual, jax.local_device_count("cpu")) if manual == axes.mesh.size else 0
-    except (AttributeError, RuntimeError):
-        return 0
-
-
-def varying_with(array: Array, *others: Array) -> Array:
-    """Inside `shard_map`, marked as differing among devices wherever one of the `others` does."""
-    axes = tuple(frozenset().union(*map(_varying_axes, others)) - _varying_axes(array))
-    if not axes:
-        return array
-    return _pcast(array, axes, to="varying") if _pcast else _pvary(array, axes)
-
-
-def _varying_axes(array: Array) -> frozenset[object]:
-    kind = jax.typeof(array)
-    is_newer = hasattr(kind, "manual_axis_type")
-    return frozenset(kind.manual_axis_type.varying if is_newer else getattr(kind, "vma", ()))

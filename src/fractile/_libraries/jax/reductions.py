@@ -37,8 +37,7 @@ def sum_together(arrays: Sequence[Array]) -> list[Array]:
     return [each[..., None] for each in reduce_together(arrays, 0, lax.add)]
 
 
-@jax.custom_jvp
-def _sum_floats(arrays: list[Array]) -> list[Array]:
+def _sum_in_blocks(arrays: list[Array]) -> list[Array]:
     *batch, length = arrays[0].shape
     padding = [(0, 0)] * len(batch) + [(0, -length % _IN_TURN)]
     blocks = [jnp.pad(each, padding).reshape(*batch, -1, _IN_TURN) for each in arrays]
@@ -46,4 +45,5 @@ def _sum_floats(arrays: list[Array]) -> list[Array]:
 
 
 _plain_sum = functools.partial(jnp.sum, axis=-1, keepdims=True)
+_sum_floats = jax.custom_jvp(_sum_in_blocks)
 _sum_floats.defjvp(lambda given, moved: (_sum_floats(*given), list(map(_plain_sum, *moved))))

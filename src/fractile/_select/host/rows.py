@@ -81,7 +81,7 @@ class Rows(NamedTuple):
 
 
 class SplitRows(Rows):
-    """Slices along the last two axes. Only the kernel reads them so; all else takes them `merged`."""
+    """Slices along the last two axes. The kernel reads them so; NumPy takes them `merged`."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -93,7 +93,9 @@ class SplitRows(Rows):
     def merged(self) -> Rows:
         """A copy."""
         values, present = self
-        return Rows(values.reshape(self.shape), None if present is None else present.reshape(self.shape))
+        return Rows(
+            values.reshape(self.shape), None if present is None else present.reshape(self.shape)
+        )
 
 
 def largest(dtype: np.dtype) -> np.generic:

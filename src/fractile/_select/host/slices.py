@@ -35,7 +35,11 @@ def host_slices(library: Adapter, problem: Problem, array: Array, present: Array
     ns, layout = cast(Adapter, problem.value_ns), problem.layout
     values, gather = cast(np.ndarray, ns.to_host(array)), None
     splits = is_split(layout) and values.flags.c_contiguous
-    arrange = functools.partial(split_slices, HOST.xp, layout) if splits else functools.partial(layout.slices, HOST.xp)
+    arrange = (
+        functools.partial(split_slices, HOST.xp, layout)
+        if splits
+        else functools.partial(layout.slices, HOST.xp)
+    )
     present = None if present is None else arrange(ns.to_host(present))
     rows = (SplitRows if splits else Rows)(arrange(values), present)
     if ns.tracks(array) and splits:
@@ -76,7 +80,7 @@ class HostSlices:
         mask = self._stored._replace(values=present)
         if self._kernel and present.size >= costs.MASK_FOR_THE_KERNEL:
             return self._kernel.count(mask, self._threads)
-        return HOST.count(mask.merged().values)
+        return np.asarray(HOST.count(mask.merged().values))
 
     def count(self, omit: bool) -> int | Array:
         counts = self.count_valid() if omit and self._is_float else self._unmasked

@@ -27,7 +27,11 @@ WORTH_AN_OPERATOR = 2048  # values; fewer are sorted before Python is reached
 def offer(needs: Needs) -> Select | None:
     if can_reach(needs):
         return on_laid_out(functools.partial(ReachedSlices, _reach, torch.detach), needs.problem)
-    return functools.partial(OperatorSlices, needs.problem) if needs.size >= WORTH_AN_OPERATOR else None
+    return (
+        functools.partial(OperatorSlices, needs.problem)
+        if needs.size >= WORTH_AN_OPERATOR
+        else None
+    )
 
 
 class OperatorSlices(SortedSlices):
@@ -38,13 +42,24 @@ class OperatorSlices(SortedSlices):
         super().__init__(problem, *problem.slices(array, present))
         self._has_nan, self._is_split = None, stored.is_split(layout) and array.is_contiguous()
         self._layout, self._arrays = layout, (array, present)
-        arrange = functools.partial(stored.split_slices, ns.xp, layout) if self._is_split else functools.partial(layout.slices, ns.xp)
-        self._data, self._mask = arrange(array.detach()), None if present is None else arrange(present)
+        arrange = (
+            functools.partial(stored.split_slices, ns.xp, layout)
+            if self._is_split
+            else functools.partial(layout.slices, ns.xp)
+        )
+        self._data, self._mask = (
+            arrange(array.detach()),
+            None if present is None else arrange(present),
+        )
 
     def count(self, omit: bool) -> int | Array:
         if omit and self._is_float:
             return _count(self._data, self._mask, self._is_split)
-        return self._shape[-1] if self._mask is None else _count(self._mask, self._mask, self._is_split)
+        return (
+            self._shape[-1]
+            if self._mask is None
+            else _count(self._mask, self._mask, self._is_split)
+        )
 
     def has_nan(self) -> Array | None:
         return self._has_nan  # which `take` has found out
@@ -65,7 +80,7 @@ class OperatorSlices(SortedSlices):
             found = self._gather(array, places)
             if present is not None:  # a missing value that ties with infinity stands for it
                 found = torch.where(self._gather(present, places), found, torch.inf)
-        return torch.where(found == found, found, torch.inf)
+        return found if tracked and may_spoil else torch.where(found == found, found, torch.inf)
 
     def _gather(self, array: Array, places: Array) -> Array:
         ns, layout = self._ns, self._layout
@@ -84,7 +99,9 @@ class OperatorSlices(SortedSlices):
 
 
 def _slices(values: torch.Tensor, present: torch.Tensor | None, is_split: bool) -> HostSlices:
-    rows = (SplitRows if is_split else Rows)(host_view(values), None if present is None else host_view(present))
+    rows = (SplitRows if is_split else Rows)(
+        host_view(values), None if present is None else host_view(present)
+    )
     return HostSlices(rows, torch.get_num_threads())
 
 
@@ -118,11 +135,15 @@ def _stand_in(
     return _empty(values, is_split, ranks.shape[-1], torch.int64 if places else values.dtype)
 
 
-def _empty(values: torch.Tensor, is_split: bool, columns: int, dtype: torch.dtype = torch.int64) -> torch.Tensor:
+def _empty(
+    values: torch.Tensor, is_split: bool, columns: int, dtype: torch.dtype = torch.int64
+) -> torch.Tensor:
     return values.new_empty((*values.shape[: -1 - is_split], columns), dtype=dtype)
 
 
-def _count_on_host(values: torch.Tensor, present: torch.Tensor | None, is_split: bool = False) -> torch.Tensor:
+def _count_on_host(
+    values: torch.Tensor, present: torch.Tensor | None, is_split: bool = False
+) -> torch.Tensor:
     """Of the values that are neither masked nor NaN."""
     return torch.from_numpy(_slices(values, present, is_split).count_valid())
 
@@ -138,13 +159,17 @@ def _reach_on_host(
 
 
 def _operator(name: str, function: Callable[..., Any], stand_in: Callable[..., Any]) -> Any:
-    operator = torch.library.custom_op(f"fractile::{name}", function, mutates_args=(), device_types="cpu")
+    operator = torch.library.custom_op(
+        f"fractile::{name}", function, mutates_args=(), device_types="cpu"
+    )
     operator.register_fake(stand_in)
     return operator
 
 
 _select = _operator("select", _on_host, _stand_in)
-_count = _operator("count", _count_on_host, lambda values, _, is_split=False: _empty(values, is_split, 1))
+_count = _operator(
+    "count", _count_on_host, lambda values, _, is_split=False: _empty(values, is_split, 1)
+)
 _reach = _operator(
     "reach",
     _reach_on_host,

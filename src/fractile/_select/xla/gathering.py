@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from ..._core.namespace import Array, is_static
-from ..._libraries.jax.internals import Primitive, is_zero, take_along, varying_with
+from ..._libraries.jax.internals import take_along
+from ..._libraries.jax.primitive import Primitive, is_zero, varying_with
 
 # Up to here, comparing each index with each place takes less time than a scatter does.
 _LONGEST_COMPARED, _MOST_COMPARED = 64, 24

@@ -6,14 +6,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from ..._core.namespace import Array, DType
-from ..._libraries.jax.internals import HAS_PRIMITIVES
+from ..._libraries.jax.primitive import HAS_PRIMITIVES, Primitive
 from ..host.kernel.binding import INTERFACE_VERSION, Kernel
 from ..host.kernel.loading import choice
 from ..host.threads import useful_threads
 
+_LACKS_A_NAME = "this release of JAX lacks a name that fractile uses"
 _HANDLERS = ("select", "count", "reach")
 _DTYPES = {"bfloat16", "float16", "float32", "float64"}
 _DTYPES |= {f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)}
@@ -26,15 +28,24 @@ def may_serve(dtype: DType) -> bool:
 
 def can_run(cpus: int) -> bool:
     """In a program that is being lowered for so many CPU devices."""
-    return cpus > 0 and not why_unusable()
+    return cpus > 0 and not _why_unusable()
 
 
-def why_unusable() -> str:
+def why_not_called() -> str:
+    """Or nothing. This runs a small program for one CPU."""
+    if why := _why_unusable():
+        return why
+    with jax.default_device(jax.devices("cpu")[0]), jax.disable_jit(False):
+        is_called = jax.jit(lambda: may_call()[0]).lower().compile()()
+    return "" if is_called else _LACKS_A_NAME
+
+
+def _why_unusable() -> str:
     """Or nothing, once XLA has accepted the handlers."""
     kernel, why_none = choice()
-    if kernel and not HAS_PRIMITIVES:
-        return "this release of JAX lacks a name that is needed to call the kernel"
-    return _register(kernel) if kernel else why_none
+    if kernel is None:
+        return why_none
+    return _register(kernel) if HAS_PRIMITIVES else _LACKS_A_NAME
 
 
 @functools.cache
@@ -44,9 +55,8 @@ def _register(kernel: Kernel) -> str:
         for name in _HANDLERS:
             handler = jax.ffi.pycapsule(kernel.xla_handler(name))
             jax.ffi.register_ffi_target(_target(kernel, name), handler, platform="cpu")
-        jax.ffi.ffi_call  # noqa: B018 (it must be there too)
     except (AttributeError, RuntimeError, TypeError, ValueError) as error:
-        return f"JAX refused it: {error}"
+        return f"JAX refused the kernel: {error}"
     return ""
 
 
@@ -67,3 +77,11 @@ def call(
     handler = jax.ffi.ffi_call(_target(kernel, name), types)
     found: Sequence[Array] = handler(*operands, **{k: np.int64(v) for k, v in attributes.items()})
     return found
+
+
+# `can_run`, as a constant in the program.
+may_call = Primitive(
+    "fractile_has_kernel",
+    lambda: [jax.typeof(np.False_)],
+    lambda cpus: [jnp.asarray(can_run(cpus))],
+)

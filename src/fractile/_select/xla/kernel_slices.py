@@ -15,7 +15,7 @@ from ..needs import Needs, Select, on_laid_out
 from ..tails import Tails, short_tails
 from .handlers import may_serve
 from .one_device import KeyedSlices
-from .primitives import ABSENT, Job, count, select
+from .selecting import ABSENT, Job, count, select
 
 
 def offer(needs: Needs) -> Select | None:

@@ -5,17 +5,16 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
 from ..._core.namespace import Array
 from ..._core.problem import Problem
-from ..._libraries.jax.internals import Primitive, no_tangent, varying_with
+from ..._libraries.jax.primitive import Primitive, no_tangent, varying_with
 from ..reaching import ReachedSlices
 from . import handlers
 from .bisection import keys_of
 from .gathering import moved_to
-from .primitives import ABSENT
+from .selecting import ABSENT
 
 Result = TypeVar("Result")
 
@@ -23,7 +22,7 @@ Result = TypeVar("Result")
 def with_kernel_or_without(by_kernel: Callable[[], Result], other: Callable[[], Result]) -> Result:
     """Lowering leaves the `other` for other platforms, and a constant that XLA folds for a CPU."""
     other = jax.jit(other)  # so that it is traced once
-    on_cpu = lambda: lax.cond(_may_call()[0], by_kernel, other)  # noqa: E731
+    on_cpu = lambda: lax.cond(handlers.may_call()[0], by_kernel, other)  # noqa: E731
     result: Result = lax.platform_dependent(cpu=on_cpu, default=other)
     return result
 
@@ -66,8 +65,3 @@ def _jvp(primals: Sequence[Array], _: object, *, threads: int) -> Any:
 
 
 _reach = Primitive("fractile_reach", _types, _lower, _batch, _jvp)
-_may_call = Primitive(
-    "fractile_has_kernel",
-    lambda: [jax.typeof(np.False_)],
-    lambda cpus: [jnp.asarray(handlers.can_run(cpus))],
-)

@@ -60,9 +60,10 @@ struct Block {
 class Batch {
  public:
   explicit Batch(const FractileSlices& slices, FractileArray ranks = {}, FractileArray results = {},
-                 FractileArray has_missing = {}, FractileArray places = {}, FractileArray weights = {}, FractileArray ticks = {}) {
-    const FractileArray arrays[ROLES] = {slices.values, slices.present, ranks,
-                                         results,       has_missing,    places, weights, ticks};
+                 FractileArray has_missing = {}, FractileArray places = {},
+                 FractileArray weights = {}, FractileArray ticks = {}) {
+    const FractileArray arrays[ROLES] = {slices.values, slices.present, ranks,   results,
+                                         has_missing,   places,         weights, ticks};
     const int64_t last = slices.axes - 1, batch_axes = last - slices.is_split;
     const auto axis_at = [&](int64_t number) {
       Axis axis{slices.shape[number], {}};

@@ -83,11 +83,14 @@ struct Bracket {
   // The deliveries must be in order.
   std::optional<Trail> trail(int64_t rank, Range<Key> ties) const {
     if (ties.low < range.low || range.high < ties.high) return {};
-    const auto among = [&](const Delivery& each) { return compare(as_delivered.data() + each.first_kept, each.inside, ties); };
+    const auto among = [&](const Delivery& each) {
+      return compare(as_delivered.data() + each.first_kept, each.inside, ties);
+    };
     int64_t earlier = rank - below - (range.low < ties.low) * at_low;
     for (const Delivery& each : deliveries) earlier -= among(each).below;
     for (const Delivery& each : deliveries) {
-      const int64_t here = among(each).inside + (range.low == ties.low) * each.at_low + (range.high == ties.high) * each.at_high;
+      const int64_t here = among(each).inside + (range.low == ties.low) * each.at_low +
+                           (range.high == ties.high) * each.at_high;
       if (here > earlier) return Trail{each.start, each.stop, earlier};
       earlier -= here;
     }
@@ -99,11 +102,13 @@ struct Bracket {
 template <class Key>
 class Sieve {
  public:
-  Sieve(Bracket<Key>& bracket, std::mutex& mutex, bool leaves_trail) : bracket_(&bracket), mutex_(&mutex), leaves_trail_(leaves_trail) {}
+  Sieve(Bracket<Key>& bracket, std::mutex& mutex, bool leaves_trail)
+      : bracket_(&bracket), mutex_(&mutex), leaves_trail_(leaves_trail) {}
 
   template <class Given>
   void add(int64_t start, const Given* keys, int64_t count, Upcoming upcoming) {
-    if (leaves_trail_ && (start != stop_ || start - start_ >= Delivery::LONGEST)) hand_in(), start_ = start;
+    if (leaves_trail_ && (start != stop_ || start - start_ >= Delivery::LONGEST))
+      hand_in(), start_ = start;
     const Sifted sifted = sift(keys, count, bracket_->range, held_ + count_, upcoming);
     below_ += sifted.below, count_ += sifted.inside, stop_ = start + count;
     if (count_ > STRETCH) hand_in();
@@ -119,7 +124,9 @@ class Sieve {
       std::copy_n(held_, inner.inside, bracket.kept.data() + bracket.inside);
     }
     const int64_t at_high = count_ - inner.below - inner.inside;
-    if (leaves_trail_ && count_) bracket.deliveries.push_back({start_, stop_, inner.below, bracket.inside, inner.inside, at_high});
+    if (leaves_trail_ && count_)
+      bracket.deliveries.push_back(
+          {start_, stop_, inner.below, bracket.inside, inner.inside, at_high});
     bracket.below += below_, bracket.at_low += inner.below, bracket.inside += inner.inside;
     bracket.at_high += at_high;
     below_ = count_ = 0, start_ = stop_;
@@ -164,7 +171,8 @@ class Brackets {
       if (run != first) answering_.push_back({&bracket, run[-1].high});
       if (run != first && !bracket.deliveries.empty()) {
         bracket.as_delivered.assign(bracket.kept.begin(), bracket.kept.begin() + bracket.inside);
-        std::sort(bracket.deliveries.begin(), bracket.deliveries.end(), [](const Delivery& a, const Delivery& b) { return a.start < b.start; });
+        std::sort(bracket.deliveries.begin(), bracket.deliveries.end(),
+                  [](const Delivery& a, const Delivery& b) { return a.start < b.start; });
       }
       if (!inner.empty()) quickselect.put_in_place(bracket.kept.data(), bracket.inside, inner);
     }
@@ -172,7 +180,9 @@ class Brackets {
   }
 
   Key at(int64_t rank) const { return answering(rank).at(rank); }
-  std::optional<Trail> trail(int64_t rank, Range<Key> ties) const { return answering(rank).trail(rank, ties); }
+  std::optional<Trail> trail(int64_t rank, Range<Key> ties) const {
+    return answering(rank).trail(rank, ties);
+  }
 
   Buffer<Bracket<Key>> all;
   bool has_missing = false;
@@ -233,12 +243,14 @@ void fill_brackets(const Reader<Bits>& reader, Buffer<Brackets<Key>>& slices, co
     Buffer<char> has_missing(slices.size(), false);
     for (size_t slice = 0; slice < slices.size(); ++slice) {
       sieves[slice].reserve(slices[slice].all.size());
-      for (Bracket<Key>& bracket : slices[slice].all) sieves[slice].emplace_back(bracket, mutex, reader.block[PLACES].data);
+      for (Bracket<Key>& bracket : slices[slice].all)
+        sieves[slice].emplace_back(bracket, mutex, reader.block[PLACES].data);
     }
     reader.template scan<Narrow<Bits>>(
         tasks, [&](int64_t slice, int64_t start, const auto* keys, int64_t count) {
           has_missing[slice] = has_missing[slice] || reader.any_missing(keys, count);
-          for (Sieve<Key>& sieve : sieves[slice]) sieve.add(start, keys, count, reader.after(start));
+          for (Sieve<Key>& sieve : sieves[slice])
+            sieve.add(start, keys, count, reader.after(start));
         });
     for (size_t slice = 0; slice < slices.size(); ++slice) {
       for (Sieve<Key>& sieve : sieves[slice]) sieve.hand_in();

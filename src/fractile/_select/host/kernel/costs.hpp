@@ -41,7 +41,7 @@ template <class Bits>
 bool ordering_pays(int64_t length, int64_t wanted, bool with_places) {
   if (!Placed<Wide<Bits>>::can_hold(length)) return false;
   if (!with_places) return sizeof(Bits) > 2 && length > LONGEST_COPIED && wanted * 8 > length;
-  return wanted > (length > LONGEST_SORTED_WHOLE ? 16 : 48);
+  return wanted > (length > LONGEST_SORTED_WHOLE ? 16 : length > SHORTEST_SAMPLED ? 48 : 100);
 }
 
 template <class Bits>

@@ -14,7 +14,9 @@ template <class Bits>
 void count_stretch(const Reader<Bits>& reader, int64_t start, int64_t stop, Wide<Bits>* counts) {
   const Block& block = reader.block;
   const Bits top = reader.order.top();
-  const auto is_there = [=](Bits key) { return sizeof key == 1 ? key > smallest<Bits> : key <= top; };
+  const auto is_there = [=](Bits key) {
+    return sizeof key == 1 ? key > smallest<Bits> : key <= top;
+  };
   const int64_t size = block.size;
   Bits keys[STRETCH];
   if (size >= 8 && (block.is_interleaved() || block.length < 16)) {

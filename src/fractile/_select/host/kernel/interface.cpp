@@ -73,8 +73,9 @@ FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts
                     [&](auto order) { count(order, Batch(counted, {}, counts), Team(team)); });
 }
 
-FractileStatus fractile_reach(const FractileSlices* slices, FractileArray weights, FractileArray ticks, FractileArray targets,
-                              int64_t wanted, FractileArray places, FractileArray before, FractileTeam* team) {
+FractileStatus fractile_reach(const FractileSlices* slices, FractileArray weights,
+                              FractileArray ticks, FractileArray targets, int64_t wanted,
+                              FractileArray places, FractileArray before, FractileTeam* team) {
   return with_order(*slices, [&](auto order) {
     reach(order, Batch(*slices, targets, before, {}, places, weights, ticks), wanted, Team(team));
   });

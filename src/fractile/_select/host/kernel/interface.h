@@ -62,9 +62,10 @@ FRACTILE_EXPORT FractileStatus fractile_count(const FractileSlices* slices, Frac
                                               FractileTeam* team);
 
 // For slices that are not split, and have fewer than 2^32 values. Each value has the weight
-// `weights + ticks / 2^30`, or `/ 2^52` if these indices have 8 bytes. Each slice has `wanted` whole
-// parts of `targets`, and then as many ticks. `places` gets the first value in a stable sort whose
-// cumulative weight reaches each target, or else the total, and `before` the weight before it, in the targets' form.
+// `weights + ticks / 2^30`, or `/ 2^52` if these indices have 8 bytes. Each slice has `wanted`
+// whole parts of `targets`, and then as many ticks. `places` gets the first value in a stable sort
+// whose cumulative weight reaches each target, or else the total, and `before` the weight before
+// it, in the targets' form.
 FRACTILE_EXPORT FractileStatus fractile_reach(const FractileSlices* slices, FractileArray weights,
                                               FractileArray ticks, FractileArray targets,
                                               int64_t wanted, FractileArray places,

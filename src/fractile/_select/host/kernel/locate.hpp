@@ -22,9 +22,11 @@ class Locator {
   void operator()(const Reader<Bits>& reader) {
     const Block& block = reader.block;
     if (!block[PLACES].data) return;
-    if (block.length > STRETCH) return in_many_stretches(reader);
-    if (block.size < 8 || (!block.is_interleaved() && block.length > 128)) return in_one_stretch(reader);
-    for (int64_t first = 0; first < block.size; first += ABREAST) abreast(reader.part(first, ABREAST));
+    if (block.length > LONGEST_COPY) return in_stretches(reader);
+    if (block.size < 8 || block.length > (block.is_interleaved() ? STRETCH : 64))
+      return in_a_copy(reader);
+    for (int64_t first = 0; first < block.size; first += ABREAST)
+      abreast(reader.part(first, ABREAST));
   }
 
   // For one slice. Its brackets know which part of it to read again, unless they lack some ties.
@@ -39,6 +41,9 @@ class Locator {
 
  private:
   static constexpr int VECTORS = 4, ABREAST = VECTORS * V::lanes;  // slices, counted in registers
+  static constexpr int64_t LONGEST_COPY = 1 << 13;
+  // Each tie adds this and its index to a sum. That is below twice this only if there is one tie.
+  static constexpr Key ONE = LONGEST_COPY;
 
   // The index of the tie that has so many `earlier` ones; or the last index, if there is none.
   static int64_t find(const Key* keys, int64_t count, Range<Key> ties, int64_t earlier) {
@@ -62,7 +67,8 @@ class Locator {
       reader.along(slice, trail.start, count, keys);
       const bool is_last = trail.start + count == trail.stop;
       const int64_t here = is_last ? 0 : compare(keys, count, ties).inside;
-      if (is_last || here > trail.earlier) return trail.start + find(keys, count, ties, trail.earlier);
+      if (is_last || here > trail.earlier)
+        return trail.start + find(keys, count, ties, trail.earlier);
       trail.earlier -= here;
     }
   }
@@ -74,33 +80,61 @@ class Locator {
     return {ties.low, ties.high < reader.order.top() ? ties.high : Key(largest<Bits>)};
   }
 
-  // Short slices, each in a lane of its own. A second sweep counts off the ties.
+  // Short slices, each in a lane of its own.
   FRACTILE_FLAT void abreast(const Reader<Bits>& reader) {
     const Block block = reader.block;  // copies, which no write can change
     const Order<Bits> order = reader.order;
     const Key *first = load_abreast(reader), *last = first + (block.length - 1) * ABREAST;
     for (int64_t column = 0, wanted = wanted_; column < wanted; ++column) {
       Key line[ABREAST] = {};
-      V found[VECTORS], left[VECTORS], places[VECTORS];
-      for (int64_t slice = 0; slice < block.size; ++slice) line[slice] = read<Bits>(block[RESULTS].at(slice, column));
+      V found[VECTORS];
+      for (int64_t slice = 0; slice < block.size; ++slice)
+        line[slice] = read<Bits>(block[RESULTS].at(slice, column));
       for (Key& each : line) each = order.tied(Key(order.key(Bits(each))));
       unrolled<VECTORS>([&](auto v) { found[v] = V::load(line + v * V::lanes); });
-      std::fill_n(line, ABREAST, Key(rank_at(block, 0, column)));
-      for (int64_t slice = 1; block[RANKS].across && slice < block.size; ++slice) line[slice] = Key(rank_at(block, slice, column));
-      // Minus the ties that are still to come, with the wanted one. A comparison gives -1.
-      unrolled<VECTORS>([&](auto v) { left[v] = V::all(-1) - V::load(line + v * V::lanes), places[v] = V::all(0); });
-      for (const Key* row = first; row <= last; row += ABREAST) {
-        unrolled<VECTORS>([&](auto v) { left[v] = left[v] - (found[v] > V::load(row + v * V::lanes)); });
+      if (tied_columns_ > 0 || !find_lone(first, last, found, line, block.size)) {
+        tied_columns_ = tied_columns_ ? tied_columns_ - 1 : 16;
+        std::fill_n(line, ABREAST, Key(rank_at(block, 0, column)));
+        for (int64_t slice = 1; block[RANKS].across && slice < block.size; ++slice)
+          line[slice] = Key(rank_at(block, slice, column));
+        count_off(first, last, found, line);
       }
-      for (const Key* row = first; row < last; row += ABREAST) {
-        unrolled<VECTORS>([&](auto v) {
-          left[v] = left[v] - (found[v] == V::load(row + v * V::lanes));
-          places[v] = places[v] - (V::all(0) > left[v]);
-        });
-      }
-      unrolled<VECTORS>([&](auto v) { places[v].store(line + v * V::lanes); });
-      for (int64_t slice = 0; slice < block.size; ++slice) block.set_index(PLACES, slice, column, line[slice]);
+      for (int64_t slice = 0; slice < block.size; ++slice)
+        block.set_index(PLACES, slice, column, line[slice]);
     }
+  }
+
+  // Writes the places to `line`, and tells whether none of the first `size` has a tie.
+  static bool find_lone(const Key* row, const Key* last, const V* found, Key* line, int64_t size) {
+    V sums[VECTORS];
+    unrolled<VECTORS>([&](auto v) { sums[v] = V::all(0); });
+    for (V term = V::all(-ONE); row <= last; row += ABREAST, term = term - V::all(1)) {
+      unrolled<VECTORS>(
+          [&](auto v) { sums[v] = sums[v] - (term & (found[v] == V::load(row + v * V::lanes))); });
+    }
+    unrolled<VECTORS>([&](auto v) { (sums[v] - V::all(ONE)).store(line + v * V::lanes); });
+    Key all = 0;
+    for (int64_t slice = 0; slice < size; ++slice) all |= line[slice];
+    return 0 <= all && all < ONE;
+  }
+
+  // Turns the ranks in `line` into places. A comparison gives -1.
+  static void count_off(const Key* first, const Key* last, const V* found, Key* line) {
+    V left[VECTORS], places[VECTORS];  // minus the ties that are to come, up to the wanted one
+    unrolled<VECTORS>([&](auto v) {
+      left[v] = V::all(-1) - V::load(line + v * V::lanes), places[v] = V::all(0);
+    });
+    for (const Key* row = first; row <= last; row += ABREAST) {
+      unrolled<VECTORS>(
+          [&](auto v) { left[v] = left[v] - (found[v] > V::load(row + v * V::lanes)); });
+    }
+    for (const Key* row = first; row < last; row += ABREAST) {
+      unrolled<VECTORS>([&](auto v) {
+        left[v] = left[v] - (found[v] == V::load(row + v * V::lanes));
+        places[v] = places[v] - (V::all(0) > left[v]);
+      });
+    }
+    unrolled<VECTORS>([&](auto v) { places[v].store(line + v * V::lanes); });
   }
 
   // A row of `ABREAST` keys for each index, in which ties are equal.
@@ -109,12 +143,14 @@ class Locator {
     if (size_of(keys_) < 2 * size) keys_.assign(2 * size, 0);
     Key *columns = keys_.data(), *rows = columns + size;
     if (reader.block.is_interleaved()) {
-      for (int64_t index = 0; index < length; ++index) reader.across(index, columns + index * ABREAST);
+      for (int64_t index = 0; index < length; ++index)
+        reader.across(index, columns + index * ABREAST);
     } else {
       reader.stretches(0, length, rows, length);
       for (int64_t lane = 0; lane < ABREAST; lane += V::lanes) {
         for (int64_t index = 0; index < length; index += V::depth) {
-          transpose(rows + lane * length + index, length, [&](int i, V column) { column.store(columns + (index + i) * ABREAST + lane); });
+          transpose(rows + lane * length + index, length,
+                    [&](int i, V column) { column.store(columns + (index + i) * ABREAST + lane); });
         }
       }
     }
@@ -123,31 +159,39 @@ class Locator {
     return columns;
   }
 
-  void in_one_stretch(const Reader<Bits>& reader) {
+  void in_a_copy(const Reader<Bits>& reader) {
     const Block block = reader.block;
-    const int64_t length = block.length;
-    const Key* keys = room_for(rows_, block.size * length);
-    reader.stretches(0, length, rows_.data(), length);
+    const Order<Bits> order = reader.order;
+    const int64_t length = block.length, wanted = wanted_;
+    Key* keys = room_for(rows_, block.size * length);
+    reader.stretches(0, length, keys, length);
     for (int64_t slice = 0; slice < block.size; ++slice, keys += length) {
-      for (int64_t column = 0; column < wanted_; ++column) {
-        const Range<Key> ties = ties_of(reader, slice, column);
-        block.set_index(PLACES, slice, column, place_among(keys, length, ties, rank_at(block, slice, column)));
+      for (int64_t i = 0; i < length; ++i) keys[i] = order.tied(keys[i]);
+      for (int64_t column = 0; column < wanted; column += 2) {  // a pair shares its loads
+        const int64_t columns[] = {column, std::min(column + 1, wanted - 1)};
+        Key found[2], sums[2] = {};
+        for (int k : {0, 1})
+          found[k] = order.tied(Key(order.key(read<Bits>(block[RESULTS].at(slice, columns[k])))));
+        for (Key term = ONE; term < ONE + Key(length); ++term) {
+          const Key key = keys[term - ONE];
+          sums[0] += -Key(key == found[0]) & term, sums[1] += -Key(key == found[1]) & term;
+        }
+        for (int k : {0, 1}) {
+          const bool is_lone = ONE <= sums[k] && sums[k] < 2 * ONE;
+          block.set_index(
+              PLACES, slice, columns[k],
+              is_lone ? sums[k] - ONE
+                      : among_ties(keys, length, found[k], rank_at(block, slice, columns[k])));
+        }
       }
     }
   }
 
-  // The indices of the ties are added up below their count, which gives the place of a lone one.
-  static int64_t place_among(const Key* keys, int64_t count, Range<Key> ties, int64_t rank) {
-    static constexpr Key ONE = STRETCH * STRETCH;
-    Key below = 0, equal = 0;
-    for (Key i = 0; i < Key(count); ++i) {
-      const Key is_below = -Key(keys[i] < ties.low), is_above = -Key(keys[i] > ties.high);
-      below -= is_below, equal += ~(is_below | is_above) & (i + ONE);
-    }
-    return equal / ONE == 1 ? equal - ONE : find(keys, count, ties, rank - below);
+  static int64_t among_ties(const Key* keys, int64_t count, Key found, int64_t rank) {
+    return find(keys, count, {found, found}, rank - compare(keys, count, {found, found}).below);
   }
 
-  void in_many_stretches(const Reader<Bits>& reader) {
+  void in_stretches(const Reader<Bits>& reader) {
     const Block block = reader.block;
     const int64_t stretches = pieces(block.length, STRETCH), targets = block.size * wanted_;
     Range<Key>* ties = room_for(ties_, targets);
@@ -172,6 +216,7 @@ class Locator {
 
   const int64_t wanted_;
   const Team team_;
+  int tied_columns_ = 0;  // after a tie, so many more are expected to have one
   Buffer<Key> keys_, rows_;
   Buffer<Range<Key>> ties_;
   Buffer<Sifted> seen_;

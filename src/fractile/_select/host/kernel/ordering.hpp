@@ -1,4 +1,5 @@
-// Many ranks with their places, by a stable sort: of a whole slice, or of the bins that hold a rank.
+// Many ranks with their places, by a stable sort: of a whole slice, or of the bins that hold a
+// rank.
 #pragma once
 
 #include <algorithm>
@@ -28,9 +29,11 @@ class ByOrdering {
   bool whole(const Reader<Bits>& reader) {
     const int64_t length = reader.block.length;
     Placed<Key>* items = room_for(items_, length);
-    const bool has_missing = scan_tied(reader, 0, length, [&](int64_t start, const Key* keys, int64_t count) {
-      for (int64_t i = 0; i < count; ++i) items[start + i] = Placed<Key>::of(keys[i], start + i);
-    });
+    const bool has_missing =
+        scan_tied(reader, 0, length, [&](int64_t start, const Key* keys, int64_t count) {
+          for (int64_t i = 0; i < count; ++i)
+            items[start + i] = Placed<Key>::of(keys[i], start + i);
+        });
     sort_(items, length);
     write_results(reader, 0, wanted_, [&](int64_t rank) { return items[rank]; });
     return has_missing;
@@ -63,7 +66,8 @@ class ByOrdering {
   }
 
   template <class ItemAt>
-  static void write_results(const Reader<Bits>& reader, int64_t column, int64_t stop, ItemAt item_at) {
+  static void write_results(const Reader<Bits>& reader, int64_t column, int64_t stop,
+                            ItemAt item_at) {
     const Block block = reader.block;  // copies, which no write can change
     const Order<Bits> order = reader.order;
     for (; column < stop; ++column) {

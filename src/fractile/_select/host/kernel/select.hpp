@@ -27,7 +27,9 @@ class ByNetwork {
   }
 
   ByNetwork(const Block& row, int64_t wanted)
-      : wanted_(wanted), network_(row.length, pieces(std::min(width(row), row.size), LANES)), locate_(wanted, Team()) {}
+      : wanted_(wanted),
+        network_(row.length, pieces(std::min(width(row), row.size), LANES)),
+        locate_(wanted, Team()) {}
 
   void operator()(const Reader<Bits>& reader) {
     const Block& block = reader.block;
@@ -248,7 +250,8 @@ void select(Order<Bits> order, const Batch& batch, int64_t wanted, const Team& t
   const Block& row = batch.first_row();
   const bool orders = ordering_pays<Bits>(row.length, wanted, row[PLACES].data);
   if (!orders && network_pays<Bits>(row.length, row.size, wanted, row.is_interleaved())) {
-    return for_each_block(order, batch, ByNetwork<Bits>::width(row), team, [&] { return ByNetwork<Bits>(row, wanted); });
+    return for_each_block(order, batch, ByNetwork<Bits>::width(row), team,
+                          [&] { return ByNetwork<Bits>(row, wanted); });
   }
   int64_t width = BySlice<Bits>::width(row);
   const bool shares_slices =
@@ -257,7 +260,8 @@ void select(Order<Bits> order, const Batch& batch, int64_t wanted, const Team& t
   const Team outer = shares_slices ? team.alone() : team,
              inner = shares_slices ? team : team.alone();
   if (orders) {
-    return for_each_block(order, batch, width, outer, [&] { return ByOrdering<Bits>(wanted, inner); });
+    return for_each_block(order, batch, width, outer,
+                          [&] { return ByOrdering<Bits>(wanted, inner); });
   }
   for_each_block(order, batch, width, outer, [&] { return BySlice<Bits>(wanted, inner); });
 }

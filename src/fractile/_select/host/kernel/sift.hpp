@@ -14,7 +14,7 @@ struct Sifted {
 template <class Key>
 Sifted compare(const Key* keys, int64_t count, Range<Key> range) {
   Key below = 0, above = 0;
-  for (int64_t i = 0; i < count; ++i) below += keys[i] < range.low, above += keys[i] > range.high;
+  for (int64_t i = 0; i < count; ++i) below += keys[i]<range.low, above += keys[i]> range.high;
   return {below, count - below - above};
 }
 

@@ -65,7 +65,8 @@ class SortedBins {
     const Buffer<int64_t> edges = hand_out(form_piles(chosen));
     team_.share(size_of(edges) - 1, [&](Team::Tasks& tasks) {
       StableSort<Key> sort;
-      for (int64_t pile; tasks.next(pile);) sort(&kept_[edges[pile]], edges[pile + 1] - edges[pile]);
+      for (int64_t pile; tasks.next(pile);)
+        sort(&kept_[edges[pile]], edges[pile + 1] - edges[pile]);
     });
   }
 
@@ -96,12 +97,14 @@ class SortedBins {
     const int64_t parts = team_.threads(), pitch = piles + CACHE_LINE;
     Buffer<Range<int64_t>> rooms(parts * pitch, {0, 0});  // the next slot, and the end
     for (int64_t part = 0; part < parts; ++part) {
-      for (int64_t bin = 0; bin < bins(); ++bin) rooms[part * pitch + pile_of_[bin]].high += counts_[part * bins() + bin];
+      for (int64_t bin = 0; bin < bins(); ++bin)
+        rooms[part * pitch + pile_of_[bin]].high += counts_[part * bins() + bin];
       rooms[part * pitch].high = 0;
     }
     Buffer<int64_t> edges;
     for (int64_t pile = 0, end = 0; pile < piles; edges.push_back(end), ++pile) {
-      for (int64_t i = pile; i < size_of(rooms); i += pitch) rooms[i].low = end, rooms[i].high = end += rooms[i].high;
+      for (int64_t i = pile; i < size_of(rooms); i += pitch)
+        rooms[i].low = end, rooms[i].high = end += rooms[i].high;
     }
     scan([&](int64_t part, int64_t start, const Key* keys, const uint32_t* found, int64_t size) {
       Range<int64_t>* its_rooms = rooms.data() + part * pitch;
@@ -109,7 +112,8 @@ class SortedBins {
       const uint32_t* pile_of = pile_of_.data();
       for (int64_t first = 0; first < size; first += 64) {
         uint64_t flags = 0;
-        for (int64_t i = std::min(first + 64, size) - 1; i >= first; --i) flags = 2 * flags + (pile_of[found[i]] > 0);
+        for (int64_t i = std::min(first + 64, size) - 1; i >= first; --i)
+          flags = 2 * flags + (pile_of[found[i]] > 0);
         for (; flags; flags &= flags - 1) {
           const int64_t i = first + lowest_bit(flags);
           auto& [slot, end] = its_rooms[pile_of[found[i]]];
@@ -133,7 +137,8 @@ class SortedBins {
           binning_.find(keys, count, found, reader_.after(start));
           visit(part, start, keys, found, count);
         };
-        if (scan_tied(reader_, part * each, std::min((part + 1) * each, length), with_bins)) has_missing = true;
+        if (scan_tied(reader_, part * each, std::min((part + 1) * each, length), with_bins))
+          has_missing = true;
       }
     });
     return has_missing;

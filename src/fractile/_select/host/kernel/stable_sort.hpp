@@ -56,7 +56,8 @@ class StableSort {
     for (Key i = 0; i < count; ++i) given[i] = items[i], keys[i] = items[i].key;
     for (Key other = 0; other < count; ++other) {
       const Key key = keys[other];
-      for (Key i = 0; i < padded; ++i) ranks[i] += (key < keys[i]) | ((key == keys[i]) & (other < i));
+      for (Key i = 0; i < padded; ++i)
+        ranks[i] += (key < keys[i]) | ((key == keys[i]) & (other < i));
     }
     for (Key i = 0; i < count; ++i) items[ranks[i]] = given[i];
   }
@@ -69,12 +70,14 @@ class StableSort {
     std::fill_n(starts, DIGITS * radix, 0);
     for (int64_t i = 0; i < count; ++i) {
       const uint64_t number = leading(items[i]);
-      for (int digit = 0; digit < digits; ++digit) ++starts[digit * radix + (number >> digit * width & mask)];
+      for (int digit = 0; digit < digits; ++digit)
+        ++starts[digit * radix + (number >> digit * width & mask)];
     }
     Item *from = items, *to = room_for(spare_, count);
     for (int digit = 0; digit < digits; ++digit, starts += radix, std::swap(from, to)) {
       std::exclusive_scan(starts, starts + radix, starts, int64_t(0));
-      for (int64_t i = 0; i < count; ++i) to[starts[leading(from[i]) >> digit * width & mask]++] = from[i];
+      for (int64_t i = 0; i < count; ++i)
+        to[starts[leading(from[i]) >> digit * width & mask]++] = from[i];
     }
     if (from != items) std::copy_n(from, count, items);
   }

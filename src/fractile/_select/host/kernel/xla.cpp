@@ -39,17 +39,21 @@ class Call {
     const auto are_all = [](const auto& list, int64_t size, xla::Kind kind) {
       return list.size == size && std::count(list.kinds, list.kinds + size, kind) == size;
     };
-    require(are_all(frame.operands, operands, xla::BUFFER) && are_all(frame.results, results, xla::BUFFER) &&
+    require(are_all(frame.operands, operands, xla::BUFFER) &&
+                are_all(frame.results, results, xla::BUFFER) &&
                 are_all(frame.attributes, 3, xla::SCALAR),
             "fractile's kernel got the wrong number of arguments.");
     axis_ = attribute(0), outer_axis_ = attribute(1), team.threads = int32_t(attribute(2));
-    require(0 <= outer_axis_ && outer_axis_ <= axis_ && axis_ < result(0).axes && operand(0).axes == result(0).axes,
+    require(0 <= outer_axis_ && outer_axis_ <= axis_ && axis_ < result(0).axes &&
+                operand(0).axes == result(0).axes,
             "fractile's kernel got an axis that the data does not have.");
     for (int64_t axis = 0; axis < result(0).axes; ++axis) {
-      if (axis != axis_ && axis != outer_axis_) order_.push_back(axis), shape_.push_back(result(0).shape[axis]);
+      if (axis != axis_ && axis != outer_axis_)
+        order_.push_back(axis), shape_.push_back(result(0).shape[axis]);
     }
     batch_axes_ = int64_t(order_.size());
-    if (outer_axis_ != axis_) order_.push_back(outer_axis_), shape_.push_back(operand(0).shape[outer_axis_]);
+    if (outer_axis_ != axis_)
+      order_.push_back(outer_axis_), shape_.push_back(operand(0).shape[outer_axis_]);
     order_.push_back(axis_), shape_.push_back(operand(0).shape[axis_]);
   }
 
@@ -59,14 +63,21 @@ class Call {
 
   // Of the first two operands.
   FractileSlices slices(xla::Type index) {
-    require(index == xla::S32 || index == xla::S64, "fractile's kernel needs signed indices of 32 or 64 bits.");
+    require(index == xla::S32 || index == xla::S64,
+            "fractile's kernel needs signed indices of 32 or 64 bits.");
     const xla::Type type = operand(0).type;
-    return {int64_t(shape_.size()), shape_.data(), format_of(type), described(operand(0), type, shape_, true),
-            described(operand(1), xla::PRED, shape_, true), outer_axis_ != axis_, format_of(index).bytes};
+    return {int64_t(shape_.size()),
+            shape_.data(),
+            format_of(type),
+            described(operand(0), type, shape_, true),
+            described(operand(1), xla::PRED, shape_, true),
+            outer_axis_ != axis_,
+            format_of(index).bytes};
   }
 
   // A buffer with so many `columns` for each slice.
-  FractileArray array(const xla::Buffer& buffer, xla::Type type, int64_t columns, bool may_broadcast) {
+  FractileArray array(const xla::Buffer& buffer, xla::Type type, int64_t columns,
+                      bool may_broadcast) {
     std::vector<int64_t> shape = shape_;
     shape[batch_axes_] = 1, shape.back() = columns;
     const FractileArray array = described(buffer, type, shape, may_broadcast);
@@ -97,13 +108,16 @@ class Call {
     return bytes;
   }
 
-  FractileArray described(const xla::Buffer& buffer, xla::Type type, const std::vector<int64_t>& shape, bool may_broadcast) {
+  FractileArray described(const xla::Buffer& buffer, xla::Type type,
+                          const std::vector<int64_t>& shape, bool may_broadcast) {
     if (buffer.axes == 0) return {};
-    require(buffer.type == type && buffer.axes == result(0).axes, "fractile's kernel got arrays that don't match.");
+    require(buffer.type == type && buffer.axes == result(0).axes,
+            "fractile's kernel got arrays that don't match.");
     std::vector<int64_t>& strides = strides_.emplace_back();
     for (size_t i = 0; i < order_.size(); ++i) {
       const int64_t length = buffer.shape[order_[i]];
-      require(length == shape[i] || (length == 1 && may_broadcast), "fractile's kernel got shapes that don't match.");
+      require(length == shape[i] || (length == 1 && may_broadcast),
+              "fractile's kernel got shapes that don't match.");
       strides.push_back(length == 1 ? 0 : bytes_after(buffer, order_[i]));
     }
     return {static_cast<char*>(buffer.data), strides.data()};
@@ -124,7 +138,8 @@ FractileStatus run_select(const xla::Frame& frame) {
   const FractileSlices slices = call.slices(index);
   return fractile_select(&slices, call.array(ranks, index, wanted, true), wanted,
                          call.array(found, call.operand(0).type, wanted, false),
-                         call.zeros(call.result(1), xla::PRED), call.array(places, index, wanted, false), &call.team);
+                         call.zeros(call.result(1), xla::PRED),
+                         call.array(places, index, wanted, false), &call.team);
 }
 
 // Operands: values, present. Result: counts.
@@ -132,7 +147,8 @@ FractileStatus run_count(const xla::Frame& frame) {
   Call call(frame, 2, 1);
   const xla::Buffer& counts = call.result(0);
   const FractileSlices slices = call.slices(counts.type);
-  require(slices.format.mantissa_bits || call.operand(1).axes, "fractile's kernel has nothing to count.");
+  require(slices.format.mantissa_bits || call.operand(1).axes,
+          "fractile's kernel has nothing to count.");
   return fractile_count(&slices, call.zeros(counts, counts.type), &call.team);
 }
 
@@ -146,22 +162,25 @@ FractileStatus run_reach(const xla::Frame& frame) {
     require(buffer.axes > 0 && !slices.is_split, "fractile's kernel got shapes that don't match.");
     return call.array(buffer, index, columns, may_broadcast);
   };
-  return fractile_reach(&slices, array(call.operand(2), length, true), array(call.operand(3), length, true),
-                        array(call.operand(4), 2 * wanted, true), wanted, array(call.result(0), wanted, false),
-                        array(call.result(1), 2 * wanted, false), &call.team);
+  return fractile_reach(
+      &slices, array(call.operand(2), length, true), array(call.operand(3), length, true),
+      array(call.operand(4), 2 * wanted, true), wanted, array(call.result(0), wanted, false),
+      array(call.result(1), 2 * wanted, false), &call.team);
 }
 
 // Returns null, or an error that Python will raise. No exception may reach XLA.
 void* handle(void* given, FractileStatus (*work)(const xla::Frame&)) {
   const xla::Frame& frame = *static_cast<const xla::Frame*>(given);
   if (frame.extensions && frame.extensions->kind == xla::METADATA) {
-    xla::Metadata& metadata = *reinterpret_cast<xla::MetadataExtension*>(frame.extensions)->metadata;
+    xla::Metadata& metadata =
+        *reinterpret_cast<xla::MetadataExtension*>(frame.extensions)->metadata;
     metadata.version = {sizeof(xla::Version), nullptr, xla::MAJOR, xla::MINOR};
     metadata.traits = 0;
     return nullptr;
   }
   xla::NewError error{offsetof(xla::NewError, code) + sizeof(xla::Code), nullptr,
-                      "There is not enough memory to select the order statistics.", xla::RESOURCE_EXHAUSTED};
+                      "There is not enough memory to select the order statistics.",
+                      xla::RESOURCE_EXHAUSTED};
   try {
     require(frame.stage == xla::EXECUTE, "fractile's kernel was called before the program runs.");
     if (work(frame) == FRACTILE_DONE) return nullptr;

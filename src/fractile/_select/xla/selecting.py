@@ -17,7 +17,7 @@ import numpy as np
 from jax import lax
 
 from ..._core.namespace import Array, DType, is_static
-from ..._libraries.jax.internals import Primitive, no_tangent, varying_with
+from ..._libraries.jax.primitive import Primitive, no_tangent, varying_with
 from ..tails import Tails
 from . import handlers, one_device
 from .gathering import gather, moved_to
@@ -58,7 +58,7 @@ class Job(NamedTuple):
 
 
 def select(job: Job, values: Array, present: Array, ranks: Array) -> Sequence[Array]:
-    """The values at the ranks, or at all; which slices have a NaN; and the places, if it locates."""
+    """The values at the ranks, or at all; which slices have a NaN; and perhaps the places."""
     found: Sequence[Array] = _select(varying_with(values, present, ranks), present, ranks, job=job)
     return found
 
@@ -141,7 +141,10 @@ def _select_jvp(primals: Sequence[Array], tangents: Sequence[Array], *, job: Job
     found, has_nan, places = select(job._replace(locates=True), *primals)
     moved = gather(job.axes, tangents[0], places)
     if job.omit or present.ndim:  # a missing value that ties with infinity stands for it
-        there = (gather(job.axes, a, places) if a.ndim else a for a in (lax.stop_gradient(values), present))
+        there = (
+            gather(job.axes, a, places) if a.ndim else a
+            for a in (lax.stop_gradient(values), present)
+        )
         moved = jnp.where(_kept(job, *there), moved, 0)
     others = [has_nan, places][: 1 + job.locates]
     return [found, *others], [moved, *map(no_tangent, others)]
@@ -186,7 +189,9 @@ def _with_more_ranks(job: Job, values: Array, present: Array, ranks: Array) -> A
 
     joined = swapped(ranks, 2, size, job.sets, job.sets * size * each)
     found, has_nan, *places = select(job, values, present, joined)
-    found, *places = (swapped(a, 1, job.sets, size, size, job.sets * each) for a in (found, *places))
+    found, *places = (
+        swapped(a, 1, job.sets, size, size, job.sets * each) for a in (found, *places)
+    )
     return [found, has_nan, *places], [axis, None, axis][: 2 + job.locates]
 
 
