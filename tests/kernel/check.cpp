@@ -1,26 +1,16 @@
 // The kernel against `std::sort`, without Python, so that it can run under sanitizers and
 // emulators.
 #include <atomic>
-#include <cstdio>
 #include <map>
-#include <string>
 #include <thread>
 #include <tuple>
 
 #include "costs.hpp"
+#include "expect.hpp"
 #include "samples.hpp"
+#include "xla_frames.hpp"
 
 using Ranks = std::vector<int64_t>;
-
-std::string context;
-int64_t checks = 0;
-
-void expect(bool holds, const char* what) {
-  ++checks;
-  if (holds) return;
-  std::printf("FAILED: %s\n  %s\n", what, context.c_str());
-  std::exit(1);
-}
 
 Ranks spread(int64_t length, int64_t count) {
   Ranks ranks;
@@ -48,7 +38,7 @@ struct Selection {
         found(ranks.shape[0], ranks.shape[1], ranks.shape[2], int(random_bits() % LAYOUTS)),
         has_missing(ranks.shape[0], ranks.shape[1], 1, ROWS),
         places(ranks.shape[0], ranks.shape[1], ranks.shape[2], int(random_bits() % LAYOUTS)),
-        locates(given.size() <= 20 && random_bits() % 2) {
+        locates(random_bits() % 2) {
     if (shared) ranks.strides[0] = ranks.strides[1] = 0;
     for (int64_t slice = 0; slice < ranks.slices(); ++slice) {
       for (int64_t i = 0; i < ranks.shape[2]; ++i) {
@@ -72,18 +62,6 @@ struct Selection {
   bool locates;
 };
 
-// In a stable sort where missing values count as the largest, so many come before that at `place`.
-template <class Type>
-int64_t stable_rank(Sample<Type>& sample, int64_t slice, int64_t place) {
-  const auto value = sample.ranked(slice, place);
-  int64_t rank = 0;
-  for (int64_t i = 0; i < sample.length; ++i) {
-    const auto other = sample.ranked(slice, i);
-    rank += other < value || (other == value && i < place);
-  }
-  return rank;
-}
-
 template <class Type>
 void compare_with_sort(Sample<Type>& sample, const std::vector<Ranks>& sets) {
   FractileTeam team{int(sample.length > 2000 ? 1 + random_bits() % 3 : 1), 0};
@@ -94,20 +72,20 @@ void compare_with_sort(Sample<Type>& sample, const std::vector<Ranks>& sets) {
   }
   const FractileSlices slices = sample.described();
   Array<int64_t> counts(slices.shape[0], slices.shape[1], 1, ROWS);
-  expect(fractile_count(&slices, counts.described(), &team) == FRACTILE_DONE, "count succeeds");
+  const bool is_counted = Type::is_float || sample.masked;
+  expect(!is_counted || fractile_count(&slices, counts.described(), &team) == FRACTILE_DONE,
+         "count succeeds");
   for (int64_t slice = 0; slice < counts.slices() && sample.length; ++slice) {
-    auto sorted = sample.sorted(slice);
-    const int64_t count = int64_t(sorted.size());
-    sorted.resize(sample.length, sample.top);
-    expect(!Type::is_float || counts.get(slice, 0) == count, "the count");
+    const Ranks order = sample.order(slice);
+    int64_t count = 0;
+    for (int64_t i = 0; i < sample.length; ++i) count += sample.is_there(slice, i);
+    expect(!is_counted || counts.get(slice, 0) == count, "the count");
     for (Selection<Type>& each : selections) {
       expect(!Type::is_float || each.has_missing.get(slice, 0) == (count < sample.length), "flag");
       for (int64_t i = 0; i < each.ranks.shape[2]; ++i) {
-        expect(Type::decode(each.found.get(slice, i)) == sorted[each.ranks.get(slice, i)], "value");
-        if (!each.locates || (sample.length > 300 && i > 1 && random_bits() % 4)) continue;
-        const int64_t place = each.places.get(slice, i);
-        expect(place >= 0 && place < sample.length, "a place inside the slice");
-        expect(stable_rank(sample, slice, place) == each.ranks.get(slice, i), "the stable place");
+        const int64_t place = order[each.ranks.get(slice, i)];
+        expect(Type::decode(each.found.get(slice, i)) == sample.ranked(slice, place), "value");
+        expect(!each.locates || each.places.get(slice, i) == place, "the stable place");
       }
     }
   }
@@ -149,12 +127,13 @@ void check_every_width(Type) {
 template <class Type>
 void check_around_each_block_size(Type) {
   using namespace fractile;
-  for (int64_t size : Ranks{STRETCH, 1024, 2048, 4096, SHORTEST_SAMPLED, SPAN, LONGEST_COPIED}) {
+  for (int64_t size : Ranks{STRETCH, 1024, 2048, 4096, SHORTEST_SAMPLED, LONGEST_SORTED_WHOLE, SPAN,
+                            LONGEST_COPIED}) {
     for (int pattern = 0; pattern < PATTERNS; ++pattern) {
       const bool is_drawn = size <= SHORTEST_SAMPLED || random_bits() % 3 == 0;
       for (int64_t offset = -1; offset <= 1; ++offset) {
         const int64_t slices = size < SHORTEST_SAMPLED && pattern == ANY_BITS ? 9 : 1;
-        if (size < SPAN || (is_drawn && (pattern + offset) % 3 == 0)) {
+        if (size <= SHORTEST_SAMPLED || (is_drawn && (pattern + offset) % 3 == 0)) {
           check_shape<Type>(1, slices, size + offset, pattern);
         }
       }
@@ -169,7 +148,9 @@ void check_long_slices(Type) {
   for (int pattern = 0; pattern < PATTERNS; ++pattern) {
     context = "a long slice of pattern " + std::to_string(pattern);
     Sample<Type> sample(1, 1, length, pattern, ROWS, pattern == BELL);
-    compare_with_sort(sample, {spread(length, 3), spread(length, 99), {0, length - 1}});
+    std::vector<Ranks> sets{spread(length, 3), spread(length, 99), {0, length - 1}};
+    if (pattern % 4 == 0) sets.push_back(spread(length, length / 15));
+    compare_with_sort(sample, sets);
   }
 }
 
@@ -302,6 +283,51 @@ void check_weights(Type) {
   }
 }
 
+// The weights are eighths here too. Some targets lie beyond the total.
+template <class Type>
+void check_reach(Type) {
+  static constexpr int64_t WANTED = 9, EIGHTH = int64_t(1) << 49;
+  for (int pattern = 0; pattern < PATTERNS; ++pattern) {
+    context = "reaching, pattern " + std::to_string(pattern);
+    const bool is_long = pattern == RELU && sizeof(typename Type::Stored) == 4;
+    const int64_t length = is_long ? 2 * fractile::SPAN + 5 : 1 + random_bits() % 5000,
+                  slices = is_long ? 1 : 2;
+    Sample<Type> sample(1, slices, length, pattern, int(random_bits() % LAYOUTS), false);
+    Array<int64_t> whole(1, slices, length, COLUMNS), ticks(1, slices, length, ROWS);
+    Array<int64_t> targets(1, slices, 2 * WANTED, ROWS), before = targets,
+                                                         places(1, slices, WANTED, ROWS);
+    for (int64_t slice = 0; slice < slices; ++slice) {
+      for (int64_t i = 0; i < length; ++i) {
+        const int64_t eighths = i == 0 || random_bits() % 4 ? 1 + random_bits() % 19 : 0;
+        whole.set(slice, i, eighths / 8), ticks.set(slice, i, eighths % 8 * EIGHTH);
+      }
+      for (int64_t i = 0; i < WANTED; ++i) {
+        targets.set(slice, i, random_bits() % (length * 11 / 10));
+        targets.set(slice, WANTED + i, (1 + random_bits() % 8) * EIGHTH);
+      }
+    }
+    const FractileSlices given = sample.described();
+    FractileTeam team{1 + pattern % 3, 0};
+    fractile_reach(&given, whole.described(), ticks.described(), targets.described(), WANTED,
+                   places.described(), before.described(), &team);
+    for (int64_t slice = 0; slice < slices; ++slice) {
+      const Ranks order = sample.order(slice);
+      Ranks sums{0};
+      for (const int64_t i : order)
+        sums.push_back(sums.back() + whole.get(slice, i) * 8 + ticks.get(slice, i) / EIGHTH);
+      for (int64_t i = 0; i < WANTED; ++i) {
+        const int64_t target = targets.get(slice, i) * 8 + targets.get(slice, WANTED + i) / EIGHTH;
+        const auto reached =
+            std::lower_bound(sums.begin(), sums.end(), std::min(target, sums.back()));
+        expect(places.get(slice, i) == order[reached - sums.begin() - 1], "the place");
+        expect(before.get(slice, i) == reached[-1] / 8 &&
+                   before.get(slice, WANTED + i) == reached[-1] % 8 * EIGHTH,
+               "the weight before");
+      }
+    }
+  }
+}
+
 // On a grid whose bins each hold one binary exponent.
 template <class Type>
 void check_summary(Type) {
@@ -367,6 +393,8 @@ void check_data_that_changes() {
     for (int turn = 0; turn < 10; ++turn) {
       Selection<Plain<float>> selection(sample, spread(length, turn % 2 ? 3 : 99), true);
       expect(selection.run({2, 0}) == FRACTILE_DONE, "select ends");
+      const int64_t place = selection.places.get(0, 0);
+      expect(0 <= place && place < length, "a place inside the slice");
     }
     std::vector<double> weights(length, 0.5);
     for (int turn = 0; turn < 10 && length == 600000; ++turn) {
@@ -407,9 +435,10 @@ int main() {
   for_each_type([](auto type) {
     check_every_short_length(type), check_every_width(type), check_around_each_block_size(type);
     check_long_slices(type), check_misleading_samples(type), check_ranges(type);
-    check_tally(type), check_weights(type), check_summary(type);
+    check_tally(type), check_weights(type), check_reach(type), check_summary(type);
   });
   check_data_that_changes();
   check_failures();
+  check_split_slices(), check_xla_reach(), check_bad_frames(), check_metadata();
   std::printf("%lld checks passed\n", static_cast<long long>(checks));
 }

@@ -149,23 +149,36 @@ struct Sample {
 
   FractileSlices described() {
     const FractileArray mask = masked ? present.described() : FractileArray{};
-    return {3, values.shape, Type::format, values.described(), mask};
+    return {3, values.shape, Type::format, values.described(), mask, false, 8};
   }
 
   Number number(int64_t slice, int64_t index) { return Type::decode(values.get(slice, index)); }
 
+  bool is_there(int64_t slice, int64_t index) {
+    const Number each = number(slice, index);
+    return each == each && present.get(slice, index);
+  }
+
   // A missing value counts as the largest.
   Number ranked(int64_t slice, int64_t index) {
-    const Number each = number(slice, index);
-    return each == each && present.get(slice, index) ? each : top;
+    return is_there(slice, index) ? number(slice, index) : top;
+  }
+
+  // The places in a stable sort.
+  std::vector<int64_t> order(int64_t slice) {
+    std::vector<std::pair<Number, int64_t>> pairs;
+    for (int64_t index = 0; index < length; ++index) pairs.push_back({ranked(slice, index), index});
+    std::sort(pairs.data(), pairs.data() + length);
+    std::vector<int64_t> places;
+    for (const auto& pair : pairs) places.push_back(pair.second);
+    return places;
   }
 
   // Without the missing values.
   std::vector<Number> sorted(int64_t slice) {
     std::vector<Number> numbers;
     for (int64_t index = 0; index < length; ++index) {
-      const Number each = number(slice, index);
-      if (each == each && present.get(slice, index)) numbers.push_back(each);
+      if (is_there(slice, index)) numbers.push_back(number(slice, index));
     }
     std::sort(numbers.begin(), numbers.end());
     return numbers;

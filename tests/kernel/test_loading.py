@@ -86,7 +86,7 @@ def test_a_missing_or_damaged_kernel(content, reason, config, monkeypatch, tmp_p
 
 
 def test_a_stale_kernel(config, monkeypatch):
-    monkeypatch.setattr(binding, "_INTERFACE_VERSION", -1)
+    monkeypatch.setattr(binding, "INTERFACE_VERSION", -1)
     assert "another version" in config()["path"]
 
 

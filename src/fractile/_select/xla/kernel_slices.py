@@ -41,7 +41,8 @@ class KernelSlices:
             axes, arrange = (len(shape) - 1,), layout.slices
         self._values = arrange(jnp, array).reshape(shape)
         self._present = ABSENT if present is None else arrange(jnp, present).reshape(shape)
-        self._job = Job(axes, ns.index, most_threads(None), problem.omit, tails=tails)
+        finds_nans = self._is_float and not problem.omit
+        self._job = Job(axes, ns.index, most_threads(None), problem.omit, finds_nans, tails=tails)
         self._has_nan: Array | None = None
 
     def count(self, omit: bool) -> int | Array:
@@ -51,7 +52,7 @@ class KernelSlices:
         return self._given(count(self._job, counted, self._present))
 
     def has_nan(self) -> Array | None:
-        return self._given(self._has_nan) if self._is_float else None  # `take` has found out
+        return self._given(self._has_nan) if self._job.finds_nans else None  # `take` has found out
 
     def take(self, *ranks: Array) -> Sequence[Array]:
         job = self._job._replace(sets=len(ranks))

@@ -17,6 +17,7 @@ import numpy as np
 from jax import lax
 
 from ..._core.namespace import Array, DType, is_static
+from ..._libraries.jax.internals import take_along
 from ..._libraries.jax.primitive import Primitive, no_tangent, varying_with
 from ..tails import Tails
 from . import handlers, one_device
@@ -32,6 +33,7 @@ class Job(NamedTuple):
     index: DType
     threads: int  # the most that may work on it, on all devices together
     omit: bool = False
+    finds_nans: bool = False  # or else what is said of NaNs means nothing
     sets: int = 1  # the ranks are so many sets, as `Slices.take` gets them, side by side
     locates: bool = False
     tails: Tails | None = None
@@ -89,7 +91,7 @@ def _lower_select(cpus: int, values: Array, present: Array, ranks: Array, *, job
     threads, operands = job.threads // cpus, (values, present, ranks)
     results = handlers.call("select", [*types, ABSENT][:3], job.axes, threads, *operands)
     found, has_nan, *places = results[: len(types)]
-    if present.ndim and _is_float(values):  # to the kernel, a masked value is as missing as a NaN
+    if present.ndim and job.finds_nans:  # to the kernel, a masked value is as missing as a NaN
         (valid,), (unmasked,) = (_lower_count(cpus, a, present, job=job) for a in (values, present))
         has_nan = jnp.broadcast_to(valid < unmasked, has_nan.shape)
     return found, has_nan, *places
@@ -105,16 +107,19 @@ def _lower_count(cpus: int, values: Array, present: Array, *, job: Job) -> Seque
 
 
 def _select_in_xla(job: Job, values: Array, present: Array, ranks: Array) -> list[Array]:
-    flags = job.shape((values, present, ranks), 1)
-    nans = values != values if present.ndim == 0 else (values != values) & present
-    has_nan = jnp.broadcast_to(jnp.any(nans, job.axes, keepdims=True), flags)
+    has_nan = jnp.zeros_like(values, bool, job.shape((values, present, ranks), 1))
+    if job.finds_nans:
+        nans = (values != values) & present if present.ndim else values != values
+        has_nan = jnp.broadcast_to(jnp.any(nans, job.axes, keepdims=True), has_nan.shape)
     if (kept := _kept(job, values, present)) is not None:
         top = jnp.inf if _is_float(values) else np.array(jnp.iinfo(values.dtype).max, values.dtype)
         values = jnp.where(kept, values, top)
     values, batch = job.laid_out(values), job.laid_out(has_nan).shape[:-1]
     values = jnp.broadcast_to(values, (*batch, values.shape[-1]))
-    if ranks.ndim == 0:
-        found, places = one_device.sorted_values(values), one_device.stable_order(values)
+    if ranks.ndim == 0 and job.locates:
+        found = take_along(values, places := one_device.stable_order(values))
+    elif ranks.ndim == 0:
+        found = one_device.sorted_values(values)
     else:
         sets = jnp.split(job.laid_out(ranks), job.sets, axis=-1)
         sets = tuple(jnp.broadcast_to(each, (*batch, each.shape[-1])) for each in sets)
