@@ -47,6 +47,7 @@ QUICK_TESTS = [
     *(f"tests/backends/test_dask.py::test_{name}" for name in ("axes", "dtypes_and_patterns")),
     "tests/transformations/test_jax_capture.py",
 ]
+KERNEL_UNDER_JIT = ["tests/transformations/test_jax_kernel.py", "tests/kernel/test_xla_layouts.py"]
 # Where new releases have changed what we call, or what we compare with.
 MORE_FOR_NEW_RELEASES = [
     "tests/api/test_peers.py",
@@ -265,7 +266,7 @@ def ceilings(session):
     libraries = ["numpy", "astropy", "polars", "pyarrow", *TEST_TOOLS]
     session.install("--upgrade", "-e", ".[jax,dask]", *libraries, env=SLOW_KERNEL)
     session.run("python", "-c", "import fractile; fractile.show_config()")
-    chosen = [*QUICK_TESTS, *MORE_FOR_NEW_RELEASES]
+    chosen = [*QUICK_TESTS, *KERNEL_UNDER_JIT, *MORE_FOR_NEW_RELEASES]
     session.run("pytest", "-q", "--backends", "numpy,jax", *chosen, *session.posargs)
 
 
@@ -279,8 +280,10 @@ def newest(session):
 @nox.session
 def floors(session):
     """Run the kit and some quick tests on the oldest NumPy, JAX and Dask, and scan CuPy's names."""
-    session.install("-e", ".", *lowest("jax", "dask"), *TEST_TOOLS, env=NO_KERNEL)
-    session.run("pytest", "-q", "--backends", "numpy,jax", *QUICK_TESTS)
+    session.install("-e", ".", *lowest("jax", "dask"), *TEST_TOOLS, env=SLOW_KERNEL)
+    run = functools.partial(session.run, "pytest", "-q", "--backends", "numpy,jax")
+    run(*QUICK_TESTS, env={"FRACTILE_KERNEL": "none"})
+    run(*KERNEL_UNDER_JIT)
     session.install(*lowest("cupy-cuda13x", required=False))  # which brings NumPy 2
     session.run("pytest", "-q", "--backends", "numpy", "tests/backends/test_cupy.py")
 

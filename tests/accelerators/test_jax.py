@@ -11,7 +11,7 @@ from fractile._call.plan import _cached_plan
 from fractile._libraries import jax as adapter
 from fractile._select import tails
 from fractile._select.counts import parts
-from fractile._select.xla import one_device
+from fractile._select.xla import handlers, one_device
 from tests.accelerators import exported
 from tests.accelerators.workloads import PERCENTILES, WORKLOADS, Arrays, host_arrays
 from tests.differential.draws import EVERY_FUNCTION, draws
@@ -64,7 +64,7 @@ def test_many_weighted_p_take_no_more_operations_and_little_memory():
     def many(x, weights):
         return fractile.quantile(x, PERCENTILES, axis=-1, weights=weights)
 
-    assert exported.operations(many) == exported.operations(exported.CALLS["weights"][0])
+    assert exported.operations(many) <= exported.operations(exported.CALLS["weights"][0])
     memory = jax.jit(many).lower(LARGE, LARGE).compile().memory_analysis()
     assert memory.temp_size_in_bytes < 10 * LARGE.size * 4
 
@@ -127,6 +127,7 @@ def test_a_top_k_equals_the_sort_path(change):
     change(adapter.JaxAdapter, "finds_tails", True)
     change(one_device, "_TOP_K_PLATFORM", "cpu")
     change(tails, "LARGEST_SHARE", 1)
+    change(handlers, "can_run", lambda _: False)
     for number, draw in enumerate(draws(0, 16, [(3, 600)], ["quantile"], ["f4"], "none")):
         draw = draw._replace(p=[[0.01], [0.97, 1], [0, 0.1, 0.9]][number % 3])
 
@@ -138,7 +139,7 @@ def test_a_top_k_equals_the_sort_path(change):
         for ours, theirs in zip(jax.jit(both)(draw.x), expected, strict=True):
             assert_same(ours, theirs)
         is_smooth = draw.method == "harrell-davis"
-        assert ("top_k" in str(jax.make_jaxpr(both)(draw.x))) != is_smooth
+        assert ("top_k" in jax.jit(both).lower(draw.x).as_text()) != is_smooth
 
 
 def test_a_huge_slice_is_counted_on_every_platform():

@@ -12,6 +12,7 @@ PARTS = {
     "numpy": "speed.from_numpy",
     "torch": "speed.from_torch",
     "jax": "speed.from_jax",
+    "compilers": "compilers.against_eager",
     "cupy": "speed.from_cupy",
     "functions": "speed.other_functions",
     "small": "small.small_calls",
@@ -30,7 +31,7 @@ def main():
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--device", default="cpu", help="for torch, jax and cupy, such as cuda:0")
     parser.add_argument(
-        "--only", default="ABCDEFGHIJKL", help="the letters of the workloads to run"
+        "--only", default="ABCDEFGHIJKLMNOPQ", help="the letters of the workloads to run"
     )
     parser.add_argument("--chart", help="where the numpy part saves its chart")
     parser.add_argument("--gigabytes", type=float, default=8, help="for the dask part")

@@ -104,6 +104,15 @@ def _jax_calls(work, device):
     platform, _, number = device.partition(":")
     place = jax.devices(platform)[int(number or 0)]
     x, weights = jax.device_put((work.x, work.weights), place)
+
+    def with_gradient(function):
+        def total(x):
+            found = function(x)
+            return found.sum(), found
+
+        both = jax.jit(jax.grad(total, has_aux=True))
+        return lambda: jax.block_until_ready(both(x))[1]
+
     calls = {"ours": lambda: work.ours(x, weights).block_until_ready()}
     if work.method == "linear":
         peer = jnp.nanquantile if work.omits else jnp.quantile
@@ -113,6 +122,8 @@ def _jax_calls(work, device):
         calls["compiling"] = time.perf_counter() - start
         calls["ours compiled"] = lambda: ours(x).block_until_ready()
         calls["peer compiled"] = lambda: theirs(x).block_until_ready()
+        for name, function in (("ours", work.ours), ("peer", theirs)):
+            calls[f"{name} backward"] = with_gradient(function)
     return calls
 
 

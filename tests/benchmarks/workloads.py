@@ -10,14 +10,14 @@ import fractile
 QUARTILES, THREE = [0.25, 0.5, 0.75], [0.1, 0.5, 0.9]
 
 
-@dataclass
+@dataclass(eq=False)
 class Workload:
     name: str
     about: str
     shape: tuple
     p: list
     target: float  # over the fastest peer
-    axis: int = -1
+    axis: int | tuple = -1
     dtype: str = "float32"
     keywords: dict = field(default_factory=dict)
     weighted: bool = False
@@ -27,14 +27,15 @@ class Workload:
         rng = np.random.default_rng(0)
         if self.dtype == "uint16":
             return rng.integers(0, 4096, self.shape, np.uint16)
-        x = rng.standard_normal(self.shape, self.dtype)
+        drawn = np.promote_types(self.dtype, "float32")
+        x = rng.standard_normal(self.shape, drawn).astype(self.dtype, copy=False)
         if self.omits:
             x[rng.random(self.shape) < 0.1] = np.nan
         return x
 
     @functools.cached_property
     def weights(self):
-        return np.random.default_rng(1).random(self.shape) if self.weighted else None
+        return np.random.default_rng(1).random(self.shape, self.dtype) if self.weighted else None
 
     @property
     def omits(self):
@@ -45,7 +46,8 @@ class Workload:
         return self.keywords.get("method", "linear")
 
     def ours(self, x, weights=None):
-        return fractile.quantile(x, self.p, axis=(self.axis,), weights=weights, **self.keywords)
+        axes = self.axis if isinstance(self.axis, tuple) else (self.axis,)
+        return fractile.quantile(x, self.p, axis=axes, weights=weights, **self.keywords)
 
     def check(self, name, result):
         """Peers put the quantiles on the first axis or along `axis`."""

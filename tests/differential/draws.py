@@ -34,7 +34,7 @@ NUMPY_DTYPES = ["f2", "f4", "f4", ">f4", "f8", "f8", "g", "i1", "u1", "i2", "u2"
 def _weighted(function):
     def call(x, draw, weights):
         keywords = {"nan_policy": draw.policy, "weight_kind": draw.weight_kind, "weights": weights}
-        return function(x, draw, axis=-1, **keywords)
+        return function(x, draw, axis=draw.axis, **keywords)
 
     return call
 
@@ -103,6 +103,7 @@ class Draw(NamedTuple):
     p: list[float]
     x: np.ndarray
     weights: Any
+    axis = -1
 
     def __repr__(self):
         return f"{self[:6]}, {len(self.p)} p from {self.p[0]}, {self.x.dtype} {self.x.shape}"

@@ -57,6 +57,7 @@ ANSWERS_FOR = {
     ],
     "test_host.py::test_every_selector_with_and_without_the_kernel": [
         "_call/routes/host_blocks.py",
+        "_core/stored.py",
         "_select/host/costs.py",
         "_select/host/kernel/binding.py",
         "_select/host/stable_sort.py",
@@ -79,6 +80,17 @@ ANSWERS_FOR = {
         "_select/counts/weighted.py",
     ],
     "test_ranks.py::test_every_way_on_a_mesh": ["_call/routes/mesh.py"],
+    "test_reaching.py::test_every_line": [
+        "_call/routes/programs.py: def _both_ways",
+        "_call/routes/programs.py: def _with_both_ways",
+        "_call/routes/programs.py: def offer_both_ways",
+        "_core/estimators/reached.py",
+        "_select/host/kernel/binding.py: def reach",
+        "_select/host/torch_operator.py: def _reach_on_host",
+        "_select/host/torch_operator.py: if can_reach(needs):",
+        "_select/reaching.py",
+        "_select/xla/reaching.py",
+    ],
     "test_summary.py::test_on_the_host": [
         "_select/host/kernel/binding.py: def bin",
         "_select/host/kernel/binding.py: def extremes",
@@ -106,8 +118,15 @@ ANSWERS_FOR = {
         "_select/xla/scatter.py",
         "_select/xla/shards.py",
     ],
+    "test_xla.py::test_every_line_of_the_primitives": [
+        "_select/xla/gathering.py",
+        "_select/xla/kernel_slices.py",
+        "_select/xla/selecting.py",
+    ],
 }
 UNREACHED = {
+    "_select/host/kernel/binding.py: def xla_handler": "It only looks a function up.",
+    "_select/host/torch_operator.py: def _operator": "It runs when the module is imported.",
     "_select/counts/batches.py: def changed_batches": "It words an error, so there is no result.",
     **dict.fromkeys(
         [
@@ -127,6 +146,7 @@ FETCH_NOTHING = {
     "_select/host/threads.py": "It hands tasks to threads, whatever they do.",
     "_select/selectors.py": "It is the table of selectors, and only asks each in turn.",
     "_select/settings.py": "It holds the options.",
+    "_select/xla/handlers.py": "It registers the kernel with XLA, and passes calls on to it.",
 }
 
 

@@ -11,8 +11,8 @@ from fractile._call.plan import _cached_plan
 from fractile._libraries.jax import JaxAdapter, internals
 from fractile._select.counts import tables
 from fractile._select.host import torch_operator as selection
+from fractile._select.xla import handlers, scatter
 from fractile._select.xla import one_device as keyed
-from fractile._select.xla import scatter
 from fractile._select.xla import shards as sharded
 from tests.differential.draws import EVERY_FUNCTION, draws
 from tests.differential.judge import assert_equal, sorted_result
@@ -26,6 +26,7 @@ FORCED = {
     "counting shards": ((tables, "MOST_RANKS", 2**20), (None, "d"), (scatter, "by_scatter")),
     "gathering shards": ((tables, "MOST_RANKS", 0), (None, "d"), (sharded, "KeyedSlices")),
     "a sharded batch": ((tables, "MOST_RANKS", 8), ("d",), (scatter, "by_scatter")),
+    "the kernel": ((keyed, "_PASSES_PER_LEVEL", 0), None, (handlers, "call")),
 }
 
 
@@ -61,6 +62,8 @@ def check_jax(draw, spec=None, kind=AxisType.Auto):
 def test_each_selector_of_jax(way, monkeypatch):
     change, spec, start = FORCED[way]
     monkeypatch.setattr(*change)
+    if way != "the kernel":
+        monkeypatch.setattr(handlers, "can_run", lambda _: False)
     calls, seed = spy(monkeypatch, *start), list(FORCED).index(way)
     for number, draw in enumerate(draws(seed, 8, [(4, 40)], dtypes=DTYPES)):
         few = draw._replace(p=draw.p[:: 1 + len(draw.p) // 4])
@@ -80,7 +83,8 @@ def test_shards_of_a_release_that_cannot_scatter(monkeypatch):
 
 
 @pytest.mark.parametrize(("length", "count"), [(31, 1), (32, 4), (32, 5)])
-def test_either_side_of_counting(length, count):
+def test_either_side_of_counting(length, count, monkeypatch):
+    monkeypatch.setattr(handlers, "can_run", lambda _: False)
     for draw in draws(length + count, 2, [(4, length)], ["quantile"], ["f4"], "none"):
         check_jax(draw._replace(p=np.linspace(0.1, 1, count).tolist()))
 
@@ -130,6 +134,10 @@ def test_every_line_of_the_operator(rng, monkeypatch):
         lambda x: fractile.median(x.T, weights=mask[:, None]) + fractile.median(x.T.detach()),
         lambda x: fractile.median(x, axis=-1) * fractile.median(mask.to(torch.uint8) + 1),
         lambda x: fractile.estimated_cdf(x, 0.5, axis=-1),
+        lambda x: fractile.median(
+            x.view(4, 5, 8), axis=(0, 2), weights=mask[:8], nan_policy="omit"
+        ),
+        lambda x: fractile.median(x, axis=-1, weights=torch.arange(40) % 3, nan_policy="omit"),
     ):
         torch._dynamo.reset()
         found = both(torch.compile(call, backend="aot_eager", fullgraph=True))

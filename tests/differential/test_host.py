@@ -8,7 +8,7 @@ import fractile
 from fractile._call.plan import _cached_plan
 from fractile._core.estimators import runs, trimming
 from fractile._select.host import costs, tiny
-from tests.differential.draws import PROBABILITIES, TAKE_WEIGHTS, draws
+from tests.differential.draws import PROBABILITIES, TAKE_WEIGHTS, Draw, draws
 from tests.differential.judge import assert_equal, sorted_result, without_numpy_warnings
 from tests.differential.reach import must_reach
 from tests.kernel.builds import BUILDS, using
@@ -23,7 +23,7 @@ def never(*_):
 
 
 SMALL = {"TINY": 0, "BLOCK_BYTES": 2**11, "VALUES_PER_THREAD": 200}
-SMALL |= {"WEIGHTED_SLICE": 200}
+SMALL |= {"WEIGHTED_SLICE": 200, "MASK_FOR_THE_KERNEL": 200}
 # The kernel's own algorithms are compiled in. `tests/kernel` reaches them at their real sizes.
 FORCED = {
     "sort": ("none", SMALL | {"partition_pays": never}),
@@ -37,6 +37,12 @@ FORCED = {
 }
 SHAPES = [(1501,), (1501,), (2, 900), (13, 260), (3, 4, 50)]
 TORCH_DTYPES = ["f2", "f4", "f4", "f8", "f8", "i1", "u1", "u2", "i4", "u4", "i8", "u8"]
+
+
+class AcrossAxes(Draw):
+    """Its slices lie along two axes that are apart."""
+
+    axis = (0, 2)
 
 
 def force(patch, thresholds):
@@ -86,6 +92,8 @@ def test_every_selector_with_and_without_the_kernel():
                 check_numpy(draw, threads=1 + number % 3)
             for draw in draws(seed + 100, 130, [*SHAPES, (0, 9)], dtypes=TORCH_DTYPES):
                 check_torch(draw)
+            for draw in draws(seed + 200, 25, [(3, 4, 50)], list(TAKE_WEIGHTS), TORCH_DTYPES):
+                check_torch(AcrossAxes(*draw))
             for draw in draws(seed, 4, SHAPES[:1], ["quantile"], ["f4"], "whole"):
                 for factor in (0, 2**50):  # no weight, and too much to merge
                     check_numpy(draw._replace(weights=draw.weights.astype(int) * factor), threads=1)

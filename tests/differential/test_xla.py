@@ -18,9 +18,10 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 import fractile
 from fractile._call.plan import _cached_plan
 from fractile._libraries import jax as adapter
+from fractile._libraries.jax import reductions
 from fractile._select import tails
 from fractile._select.counts import tables
-from fractile._select.xla import bisection, one_device
+from fractile._select.xla import kernel_slices, one_device
 from tests.differential.draws import Draw
 from tests.differential.judge import assert_equal, sorted_result
 from tests.differential.reach import must_reach
@@ -30,6 +31,7 @@ _RNG = np.random.default_rng(0)
 X = _RNG.integers(-12, 12, (4, 40)).astype(np.float32)  # with ties, of which a gradient picks one
 X[1, ::3] = np.nan
 WEIGHTS = _RNG.integers(0, 4, X.shape, np.int32)
+NO_KERNEL = kernel_slices, "may_serve", lambda _: False
 
 
 def quantile(p=(0.3, 0.9), **keywords):
@@ -87,6 +89,15 @@ def on_one_device(call, x):
     return jax.jit(call)(x)
 
 
+def without_the_kernel(call, x):
+    with forced(NO_KERNEL):
+        return on_one_device(call, x)
+
+
+def exported(call, x):
+    return jax.export.export(jax.jit(call))(x).call(x)
+
+
 def on_shards(call, x):
     return jax.jit(call)(sharded(x))
 
@@ -107,7 +118,7 @@ def by_gathering_and_sorting(call, x):
 
 def by_top_k(call, x):
     changes = (adapter.JaxAdapter, "finds_tails", True), (one_device, "_TOP_K_PLATFORM", "cpu")
-    with forced(*changes, (tails, "SHORTEST", 1), (tails, "LARGEST_SHARE", 1)):
+    with forced(*changes, (tails, "SHORTEST", 1), (tails, "LARGEST_SHARE", 1), NO_KERNEL):
         assert "top_k" in str(jax.make_jaxpr(call)(x))
         return on_one_device(call, x)
 
@@ -120,7 +131,7 @@ def without_scattering(call, x):
 
 def with_plain_reductions(call, x):
     """As under XLA's older partitioner, inside `shard_map`."""
-    with forced((bisection, "may_reduce_together", lambda _: False)):
+    with forced((reductions, "may_reduce_together", lambda _: False), NO_KERNEL):
         return on_one_device(call, x)
 
 
@@ -136,7 +147,7 @@ def check_a_search():
 @must_reach
 def test_every_line():
     with forced():
-        check(with_gradient(quantile()), on_one_device, on_shards)
+        check(with_gradient(quantile()), on_shards, without_the_kernel)
         check(with_gradient(cdf()), on_shards)
         check(cdf(weights=WEIGHTS, method="inverted_cdf"), on_shards)
         check(with_gradient(quantile(weights=WEIGHTS, method="inverted_cdf")), on_shards)
@@ -145,5 +156,57 @@ def test_every_line():
     one_rank = quantile(method="lower", nan_policy="propagate")
     check(one_rank, of_any_shape, eagerly_on_shards, without_scattering, with_plain_reductions)
     as_tpu = (jax.lax, "platform_dependent", lambda *arrays, tpu, default: tpu(*arrays))
-    with enable_x64(), forced(as_tpu):
+    with enable_x64(), forced(as_tpu, NO_KERNEL):
         check(with_gradient(quantile()), on_one_device, on_shards, x=X.astype(np.float64))
+
+
+def mapped(call, *axes):
+    """Over two of each argument that has an axis: the data, p and a mask."""
+
+    def of_data(x):
+        arrays = x, jnp.float32([0.3, 0.9]), jnp.asarray(WEIGHTS > 0)
+        pairs = zip(arrays, axes, strict=True)
+        given = [a if axis is None else jnp.stack([a, a[::-1]], axis) for a, axis in pairs]
+        return jax.vmap(call, axes)(*given)
+
+    return of_data
+
+
+def masked(x, p, mask):
+    return fractile.quantile(x, p, axis=-1, weights=mask)
+
+
+def twice_derived(x):
+    return jax.jvp(lambda x: jax.jvp(quantile(), (x,), (x * x,))[1], (x,), (jnp.ones_like(x),))[1]
+
+
+def without_cotangent(x):
+    blocked = jax.custom_vjp(lambda found: found)
+    blocked.defvjp(lambda found: (found, None), lambda *_: (None,))
+    return blocked(quantile()(x))
+
+
+@must_reach
+def test_every_line_of_the_primitives():
+    """Each call in both of their forms."""
+    calls = [
+        quantile(),
+        cdf(),
+        quantile(weights=WEIGHTS, method="inverted_cdf"),
+        lambda x: quantile(axis=(0, 2))(x.reshape(4, 5, 8)),
+        lambda x: quantile(axis=(0, 2, 4))(x.reshape(2, 2, 2, 4, 5)),
+        lambda x: quantile(axis=None, nan_policy="propagate")(x[2:]),
+        lambda x: quantile()(x[:, :1]),
+        mapped(masked, 1, None, None),
+        mapped(masked, None, 0, None),
+    ]
+    with forced():
+        for call in calls:
+            check(with_gradient(call), on_one_device, exported)
+        check(
+            mapped(lambda x, *rest: with_gradient(lambda x: masked(x, *rest))(x), None, None, 0),
+            on_one_device,
+        )
+        check(twice_derived, on_one_device)
+        check(with_gradient(without_cotangent), on_one_device)
+        check(cdf(), exported)

@@ -2,37 +2,42 @@
 
 import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from .layout import Layout, Shape
 from .namespace import Array, Namespace
 
 
-def merged_neighbours(layout: Layout) -> tuple[Shape, Shape]:
-    """The data's shape with neighbouring axes of a slice merged, and none of length 1.
+class Merged(NamedTuple):
+    """Neighbouring axes of a slice as one, and no axis of length 1. That moves no value."""
 
-    With the axes along which the slices then lie.
-    """
-    shape: list[int] = []
-    axes = []
-    long_axes = (axis for axis, length in enumerate(layout.shape) if length != 1)
-    for is_reduced, neighbours in itertools.groupby(long_axes, layout.reduced.__contains__):
-        lengths = [layout.shape[axis] for axis in neighbours]
-        axes += [len(shape)] if is_reduced else []
-        shape += [math.prod(lengths)] if is_reduced else lengths
-    return tuple(shape), tuple(axes)
+    sources: list[list[int]]  # the former axes in each
+    axes: Shape  # along which the slices now lie
+
+    @classmethod
+    def of(cls, shape: Shape, reduced: Shape) -> "Merged":
+        sources: list[list[int]] = []
+        long_axes = (axis for axis, length in enumerate(shape) if length != 1)
+        for is_reduced, neighbours in itertools.groupby(long_axes, reduced.__contains__):
+            axes = list(neighbours)
+            sources += [axes] if is_reduced else [[axis] for axis in axes]
+        return cls(sources, tuple(i for i, each in enumerate(sources) if each[0] in reduced))
+
+    def shape(self, given: Shape) -> Shape:
+        return tuple(math.prod(given[axis] for axis in each) for each in self.sources)
 
 
 def is_split(layout: Layout) -> bool:
     """Whether a slice lies along two axes that are apart, as a channel of many images does."""
     may_be = len(layout.reduced) > 1 and layout.data.static and 0 not in layout.shape
-    return may_be and len(merged_neighbours(layout)[1]) == 2
+    return may_be and len(Merged.of(layout.shape, layout.reduced).axes) == 2
 
 
 def split_slices(xp: Any, layout: Layout, array: Array) -> Array:
     """As `Layout.slices`, but with those two axes last."""
-    shape, axes = merged_neighbours(layout)
-    moved = xp.moveaxis(xp.reshape(layout.broadcast(xp, array), shape), axes, (-2, -1))
+    merged = Merged.of(layout.shape, layout.reduced)
+    array = xp.reshape(layout.broadcast(xp, array), merged.shape(layout.shape))
+    moved = xp.moveaxis(array, merged.axes, (-2, -1))
     return xp.reshape(moved, (*layout.data.after[:-1], *moved.shape[-2:]))
 
 

@@ -5,7 +5,7 @@ That takes arrays of a fixed shape, as a compiler needs them, and yet no sort.
 
 from collections.abc import Callable, Sequence
 
-from ..namespace import Array, indices_below, with_gradient
+from ..namespace import Array, Namespace, indices_below, with_gradient
 from ..problem import Problem, Recipe
 from ..ranks.cumulative import Totals
 from ..ranks.limbs import as_fraction, as_position, as_targets, carried, limb_bits, to_limbs
@@ -81,9 +81,7 @@ class _Search:
         ) -> Array:
             is_after = (keys > first_key) | ((keys == first_key) & (indices > first))
             is_before = (keys < last_key) | ((keys == last_key) & (indices < last))
-            gaps = half_difference(ns, values, low)
-            counts = is_after & is_before & xp.isfinite(gaps)  # an infinite end decides alone
-            return xp.where(counts, gaps, 0.0) * weights
+            return xp.where(is_after & is_before, _half_gap(ns, values, low), 0.0) * weights
 
         return self._sum_for_each_p(
             terms, low, first, ns.gather(keys, first), last, ns.gather(keys, last)
@@ -100,20 +98,15 @@ class _Search:
     def _slopes(self, begin: Position, low: Array, high: Array, start: Array, stop: Array) -> Array:
         """Moving a span trades its lowest value for its highest; so does weight that lies below."""
         ns, xp, values = self._ns, self._ns.xp, self._slices.values_and_keys()[0]
-        low, high, start, stop, values = (
-            ns.to_device(a, ns.real) for a in (low, high, start, stop, values)
-        )
         start = xp.where(is_at_top(self.totals, begin) & xp.isfinite(start), start, low)
         stop = xp.where(xp.isfinite(stop), stop, high)
-        is_finite = xp.isfinite(start) & xp.isfinite(stop)
-        start, stop = xp.where(is_finite, start, 0.0), xp.where(is_finite, stop, 0.0)
-        half = half_difference(ns, stop, start) * (begin.fraction - ns.detach(begin.fraction))
+        half = _half_gap(ns, stop, start) * (begin.fraction - ns.detach(begin.fraction))
         if (weights := self._tracked) is not None:
             moved = xp.where(weights > 0, weights - ns.detach(weights), 0.0)
 
             def terms(start: Array, stop: Array) -> Array:
                 held = xp.where(values > start, xp.where(values < stop, values, stop), start)
-                return half_difference(ns, stop, held) * moved
+                return _half_gap(ns, stop, held) * moved
 
             half = half - self._sum_for_each_p(terms, start, stop)
         return ns.to_device(half * 2, self._problem.dtype)
@@ -121,6 +114,12 @@ class _Search:
     def _sum_for_each_p(self, terms: Callable[..., Array], *arrays: Array) -> Array:
         columns = zip(*(_sets(each, each.shape[-1]) for each in arrays), strict=True)
         return self._ns.xp.concat(self._ns.sums([terms(*each) for each in columns]), axis=-1)
+
+
+def _half_gap(ns: Namespace, end: Array, start: Array) -> Array:
+    """Zero if either is not finite, for an infinite end of a span decides alone."""
+    gap = half_difference(ns, end, start)
+    return ns.xp.where(ns.xp.isfinite(gap), gap, 0.0)
 
 
 def _sets(array: Array, count: int) -> list[Array]:

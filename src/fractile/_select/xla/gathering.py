@@ -16,22 +16,34 @@ _LONGEST_COMPARED, _MOST_COMPARED = 64, 24
 
 
 def gather(axes: tuple[int, ...], array: Array, places: Array) -> Array:
-    """From slices along one or two `axes`. Were those moved, the gradient would be transposed."""
-    axis, length = axes[-1], array.shape[axes[-1]]
-    if len(axes) == 2:
-        indices = [*jnp.indices(array.shape, places.dtype, sparse=True)]
-        indices[axes[0]], indices[axis] = jnp.divmod(places, length)
-        return array.at[tuple(indices)].get(mode="promise_in_bounds")
+    """From slices along the `axes`. Were those moved, the gradient would be transposed."""
+    if len(axes) > 1:
+        return _from_several(_with_batch(array, places, axes), places, axes)
+    (axis,) = axes
     is_few = is_static(*places.shape) and 0 < places.shape[axis] <= _MOST_COMPARED
-    if is_few and length <= _LONGEST_COMPARED:
+    if is_few and array.shape[axis] <= _LONGEST_COMPARED:
         return _from_short(array, places, axis)
     return take_along(array, places, axis)
 
 
+def _with_batch(array: Array, places: Array, axes: tuple[int, ...]) -> Array:
+    batch = tuple(1 if axis in axes else length for axis, length in enumerate(places.shape))
+    return jnp.broadcast_to(array, jnp.broadcast_shapes(array.shape, batch))
+
+
+def _from_several(array: Array, places: Array, axes: tuple[int, ...]) -> Array:
+    indices = []
+    for axis in reversed(axes):
+        places, index = jnp.divmod(places, array.shape[axis])
+        indices.append(index)
+    batch = tuple(axis for axis in range(array.ndim) if axis not in axes)
+    numbers = lax.GatherDimensionNumbers((), axes, axes, batch, batch)
+    starts, sizes = jnp.stack(indices[::-1], axis=-1), (1,) * array.ndim
+    return lax.gather(array, starts, numbers, sizes, mode="promise_in_bounds")
+
+
 def _from_short(array: Array, places: Array, axis: int) -> Array:
-    batch = [1 if i == axis else length for i, length in enumerate(places.shape)]
-    array = jnp.broadcast_to(array, jnp.broadcast_shapes(array.shape, tuple(batch)))
-    return _take(varying_with(array, places), places, axis=axis)[0]
+    return _take(varying_with(_with_batch(array, places, (axis,)), places), places, axis=axis)[0]
 
 
 def _types(array: Any, places: Any, *, axis: int) -> list[Any]:

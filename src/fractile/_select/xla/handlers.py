@@ -16,7 +16,7 @@ from ..host.kernel.loading import choice
 from ..host.threads import useful_threads
 
 _LACKS_A_NAME = "this release of JAX lacks a name that fractile uses"
-_HANDLERS = ("select", "count", "reach")
+_RESULTS = {"select": 3, "count": 1, "reach": 2}  # of each handler
 _DTYPES = {"bfloat16", "float16", "float32", "float64"}
 _DTYPES |= {f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)}
 
@@ -52,7 +52,7 @@ def _why_unusable() -> str:
 def _register(kernel: Kernel) -> str:
     try:
         jax.devices("cpu")  # if XLA refuses a handler as this backend starts, it never starts
-        for name in _HANDLERS:
+        for name in _RESULTS:
             handler = jax.ffi.pycapsule(kernel.xla_handler(name))
             jax.ffi.register_ffi_target(_target(kernel, name), handler, platform="cpu")
     except (AttributeError, RuntimeError, TypeError, ValueError) as error:
@@ -68,15 +68,16 @@ def _target(kernel: Kernel, name: str) -> str:
 def call(
     name: str, results: Sequence[Any], axes: tuple[int, ...], threads: int, *operands: Array
 ) -> Sequence[Array]:
-    """With at most so many `threads`. The `results` give their shapes and dtypes."""
+    """With at most so many `threads`. The `results` give the types of the first ones."""
     kernel = choice().kernel
     assert kernel is not None
     types = [jax.ShapeDtypeStruct(each.shape, each.dtype) for each in results]
+    types += [jax.ShapeDtypeStruct((), bool)] * (_RESULTS[name] - len(results))
     threads = min(threads or 1, useful_threads(math.prod(operands[0].shape)))
     attributes = {"axis": axes[-1], "outer_axis": axes[0], "threads": threads}
     handler = jax.ffi.ffi_call(_target(kernel, name), types)
     found: Sequence[Array] = handler(*operands, **{k: np.int64(v) for k, v in attributes.items()})
-    return found
+    return found[: len(results)]
 
 
 # `can_run`, as a constant in the program.

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 from ..._core.namespace import Array
 from ..._core.problem import Problem
 from ..._core.slices import take_together
-from ..._core.stored import merged_neighbours
 from ..host.threads import most_threads
 from ..needs import Needs, Select, on_laid_out
 from ..tails import Tails, short_tails
@@ -33,14 +32,11 @@ class KernelSlices:
         self, problem: Problem, tails: Tails | None, array: Array, present: Array | None
     ) -> None:
         self._ns, self._shape = ns, _ = problem.value_ns, problem.shape
-        layout, self._is_float = problem.layout, jnp.issubdtype(array.dtype, jnp.floating)
-        shape, axes = merged_neighbours(layout)
-        arrange = layout.broadcast
-        if len(axes) > 2:
-            shape = tuple(length for length in self._shape if length > 1)
-            axes, arrange = (len(shape) - 1,), layout.slices
-        self._values = arrange(jnp, array).reshape(shape)
-        self._present = ABSENT if present is None else arrange(jnp, present).reshape(shape)
+        self._layout = layout = problem.layout
+        self._is_float = jnp.issubdtype(array.dtype, jnp.floating)
+        self._values = layout.broadcast(jnp, array)
+        self._present = ABSENT if present is None else layout.broadcast(jnp, present)
+        axes = tuple(axis for axis in layout.reduced if layout.shape[axis] > 1)
         finds_nans = self._is_float and not problem.omit
         self._job = Job(axes, ns.index, most_threads(None), problem.omit, finds_nans, tails=tails)
         self._has_nan: Array | None = None
@@ -55,12 +51,12 @@ class KernelSlices:
         return self._given(self._has_nan) if self._job.finds_nans else None  # `take` has found out
 
     def take(self, *ranks: Array) -> Sequence[Array]:
-        job = self._job._replace(sets=len(ranks))
+        job, layout = self._job._replace(sets=len(ranks)), self._layout
 
         def take(joined: Array) -> Array:
-            *batch, wanted = joined.shape
-            batch = [its for its, ours in zip(batch, self._shape, strict=False) if ours > 1]
-            return self._select(job, job.in_place(joined.reshape(*batch, wanted)))
+            lengths = dict(zip(layout.kept, joined.shape, strict=False))
+            batch = (lengths.get(i, 1) for i in range(len(layout.shape)) if i not in job.axes)
+            return self._select(job, job.in_place(joined.reshape(*batch, joined.shape[-1])))
 
         return take_together(self._ns, take, [self._ns.to_device(r, job.index) for r in ranks])
 

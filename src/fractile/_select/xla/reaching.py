@@ -9,7 +9,7 @@ from jax import lax
 
 from ..._core.namespace import Array
 from ..._core.problem import Problem
-from ..._libraries.jax.primitive import Primitive, no_tangent, varying_with
+from ..._libraries.jax.primitive import Primitive, varying_with
 from ..reaching import ReachedSlices
 from . import handlers
 from .bisection import keys_of
@@ -59,9 +59,4 @@ def _batch(operands: Sequence[Array], mapped: Sequence[int | None], *, threads: 
     return _reach(*aligned, threads=threads), [0, 0]
 
 
-def _jvp(primals: Sequence[Array], _: object, *, threads: int) -> Any:
-    results = _reach(*primals, threads=threads)
-    return results, [*map(no_tangent, results)]
-
-
-_reach = Primitive("fractile_reach", _types, _lower, _batch, _jvp)
+_reach = Primitive("fractile_reach", _types, _lower, _batch)

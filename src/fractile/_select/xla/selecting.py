@@ -4,7 +4,7 @@ Only when a program is lowered is it known whether it is exported, or for which 
 each primitive has two forms: a call of the kernel, and the operations of `one_device`.
 
 The operands have equally many axes and broadcast; a scalar stands for one that is absent. Slices
-lie along one or two `axes`. Ranks and results lie along the last of those.
+lie along some `axes`. Ranks and results lie along the last of those.
 """
 
 import math
@@ -17,6 +17,7 @@ import numpy as np
 from jax import lax
 
 from ..._core.namespace import Array, DType, is_static
+from ..._core.stored import Merged
 from ..._libraries.jax.internals import take_along
 from ..._libraries.jax.primitive import Primitive, no_tangent, varying_with
 from ..tails import Tails
@@ -88,9 +89,7 @@ def _lower_select(cpus: int, values: Array, present: Array, ranks: Array, *, job
     if not handlers.can_run(cpus):
         return _select_in_xla(job, values, present, ranks)
     types = _select_types(*map(jax.typeof, (values, present, ranks)), job=job)
-    threads, operands = job.threads // cpus, (values, present, ranks)
-    results = handlers.call("select", [*types, ABSENT][:3], job.axes, threads, *operands)
-    found, has_nan, *places = results[: len(types)]
+    found, has_nan, *places = _by_kernel("select", cpus, job, types, values, present, ranks)
     if present.ndim and job.finds_nans:  # to the kernel, a masked value is as missing as a NaN
         (valid,), (unmasked,) = (_lower_count(cpus, a, present, job=job) for a in (values, present))
         has_nan = jnp.broadcast_to(valid < unmasked, has_nan.shape)
@@ -100,10 +99,28 @@ def _lower_select(cpus: int, values: Array, present: Array, ranks: Array, *, job
 def _lower_count(cpus: int, values: Array, present: Array, *, job: Job) -> Sequence[Array]:
     (kind,) = _count_types(jax.typeof(values), jax.typeof(present), job=job)
     if handlers.can_run(cpus):
-        threads = job.threads // cpus
-        return handlers.call("count", [kind], job.axes, threads, values, present)
+        return _by_kernel("count", cpus, job, [kind], values, present)
     kept = _kept(job._replace(omit=True), values, present)
     return [jnp.broadcast_to(jnp.sum(kept, job.axes, job.index, keepdims=True), kind.shape)]
+
+
+def _by_kernel(
+    name: str, cpus: int, job: Job, types: Sequence[Any], *operands: Array
+) -> list[Array]:
+    """Axes are merged only now, since a reshape under `vmap` would move the mapped one."""
+    shape = jnp.broadcast_shapes(operands[0].shape, job.shape(operands, 1))
+    merged, threads = Merged.of(shape, job.axes), job.threads // cpus
+    if len(merged.axes) > 2:
+        operands = tuple(job.laid_out(each) if each.ndim else each for each in operands)
+        laid_out = [
+            jax.eval_shape(job.laid_out, jax.ShapeDtypeStruct(a.shape, a.dtype)) for a in types
+        ]
+        its_job = job._replace(axes=(operands[0].ndim - 1,))
+        return [*map(job.in_place, _by_kernel(name, cpus, its_job, laid_out, *operands))]
+    given = [each.reshape(merged.shape(each.shape)) if each.ndim else each for each in operands]
+    wanted = [jax.ShapeDtypeStruct(merged.shape(each.shape), each.dtype) for each in types]
+    results = handlers.call(name, wanted, merged.axes, threads, *given)
+    return [each.reshape(kind.shape) for each, kind in zip(results, types, strict=True)]
 
 
 def _select_in_xla(job: Job, values: Array, present: Array, ranks: Array) -> list[Array]:
