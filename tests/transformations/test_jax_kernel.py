@@ -17,7 +17,7 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 import fractile
 from fractile._select.xla import handlers
 from tests.support import assert_same
-from tests.xla import USUAL_OPTIONS, collectives_in
+from tests.xla import USUAL_OPTIONS, collectives_in, use_mesh
 
 RNG = np.random.default_rng(0)
 X = RNG.integers(-99, 99, (4, 6, 8, 20)).astype(np.float32)
@@ -215,3 +215,20 @@ fractile.show_config()"""
     output = subprocess.check_output([sys.executable, "-c", code], text=True, env=environment)
     assert output.startswith(f"{not change} 2.0 [0. 0. 1.]")
     assert f"under jax.jit: {expected}" in output
+
+
+@pytest.mark.parametrize("spec", [ROWS, PartitionSpec(None, "rows")])
+@pytest.mark.parametrize(
+    "call",
+    [of_rows, weighted, lambda x: fractile.median(x, axis=None)],
+    ids=["plain", "weighted", "flat"],
+)
+def test_an_explicit_mesh_of_one_device(call, spec):
+    mesh = jax.make_mesh((1,), ("rows",), (AxisType.Explicit,), devices=jax.devices("cpu"))
+    with use_mesh(mesh):
+        found = jax.jit(call)(jax.device_put(LONG, NamedSharding(mesh, spec)))
+    assert_same(found, call(LONG), atol=1e-5)
+
+
+def test_the_gradient_of_a_short_slice_is_not_weakly_typed():
+    assert not jax.vjp(fractile.median, jnp.arange(9.0))[1](1.0)[0].weak_type

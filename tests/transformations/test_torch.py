@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import onnxruntime
 import pytest
@@ -280,3 +284,41 @@ def test_a_gradient_lies_in_memory_as_its_data_does(axis, rng):
     (expected,) = torch.autograd.grad(torch.quantile(x, 0.33, axis).sum(), x)
     assert gradient.is_contiguous()
     torch.testing.assert_close(gradient, expected)
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes"), [((10**5,), (0,)), ((10**5, 2), (0,)), ((500, 2, 200), (0, 2))]
+)
+@pytest.mark.parametrize("count", [300, 3000])
+def test_half_gradients_that_meet_in_one_value_add_up(shape, axes, count):
+    """In bfloat16, 256 and 1 make 256."""
+    x = torch.ones(shape, dtype=torch.bfloat16, requires_grad=True)
+    fractile.quantile(x, [0.5] * count, axis=axes, method="lower").sum().backward()
+    assert x.grad.max() == torch.tensor(count).bfloat16()
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float16])
+def test_a_batch_of_images_may_change_in_place_before_the_backward_pass(dtype):
+    x = torch.linspace(-2, 1, 8 * 3 * 256, dtype=dtype).view(8, 3, 16, 16).requires_grad_()
+    found = fractile.median(hidden := x * 1, axis=(0, 2, 3))
+    hidden.relu_()
+    found.sum().backward()
+    assert x.grad.sum((0, 2, 3)).tolist() == [1, 1, 1]
+
+
+@pytest.mark.parametrize("dtype", [torch.uint16, torch.uint32, torch.uint64])
+def test_the_sort_path_takes_long_unsigned_tensors(dtype):
+    with fractile.options(accelerate=False):
+        assert fractile.median_abs_deviation(torch.arange(40_001).to(dtype)) == 10_000
+
+
+def test_a_graph_on_disk_is_not_shared_with_an_install_without_the_kernel():
+    code = """import torch, torch._inductor.config as config, fractile._compilers.dynamo
+print(config.unsafe_marked_cacheable_functions)"""
+    keys = {
+        subprocess.check_output(
+            [sys.executable, "-c", code], env=os.environ | {"FRACTILE_KERNEL": build}
+        )
+        for build in ("", "none")
+    }
+    assert len(keys) == 2

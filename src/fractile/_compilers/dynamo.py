@@ -18,6 +18,7 @@ import torch
 
 from .._libraries.torch import LIST_OF_NUMBERS, NUMPY_DATA, internals
 from .._select.host import torch_operator  # noqa: F401 (it must exist before a graph uses it)
+from .._select.host.kernel.loading import choice
 from .._select.settings import SETTINGS, changed_settings
 
 _Args: TypeAlias = tuple[object, ...]
@@ -169,4 +170,5 @@ def _source_digest() -> str:
     return hashlib.sha256(b"".join(content)).hexdigest()
 
 
-internals.mark_cacheable(_call_in_graph, _source_digest())
+# A graph may call the kernel only if there is one.
+internals.mark_cacheable(_call_in_graph, f"{_source_digest()} {choice().kernel is not None}")

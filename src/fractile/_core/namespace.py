@@ -41,6 +41,10 @@ class Namespace:
         """Take from each slice. The other axes broadcast."""
         return self.xp.take_along_axis(*self._same_batch(array, indices), axis=-1)
 
+    def take_flat(self, values: Array, indices: Array) -> Array:
+        """From a vector that holds all slices. Only the indices of one slice may repeat."""
+        return self.xp.reshape(self.xp.take(values, self.xp.reshape(indices, (-1,))), indices.shape)
+
     def _same_batch(self, *arrays: Array) -> list[Array]:
         """Broadcast by hand, because some libraries' gathers silently don't."""
         pairs = zip(*(array.shape[:-1] for array in arrays), strict=True)

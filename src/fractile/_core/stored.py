@@ -33,7 +33,7 @@ def is_split(layout: Layout) -> bool:
     return may_be and len(Merged.of(layout.shape, layout.reduced).axes) == 2
 
 
-def split_slices(xp: Any, layout: Layout, array: Array) -> Array:
+def split_slices(layout: Layout, xp: Any, array: Array) -> Array:
     """As `Layout.slices`, but with those two axes last."""
     merged = Merged.of(layout.shape, layout.reduced)
     array = xp.reshape(layout.broadcast(xp, array), merged.shape(layout.shape))
@@ -50,5 +50,4 @@ def gather_in_place(ns: Namespace, layout: Layout, array: Array, places: Array) 
     for axis in reversed(layout.reduced):
         flat = flat + places % shape[axis] * math.prod(shape[axis + 1 :])
         places = places // shape[axis]
-    values = xp.reshape(layout.broadcast(xp, array), (-1,))
-    return xp.reshape(ns.gather(values, xp.reshape(flat, (-1,))), places.shape)
+    return ns.take_flat(xp.reshape(layout.broadcast(xp, array), (-1,)), flat)

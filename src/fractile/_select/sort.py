@@ -129,7 +129,11 @@ class SortedSlices:
             )
         if self._sorter is None:
             return getattr(self._ns, how)(values)
-        return self._sorter.to_host(getattr(self._sorter, how)(self._sorter.to_device(values)))
+        sorter, given = self._sorter, self._sorter.to_device(values)
+        found = getattr(sorter, how)(sorter.sortable(given))
+        if how == "sort":
+            found = sorter.to_device(sorter.from_sortable(found, given.dtype), given.dtype)
+        return sorter.to_host(found)
 
     def _for_ranks(self, array: Array) -> Array:
         return array if self._rank_ns is self._ns else self._ns.to_host(array)

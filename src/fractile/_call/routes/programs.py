@@ -41,13 +41,11 @@ def _as_one_program(plan: Plan, call: Call) -> Array:
 def offer_both_ways(plan: Plan) -> Route | None:
     """Where the kernel needs other steps than XLA does, so that the program must have both."""
     needs = plan.needs
-    if needs.library.compiler != "xla" or needs.library.sharded or not can_reach(needs):
+    if needs.library.compiler != "xla" or not can_reach(needs):
         return None
     from ..._select.xla.handlers import may_serve
 
-    return (
-        _with_both_ways if may_serve(needs.dtype) and plan.request.nan_policy != "raise" else None
-    )
+    return _with_both_ways if may_serve(needs) and plan.request.nan_policy != "raise" else None
 
 
 def _with_both_ways(plan: Plan, call: Call) -> Array:

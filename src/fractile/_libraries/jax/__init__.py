@@ -42,9 +42,12 @@ class JaxAdapter(Adapter):
     ) -> None:
         concrete = isinstance(place, Sharding)
         self.sharded = (len(place.device_set) if concrete else mesh_size(place)) > 1
-        xp, index = MESH_NAMESPACE if self.sharded else jnp, np.dtype(f"i{real.itemsize}")
+        mesh = getattr(place, "mesh", place)
+        self.on_explicit_mesh = bool(getattr(mesh, "explicit_axes", ()))
+        xp = MESH_NAMESPACE if self.sharded or self.on_explicit_mesh else jnp
+        index = np.dtype(f"i{real.itemsize}")
         super().__init__(xp, None, real, index, not traced and _is_one_cpu(place), real)
-        self.fills_tables = can_scatter(getattr(place, "mesh", place))
+        self.fills_tables = can_scatter(mesh)
         self._tracking, self._arguments = tracking, (real, place, traced, committed)
         # On a mesh, older releases can't `vmap` a gather that is inside a loop or a subroutine.
         self.keeps_loops = not self.eager and not self.sharded
@@ -159,7 +162,13 @@ class JaxAdapter(Adapter):
         """A CPU steps over the blocks that don't matter. A GPU would wait for each decision."""
         *batch, width = array.shape
         step = max(_BLOCK // max(math.prod(batch), 1), 128) if is_static(*array.shape) else None
-        if not self.keeps_loops or step is None or width < 4 * step or 0 in batch:
+        if (
+            not self.keeps_loops
+            or self.on_explicit_mesh
+            or step is None
+            or width < 4 * step
+            or 0 in batch
+        ):
             return function(array)
 
         def block(columns: Array, numbers: Array) -> Array:

@@ -9,11 +9,12 @@ import torch
 from array_api_compat import torch as xp
 from torch.autograd import forward_ad
 
-from ..._core.namespace import Array, DType, Side, holds_for_symbols, is_static
+from ..._core.namespace import Array, DType, Side, holds_for_symbols
 from ..adapter import NO_SCOPE, Adapter, Kind
 from ..numpy import BFLOAT16, HOST, widened
 from ..versions import release
 from .compiled import cumulative_sum, stored
+from .gathers import gather_as_stored, take_flat
 from .internals import (
     holds_for_any_data,
     is_compiling,
@@ -145,8 +146,11 @@ class TorchAdapter(Adapter):
         if not self.eager or array.shape[:-1] != indices.shape[:-1]:
             array, indices = self._same_batch(array, indices)
         if array.requires_grad and self._mode in ("eager", "compiled"):
-            return _gather_as_stored(array, indices)
+            return gather_as_stored(array, indices)
         return torch.gather(array, -1, indices)
+
+    def take_flat(self, values: Array, indices: Array) -> Array:
+        return take_flat(values, indices)
 
     def count(self, mask: Array) -> Array:
         return mask.sum(-1, keepdim=True)
@@ -229,25 +233,6 @@ def host_view(tensor: torch.Tensor) -> np.ndarray:
     if tensor.dtype == torch.bfloat16:
         return np.asarray(tensor.detach().resolve_neg().view(torch.int16).numpy().view(BFLOAT16))
     return tensor.numpy(force=True)  # type: ignore[no-any-return]
-
-
-def _gather_as_stored(array: Array, indices: Array) -> Array:
-    """From the flat memory, a slice after the other, where `gather` has a slow backward pass.
-
-    That would transpose the gradient of slices that are not rows, and widen one in half precision.
-    """
-    strides = array.stride()
-    is_fine = is_static(*strides) and strides[-1] <= 1 and array.dtype.itemsize > 2
-    if is_fine or not array.is_cpu or not is_static(*strides, *array.shape, *indices.shape):
-        return torch.gather(array, -1, indices)
-    stored = array.permute(sorted(range(array.ndim), key=lambda axis: -strides[axis]))
-    if not stored.is_contiguous():
-        return torch.gather(array, -1, indices)
-    starts = torch.zeros((), dtype=torch.int64, device="cpu")
-    for length, stride in zip(array.shape[:-1], strides, strict=False):
-        starts = starts[..., None] + torch.arange(length, device="cpu") * stride
-    flat = torch.add(starts[..., None], indices, alpha=strides[-1]).reshape(-1)
-    return stored.view(-1).index_select(0, flat).view(indices.shape)
 
 
 def _isfinite(array: Array) -> Array:

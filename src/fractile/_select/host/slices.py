@@ -7,6 +7,7 @@ from typing import cast
 
 import numpy as np
 
+from ..._core.layout import Layout
 from ..._core.namespace import Array, Namespace, indices_below
 from ..._core.problem import Problem
 from ..._core.slices import Slices, Take, Wanted, halves
@@ -35,13 +36,9 @@ def host_slices(library: Adapter, problem: Problem, array: Array, present: Array
     ns, layout = cast(Adapter, problem.value_ns), problem.layout
     values, gather = cast(np.ndarray, ns.to_host(array)), None
     splits = is_split(layout) and values.flags.c_contiguous
-    arrange = (
-        functools.partial(split_slices, HOST.xp, layout)
-        if splits
-        else functools.partial(layout.slices, HOST.xp)
-    )
-    present = None if present is None else arrange(ns.to_host(present))
-    rows = (SplitRows if splits else Rows)(arrange(values), present)
+    kind, arrange = (SplitRows, split_slices) if splits else (Rows, Layout.slices)
+    present = None if present is None else arrange(layout, HOST.xp, ns.to_host(present))
+    rows = kind(arrange(layout, HOST.xp, values), present)
     if ns.tracks(array) and splits:
         gather = functools.partial(gather_in_place, ns, layout, array)
     elif ns.tracks(array):

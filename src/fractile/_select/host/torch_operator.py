@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from ..._core import stored
+from ..._core.layout import Layout
 from ..._core.namespace import Array, indices_below
 from ..._core.problem import Problem
 from ..._core.slices import take_together
@@ -27,39 +28,24 @@ WORTH_AN_OPERATOR = 2048  # values; fewer are sorted before Python is reached
 def offer(needs: Needs) -> Select | None:
     if can_reach(needs):
         return on_laid_out(functools.partial(ReachedSlices, _reach, torch.detach), needs.problem)
-    return (
-        functools.partial(OperatorSlices, needs.problem)
-        if needs.size >= WORTH_AN_OPERATOR
-        else None
-    )
+    is_worth = needs.size >= WORTH_AN_OPERATOR
+    return functools.partial(OperatorSlices, needs.problem) if is_worth else None
 
 
 class OperatorSlices(SortedSlices):
     """The operators get the data where it lies. All else here is done on what they found."""
 
     def __init__(self, problem: Problem, array: Array, present: Array | None) -> None:
-        ns, layout = problem.value_ns, problem.layout
-        super().__init__(problem, *problem.slices(array, present))
-        self._has_nan, self._is_split = None, stored.is_split(layout) and array.is_contiguous()
-        self._layout, self._arrays = layout, (array, present)
-        arrange = (
-            functools.partial(stored.split_slices, ns.xp, layout)
-            if self._is_split
-            else functools.partial(layout.slices, ns.xp)
-        )
-        self._data, self._mask = (
-            arrange(array.detach()),
-            None if present is None else arrange(present),
-        )
+        super().__init__(problem, *problem.slices(array, present))  # an unused copy is dropped
+        self._layout, self._arrays, self._has_nan = problem.layout, (array, present), None
+        self._is_split = stored.is_split(problem.layout) and array.is_contiguous()
+        arrange = stored.split_slices if self._is_split else Layout.slices
+        self._data = arrange(problem.layout, self._ns.xp, array.detach())
+        self._mask = None if present is None else arrange(problem.layout, self._ns.xp, present)
 
     def count(self, omit: bool) -> int | Array:
-        if omit and self._is_float:
-            return _count(self._data, self._mask, self._is_split)
-        return (
-            self._shape[-1]
-            if self._mask is None
-            else _count(self._mask, self._mask, self._is_split)
-        )
+        counted = self._data if omit and self._is_float else self._mask
+        return self._shape[-1] if counted is None else _count(counted, self._mask, self._is_split)
 
     def has_nan(self) -> Array | None:
         return self._has_nan  # which `take` has found out
@@ -99,10 +85,8 @@ class OperatorSlices(SortedSlices):
 
 
 def _slices(values: torch.Tensor, present: torch.Tensor | None, is_split: bool) -> HostSlices:
-    rows = (SplitRows if is_split else Rows)(
-        host_view(values), None if present is None else host_view(present)
-    )
-    return HostSlices(rows, torch.get_num_threads())
+    views = host_view(values), None if present is None else host_view(present)
+    return HostSlices(SplitRows(*views) if is_split else Rows(*views), torch.get_num_threads())
 
 
 def _on_host(

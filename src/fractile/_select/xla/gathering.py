@@ -76,7 +76,7 @@ def _transpose(cotangents: Sequence[Array], array: Any, places: Array, *, axis: 
     indices = lax.broadcasted_iota(places.dtype, array.aval.shape, axis)
     columns = (jnp.split(each, places.shape[axis], axis) for each in (places, *cotangents))
     terms = (jnp.where(indices == place, each, 0) for place, each in zip(*columns, strict=True))
-    return functools.reduce(jnp.add, terms), None
+    return lax.convert_element_type(functools.reduce(jnp.add, terms), array.aval.dtype), None
 
 
 _take = Primitive("fractile_take", _types, _lower, _batch, _jvp, _transpose)

@@ -9,11 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..._core.namespace import Array, DType
+from ..._core.namespace import Array
 from ..._libraries.jax.primitive import HAS_PRIMITIVES, Primitive
 from ..host.kernel.binding import INTERFACE_VERSION, Kernel
 from ..host.kernel.loading import choice
 from ..host.threads import useful_threads
+from ..needs import Needs
 
 _LACKS_A_NAME = "this release of JAX lacks a name that fractile uses"
 _RESULTS = {"select": 3, "count": 1, "reach": 2}  # of each handler
@@ -21,9 +22,11 @@ _DTYPES = {"bfloat16", "float16", "float32", "float64"}
 _DTYPES |= {f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)}
 
 
-def may_serve(dtype: DType) -> bool:
+def may_serve(needs: Needs) -> bool:
     """As far as that is known while a program is traced."""
-    return HAS_PRIMITIVES and dtype.name in _DTYPES and choice().kernel is not None
+    if needs.library.sharded or needs.library.on_explicit_mesh:
+        return False
+    return HAS_PRIMITIVES and needs.dtype.name in _DTYPES and choice().kernel is not None
 
 
 def can_run(cpus: int) -> bool:

@@ -18,7 +18,7 @@ from .selecting import ABSENT, Job, count, select
 
 
 def offer(needs: Needs) -> Select | None:
-    if not (may_serve(needs.dtype) and 0 < needs.size < math.inf and needs.problem.shape[-1] > 1):
+    if not (may_serve(needs) and 0 < needs.size < math.inf and needs.problem.shape[-1] > 1):
         return None
     if needs.weighted:
         return on_laid_out(OrderedByKernel, needs.problem)
