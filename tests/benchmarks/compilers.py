@@ -10,6 +10,8 @@ import torch
 from tests.benchmarks.timing import best_times, show, table
 from tests.benchmarks.workloads import HD, QUARTILES, Workload
 
+COLUMNS = ["eager", "jit", "torch.compile", "jit of grad", "JAX's zeros", "backward"]
+COLUMNS += ["PyTorch's zeros"]
 MORE = [
     Workload("M", "32 x 64 x 64 x 64, p = .99 per channel", (32, 64, 64, 64), [0.99], 0, (0, 2, 3)),
     Workload("N", "1e6 x 8, median per row", (10**6, 8), [0.5], 0),
@@ -57,11 +59,6 @@ def against_eager(workloads, options):
             gradients = (np.asarray(calls[name]()) for name in ("jit of grad", "backward"))
             np.testing.assert_allclose(*gradients, 2e-3, 1e-4)
             times = best_times(calls | {"eager": eager}, 0.6)
-            times["jit of grad"] -= times["JAX's zeros"]
-            times["backward"] -= times["PyTorch's zeros"]
-            modes = "jit", "torch.compile", "jit of grad", "backward"
-            multiples = (f"{times[mode] / times['eager']:.1f}" for mode in modes)
-            yield work.about, show(times["eager"]), *multiples, show(times["PyTorch's zeros"])
+            yield work.about, *(show(times[name]) for name in COLUMNS)
 
-    heading = ["work", "eager", "jit", "torch.compile", "jit of grad", "PyTorch with backward"]
-    table([*heading, "zeros, which the gradients' times leave out"], rows())
+    table(["work", *COLUMNS], rows())

@@ -57,7 +57,7 @@ class Namespace:
         return self.xp.sum(ones, axis=-1, keepdims=True, dtype=self.index)
 
     def sums(self, arrays: Sequence[Array]) -> list[Array]:
-        """Of the slices of like arrays, which a compiler need not store. The axis is kept."""
+        """Of the slices of like integer arrays, which need not be stored. The axis is kept."""
         return [self.xp.sum(each, axis=-1, keepdims=True, dtype=each.dtype) for each in arrays]
 
     def running_sum(self, array: Array) -> Array:

@@ -42,7 +42,7 @@ class _Search:
         self._problem, self._slices, self._ns = _, _, ns = problem, slices, problem.rank_ns
         method, width = problem.method, limb_bits(ns, problem.shape[-1])
         scaled = ns.materialize(rescale(ns, weights, isinstance(method, Inverse)))
-        self._tracked = scaled if weights.tracked else None
+        self._scaled, self._tracked = scaled, scaled if weights.tracked else None
         self._is_fractional = scaled.dtype != ns.index
         self._whole, self._numerators = map(ns.materialize, in_fixed_point(ns, scaled))
         sums = ns.sums(to_limbs(ns, self._whole, self._numerators, width))
@@ -74,7 +74,8 @@ class _Search:
         """See `Found`. The values between two places weigh less than a unit together."""
         ns, xp, (values, keys) = self._ns, self._ns.xp, self._slices.values_and_keys()
         indices = indices_below(ns, values.shape[-1], values.ndim)
-        weights = as_fraction(ns, self._numerators)
+        # Long integers are slow to convert, and their ticks too small to matter here.
+        weights = ns.detach(self._scaled) if ns.has_int64 else as_fraction(ns, self._numerators)
 
         def terms(
             low: Array, first: Array, first_key: Array, last: Array, last_key: Array
@@ -91,7 +92,10 @@ class _Search:
         ns, problem, totals = self._ns, self._problem, self.totals
         assert isinstance(problem.method, Continuous)
         if self._tracked is not None:
-            (whole, fraction), (total,) = totals.total, ns.sums([self._tracked])
+            (whole, fraction), total = (
+                totals.total,
+                ns.xp.sum(self._tracked, axis=-1, keepdims=True),
+            )
             totals = totals._replace(total=Position(whole, with_gradient(ns, fraction, total)))
         return continuous_start(totals, problem.method, True, ns.precision(problem.dtype))
 
@@ -112,8 +116,15 @@ class _Search:
         return ns.to_device(half * 2, self._problem.dtype)
 
     def _sum_for_each_p(self, terms: Callable[..., Array], *arrays: Array) -> Array:
-        columns = zip(*(_sets(each, each.shape[-1]) for each in arrays), strict=True)
-        return self._ns.xp.concat(self._ns.sums([terms(*each) for each in columns]), axis=-1)
+        """One p after another, since a compiler may store the terms."""
+        ns, axis = self._ns, arrays[0].ndim - 1
+
+        def of_one(*columns: Array) -> Array:
+            return ns.xp.sum(terms(*columns), axis=-1, keepdims=True)
+
+        return (
+            of_one(*arrays) if arrays[0].shape[-1] == 1 else ns.map_columns(of_one, arrays, axis, 1)
+        )
 
 
 def _half_gap(ns: Namespace, end: Array, start: Array) -> Array:

@@ -27,7 +27,7 @@ from .internals import (
 )
 from .mesh import MESH_NAMESPACE, mesh_size, with_batch_of, with_whole_slices
 from .programs import run_compiled, run_differentiable
-from .reductions import sum_together
+from .reductions import reduce_together
 
 _BLOCK = 2**12  # values, for which one step of a loop is worth its time
 _Place: TypeAlias = "Sharding | AbstractMesh"  # that of a concrete array, or of a tracer
@@ -189,7 +189,7 @@ class JaxAdapter(Adapter):
         return for_each_row(add, indices.ndim - 1, indices, numbers)
 
     def sums(self, arrays: Sequence[Array]) -> list[Array]:
-        return sum_together(arrays)
+        return [each[..., None] for each in reduce_together(arrays, 0, jax.lax.add)]
 
     def dtype_named(self, name: str) -> DType:
         return jnp.dtype(name)
