@@ -16,7 +16,7 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import fractile
 from fractile._select.xla import handlers
-from tests.support import assert_same
+from tests.support import assert_same, needs
 from tests.xla import USUAL_OPTIONS, collectives_in, use_mesh
 
 RNG = np.random.default_rng(0)
@@ -46,8 +46,8 @@ def handlers_in(text):
     return set(re.findall(r"fractile_([a-z]+)_\d", text))
 
 
-def mesh_of(devices):
-    return jax.make_mesh((devices,), ("rows",), (AxisType.Auto,), devices=jax.devices("cpu"))
+def mesh_of(devices, kind=AxisType.Auto):
+    return jax.make_mesh((devices,), ("rows",), axis_types=(kind,), devices=jax.devices("cpu"))
 
 
 @pytest.mark.parametrize(
@@ -72,17 +72,18 @@ def test_a_cpu_sorts_nothing(call, expected):
 
 
 @pytest.mark.parametrize("axis", [0, 1, 3, (1, 2), (0, 2, 3), (1, 3), None])
-def test_the_data_is_neither_copied_nor_transposed(axis):
+@pytest.mark.parametrize(
+    "how",
+    ["jit", "vmap", pytest.param("grad", marks=needs("jax", 0, 10))],  # 0.6 transposes any scatter
+)
+def test_the_data_is_neither_copied_nor_transposed(how, axis):
     def call(x, mask):
         return fractile.median(x, axis=axis, weights=mask, nan_policy="omit")
 
-    x, mask = (jax.ShapeDtypeStruct((150, 160, 170, 180), each) for each in (np.float32, bool))
-    mapped = (
-        jax.vmap(call, 1),
-        *(jax.ShapeDtypeStruct((150, 2, 160, 170, 180), a.dtype) for a in (x, mask)),
-    )
-    for program in ((call, x, mask), (jax.grad(lambda *a: call(*a).sum()), x, mask), mapped):
-        assert compiled(*program).memory_analysis().temp_size_in_bytes < x.size
+    ways = {"jit": call, "vmap": jax.vmap(call, 1), "grad": jax.grad(lambda *a: call(*a).sum())}
+    shape = (150, *[2] * (how == "vmap"), 160, 170, 180)
+    x, mask = (jax.ShapeDtypeStruct(shape, each) for each in (np.float32, bool))
+    assert compiled(ways[how], x, mask).memory_analysis().temp_size_in_bytes < x.size
 
 
 @pytest.mark.parametrize("axes", list(itertools.product([None, 1], [None, 0], [None, 2]))[1:])
@@ -224,7 +225,7 @@ fractile.show_config()"""
     ids=["plain", "weighted", "flat"],
 )
 def test_an_explicit_mesh_of_one_device(call, spec):
-    mesh = jax.make_mesh((1,), ("rows",), (AxisType.Explicit,), devices=jax.devices("cpu"))
+    mesh = mesh_of(1, AxisType.Explicit)
     with use_mesh(mesh):
         found = jax.jit(call)(jax.device_put(LONG, NamedSharding(mesh, spec)))
     assert_same(found, call(LONG), atol=1e-5)

@@ -82,7 +82,7 @@ def _cpus_running(context: Any) -> int:
         module, axes = context.module_context, context.module_context.axis_context
         if module.lowering_parameters.for_export or tuple(module.platforms) != ("cpu",):
             return 0
-        if hasattr(axes, "axis_env") and not hasattr(axes, "mesh"):  # `pmap`, in older releases
+        if type(axes).__name__ == "ReplicaAxisContext":  # `pmap`, in older releases
             return int(axes.axis_env.nreps)
         if not hasattr(axes, "mesh"):
             return int(axes.num_devices == 1)

@@ -70,7 +70,8 @@ class Order {
   // One key for all that a sort can't tell apart: both zeros, or infinity and the missing values.
   template <class Key>
   Key tied(Key given) const {
-    return Key(std::min<Key>(given, top_) + Key(is_float() & (given == key(smallest<Bits>))));
+    const Key minus_zero = key(smallest<Bits>), step = is_float();
+    return Key(std::min<Key>(given, top_) + (step & -Key(given == minus_zero)));
   }
 
   // A key above `top` gives the largest value.
