@@ -125,6 +125,7 @@ WAYS = [
     (of_rows, tracked, (10**5, 8), "direct", "host"),
     (median, concrete, (100,), "one slice", None),
     (median, concrete, (10**5,), "direct", "host"),
+    (weighted, concrete, (10**5,), "direct", "host"),
     (median, strict, (100,), "direct", "sort"),
     (median, device, (10**5,), "direct", "sort"),
     (upper, device, (511,), "direct", "sort"),

@@ -233,3 +233,16 @@ def test_an_explicit_mesh_of_one_device(call, spec):
 
 def test_the_gradient_of_a_short_slice_is_not_weakly_typed():
     assert not jax.vjp(fractile.median, jnp.arange(9.0))[1](1.0)[0].weak_type
+
+
+@pytest.mark.parametrize("traced", list(itertools.product([False, True], repeat=3)))
+def test_long_weighted_slices_with_any_arguments_traced(traced):
+    given = {"x": LONG, "p": np.float32(0.3), "weights": WEIGHTS}
+    concrete = jax.device_put(given)
+    moving = {name: concrete[name] for name in itertools.compress(given, traced)}
+
+    def call(moving):
+        return fractile.quantile(**concrete | moving, axis=1)
+
+    found = (jax.jit(call) if moving else call)(moving)
+    assert_same(found, fractile.quantile(**given, axis=1), atol=1e-5)

@@ -41,7 +41,7 @@ def _as_one_program(plan: Plan, call: Call) -> Array:
 def offer_both_ways(plan: Plan) -> Route | None:
     """Where the kernel needs other steps than XLA does, so that the program must have both."""
     needs = plan.needs
-    if needs.library.compiler != "xla" or not can_reach(needs):
+    if needs.library.compiler != "xla" or needs.on_host or not can_reach(needs):
         return None
     from ..._select.xla.handlers import may_serve
 
@@ -53,9 +53,8 @@ def _with_both_ways(plan: Plan, call: Call) -> Array:
     ready, data = lay_out(plan, call.data, call.p, call.weights), call.data
     bare = replace(data, host=None, container=None, scale=None)
     fixed = plan, most_threads(None)
-    return rewrap(
-        plan, data, *data.library.run_compiled(_both_ways, fixed, bare, ready, call.options)
-    )
+    values, missing = data.library.run_compiled(_both_ways, fixed, bare, ready, call.options)
+    return rewrap(plan, data, values, missing)
 
 
 def _both_ways(

@@ -39,7 +39,8 @@ class _Search:
     def __init__(
         self, problem: Problem, slices: ReachableSlices, p: Probabilities, weights: Weights
     ) -> None:
-        self._problem, self._slices, self._ns = _, _, ns = problem, slices, problem.rank_ns
+        ns = problem.rank_ns
+        self._problem, self._slices, self._ns = problem, slices, ns
         method, width = problem.method, limb_bits(ns, problem.shape[-1])
         scaled = ns.materialize(rescale(ns, weights, isinstance(method, Inverse)))
         self._scaled, self._tracked = scaled, scaled if weights.tracked else None
@@ -92,10 +93,8 @@ class _Search:
         ns, problem, totals = self._ns, self._problem, self.totals
         assert isinstance(problem.method, Continuous)
         if self._tracked is not None:
-            (whole, fraction), total = (
-                totals.total,
-                ns.xp.sum(self._tracked, axis=-1, keepdims=True),
-            )
+            total = ns.xp.sum(self._tracked, axis=-1, keepdims=True)
+            whole, fraction = totals.total
             totals = totals._replace(total=Position(whole, with_gradient(ns, fraction, total)))
         return continuous_start(totals, problem.method, True, ns.precision(problem.dtype))
 

@@ -39,7 +39,8 @@ class Primitive:
     def __init__(self, name: str, types: _Rule, lower: _Rule, *rules: _Rule) -> None:
         if not HAS_PRIMITIVES:
             return
-        self._primitive, self._lower = primitive, _ = _Primitive(name), lower
+        primitive = _Primitive(name)
+        self._primitive, self._lower = primitive, lower
         primitive.multiple_results = True
         primitive.def_abstract_eval(types)
         primitive.def_impl(self._eagerly)

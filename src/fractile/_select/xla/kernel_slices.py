@@ -31,8 +31,8 @@ class KernelSlices:
     def __init__(
         self, problem: Problem, tails: Tails | None, array: Array, present: Array | None
     ) -> None:
-        self._ns, self._shape = ns, _ = problem.value_ns, problem.shape
-        self._layout = layout = problem.layout
+        ns, layout = problem.value_ns, problem.layout
+        self._ns, self._layout, self._shape = ns, layout, problem.shape
         self._is_float = jnp.issubdtype(array.dtype, jnp.floating)
         self._values = layout.broadcast(jnp, array)
         self._present = ABSENT if present is None else layout.broadcast(jnp, present)
