@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from typing import TypeAlias
 
-from .._core.namespace import Array
+from .._core.namespace import Array, is_static
 from .._core.problem import Problem
 from .._core.ranks.limbs import limb_bits
 from .._core.ranks.methods import Continuous, HarrellDavis, Inverse
-from .._core.ranks.probabilities import TINY
+from .._core.ranks.probabilities import is_tiny
 from .host import costs
 from .host.kernel.loading import choice
 from .needs import Needs
@@ -25,14 +25,14 @@ def can_reach(needs: Needs) -> bool:
     if not (needs.accelerate and needs.weighted and needs.only_quantiles and choice().kernel):
         return False
     length, wanted = problem.shape[-1], problem.layout.p.after[-1]
-    if not 0 < needs.size < math.inf or type(wanted) is not int or not wanted:
+    if not 0 < needs.size < math.inf or not is_static(wanted) or not wanted:
         return False
     if not costs.WEIGHTED_SLICE <= length <= _LONGEST or limb_bits(problem.rank_ns, length) < 1:
         return False
     if isinstance(method, Continuous):
         return wanted <= _MOST_SPANS
     if isinstance(method, Inverse):  # for a tiny p, it sums the lowest weights as floats
-        return p is not None and not ((p > 0) & (p < TINY)).any()
+        return p is not None and not is_tiny(p).any()
     return not isinstance(method, HarrellDavis)
 
 

@@ -7,7 +7,7 @@ from ..._containers.operand import Form, Operand
 from ..._core.layout import Rearrangement
 from ..._core.namespace import Array, Namespace, at_least, clamp
 from ..._core.problem import Problem
-from ..._core.ranks.probabilities import TINY, Probabilities, split
+from ..._core.ranks.probabilities import Probabilities, is_tiny, split
 from ..._core.ranks.underflow import least_positive
 from ..._libraries.numpy import HOST, widened
 from ..estimator import Estimator
@@ -56,7 +56,7 @@ def lay_out_probabilities(
     bad = None if p.host is not None else bad_probabilities(ns, values, estimator.names.p)
     if bad is not None:
         values = ns.xp.where(bad, 0.5, values)
-    may_be_tiny = not (ns.eager and ns.never(_is_tiny(values)))
+    may_be_tiny = not (ns.eager and ns.never(is_tiny(values)))
     return Probabilities(values, precision, p.tracked, may_be_tiny=may_be_tiny), bad
 
 
@@ -91,14 +91,10 @@ def host_values(estimator: Estimator, host: Array) -> Array:
 
 
 def _from_host(ns: Namespace, values: Array, precision: int) -> Probabilities:
-    has_tiny, pieces = bool(_is_tiny(values).any()), None
+    has_tiny, pieces = bool(is_tiny(values).any()), None
     if has_tiny:
         values = HOST.xp.where(values > 0, at_least(HOST, values, least_positive(ns)), 0.0)
     if not ns.has_float64:
         pieces = ns.to_device(split(HOST, values, precision, ns), ns.real)
     values = ns.to_device(values, ns.real)
     return Probabilities(values, precision, pieces=pieces, may_be_tiny=has_tiny)
-
-
-def _is_tiny(values: Array) -> Array:
-    return (values > 0) & (values < TINY)

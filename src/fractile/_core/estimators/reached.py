@@ -83,7 +83,7 @@ class _Search:
         ) -> Array:
             is_after = (keys > first_key) | ((keys == first_key) & (indices > first))
             is_before = (keys < last_key) | ((keys == last_key) & (indices < last))
-            return xp.where(is_after & is_before, _half_gap(ns, values, low), 0.0) * weights
+            return xp.where(is_after & is_before, _finite_half_gap(ns, values, low), 0.0) * weights
 
         return self._sum_for_each_p(
             terms, low, first, ns.gather(keys, first), last, ns.gather(keys, last)
@@ -103,13 +103,13 @@ class _Search:
         ns, xp, values = self._ns, self._ns.xp, self._slices.values_and_keys()[0]
         start = xp.where(is_at_top(self.totals, begin) & xp.isfinite(start), start, low)
         stop = xp.where(xp.isfinite(stop), stop, high)
-        half = _half_gap(ns, stop, start) * (begin.fraction - ns.detach(begin.fraction))
+        half = _finite_half_gap(ns, stop, start) * (begin.fraction - ns.detach(begin.fraction))
         if (weights := self._tracked) is not None:
             moved = xp.where(weights > 0, weights - ns.detach(weights), 0.0)
 
             def terms(start: Array, stop: Array) -> Array:
                 held = xp.where(values > start, xp.where(values < stop, values, stop), start)
-                return _half_gap(ns, stop, held) * moved
+                return _finite_half_gap(ns, stop, held) * moved
 
             half = half - self._sum_for_each_p(terms, start, stop)
         return ns.to_device(half * 2, self._problem.dtype)
@@ -126,7 +126,7 @@ class _Search:
         )
 
 
-def _half_gap(ns: Namespace, end: Array, start: Array) -> Array:
+def _finite_half_gap(ns: Namespace, end: Array, start: Array) -> Array:
     """Zero if either is not finite, for an infinite end of a span decides alone."""
     gap = half_difference(ns, end, start)
     return ns.xp.where(ns.xp.isfinite(gap), gap, 0.0)

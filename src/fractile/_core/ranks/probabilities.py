@@ -39,6 +39,10 @@ class Probabilities:
 NO_PROBABILITIES = Probabilities(None, 53)  # for an estimator that takes none
 
 
+def is_tiny(values: Array) -> Array:
+    return (values > 0) & (values < TINY)
+
+
 def piece_bits(ns: Namespace) -> int:
     """Two numbers of this many bits have an exact product in `ns`."""
     return ns.precision(ns.real) // 2

@@ -210,9 +210,8 @@ def running_total(ns: Namespace, weights: Array, tracked: bool) -> Position:
 def in_fixed_point(ns: Namespace, weights: Array) -> tuple[Array, Array]:
     """The integers that `running_total` adds up."""
     whole, numerators = _parts(ns, weights)
-    return whole, ns.xp.zeros_like(whole) if numerators is None else ns.xp.astype(
-        numerators, ns.index
-    )
+    numerators = ns.xp.zeros_like(whole) if numerators is None else numerators
+    return whole, ns.xp.astype(numerators, ns.index)
 
 
 def _parts(ns: Namespace, weights: Array) -> tuple[Array, Array | None]:
