@@ -26,9 +26,11 @@ def module(function, *arrays, platform="cuda"):
     return jax.export.export(jax.jit(function), platforms=[platform])(*arrays).mlir_module()
 
 
-def operations(function, shape=(64, 196_608)):
+def operations(function, shape=(64, 196_608), free=()):
     """A function that is called in several places counts once, as it is written once."""
     text = module(function, *[jax.ShapeDtypeStruct(shape, jnp.float32)] * 2)
     # Newer releases have one operation for a running sum, and append a loop that explains it.
     text = re.sub(r"func.func private @chlo\.scan\.impl.*?\n  }", "", text, flags=re.DOTALL)
-    return sum(name not in _FREE for name in re.findall(r'= "?(?:stablehlo|chlo)\.(\w+)', text))
+    return sum(
+        name not in _FREE + free for name in re.findall(r'= "?(?:stablehlo|chlo)\.(\w+)', text)
+    )

@@ -64,7 +64,10 @@ def test_many_weighted_p_take_no_more_operations_and_little_memory():
     def many(x, weights):
         return fractile.quantile(x, PERCENTILES, axis=-1, weights=weights)
 
-    assert exported.operations(many) <= exported.operations(exported.CALLS["weights"][0])
+    few = exported.CALLS["weights"][0]
+    assert exported.operations(many) <= exported.operations(few)
+    # Few p also have a branch for the kernel, of which an export keeps only the wrappers.
+    assert exported.operations(many, free=("case",)) == exported.operations(few, free=("case",))
     memory = jax.jit(many).lower(LARGE, LARGE).compile().memory_analysis()
     assert memory.temp_size_in_bytes < 10 * LARGE.size * 4
 
