@@ -12,7 +12,7 @@ from .. import costs
 from ..rows import Rows, SplitRows
 from ..threads import run_interruptibly
 
-INTERFACE_VERSION = 4
+INTERFACE_VERSION = 5
 _NO_MEMORY = 1
 _MANTISSA_BITS = {"f2": 10, "V2": 7, "f4": 23, "f8": 52}
 TICKS_PER_UNIT = 2**52  # of the weights that `Kernel.weigh` adds up

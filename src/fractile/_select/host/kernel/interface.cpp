@@ -2,6 +2,7 @@
 #include "interface.h"
 
 #include "count.hpp"
+#include "dispatch.hpp"
 #include "ranges.hpp"
 #include "reach.hpp"
 #include "select.hpp"
@@ -12,22 +13,11 @@ using namespace fractile;
 
 namespace {
 
-// Calls `work(order)`, unless there are no values. No exception may reach the caller.
+// As `with_format`, unless there are no values.
 template <class Work>
 FractileStatus with_order(const FractileSlices& slices, Work work) {
   if (std::count(slices.shape, slices.shape + slices.axes, 0)) return FRACTILE_DONE;
-  try {
-    const FractileFormat format = slices.format;
-    if (format.bytes == 1) work(Order<int8_t>(format));
-    if (format.bytes == 2) work(Order<int16_t>(format));
-    if (format.bytes == 4) work(Order<int32_t>(format));
-    if (format.bytes == 8) work(Order<int64_t>(format));
-    return FRACTILE_DONE;
-  } catch (const Cancelled&) {
-    return FRACTILE_CANCELLED;
-  } catch (const std::exception&) {
-    return FRACTILE_NO_MEMORY;
-  }
+  return with_format(slices.format, work);
 }
 
 template <class Work>
@@ -48,7 +38,7 @@ FractileStatus with_blocks(const FractileSlices& slices, std::array<FractileArra
 
 }  // namespace
 
-int32_t fractile_interface_version() { return 4; }
+int32_t fractile_interface_version() { return 5; }
 
 void fractile_use_allocator(void* (*allocate)(size_t), void (*release)(void*)) {
   allocate_bytes = allocate, release_bytes = release;

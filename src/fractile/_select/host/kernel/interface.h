@@ -71,7 +71,73 @@ FRACTILE_EXPORT FractileStatus fractile_reach(const FractileSlices* slices, Frac
                                               int64_t wanted, FractileArray places,
                                               FractileArray before, FractileTeam* team);
 
-// For XLA, `xla.cpp` puts those three behind its foreign function interface.
+// Slices that are not split, each of which is cut into `count` groups.
+struct FractileGroups {
+  FractileSlices slices;
+  FractileArray ids;  // signed, with a stride for each axis of the slices
+  int64_t id_bytes;   // 4 or 8
+  int64_t count;      // a value whose id is negative, or not below this, is in no group
+};
+
+// The arrays of the next two have the batch axes, then one for the groups, then one for columns.
+
+// Writes the number of values in each group that are not missing. If the data of `values` is null,
+// only the mask decides that.
+FRACTILE_EXPORT FractileStatus fractile_count_groups(const FractileGroups* groups,
+                                                     FractileArray counts, FractileTeam* team);
+
+// As `fractile_select`, among the values of each group that are not missing; so a rank past them
+// counts as the last. Places are indices in the whole slice. A group without such values gets zero
+// bits, and the place 0. For floats, `has_nan` gets whether a group has a NaN that is present.
+FRACTILE_EXPORT FractileStatus fractile_select_groups(const FractileGroups* groups,
+                                                      FractileArray ranks, int64_t wanted,
+                                                      FractileArray found, FractileArray has_nan,
+                                                      FractileArray places, FractileTeam* team);
+
+// `places` has the shape of the slices, and gets each index once: first those of the values that
+// are not missing, by their group and then as a stable sort has them; then the rest, in any order.
+FRACTILE_EXPORT FractileStatus fractile_order_groups(const FractileGroups* groups,
+                                                     FractileArray places, FractileTeam* team);
+
+// What lies beyond the ends of an axis: missing values, or the data as `scipy.ndimage` extends it.
+enum FractileEdges : int64_t {
+  FRACTILE_SHRINK,
+  FRACTILE_REFLECT,
+  FRACTILE_MIRROR,
+  FRACTILE_NEAREST,
+  FRACTILE_WRAP
+};
+
+// Window `i` of `count` holds the `size` indices from `first + i * step` on, which may lie
+// anywhere.
+struct FractileSliding {
+  int64_t size, first, step, count;  // the size and the step are at least 1
+  int64_t place_step;                // a value's place is the sum of its indices times these
+};
+
+// Data whose axes are all alike, and how windows slide along each. At most three sizes exceed 1.
+struct FractileWindows {
+  FractileSlices data;  // not split; no axis is empty unless its count is 0
+  const FractileSliding* sliding;
+  FractileEdges edges;
+};
+
+// The arrays of the next two have an axis for each of the data's, and then one for columns.
+
+// Writes the number of values in each window that are not missing.
+FRACTILE_EXPORT FractileStatus fractile_count_windows(const FractileWindows* windows,
+                                                      FractileArray counts, FractileTeam* team);
+
+// As `fractile_select`, for the values of each window in C order, but integers get `has_missing`
+// too, and `ranks` is never null. At a rank past the values that are not missing, any value may be
+// found, and the place of any value of the data.
+FRACTILE_EXPORT FractileStatus fractile_select_windows(const FractileWindows* windows,
+                                                       FractileArray ranks, int64_t wanted,
+                                                       FractileArray found,
+                                                       FractileArray has_missing,
+                                                       FractileArray places, FractileTeam* team);
+
+// For XLA, `xla.cpp` puts all of those behind its foreign function interface.
 FRACTILE_EXPORT void* fractile_xla_select(void* frame);
 FRACTILE_EXPORT void* fractile_xla_count(void* frame);
 FRACTILE_EXPORT void* fractile_xla_reach(void* frame);

@@ -1,0 +1,2 @@
+// From the C interface to the algorithms for windows.
+#include "interface.h"
