@@ -30,6 +30,12 @@ class Network {
   // For each eight rows that it sorts, it fetches as many bytes of what is `upcoming`.
   void sort(int64_t panel, Upcoming& upcoming) { sort(row(panel, 0), height_, length_, upcoming); }
 
+  // Only the first `height` rows, a power of two from 8 on. Those past `used` hold the largest key.
+  void sort_first(int64_t height, int64_t used) {
+    Upcoming nothing(first_, 0, 0);
+    sort(first_, height, used, nothing);
+  }
+
  private:
   // Of `height` rows, the first `used` hold values.
   static void sort(Key* rows, int64_t height, int64_t used, Upcoming& upcoming) {

@@ -29,13 +29,17 @@ class Team {
     return one;
   }
 
+  void stop_if_cancelled() const {
+    if (cancelled_ && *cancelled_) throw Cancelled();
+  }
+
   // Hands out the numbers below `count`, each once.
   class Tasks {
    public:
     Tasks(int64_t count, const Team& team) : count_(count), team_(team) {}
 
     bool next(int64_t& task) {
-      if (team_.cancelled_ && *team_.cancelled_) throw Cancelled();
+      team_.stop_if_cancelled();
       task = next_.fetch_add(1, std::memory_order_relaxed);
       return task < count_;
     }

@@ -1,0 +1,72 @@
+// Which groups share a bucket while values are dealt out. Writing to a million places in turn would
+// miss the cache every time, so many groups are first told apart by the high bits of their ids.
+#pragma once
+
+#include "../sample.hpp"
+#include "ids.hpp"
+#include "limits.hpp"
+
+namespace fractile::groups {
+
+// A bucket holds one group, or a whole band of neighbours. The values of no group come last.
+class Buckets {
+ public:
+  // One for each group.
+  explicit Buckets(int64_t groups) : groups_(groups), count_(groups) {}
+
+  // A sample only steers this. Ids that ascend need no bands, and a crowded band is not kept
+  // together, since one thread would have to copy all of it.
+  Buckets(const Ids& ids, int threads) : Buckets(ids.groups) {
+    if (groups_ <= MOST_BUCKETS || ids.length() <= LONGEST_DEALT_ONCE) return;
+    int64_t sample[SAMPLED];
+    for (int64_t i = 0; i < SAMPLED; ++i)
+      ids.read(place_in(i, ids.length() / SAMPLED), 1, sample + i);
+    int64_t* end = std::remove(sample, sample + SAMPLED, groups_);
+    if (std::is_sorted(sample, end)) return;
+    const int64_t most = std::min(ids.length() * 4 / PILE, MOST_BUCKETS / 2);
+    while (groups_ >> shift_ >= most && shift_ < 16) ++shift_;
+    Buffer<int64_t> sampled((groups_ >> shift_) + 1, 0);
+    for (const int64_t* id = sample; id != end; ++id) ++sampled[*id >> shift_];
+    const int64_t crowd = std::max<int64_t>(SAMPLED / 8 / threads, 16);
+    count_ = 0;
+    for (int64_t first = 0; first <= groups_; first += width()) {
+      const bool is_last = first + width() > groups_;
+      const bool is_split = is_last || sampled[first >> shift_] > crowd;
+      bands_.push_back({count_, is_split ? width() - 1 : 0});
+      count_ += is_last ? groups_ - first : is_split ? width() : 1;
+    }
+  }
+
+  int64_t count() const { return count_; }  // without the last
+  bool has_bands() const { return shift_ > 0; }
+  int64_t width() const { return int64_t(1) << shift_; }
+
+  const int64_t* find(const int64_t* ids, int64_t count, int64_t* __restrict room) const {
+    if (!has_bands()) return ids;
+    for (int64_t i = 0; i < count; ++i) {
+      const Band& band = bands_[ids[i] >> shift_];
+      room[i] = band.first_bucket + (ids[i] & band.telling_bits);
+    }
+    return room;
+  }
+
+  int64_t first_group(int64_t bucket) const {
+    if (!has_bands()) return bucket;
+    const auto is_reached = [&](const Band& band) { return band.first_bucket <= bucket; };
+    const auto band = std::partition_point(bands_.begin(), bands_.end(), is_reached) - 1;
+    return (band - bands_.begin()) * width() + bucket - band->first_bucket;
+  }
+
+ private:
+  static constexpr int64_t SAMPLED = 1 << 10;
+
+  struct Band {
+    int64_t first_bucket, telling_bits;
+  };
+
+  int64_t groups_, count_;
+  int shift_ = 0;
+  Buffer<Band> bands_;
+};
+
+}  // namespace fractile::groups

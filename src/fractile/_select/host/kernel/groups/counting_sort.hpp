@@ -1,0 +1,155 @@
+// A stable counting sort by buckets. Each thread counts a part of the slice, and so knows where
+// the values of that part go.
+#pragma once
+
+#include "buckets.hpp"
+#include "pages.hpp"
+
+namespace fractile::groups {
+
+// Calls `visit(first, size)` for runs of equal buckets. Long ones are taken eight at a time, since
+// each step of a counter has to wait for the last.
+template <class Visit>
+FRACTILE_FLAT inline void for_each_run(const int64_t* buckets, int64_t count, Upcoming upcoming,
+                                       Visit visit) {
+  using V = Vector<int64_t>;
+  int64_t first = 0;
+  for (; first + 8 <= count; first += 8) {
+    upcoming.fetch_next();
+    V same = V::all(-1);
+    unrolled<8 / V::lanes>([&](auto v) {
+      same = same & (V::load(buckets + first + v * V::lanes) == V::all(buckets[first]));
+    });
+    same.is_all() ? visit(first, 8) : unrolled<8>([&](auto i) { visit(first + i, 1); });
+  }
+  for (; first < count; ++first) visit(first, 1);
+}
+
+// How many values of each part of a slice are in each bucket.
+template <class Count>
+class Histograms {
+ public:
+  struct Stretch {
+    int64_t start, count;
+    const int64_t *ids, *buckets;
+  };
+
+  // Returns whether the buckets ascend.
+  bool count(const Ids& ids, const Buckets& buckets, const Team& team) {
+    const int64_t length = ids.length();
+    pitch_ = buckets.count() + 1 + CACHE_LINE;
+    parts_ = std::min<int64_t>(length / std::max(SHORTEST_PART, 2 * pitch_), team.threads());
+    parts_ = std::max(parts_, length / largest<Count> + 1);
+    room_in_huge_pages(counts_, parts_ * pitch_);
+    Buffer<Range<int64_t>> ends(parts_, {0, 0});  // the first and the last bucket of each part
+    std::atomic<bool> ascends{true};
+    scan(ids, buckets, team, true, [&](int64_t part, const Stretch& stretch) {
+      const int64_t* found = stretch.buckets;
+      for_each_run(found, stretch.count, ids.after(stretch.start),
+                   [=, counts = of(part)](int64_t i, int size) { counts[found[i]] += size; });
+      if (!ascends) return;
+      int64_t steps = found[0] - ends[part].high;
+      for (int64_t i = 1; i < stretch.count; ++i) steps |= found[i] - found[i - 1];
+      if (steps < 0) ascends = false;
+      if (stretch.start == start_of(part, length)) ends[part].low = found[0];
+      ends[part].high = found[stretch.count - 1];
+    });
+    for (int64_t part = 1; part < parts_; ++part) {
+      if (ends[part].low < ends[part - 1].high) return false;
+    }
+    return ascends;
+  }
+
+  int64_t parts() const { return parts_; }
+  Count* of(int64_t part) { return counts_.data() + part * pitch_; }
+
+  int64_t total(int64_t bucket) const {
+    int64_t sum = 0;
+    for (int64_t part = 0; part < parts_; ++part) sum += counts_[part * pitch_ + bucket];
+    return sum;
+  }
+
+  // Calls `visit(part, stretch)`, within each part in order.
+  template <class Visit>
+  void scan(const Ids& ids, const Buckets& buckets, const Team& team, bool clears, Visit visit) {
+    team.share(parts_, [&](Team::Tasks& tasks) {
+      int64_t given[STRETCH], room[STRETCH];
+      for (int64_t part; tasks.next(part);) {
+        if (clears) std::fill_n(of(part), pitch_, 0);
+        const int64_t stop = start_of(part + 1, ids.length());
+        for (int64_t start = start_of(part, ids.length()); start < stop; start += STRETCH) {
+          team.stop_if_cancelled();
+          const int64_t count = std::min(STRETCH, stop - start);
+          ids.read(start, count, given);
+          visit(part, Stretch{start, count, given, buckets.find(given, count, room)});
+        }
+      }
+    });
+  }
+
+ private:
+  int64_t start_of(int64_t part, int64_t length) const {
+    return std::min(part * pieces(length, parts_), length);
+  }
+
+  int64_t parts_ = 0, pitch_ = 0;
+  Buffer<Count> counts_;
+};
+
+// Where the values of consecutive buckets lie.
+struct Layout {
+  const int64_t* ranks;  // how many values come before each bucket, and before the end
+  int64_t gap;           // unused room after each
+
+  int64_t start(int64_t bucket) const { return ranks[bucket] - ranks[0] + bucket * gap; }
+  int64_t length(int64_t bucket) const { return ranks[bucket + 1] - ranks[bucket]; }
+  Layout from(int64_t bucket) const { return {ranks + bucket, gap}; }
+};
+
+class CountingSort {
+ public:
+  // Returns whether the values are in order as they are.
+  bool count(const Ids& ids, const Buckets& buckets, const Team& team) {
+    const bool is_in_order = cursors_.count(ids, buckets, team) && !buckets.has_bands();
+    const int64_t all = buckets.count() + 1;
+    int64_t* ranks = room_in_huge_pages(ranks_, all + 1);
+    ranks[0] = 0;
+    for (int64_t bucket = 0, rank = 0; bucket < all; ++bucket)
+      ranks[bucket + 1] = rank += cursors_.total(bucket);
+    // Or buckets whose lengths are a power of two would compete for the same cache sets.
+    const bool has_gaps = !is_in_order && ids.length() / all >= 256;
+    layout_ = {ranks, has_gaps ? 16 : 0}, room_ = layout_.start(all);
+    return is_in_order;
+  }
+
+  const Layout& layout() const { return layout_; }
+  int64_t room() const { return room_; }
+
+  // Calls `move(stretch, targets)`. If the ids have changed since they were counted, targets repeat
+  // and leave holes, but they stay within the room.
+  template <class Move>
+  void deal(const Ids& ids, const Buckets& buckets, const Team& team, Move move) {
+    for (int64_t bucket = 0; bucket <= buckets.count(); ++bucket) {
+      for (int64_t part = 0, next = layout_.start(bucket); part < cursors_.parts(); ++part)
+        next += std::exchange(cursors_.of(part)[bucket], next);
+    }
+    cursors_.scan(ids, buckets, team, false, [&](int64_t part, const auto& stretch) {
+      int64_t targets[STRETCH], *cursors = cursors_.of(part);
+      const int64_t *found = stretch.buckets, last = room_ - 1;
+      for_each_run(found, stretch.count, ids.after(stretch.start), [&](int64_t first, int size) {
+        const int64_t next = std::min(cursors[found[first]], last + 1 - size);
+        for (int i = 0; i < size; ++i) targets[first + i] = next + i;
+        cursors[found[first]] = next + size;
+      });
+      move(stretch, targets);
+    });
+  }
+
+ private:
+  Histograms<int64_t> cursors_;
+  Buffer<int64_t> ranks_;
+  Layout layout_{};
+  int64_t room_ = 0;
+};
+
+}  // namespace fractile::groups

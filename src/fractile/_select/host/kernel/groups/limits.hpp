@@ -1,0 +1,27 @@
+// The sizes at which the work on groups changes its ways, as measured with AVX2.
+#pragma once
+
+#include "../vector.hpp"
+
+namespace fractile::groups {
+
+constexpr int64_t SHORTEST_PART = 1 << 15;  // of a slice, that is worth a thread
+constexpr int64_t PILE = 1 << 15;           // values that stay in the cache together
+constexpr int64_t LONGEST_ALONE = 1 << 18;  // a longer group may get all threads
+
+// Up to either of these, values go straight to their groups.
+constexpr int64_t MOST_BUCKETS = 1 << 11;
+constexpr int64_t LONGEST_DEALT_ONCE = 1 << 17;
+
+// Slices with the same ids share vectors, if there are so many and they are interleaved or short.
+constexpr int64_t FEWEST_ABREAST = 4;
+constexpr int64_t LONGEST_ROW_ABREAST = 1 << 15;
+
+// Longer groups are left to `fractile_select`.
+template <class Key>
+constexpr int64_t LONGEST_IN_LANE = Vector<Key>::lanes > 4 ? 1024 : 256;
+
+// For more places than this, a stable sort costs less than looking for each.
+constexpr int64_t MOST_LOCATED = 24;
+
+}  // namespace fractile::groups
