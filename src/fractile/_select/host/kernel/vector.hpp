@@ -42,6 +42,34 @@ inline int lowest_bit(uint64_t bits) {
 #endif
 }
 
+// Byte `i` has the number of set bits in the bytes up to `i`.
+inline uint64_t bits_up_to_each_byte(uint64_t bits) {
+  bits -= bits >> 1 & 0x5555555555555555;
+  bits = (bits & 0x3333333333333333) + (bits >> 2 & 0x3333333333333333);
+  return ((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101;
+}
+
+inline int count_bits(uint64_t bits) {
+#if defined(FRACTILE_AVX2) || defined(FRACTILE_NEON)
+  return int(std::bitset<64>(bits).count());
+#else
+  return int(bits_up_to_each_byte(bits) >> 56);
+#endif
+}
+
+// The set bit that has so many `others` below it.
+inline int nth_bit(uint64_t bits, int others) {
+#ifdef FRACTILE_AVX2
+  return lowest_bit(_pdep_u64(uint64_t(1) << others, bits));
+#else
+  const uint64_t totals = bits_up_to_each_byte(bits), ones = 0x0101010101010101;
+  const int skipped = lowest_bit((totals + (127 - others) * ones) & ones << 7) - 7;
+  bits >>= skipped;
+  for (others -= int(totals << 8 >> skipped & 255); others > 0; --others) bits &= bits - 1;
+  return skipped + lowest_bit(bits);
+#endif
+}
+
 // Takes `depth` keys from each of `lanes` rows, and calls `use(i, vector)` with each column.
 template <class Key, class Use>
 FRACTILE_FLAT inline void transpose(const Key* rows, int64_t pitch, Use use) {

@@ -1,0 +1,142 @@
+// The windows of a call, whatever its axes, and sharing their tiles among threads.
+#pragma once
+
+#include "../team.hpp"
+#include "tile.hpp"
+
+namespace fractile::windows {
+
+inline void stop_if_cancelled(const Team& team) {
+  int64_t none;
+  Team::Tasks(0, team).next(none);
+}
+
+// One tile for each index of the batch axes for which a tile has no room.
+class Call {
+ public:
+  explicit Call(const Tile& tile) : whole_(tile) {}
+
+  Call(const FractileWindows& windows, int64_t wanted, std::array<FractileArray, ARRAYS> arrays) {
+    whole_.wanted = wanted, whole_.index_bytes = windows.data.index_bytes;
+    for (int role = 0; role < ARRAYS; ++role) {
+      whole_.data[role] = arrays[role].data;
+      if (role >= RANKS && role != HAS_MISSING && arrays[role].data)
+        whole_.column_strides[role] = arrays[role].strides[windows.data.axes];
+    }
+    int free = AXES;
+    for (int64_t number = windows.data.axes; number--;) {
+      const auto [size, first, step, count, place_step] = windows.sliding[number];
+      Axis axis{windows.data.shape[number],
+                size,
+                first,
+                count > 1 ? step : 1,
+                count,
+                place_step,
+                windows.edges};
+      for (int role = 0; role < ARRAYS; ++role) {
+        if (arrays[role].data) axis.strides[role] = arrays[role].strides[number];
+      }
+      if (size > 1) {
+        whole_.axes[--free] = without_idle_ends(axis);
+      } else if (outer_.empty() || !join(outer_.back(), axis)) {
+        outer_.push_back(axis);
+      }
+    }
+    // Vectors may run along the finest batch axis, or else along the longest.
+    const auto fineness = [](const Axis& axis) {
+      return std::pair(axis.count > 1, -std::abs(axis.strides[VALUES]));
+    };
+    for (bool is_first = true; free > 0 && !outer_.empty(); is_first = false) {
+      const auto best = std::max_element(outer_.begin(), outer_.end(), [&](auto& a, auto& b) {
+        return is_first ? fineness(a) < fineness(b) : a.count < b.count;
+      });
+      whole_.axes[--free] = *best;
+      outer_.erase(best);
+    }
+  }
+
+  // All such tiles have its shape.
+  const Tile& whole() const { return whole_; }
+
+  int64_t tiles(const Point& shape) const {
+    int64_t count = 1;
+    for (int axis = 0; axis < AXES; ++axis) count *= pieces(whole_.axes[axis].count, shape[axis]);
+    for (const Axis& axis : outer_) count *= axis.count;
+    return count;
+  }
+
+  bool shares_ranks() const {
+    const auto shares = [](const Axis& axis) { return axis.count == 1 || !axis.strides[RANKS]; };
+    return std::all_of(whole_.axes.begin(), whole_.axes.end(), shares) &&
+           std::all_of(outer_.begin(), outer_.end(), shares);
+  }
+
+  // Each of up to `threads` threads makes a worker, and hands it tiles of up to that `shape`.
+  template <class MakeWorker>
+  void share(const Point& shape, int64_t threads, const Team& team, MakeWorker make_worker) const {
+    const int64_t count = tiles(shape), per_task = pieces(count, 16 * threads);
+    Team::Tasks tasks(pieces(count, per_task), team);
+    team.share(std::min(threads, count), [&](Team::Tasks&) {
+      auto worker = make_worker();
+      for (int64_t task; tasks.next(task);) {
+        for (int64_t i = task * per_task; i < std::min((task + 1) * per_task, count); ++i) {
+          stop_if_cancelled(team);
+          worker(tile(i, shape));
+        }
+      }
+    });
+  }
+
+ private:
+  // Of the positions that are outside for every window, one at each end is enough.
+  static Axis without_idle_ends(Axis axis) {
+    if (axis.edges != FRACTILE_SHRINK) return axis;
+    const int64_t last = axis.first + (axis.count - 1) * axis.step;
+    const int64_t before = std::clamp<int64_t>(-1 - last, 0, axis.size - 1);
+    axis.first += before, axis.size -= before;
+    axis.size -= std::clamp<int64_t>(axis.first + axis.size - axis.length - 1, 0, axis.size - 1);
+    return axis;
+  }
+
+  // Makes one batch axis of two, if the `outer` continues the `inner` in every array.
+  static bool join(Axis& inner, const Axis& outer) {
+    const auto is_whole = [](const Axis& axis) {
+      return axis.first == 0 && axis.step == 1 && axis.count == axis.length;
+    };
+    bool continues = is_whole(inner) && is_whole(outer);
+    continues &= outer.place_step == inner.place_step * inner.length;
+    for (int role = 0; role < ARRAYS; ++role) {
+      continues &= outer.strides[role] == inner.strides[role] * inner.length;
+    }
+    if (continues) inner.count = inner.length *= outer.length;
+    return continues;
+  }
+
+  // Tiles that share cache lines follow each other.
+  Tile tile(int64_t number, const Point& shape) const {
+    const auto next_digit = [&](int64_t radix) {
+      return radix == 1 ? 0 : std::exchange(number, number / radix) % radix;
+    };
+    Point window;
+    for (int turn = 0, finest = whole_.finest(); turn < AXES; ++turn) {
+      const int axis = (finest + AXES - turn) % AXES;
+      window[axis] = next_digit(pieces(whole_.axes[axis].count, shape[axis])) * shape[axis];
+    }
+    Tile tile = whole_.part(window, shape);
+    for (const Axis& axis : outer_) {
+      const int64_t result = next_digit(axis.count);
+      int64_t index = axis.piece_from(axis.first + result * axis.step).index;
+      if (index == OUTSIDE) index = tile.axes[0].length = 0;  // so that nothing is inside
+      tile.place += index * axis.place_step;
+      for (int role = 0; role < ARRAYS; ++role) {
+        tile.data[role] += (role < RANKS ? index : result) * axis.strides[role];
+      }
+    }
+    return tile;
+  }
+
+  Tile whole_;
+  Buffer<Axis> outer_;
+};
+
+}  // namespace fractile::windows
