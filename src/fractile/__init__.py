@@ -4,12 +4,14 @@ import importlib as _importlib
 import typing as _typing
 
 from ._api.estimated_cdf import estimated_cdf
+from ._api.grouped_quantile import grouped_quantile
 from ._api.iqr import iqr
 from ._api.median import median
 from ._api.median_abs_deviation import median_abs_deviation
 from ._api.mquantiles import mquantiles
 from ._api.options import options
 from ._api.quantile import quantile
+from ._api.rolling_quantile import rolling_quantile
 from ._api.show_config import show_config
 from ._api.trim_mean import trim_mean
 from ._api.winsorize import winsorize
@@ -17,12 +19,14 @@ from ._api.winsorize import winsorize
 __version__ = "0.1.0"
 __all__ = [
     "estimated_cdf",
+    "grouped_quantile",
     "iqr",
     "median",
     "median_abs_deviation",
     "mquantiles",
     "options",
     "quantile",
+    "rolling_quantile",
     "show_config",
     "trim_mean",
     "winsorize",

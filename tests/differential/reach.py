@@ -126,7 +126,7 @@ ANSWERS_FOR = {
 }
 UNREACHED = {
     "_select/host/kernel/binding.py: def xla_handler": "It only looks a function up.",
-    "_select/host/torch_operator.py: def _operator": "It runs when the module is imported.",
+    "_select/host/torch_operator.py: def new_operator": "It runs when the module is imported.",
     "_select/counts/batches.py: def changed_batches": "It words an error, so there is no result.",
     **dict.fromkeys(
         [

@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack, overload
 
-from .._call import Estimator, Request, Terms, compute, entry_point
+from .._call import Estimator, Request, Terms, compute, entry_point, jagged
 from .._core.estimators.cdf import cdf_recipe, combine_cdf
 from .._core.layout import Names
 from .._core.ranks.methods import resolve_invertible
@@ -46,7 +46,7 @@ def estimated_cdf(x: Other, y: Values, **keywords: Unpack[QuantileKeywords]) -> 
 def estimated_cdf(x: ArrayT, y: Values, **keywords: Unpack[QuantileKeywords]) -> ArrayT: ...
 @overload
 def estimated_cdf(x: Values, y: Values, **keywords: Unpack[QuantileKeywords]) -> Any: ...
-@entry_point(Terms("numbers", listed="y", points="y", varies=True))
+@entry_point(Terms("numbers", listed="y", points="y", varies=True, on_jagged=jagged.by_length))
 def estimated_cdf(
     x: Values,
     y: Values,

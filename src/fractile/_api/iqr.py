@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack, overload
 
-from .._call import Estimator, Request, Terms, compute, entry_point
+from .._call import Estimator, Request, Terms, compute, entry_point, jagged
 from .._call.arguments.keywords import checked_scale
 from .._core.estimators.interpolation import integer_difference, scaled_down
 from .._core.estimators.quantile import quantile_recipe
@@ -34,7 +34,7 @@ def iqr(x: Other, **keywords: Unpack[SpreadKeywords]) -> Any: ...
 def iqr(x: ArrayT, **keywords: Unpack[SpreadKeywords]) -> ArrayT: ...
 @overload
 def iqr(x: Values, **keywords: Unpack[SpreadKeywords]) -> Any: ...
-@entry_point(Terms("spreads"))
+@entry_point(Terms("spreads", on_jagged=jagged.by_length))
 def iqr(
     x: Values,
     *,

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any, Unpack, overload
 
-from .._call import QUANTILE, Request, Terms, compute, entry_point
+from .._call import QUANTILE, Request, Terms, compute, entry_point, jagged
 from .._call.arguments.dtypes import arithmetic_dtype, float_dtype
 from .._call.arguments.keywords import checked_scale
 from .._containers.operand import Operand
@@ -41,7 +41,7 @@ def median_abs_deviation(x: Other, **keywords: Unpack[SpreadKeywords]) -> Any: .
 def median_abs_deviation(x: ArrayT, **keywords: Unpack[SpreadKeywords]) -> ArrayT: ...
 @overload
 def median_abs_deviation(x: Values, **keywords: Unpack[SpreadKeywords]) -> Any: ...
-@entry_point(Terms("spreads"))
+@entry_point(Terms("spreads", on_jagged=jagged.by_length))
 def median_abs_deviation(
     x: Values,
     *,

@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol, Unpack, overload
 
-from .._call import QUANTILE, Request, Terms, compute, entry_point
+from .._call import QUANTILE, Request, Terms, compute, entry_point, jagged
 from .._call.arguments.limits import checked_interval, keep_between
 from .._call.arguments.probabilities import warn_of_percentages
 from .._containers.companions import unwrap_beside
@@ -60,7 +60,7 @@ class _Mquantiles(Protocol):
 
 
 @typed_as(_Mquantiles)
-@entry_point(Terms(listed="prob", limits="limit"))
+@entry_point(Terms(listed="prob", limits="limit", on_jagged=jagged.by_length))
 def mquantiles(
     a: Values,
     prob: Values = (0.25, 0.5, 0.75),

@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack, overload
 
-from .._call import QUANTILE, Request, Terms, compute, entry_point
+from .._call import QUANTILE, Request, Terms, compute, entry_point, jagged
 from .._libraries.numpy_types import Float64, Floating, FloatT, Integers, NDArray, TimeT
 from .types import (
     ArrayT,
@@ -37,7 +37,7 @@ def quantile(x: Other, p: Values, **keywords: Unpack[QuantileKeywords]) -> Any: 
 def quantile(x: ArrayT, p: Values, **keywords: Unpack[QuantileKeywords]) -> ArrayT: ...
 @overload
 def quantile(x: Values, p: Values, **keywords: Unpack[QuantileKeywords]) -> Any: ...
-@entry_point(Terms(listed="p", varies=True))
+@entry_point(Terms(listed="p", varies=True, on_jagged=jagged.as_groups))
 def quantile(
     x: Values,
     p: Values,

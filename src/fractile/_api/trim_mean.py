@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack, overload
 
-from .._call import Estimator, Request, Terms, compute, entry_point
+from .._call import Estimator, Request, Terms, compute, entry_point, jagged
 from .._call.arguments.limits import checked_limits
 from .._core.estimators.trimming import combine_trimmed, trimming_recipe
 from .._core.layout import as_axes
@@ -39,7 +39,7 @@ def trim_mean(x: Other, limits: Shares, **keywords: Unpack[MeanKeywords]) -> Any
 def trim_mean(x: ArrayT, limits: Shares, **keywords: Unpack[MeanKeywords]) -> ArrayT: ...
 @overload
 def trim_mean(x: Values, limits: Shares, **keywords: Unpack[MeanKeywords]) -> Any: ...
-@entry_point(Terms("means"))
+@entry_point(Terms("means", on_jagged=jagged.by_length))
 def trim_mean(
     x: Values,
     limits: Shares,

@@ -30,6 +30,8 @@ Values: TypeAlias = Any  # an array, a number or a nested sequence of numbers
 Numbers: TypeAlias = float | Sequence[float]  # of Python, which change no dtype
 Axis: TypeAlias = int | str | Sequence[int] | Sequence[str] | None
 Ends: TypeAlias = Sequence[int]  # a flag for the lower end and one for the upper
+Edges: TypeAlias = Literal["shrink", "reflect", "mirror", "nearest", "wrap", "valid"]
+Lengths: TypeAlias = int | Sequence[int]  # one for all axes, or one for each
 Method: TypeAlias = MethodLike
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 Shares: TypeAlias = float | Sequence[float | None]
@@ -63,6 +65,19 @@ class PlottingKeywords(TypedDict, total=False):
 
 class QuantileKeywords(ClipKeywords, MeanKeywords, total=False):
     pass
+
+
+class GroupKeywords(ClipKeywords, total=False):
+    num_groups: int | None
+
+
+class WindowKeywords(TypedDict, total=False):
+    axis: Axis
+    center: bool
+    edges: Edges
+    min_count: int | None
+    step: Lengths
+    method: Method
 
 
 class SpreadKeywords(QuantileKeywords, total=False):

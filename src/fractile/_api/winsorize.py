@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack, overload
 
-from .._call import Estimator, Request, Terms, compute, entry_point
+from .._call import Estimator, Request, Terms, compute, entry_point, jagged
 from .._call.arguments.limits import checked_limits
 from .._containers.unwrap import unwrap
 from .._core.estimators.quantile import quantile_recipe
@@ -31,7 +31,7 @@ def winsorize(x: Labelled, limits: Shares, **keywords: Unpack[ClipKeywords]) -> 
 def winsorize(x: ArrayT, limits: Shares, **keywords: Unpack[ClipKeywords]) -> ArrayT: ...
 @overload
 def winsorize(x: Values, limits: Shares, **keywords: Unpack[ClipKeywords]) -> Any: ...
-@entry_point(Terms(each=True))
+@entry_point(Terms(each=True, on_jagged=jagged.by_length))
 def winsorize(
     x: Values,
     limits: Shares,

@@ -29,6 +29,11 @@ class Call:
     weights: Operand | None
     options: tuple[object, ...]  # for the estimator's `combine`
 
+    def forms(self) -> tuple[Form, Form | None, Form | None]:
+        """Those of the data, p and weights that a plan is made for."""
+        p, weights = self.p, self.weights
+        return self.data.form, p.form if p else None, weights.form if weights else None
+
 
 def checked_call(
     estimator: Estimator,

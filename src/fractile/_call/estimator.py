@@ -33,3 +33,4 @@ class Estimator(NamedTuple):
 
 
 QUANTILE = Estimator(quantile_recipe, combine_quantiles, near_p=True, in_chunks="quantiles")
+LEADING_QUANTILE = QUANTILE._replace(placement="first")  # a list of p adds a first axis

@@ -80,7 +80,7 @@ def run_on_slices(
 
     Arrays of the data's size are let go as early as can be, since a device is short of memory.
     """
-    (p, points, weights, bad_p, bad), problem = given, plan.problem
+    p, points, weights, bad_p, bad = given
     p, tracked = p or plan.p or NO_PROBABILITIES, None
     del given
     if slices is None:
@@ -92,12 +92,28 @@ def run_on_slices(
         weights, has_nan, bad = without_nans(plan, slices, weights, bad)
         statistics = by_weights(plan, slices, p, weights, has_nan, bad)
     del slices
-    recipe, values, empty, has_nan, bad = statistics
+    is_weighted = weights is not None
+    del weights
+    return combined(
+        plan, statistics, LaidOut(p, points, None, bad_p), options, data, is_weighted, tracked
+    )
+
+
+def combined(
+    plan: Plan,
+    statistics: Statistics,
+    given: LaidOut,
+    options: tuple[object, ...],
+    data: Operand | None,
+    is_weighted: bool,
+    tracked_weights: Array | None,
+) -> Result:
+    """The combine step."""
+    problem, (recipe, values, empty, has_nan, bad) = plan.problem, statistics
     if has_nan is not None and plan.request.nan_policy == "raise":
         refuse_nans(problem.value_ns, has_nan, plan.estimator.names.x)
-    if weights and data and data.with_mask and empty is not None and has_nan is not None:
+    if is_weighted and data and data.with_mask and empty is not None and has_nan is not None:
         empty = empty & ~has_nan  # NaNs have no weight, yet they are there
-    del weights
     array, present = (None, None) if data is None else (data.array, data.present)
     fetched = Fetched(
         problem,
@@ -105,12 +121,12 @@ def run_on_slices(
         values,
         empty,
         has_nan,
-        union(bad_p, bad),
+        union(given.bad_p, bad),
         array,
         present,
-        p,
-        points,
-        tracked,
+        given.p or NO_PROBABILITIES,
+        given.points,
+        tracked_weights,
     )
     return plan.estimator.combine(fetched, *options)
 

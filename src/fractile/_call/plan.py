@@ -3,15 +3,16 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from .._containers.operand import Form
-from .._core.layout import Layout, layout_for, reshaping
+from .._core.layout import Layout, Shape, layout_for, reshaping
 from .._core.namespace import Array, is_static
 from .._core.problem import Problem, Recipe
 from .._core.ranks.cumulative import CumulativeCounts
 from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
 from .._core.ranks.tabulated import MOST_PROBABILITIES
+from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
 from .._select.needs import Needs, Select, Selected
 from .._select.selectors import choose_selector
@@ -73,9 +74,7 @@ class Plan:
 
 
 def plan_for(call: Call) -> Plan:
-    p, weights = call.p, call.weights
-    forms = call.data.form, None if p is None else p.form, None if weights is None else weights.form
-    return plan_for_forms(call.estimator, call.request, *forms)
+    return plan_for_forms(call.estimator, call.request, *call.forms())
 
 
 def plan_for_forms(
@@ -87,6 +86,15 @@ def plan_for_forms(
     )
     make = _cached_plan if is_cached else _make_plan
     return make(estimator, request, SETTINGS.get().accelerate, data, p, weights)
+
+
+@functools.lru_cache(64)
+def plan_of_block(plan: Plan, shape: Shape) -> Plan:
+    """For some of the slices, which are laid out already in the namespace of the values."""
+    layout, library = plan.layout.laid_out(shape), cast(Adapter, plan.problem.value_ns)
+    return replace(
+        plan, layout=layout, needs=plan.needs.with_layout(layout)._replace(library=library)
+    )
 
 
 def _make_plan(

@@ -17,7 +17,7 @@ import numpy as np
 import torch
 
 from .._libraries.torch import LIST_OF_NUMBERS, NUMPY_DATA, internals
-from .._select.host import torch_operator  # noqa: F401 (it must exist before a graph uses it)
+from .._select.cuts import torch_operator  # noqa: F401 (all must exist before a graph uses one)
 from .._select.host.kernel.loading import choice
 from .._select.settings import SETTINGS, changed_settings
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Container, Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ class Listing(NamedTuple):
     """The dimensions along which each slice has several results, such as one for each p."""
 
     sizes: dict[Hashable, int]
-    coords: Mapping[Hashable, object]
+    coords: Mapping[Hashable, Any]
 
 
 def is_labelled(value: object) -> bool:
@@ -53,14 +53,37 @@ def of_slices(
     data: Any, kept: Mapping[Hashable, int], listing: Listing, result: object, keeps_attrs: bool
 ) -> Any:
     """The `listing` comes first, and then the dimensions that are `kept`."""
-    sizes, name = {**listing.sizes, **kept}, getattr(data, "name", None)
-    values = _storable(result).reshape(tuple(sizes.values()))
-    attrs = data.attrs if keeps_attrs else None
-    coords = (
-        coords_within(data, kept).to_dataset().drop_vars(listing.coords, errors="ignore").coords
-    )
-    labelled = sys.modules["xarray"].DataArray(values, coords, tuple(sizes), name, attrs)
-    return labelled.assign_coords(listing.coords)
+    values = _storable(result).reshape((*listing.sizes.values(), *kept.values()))
+    labelled = _with_listing(data, tuple(kept), coords_within(data, kept), listing, values)
+    labelled.attrs = labelled.attrs if keeps_attrs else {}
+    return labelled
+
+
+def of_groups(data: Any, axes: Sequence[int], labels: Any, listing: Listing, result: object) -> Any:
+    """The groups have the name of their `labels`, if they have any, and replace the `axes`."""
+    name = getattr(labels, "name", None) or "group"
+    kept = [dim for axis, dim in enumerate(data.dims) if axis not in axes]
+    if name in (*kept, *listing.sizes):
+        raise ValueError(f"The data has a dimension {name!r} already; rename it, or `groups`.")
+    others = coords_within(data, kept).to_dataset().drop_vars(name, errors="ignore").coords
+    dims = (*kept[: axes[0]], name, *kept[axes[0] :])
+    labelled = _with_listing(data, dims, others, listing, result)
+    return labelled if labels is None else labelled.assign_coords({name: labels.rename(name)})
+
+
+def of_windows(data: Any, places: Sequence[slice], listing: Listing, result: object) -> Any:
+    """With the data's coordinates at those `places`."""
+    coords = coords_within(data[tuple(places)], data.dims)
+    listing = listing if listing.sizes else Listing({}, {})
+    return _with_listing(data, data.dims, coords, listing, result)
+
+
+def _with_listing(
+    data: Any, dims: tuple[Hashable, ...], coords: Any, listing: Listing, result: object
+) -> Any:
+    coords = coords.to_dataset().drop_vars(listing.coords, errors="ignore").coords
+    given = _storable(result), coords, (*listing.sizes, *dims), getattr(data, "name", None)
+    return sys.modules["xarray"].DataArray(*given, data.attrs).assign_coords(listing.coords)
 
 
 def coords_within(value: object, dims: Container[Hashable]) -> Any:

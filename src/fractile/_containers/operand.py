@@ -1,6 +1,7 @@
 """An argument without its container: the array, and what else was known of it."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -107,6 +108,12 @@ class Operand:
         return Operand(
             array, HOST, self.kind, self.host, False, self.promotes, present, self.with_mask
         )
+
+    def mapped(self, rearrange: Callable[[Array], Array]) -> "Operand":
+        """With its array, and so its mask, in another shape."""
+        given = self.array, self.host, self.present
+        array, host, present = (None if each is None else rearrange(each) for each in given)
+        return replace(self, array=array, host=host, present=present)
 
     def keep_only(self, mask: Array) -> "Operand":
         """With more entries masked. `mask` broadcasts against the array."""

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from typing import Any
 
 from .._core.errors import ArgumentTypeError
 from .._core.layout import as_axes
@@ -16,12 +17,11 @@ def is_special(tensor: Array) -> bool:
 
 def from_tensor(tensor: Array, name: str) -> Contents:
     """Of one that `is_special`."""
-    torch = sys.modules["torch"]
     if hasattr(tensor, "get_mask"):
         return Contents(tensor.get_data().to_dense(), tensor.get_mask().to_dense())
     if tensor.is_quantized:
         return Contents(tensor.dequantize())
-    if tensor.layout is torch.jagged and isinstance(tensor.shape[1], torch.SymInt):
+    if has_rows(tensor):
         return _padded(tensor)
     remedy = "call `to_dense` on it"
     if tensor.is_nested:
@@ -31,7 +31,7 @@ def from_tensor(tensor: Array, name: str) -> Contents:
 
 def _padded(jagged: Array) -> Contents:
     torch, values = sys.modules["torch"], jagged.values()
-    lengths = jagged.offsets().diff() if jagged.lengths() is None else jagged.lengths()
+    lengths = lengths_of(jagged)
     steps = torch.arange(int(lengths.max()) if len(lengths) else 0, device=values.device)
     present = steps < lengths[:, None]
     padded = values[torch.where(present, jagged.offsets()[:-1, None] + steps, 0)]
@@ -43,6 +43,18 @@ def _padded(jagged: Array) -> Contents:
 def is_jagged(value: object) -> bool:
     torch = sys.modules.get("torch")
     return torch is not None and isinstance(value, torch.Tensor) and value.is_nested
+
+
+def has_rows(value: Any) -> bool:
+    """Whether it is a jagged tensor that can be read."""
+    torch = sys.modules.get("torch")
+    if torch is None or not is_jagged(value) or value.layout is not torch.jagged:
+        return False
+    return isinstance(value.shape[1], torch.SymInt)
+
+
+def lengths_of(jagged: Array) -> Array:
+    return jagged.offsets().diff() if jagged.lengths() is None else jagged.lengths()
 
 
 def check_jagged_axis(tensor: Array, axis: object, name: str) -> None:
@@ -63,8 +75,14 @@ def like(tensor: Array, result: Array, present: Array | None) -> Array:
             return torch.masked.as_masked_tensor(result, mask)
     if not tensor.is_nested:
         return result
-    offsets, rows = tensor.offsets(), result.flatten(0, 1)
-    if tensor.lengths() is not None:
-        offsets = torch.nn.functional.pad(tensor.lengths().cumsum(0), (1, 0))
-    kept = rows if present is None else result[present[(..., *[0] * (result.ndim - 2))]]
-    return torch.nested.nested_tensor_from_jagged(kept, offsets)
+    if present is None:
+        return with_rows_of(tensor, result.flatten(0, 1))
+    return with_rows_of(tensor, result[present[(..., *[0] * (result.ndim - 2))]])
+
+
+def with_rows_of(jagged: Array, joined: Array) -> Array:
+    """The `joined` rows, cut to the same lengths."""
+    torch, offsets = sys.modules["torch"], jagged.offsets()
+    if jagged.lengths() is not None:
+        offsets = torch.nn.functional.pad(jagged.lengths().cumsum(0), (1, 0))
+    return torch.nested.nested_tensor_from_jagged(joined, offsets)

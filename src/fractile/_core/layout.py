@@ -69,6 +69,13 @@ class Layout(NamedTuple):
         is_whole = self.data.static and array.shape == self.shape
         return array if is_whole else xp.broadcast_to(array, self.shape)
 
+    def merged(self) -> "Layout":
+        """For data whose reduced axes become one, in the place of the first of them."""
+        home, shape = self.reduced[0], self.shape
+        before, after = self.kept[:home], self.kept[home:]
+        lengths = (*shape[:home], self.data.after[-1], *(shape[i] for i in after))
+        return self._replace(data=_rearrangement(shape, (*before, *self.reduced, *after), lengths))
+
     def padded(self) -> "Layout":
         """For slices that may be empty, once they are laid out and have one value more."""
         *batch, length = self.data.after
@@ -146,7 +153,7 @@ def plan_layout(
     shape = given or (1,)
     if isinstance(axis, int):
         ndim = max(len(shape), len(p))
-        reduced = _resolve((axis,), ndim, x, names)
+        reduced = resolved_axes((axis,), ndim, x, names)
         home = reduced[0]
         shape, p_shape = _padded(shape, ndim), _padded(p, ndim)
         _check_broadcast(shape, p_shape, home, x, p, names)
@@ -155,7 +162,7 @@ def plan_layout(
             shape = _padded(shape, max(len(shape), 0 if placement == "first" else len(p)))
             reduced, home = tuple(range(len(shape))), len(shape) - 1
         else:
-            reduced = _resolve(axis, len(shape), x, names)
+            reduced = resolved_axes(axis, len(shape), x, names)
             home = reduced[0]
             if placement != "first":
                 _check_flat(p, axis, names)
@@ -202,7 +209,7 @@ def _dropped(
     return tuple(i for i in reduced if i != home)
 
 
-def _resolve(axes: Shape, ndim: int, x: Shape, names: Names) -> Shape:
+def resolved_axes(axes: Shape, ndim: int, x: Shape, names: Names) -> Shape:
     for axis in axes:
         if not -ndim <= axis < ndim:
             raise AxisError(

@@ -79,6 +79,10 @@ class Namespace:
         """See `search.add_at`; or None if the library has no such operation."""
         return None
 
+    def max_at(self, indices: Array, numbers: Array, size: int) -> Array | None:
+        """As `add_at`, for one ascending vector of `indices`, but the largest number or else 0."""
+        return None
+
     def clip(self, array: Array, low: Any, high: Any) -> Array:
         """For bounds that don't cross, of which one may be None. A NaN bound gives NaN.
 

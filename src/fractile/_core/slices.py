@@ -44,12 +44,7 @@ class WholeSlices(Slices, Protocol):
         """The values at every rank. What lies past the last one is no smaller."""
 
 
-class WeightedSlices(Slices, Protocol):
-    """For a call with weights."""
-
-    def nans(self) -> Array | None:
-        """Which values are NaN, or None if none is."""
-
+class Orderable(Protocol):
     def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
         """The weights in the order of their values, and a way to take from that order.
 
@@ -57,6 +52,13 @@ class WeightedSlices(Slices, Protocol):
         spans of cumulative weight that will be looked at, or is None for all. Values outside them
         may be merged, if their weights add up exactly as `to_fixed_point` counts them.
         """
+
+
+class WeightedSlices(Slices, Orderable, Protocol):
+    """For a call with weights."""
+
+    def nans(self) -> Array | None:
+        """Which values are NaN, or None if none is."""
 
 
 class ReachableSlices(Slices, Protocol):
@@ -80,12 +82,15 @@ class ReachableSlices(Slices, Protocol):
 
 
 def take_together(
-    ns: Namespace, take: Callable[[Array], Array], ranks: Sequence[Array]
+    ns: Namespace,
+    take: Callable[[Array], Array],
+    ranks: Sequence[Array],
+    value_ns: Namespace | None = None,
 ) -> list[Array]:
-    """`Slices.take`, by one call for both sets of ranks, which are in `ns`."""
+    """`Slices.take`, by one call for both sets of ranks. The values are in `ns` too, by default."""
     if len(ranks) == 1:
         return [take(ranks[0])]
-    return halves(ns, take(ns.xp.concat(ranks, axis=-1)), ranks[0].shape[-1])
+    return halves(value_ns or ns, take(ns.xp.concat(ranks, axis=-1)), ranks[0].shape[-1])
 
 
 def halves(ns: Namespace, found: Array, half: int) -> list[Array]:

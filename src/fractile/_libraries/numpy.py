@@ -58,9 +58,16 @@ class NumPyAdapter(Adapter):
 
     def add_at(self, indices: Array, numbers: Array, size: int) -> Array:
         sums = np.zeros((*indices.shape[:-1], size), numbers.dtype)
-        starts = np.arange(0, sums.size, size).reshape(*sums.shape[:-1], 1)
-        np.add.at(sums.reshape(-1), (indices + starts).ravel(), numbers.ravel())
+        if sums.size > size:
+            indices = indices + np.arange(0, sums.size, size).reshape(*sums.shape[:-1], 1)
+        np.add.at(sums.reshape(-1), indices.ravel(), numbers.ravel())
         return sums
+
+    def max_at(self, indices: Array, numbers: Array, size: int) -> Array:
+        starts = indices.searchsorted(np.arange(size + 1))
+        found, occur = np.zeros(size, numbers.dtype), starts[1:] > starts[:-1]
+        found[occur] = np.maximum.reduceat(numbers, starts[:-1][occur])
+        return found
 
     def dtype_named(self, name: str) -> DType:
         try:

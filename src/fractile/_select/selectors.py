@@ -6,7 +6,7 @@ optional parts of `Slices` that such a call uses.
 
 import pkgutil
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from . import sort, tails
 from .counts import parts
@@ -17,14 +17,13 @@ from .needs import Needs, Select
 Selector: TypeAlias = Callable[[Needs], Select | None]
 
 
-def _under(compiler: str, name: str) -> Selector:
-    """One whose module imports a compiler's library, and so is imported only under it."""
+def under(compiler: str, name: str) -> Callable[..., Any]:
+    """An offer whose module imports a compiler's library, and so is imported only under it."""
 
-    def offer(needs: Needs) -> Select | None:
+    def offer(needs: Needs, *more: object) -> object:
         if needs.library.compiler != compiler:
             return None
-        selector: Selector = pkgutil.resolve_name(f"{__package__}.{name}")
-        return selector(needs)
+        return pkgutil.resolve_name(f"{__package__}.{name}")(needs, *more)
 
     return offer
 
@@ -33,13 +32,13 @@ def _under(compiler: str, name: str) -> Selector:
 SELECTORS: dict[str, Selector] = {
     "tiny": tiny.offer,
     "host": host.offer,
-    "search": _under("xla", "xla.shards:offer_search"),
-    "shards": _under("xla", "xla.shards:offer"),
-    "handler": _under("xla", "xla.kernel_slices:offer"),
-    "keys": _under("xla", "xla.one_device:offer"),
+    "search": under("xla", "xla.shards:offer_search"),
+    "shards": under("xla", "xla.shards:offer"),
+    "handler": under("xla", "xla.kernel_slices:offer"),
+    "keys": under("xla", "xla.one_device:offer"),
     "tails": tails.offer,
     "parts": parts.offer,
-    "operator": _under("torch", "host.torch_operator:offer"),
+    "operator": under("torch", "host.torch_operator:offer"),
     "sort": sort.offer,
 }
 

@@ -2,12 +2,12 @@
 
 import math
 import operator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from ..._containers.companions import unwrap_numbers
 from ..._core.errors import ArgumentTypeError
-from ..._core.layout import Axis, as_axes
-from ..._core.namespace import DType
+from ..._core.layout import Axis, Names, Shape, as_axes, resolved_axes
+from ..._core.namespace import DType, surely
 from ..._core.ranks.methods import Method, MethodLike, resolve_method
 
 NAN_POLICIES = ("propagate", "omit", "raise")
@@ -59,6 +59,15 @@ def checked_axis(axis: Any) -> Axis:
     )
 
 
+def checked_axes(shape: Shape, axis: object) -> Shape:
+    """Counted from the start, in the order given."""
+    axes = as_axes(checked_axis(axis))
+    if axes is None:
+        return tuple(range(len(shape)))
+    resolved_axes(axes, len(shape), shape, Names())
+    return tuple(each % len(shape) for each in axes)
+
+
 def checked_scale(scale: object, of_normal: float) -> float:
     """What a spread is divided by. `of_normal` is that spread of the standard normal."""
     if isinstance(scale, str) and scale.lower() == "normal":
@@ -84,3 +93,23 @@ def python_number(value: object, name: str) -> float:
             "they must be static arguments."
         )
     return float(number)
+
+
+def checked_integer(name: str, value: Any, least: int) -> int:
+    """A length that a compiler has made symbolic stays so."""
+    number = value
+    if type(value) is not int and not _is_symbolic(value):
+        try:
+            number = None if isinstance(value, bool) else operator.index(value)
+        except (RuntimeError, TypeError):
+            number = None
+    wanted = f"`{name}` is {value!r}; pass an integer of at least {least}."
+    if number is None:
+        raise ArgumentTypeError(f"{wanted} In a compiled function it must be a static argument.")
+    if surely(number < least):
+        raise ValueError(wanted)
+    return cast(int, number)
+
+
+def _is_symbolic(value: object) -> bool:
+    return type(value).__name__ in ("SymInt", "_DimExpr")

@@ -1,6 +1,8 @@
 """The caller's `weights`: their checks, and the way to the core's `Weights`."""
 
 import math
+from collections.abc import Callable
+from typing import TypeAlias
 
 from ..._containers.companions import unwrap_weights, with_mask_or_weights
 from ..._containers.opening import is_plain
@@ -10,6 +12,7 @@ from ..._core.errors import ArgumentTypeError
 from ..._core.layout import Names, Shape, as_axes, plan_layout
 from ..._core.namespace import Array, Namespace, count_bits, is_static, leading_power
 from ..._core.problem import Problem
+from ..._core.ranks.along import ROWS
 from ..._core.ranks.methods import Inverse, resolve_method
 from ..._core.ranks.product import FLOAT64_BITS
 from ..._core.ranks.underflow import least_positive
@@ -20,6 +23,8 @@ from .dtypes import bits_of
 from .keywords import Request
 
 _FEW = 2**12  # weights; two reductions take longer to start than so many take to compare
+
+SumOfSlices: TypeAlias = Callable[[Namespace, Array], Array]
 
 
 def checked_weights(
@@ -89,16 +94,16 @@ def good_weights(ns: Namespace, values: Array) -> Array | None:
     )
 
 
-def warn_if_normalised(ns: Namespace, slices: Array) -> None:
+def warn_if_normalised(ns: Namespace, slices: Array, sum_of: SumOfSlices = ROWS.sum) -> None:
     """Frequencies that total less than 2 describe at most one observation."""
     xp = ns.xp
     if not ns.eager or not xp.isdtype(slices.dtype, "real floating"):
         return
-    total = xp.sum(slices, axis=-1, keepdims=True)
-    light = total < 2
+    total = sum_of(ns, slices)
+    light = (total < 2) & (total > 0)
     if ns.never(light):
         return
-    light = light & xp.any(xp.floor(slices) != slices, axis=-1, keepdims=True)
+    light = light & (sum_of(ns, slices - xp.floor(slices)) > 0)
     if not ns.never(light):
         remedy = 'For normalised or importance weights, pass `weight_kind="relative"`.'
         warn_of_total(first_where(ns, total, light), remedy)
@@ -112,7 +117,11 @@ def warn_of_total(total: float, remedy: str) -> None:
 
 
 def lay_out_weights(
-    problem: Problem, weight_kind: str, data: Operand, given: Operand
+    problem: Problem,
+    weight_kind: str,
+    data: Operand,
+    given: Operand,
+    sum_of: SumOfSlices = ROWS.sum,
 ) -> tuple[Weights, Array | None]:
     """In the ranks' namespace, and which of them are bad but could not be refused."""
     ns, xp, layout = problem.rank_ns, problem.rank_ns.xp, problem.layout
@@ -143,9 +152,9 @@ def lay_out_weights(
         bad = layout.slices(xp, ~good)
     values = layout.slices(xp, values)
     if total_matters and host is None:
-        warn_if_normalised(ns, ns.detach(values))
+        warn_if_normalised(ns, ns.detach(values), sum_of)
     elif total_matters and is_static(*layout.shape):
-        warn_if_normalised(HOST, layout.slices(HOST.xp, host))
+        warn_if_normalised(HOST, layout.slices(HOST.xp, host), sum_of)
     if data.present is not None:
         present = data.present if ns is data.library else data.library.to_host(data.present)
         values = xp.where(layout.slices(xp, present), values, 0)

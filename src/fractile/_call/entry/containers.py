@@ -37,23 +37,37 @@ def with_containers(
     run, arguments = functools.partial(_opened, function, terms), bound.arguments
     if is_dataset(arguments[data_name(arguments)]):
         return for_each_variable(run, arguments)
+    if terms.on_jagged is not None and tensors.has_rows(data := arguments[data_name(arguments)]):
+        tensors.check_jagged_axis(data, axis_in(arguments), data_name(arguments))
+        return terms.on_jagged(run, arguments)
     return run(arguments)
 
 
 def _opened(function: Callable[..., Any], terms: Terms, arguments: Arguments) -> Any:
     first, axis = data_name(arguments), axis_in(arguments)
-    if terms.delegate is None and (shape := leading_shape(arguments[first])):
+    if (
+        terms.delegate is None
+        and terms.on_labels is None
+        and (shape := leading_shape(arguments[first]))
+    ):
         check_weights_shape(shape, arguments.get("weights"), Names(first))
     data = contents_of_data(arguments[first], first, axis, may_be_lazy=True)
     run = functools.partial(_unwrapped, function, terms)
+
+    def lined_up(given: Arguments) -> Any:
+        return run(given | _lined_up(terms, given, data) | {first: data})
+
+    if terms.on_labels is not None:
+        return terms.on_labels(lined_up, arguments, data)
     if (names := names_in(axis)) and is_labelled(data.container):
         return by_name(run, function.__name__, terms, arguments, data, names)
-    if data.labels is not None:
-        arguments = arguments | _lined_up(terms, arguments, data, axis)
-    return run(arguments | {first: data})
+    return lined_up(arguments)
 
 
-def _lined_up(terms: Terms, arguments: Arguments, data: Contents, axis: Any) -> Arguments:
+def _lined_up(terms: Terms, arguments: Arguments, data: Contents) -> Arguments:
+    if data.labels is None:
+        return {}
+    axis = axis_in(arguments)
     changes = terms.changed_for_each_value(
         arguments, lambda v, name: for_each_value(data, v, name, axis)
     )

@@ -30,7 +30,7 @@ def by_name(
     names: tuple[Hashable, ...],
 ) -> Any:
     given = data.container
-    _check(arguments, given.dims, names)
+    check_names(arguments, given.dims, names)
     kept = {name: size for name, size in given.sizes.items() if name not in names}
     dims, axes = (*names, *kept), tuple(range(len(names)))
     order = Reordering(tuple(map(given.dims.index, dims)), ())
@@ -41,7 +41,7 @@ def by_name(
 
     changes = terms.changed_for_each_value(arguments, beside_data)
     changes[data_name(arguments)] = data.map(order)
-    listing, varies = _listing(function, terms, arguments, kept), False
+    listing, varies = listing_of(function, terms, arguments, kept), False
     if isinstance(terms.listed, str) and is_labelled(value := arguments[terms.listed]):
         varies = len(listing.sizes) < value.ndim
         if varies and not (terms.varies and len(names) == 1):
@@ -67,7 +67,9 @@ def by_name(
     return each_result(labelled, result)
 
 
-def _check(arguments: Arguments, dims: tuple[Hashable, ...], names: tuple[Hashable, ...]) -> None:
+def check_names(
+    arguments: Arguments, dims: tuple[Hashable, ...], names: tuple[Hashable, ...]
+) -> None:
     if not set(names) <= set(dims):
         raise AxisError(f"`axis` is {names}, but the data has the dimensions {dims}.")
     if len(set(names)) < len(names):
@@ -87,7 +89,7 @@ def _along(data: Contents, names: tuple[Hashable, ...], value: Any, name: str) -
     return given.map(lambda flat: flat[(slice(None), *[None] * (len(dims) - 1 - axis))])
 
 
-def _listing(function: str, terms: Terms, arguments: Arguments, kept: Sizes) -> Listing:
+def listing_of(function: str, terms: Terms, arguments: Arguments, kept: Sizes) -> Listing:
     dimension, labels = terms.points or "quantile", terms.listed
     if labels is None:
         return Listing({}, {})

@@ -23,6 +23,10 @@ class Terms(NamedTuple):
     varies: bool = False  # what is `listed` broadcasts, so each slice can have its own
     # It gets the function's name and its arguments first, and may answer in its place.
     delegate: Callable[[str, Arguments], Any] | None = None
+    # These get a way to call the function on arguments. The first puts labels on its result, and
+    # also gets the opened data. Without the second, a jagged tensor is padded.
+    on_labels: Callable[..., Any] | None = None
+    on_jagged: Callable[..., Any] | None = None
 
     def changed_bounds(self, arguments: Arguments, change: Change) -> Arguments:
         """The argument that holds bounds, if the call has any, with `change` made to each."""

@@ -57,14 +57,12 @@ def _in_blocks(plan: Plan, call: Call) -> Result:
 def _part(operand: Operand, axis: int, span: slice) -> Operand:
     """`axis` is negative, since the operands are aligned at their last axes."""
 
-    def cut(array: Array | None) -> Array:
-        if array is None or array.ndim < -axis or array.shape[axis] == 1:
+    def cut(array: Array) -> Array:
+        if array.ndim < -axis or array.shape[axis] == 1:
             return array
         return array[(..., span, *(slice(None),) * (-1 - axis))]
 
-    part = replace(
-        operand, array=cut(operand.array), host=cut(operand.host), present=cut(operand.present)
-    )
+    part = operand.mapped(cut)
     if operand.form.constant is not None:
         part.find_constant()
     return part

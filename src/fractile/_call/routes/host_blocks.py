@@ -9,7 +9,6 @@ from dataclasses import replace
 
 from ..._containers.operand import Operand
 from ..._core.estimators.harrell_davis import beta_width
-from ..._core.layout import Shape
 from ..._core.namespace import Array
 from ..._core.ranks.methods import HarrellDavis
 from ..._libraries.numpy import HOST
@@ -19,7 +18,7 @@ from ..._select.host.threads import run_all, thread_count
 from ..._select.settings import changed_settings
 from ..check import Call
 from ..fetch import run_on_arrays
-from ..plan import Plan, Route
+from ..plan import Plan, Route, plan_of_block
 from ..rewrap import rewrap
 
 _CACHE_LINE = 64  # bytes; interleaved slices that share one are read together
@@ -61,7 +60,7 @@ def _run(size: int, plan: Plan, call: Call) -> Array:
     def work(index: Index) -> None:
         array, present = rows.part(index)
         block = replace(call, data=Operand(array, HOST, data.kind, array, present=present))
-        values[index], its_missing = run_on_arrays(_plan_of_block(plan, array.shape), block)
+        values[index], its_missing = run_on_arrays(plan_of_block(plan, array.shape), block)
         if its_missing is not None:
             missing[index] = its_missing
 
@@ -82,11 +81,3 @@ def _empty_result(plan: Plan) -> Array:
     if result.order is None:
         return xp.empty((*batch, wanted), dtype=dtype)
     return xp.moveaxis(xp.empty((wanted, *batch), dtype=dtype), 0, -1)
-
-
-@functools.lru_cache(64)
-def _plan_of_block(plan: Plan, shape: Shape) -> Plan:
-    """For slices that are laid out already."""
-    layout = plan.layout.laid_out(shape)
-    needs = plan.needs.with_layout(layout)._replace(library=HOST)
-    return replace(plan, layout=layout, needs=needs)

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 from ..._containers.operand import Operand
 from ..._core.namespace import Array
@@ -17,6 +18,8 @@ from ..fetch import LaidOut, lay_out, run_on_slices
 from ..plan import Plan, Route, plan_for
 from ..rewrap import rewrap
 from .direct import run_directly
+
+CallT = TypeVar("CallT", bound=Call)
 
 
 def offer_compiled(plan: Plan) -> Route | None:
@@ -33,7 +36,7 @@ def _as_one_program(plan: Plan, call: Call) -> Array:
         plan = plan_for(call)
     known = [each if each and each.host is not None else None for each in (call.p, call.weights)]
     ready = lay_out(plan, call.data, known[0], known[1])
-    rest = _changed(call, lambda each: replace(each, container=None, scale=None))
+    rest = without_containers(call)
     rest.p, rest.weights = None if known[0] else rest.p, None if known[1] else rest.weights
     return call.data.library.run_compiled(run_directly, (plan,), rest, ready)
 
@@ -86,11 +89,16 @@ def _with_derivatives_on_demand(plan: Plan, call: Call) -> Array:
 
 
 def run_differentiable(
-    plain: Callable[[Call], Array], smooth: Callable[[Call], Array], call: Call
+    plain: Callable[[CallT], Array], smooth: Callable[[CallT], Array], call: CallT
 ) -> Array:
     """As the adapter's. `plain` gets operands of which none is tracked."""
     library = call.data.library
     return library.run_differentiable(lambda c: plain(_changed(c, _untracked)), smooth, call)
+
+
+def without_containers(call: CallT) -> CallT:
+    """So that it can be the argument of a program."""
+    return _changed(call, lambda each: replace(each, host=None, container=None, scale=None))
 
 
 def _untracked(operand: Operand) -> Operand:
@@ -100,6 +108,6 @@ def _untracked(operand: Operand) -> Operand:
     return replace(operand, library=library, tracked=False)
 
 
-def _changed(call: Call, change: Callable[[Operand], Operand]) -> Call:
+def _changed(call: CallT, change: Callable[[Operand], Operand]) -> CallT:
     p, weights = (each and change(each) for each in (call.p, call.weights))
     return replace(call, data=change(call.data), p=p, weights=weights)

@@ -68,7 +68,7 @@ def _as_task_graph(compute: Compute, plan: Plan, call: Call) -> Array:
     )
     build = lazy_clipped if clips else lazy_results
     lazy = build(data.array, data.present, weights and weights.array, laid_out, plan.layout, job)
-    return _computed(lazy, data) if is_partitioned(data.container) else lazy
+    return computed(lazy, data) if is_partitioned(data.container) else lazy
 
 
 def _question(plan: Plan, p: Operand, weights: Operand | None) -> "Question":
@@ -89,7 +89,7 @@ def _question(plan: Plan, p: Operand, weights: Operand | None) -> "Question":
     )
 
 
-def _computed(lazy: Array, data: Operand) -> Array:
+def computed(lazy: Array, data: Operand) -> Array:
     """The columns and tables of all libraries give NumPy's results."""
     result = HOST.xp.asarray(lazy.compute())
     return (result if data.with_mask is None else data.with_mask(result, result != result))[()]

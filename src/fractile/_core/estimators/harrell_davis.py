@@ -3,7 +3,7 @@
 import functools
 import math
 
-from ..namespace import Array, Namespace, at_least, gather_runs, is_static
+from ..namespace import Array, Namespace, at_least, is_static
 from ..ranks.cumulative import Cumulative, CumulativeWeights
 from ..ranks.position import Position, as_float, difference, shifted
 from ..ranks.product import product
@@ -83,8 +83,9 @@ def _beta_shares(
     if log_sides is None:
         mass = tail(ns, beta, z, is_lower)
     else:
+        along = cumulative.along
         log_before, log_after = (
-            xp.where(side < 1, gather_runs(ns, logs, below_gap), xp.log(at_least(ns, side, 1.0)))
+            xp.where(side < 1, along.at(ns, logs, below_gap), xp.log(at_least(ns, side, 1.0)))
             for side, logs in zip((before, after), log_sides, strict=True)
         )
         near_an_end = counts & ((before < 1) | (after < 1))

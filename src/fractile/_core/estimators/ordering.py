@@ -8,12 +8,12 @@ from ..ranks.position import Position
 from ..ranks.probabilities import NO_PROBABILITIES, Probabilities
 from ..ranks.underflow import smallest_normal
 from ..ranks.weights import Weights, fraction_bits, rescale, tie_tolerance, unrounded_total
-from ..slices import Take, WeightedSlices
+from ..slices import Orderable, Take
 from .quantile import wanted_spans
 
 
 def ordered_weights(
-    ns: Namespace, method: Method, slices: WeightedSlices, p: Probabilities, weights: Weights
+    ns: Namespace, method: Method, slices: Orderable, p: Probabilities, weights: Weights
 ) -> tuple[CumulativeWeights, Take]:
     """With a way to take values from that order. NaNs must have no weight."""
     if not weights.are_short:
@@ -25,7 +25,7 @@ def ordered_weights(
 
 
 def _in_two_parts(
-    ns: Namespace, method: Method, slices: WeightedSlices, p: Probabilities, weights: Weights
+    ns: Namespace, method: Method, slices: Orderable, p: Probabilities, weights: Weights
 ) -> tuple[CumulativeWeights, Take]:
     scale_free = isinstance(method, Inverse)
     scaled = ns.materialize(rescale(ns, weights, scale_free))
@@ -37,7 +37,7 @@ def _in_two_parts(
         return wanted_spans(ns, method, min(p.precision, weights.precision or 53), p.values, total)
 
     ordered, take = slices.order(scaled, None if p is NO_PROBABILITIES else wanted)
-    cumulative = CumulativeWeights(ns, p, ordered, scaled, weights.tracked)
+    cumulative = CumulativeWeights(ns, p, ordered, scaled, weights.tracked, weights.along)
     if isinstance(method, Inverse | Step) and cumulative.is_fractional:
         rounding = rounding_of_steps(ns, method, p, weights, scaled, cumulative.total)
         cumulative.tolerance, cumulative.unrounded_total = rounding
@@ -54,7 +54,7 @@ def rounding_of_steps(
     tolerance = tie_tolerance(ns, given, scaled, total, p.precision, scale_free)
     if scale_free and ns.has_int64:  # a tick is too small a share
         return tolerance, None
-    return tolerance, unrounded_total(ns, total, scaled, 2.0 ** -fraction_bits(ns))
+    return tolerance, unrounded_total(ns, total, scaled, 2.0 ** -fraction_bits(ns), given.along)
 
 
 def _has_subnormals(ns: Namespace, weights: Array) -> bool:
@@ -62,11 +62,11 @@ def _has_subnormals(ns: Namespace, weights: Array) -> bool:
 
 
 def _scaled_after_ordering(
-    ns: Namespace, slices: WeightedSlices, p: Probabilities, weights: Weights
+    ns: Namespace, slices: Orderable, p: Probabilities, weights: Weights
 ) -> tuple[CumulativeWeights, Take]:
     """For relative weights, of which the lightest lose digits as they are scaled."""
     given, take = slices.order(rescale(ns, weights._replace(relative=False), False), None)
     scaled = rescale(ns, weights._replace(values=given), scale_free=False)
-    cumulative = CumulativeWeights(ns, p, scaled, None, weights.tracked)
+    cumulative = CumulativeWeights(ns, p, scaled, None, weights.tracked, weights.along)
     cumulative.recall_unscaled(given)
     return cumulative, take

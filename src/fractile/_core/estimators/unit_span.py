@@ -14,28 +14,38 @@ from .runs import Run, run_recipe
 
 
 def unit_span_recipe(problem: Problem, cumulative: CumulativeWeights, method: Continuous) -> Recipe:
-    ns, precision = cumulative.ns, problem.value_ns.precision(problem.dtype)
-    begin = continuous_start(cumulative, method, problem.tracked, precision)
-    end = begin.plus(1)  # the span lies between the cumulative weights ``h - 1`` and ``h``
-    if ns.eager:
-        low, high = cumulative.passing(begin), cumulative.reaching(end)
-    else:  # one search, since each is a loop to compile
-        targets = zip(just_above(ns, begin), end, whole_position(ns, end.whole), strict=True)
-        found = cumulative.reaching(Position(*(ns.xp.concat(each, axis=-1) for each in targets)))
-        found = ns.xp.reshape(found, (*found.shape[:-1], 3, end.whole.shape[-1]))
-        low, high, in_unit_of_end = (found[..., row, :] for row in range(3))
-    start, stop = low, high
-    if problem.tracked:  # a gap at the very edge has no share, but it sets the slope
-        start = ns.xp.where(is_at_top(cumulative, begin), cumulative.reaching(begin), low)
-        stop = cumulative.passing(end)
-    run = Run(start, stop, low, low, high, end)
-    if ns.eager:
-        return run_recipe(problem, cumulative, run, cumulative.length, _unit_shares)
+    run, in_unit_of_end = unit_run(problem, cumulative, method, not cumulative.ns.eager)
+    if in_unit_of_end is None:
+        return run_recipe(problem, cumulative, run, cumulative.length, unit_shares)
     by_sums = functools.partial(_mean_by_sums, problem, cumulative, run, in_unit_of_end)
     return Recipe(EVERY_RANK, by_sums)  # a run may be as long as the slice
 
 
-def _unit_shares(cumulative: Cumulative, run: Run, below_gap: Array) -> Array:
+def unit_run(
+    problem: Problem, cumulative: CumulativeWeights, method: Continuous, for_sums: bool = False
+) -> tuple[Run, Array | None]:
+    """`for_sums`, also the first index whose position has the whole part of the run's end."""
+    ns, precision = cumulative.ns, problem.value_ns.precision(problem.dtype)
+    begin = continuous_start(cumulative, method, problem.tracked, precision)
+    end = begin.plus(1)  # the span lies between the cumulative weights ``h - 1`` and ``h``
+    more: list[Array] = []
+    if ns.eager:
+        low, high = cumulative.passing(begin), cumulative.reaching(end)
+    else:  # one search, since each is a loop to compile
+        targets = [just_above(ns, begin), end]
+        targets += [whole_position(ns, end.whole)] if for_sums else []
+        joined = (ns.xp.concat(each, axis=-1) for each in zip(*targets, strict=True))
+        found = cumulative.reaching(Position(*joined))
+        found = ns.xp.reshape(found, (*found.shape[:-1], len(targets), end.whole.shape[-1]))
+        low, high, *more = (found[..., row, :] for row in range(len(targets)))
+    start, stop = low, high
+    if problem.tracked:  # a gap at the very edge has no share, but it sets the slope
+        start = ns.xp.where(is_at_top(cumulative, begin), cumulative.reaching(begin), low)
+        stop = cumulative.passing(end)
+    return Run(start, stop, low, low, high, end), more[0] if more else None
+
+
+def unit_shares(cumulative: Cumulative, run: Run, below_gap: Array) -> Array:
     """The part of the unit span that lies above each gap."""
     ns, positions = cumulative.ns, cumulative.at(below_gap)
     before_anchor = below_gap < run.anchor[..., None]

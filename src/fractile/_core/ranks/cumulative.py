@@ -3,25 +3,21 @@
 It turns a position into an index, so a method is written once, with and without weights.
 """
 
+import copy
 import functools
 import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
-from ..namespace import (
-    Array,
-    DType,
-    Namespace,
-    at_least,
-    at_most,
-    gather_runs,
-    indices_below,
-    is_static,
-)
-from .position import Position, ceiling, less, whole_position
+from ..namespace import Array, DType, Namespace, Side, at_least, at_most, is_static
+from .along import ROWS, Along
+from .position import Position, ceiling, whole_position
 from .probabilities import Probabilities
-from .search import count_preceding
+from .ragged import Ragged
+from .search import searchsorted
 from .weights import log_sides, running_total
+
+_SLICES_PER_ROW = 64  # for so many, rows for counts that don't occur cost less than a sort
 
 
 class Totals(NamedTuple):
@@ -38,7 +34,7 @@ class Totals(NamedTuple):
 class CumulativeCounts:
     """Each value counts once, so the cumulative weights are 1, 2, ..., count."""
 
-    weighted = False
+    weighted, along = False, ROWS
     tolerance = unrounded_total = None
 
     def __init__(
@@ -77,6 +73,10 @@ class CumulativeCounts:
         """The cumulative weights at `indices` of shape ``(*batch, k, m)``."""
         return whole_position(self.ns, indices + 1)
 
+    def picked(self, pick: Callable[[Array], Array]) -> "CumulativeCounts":
+        """Of some slices. `pick` makes a column of their entries in an array with one for each."""
+        return CumulativeCounts(self.ns, self.p, pick(self.count), 2)
+
     def distinct(self, length: int) -> "CumulativeCounts":
         """With one row for all slices of equal count, where that saves work. See `spread`."""
         if self.recurs:
@@ -86,7 +86,11 @@ class CumulativeCounts:
         if slices < 16 or any(size != 1 for size in self.p.values.shape[:-1]):
             return self
         if ns.eager:
-            table, rows = _distinct_counts(ns, xp.reshape(count, (slices,)))
+            least, most = int(xp.min(count)), int(xp.max(count))
+            if (most - least + 1) * _SLICES_PER_ROW <= slices:
+                table, rows = ns.arange(most - least + 1) + least, count - least
+            else:
+                table, rows = distinct_counts(ns, xp.reshape(count, (slices,)), slices)
         elif is_static(length) and length < slices and not ns.sharded:
             table, rows = ns.arange(length + 1), count
         else:
@@ -104,66 +108,85 @@ class CumulativeCounts:
         return xp.reshape(taken, (*rows.shape, *array.shape[1:]))
 
 
-def _distinct_counts(ns: Namespace, counts: Array) -> tuple[Array, Array]:
-    """As `unique_inverse`, which a library without data-dependent shapes lacks."""
+def distinct_counts(ns: Namespace, counts: Array, most: int) -> tuple[Array, Array]:
+    """As `unique_inverse`, which a library without data-dependent shapes lacks.
+
+    At `most` so many differ. Where their number can't be read, zeros fill the table up.
+    """
     xp, ordered = ns.xp, ns.sort(counts)
     rises = xp.astype(ordered[1:] != ordered[:-1], ns.index)
     rows = xp.cumulative_sum(rises, dtype=ns.index, include_initial=True)
-    table = xp.take(ordered, xp.searchsorted(rows, ns.arange(int(rows[-1]) + 1)))
-    return table, xp.astype(xp.searchsorted(table, counts), ns.index, copy=False)
+    numbers = ns.arange(int(rows[-1]) + 1 if ns.eager else min(most, counts.shape[0]))
+    firsts = ns.clip(searchsorted(ns, rows, numbers, "left"), None, counts.shape[0] - 1)
+    table = ns.gather(ordered, firsts)
+    return xp.where(numbers <= rows[-1:], table, 0), searchsorted(ns, table, counts, "left")
 
 
 class CumulativeWeights:
     """As `CumulativeCounts`, for `weights` that are in the order of their values."""
 
-    weighted = True
+    weighted, along = True, ROWS
 
     def __init__(
-        self, ns: Namespace, p: Probabilities, weights: Array, unordered: Array, tracked: bool
+        self,
+        ns: Namespace,
+        p: Probabilities,
+        weights: Array,
+        unordered: Array,
+        tracked: bool,
+        along: Along = ROWS,
     ) -> None:
         self.ns, self.p, self.length, self.unordered = ns, p, weights.shape[-1], unordered
         self.is_fractional = bool(weights.dtype != ns.index)  # a unit may hold many values
         self.tolerance: Array | None = None  # see `tie_tolerance`
         self.unrounded_total: Position | None = None  # see the function of that name
-        self._unrounded, self._log_factor = weights, None
-        self._sums = running_total(ns, ns.materialize(weights), tracked).map(ns.materialize)
-        self.total = self._sums.map(lambda array: array[..., -1:])
+        self._unrounded, self._log_factor, self.along = weights, None, along
+        self._sums = running_total(ns, along, ns.materialize(weights), tracked).map(ns.materialize)
+        self.total = self._sums.map(functools.partial(along.total, ns))
         self.empty = (self.total.whole == 0) & (self.total.fraction == 0)
-        counted = ns.xp.where(weights > 0, indices_below(ns, self.length, weights.ndim), 0)
-        self.last = ns.xp.max(counted, axis=-1, keepdims=True)
+        self.last = along.last_index(ns, weights)
 
     def reaching(self, position: Position) -> Array:
-        return self._search(_count_below, position)
+        return self._search(position, "left")
 
     def passing(self, position: Position) -> Array:
-        return self._search(_count_up_to, position)
+        return self._search(position, "right")
 
-    def _search(self, count: Callable[..., Array], position: Position) -> Array:
+    def _search(self, position: Position, side: Side) -> Array:
         ns = self.ns
-        found = ns.subroutine(count)(self._sums.map(ns.detach), position.map(ns.detach))
+        found = self.along.search(ns, self._sums.map(ns.detach), position.map(ns.detach), side)
         return at_most(ns, found, self.last)
 
     def resolve_lower_end(self) -> None:
         """Sum the first unit of weight in floats, so that a tiny p tells light weights apart."""
         ns, (whole, fraction) = self.ns, self._sums
-        if self.is_fractional and not ns.never(whole[..., :1] == 0):
-            sums = ns.xp.minimum(ns.xp.cumulative_sum(self._unrounded, axis=-1), fraction)
+        if self.is_fractional and not ns.never(self.along.first(ns, whole) == 0):
+            sums = ns.xp.minimum(self.along.cumulative_sum(ns, self._unrounded), fraction)
             self._sums = Position(whole, ns.materialize(ns.xp.where(whole == 0, sums, fraction)))
 
     def recall_unscaled(self, weights: Array) -> None:
         """These `weights` have the same ratios as those that were summed, and more digits."""
         xp = self.ns.xp
-        after, before = (xp.max(a, axis=-1, keepdims=True) for a in (self._unrounded, weights))
+        after, before = (self.along.max(self.ns, each) for each in (self._unrounded, weights))
         after, before = (xp.where(self.empty, 1.0, each) for each in (after, before))
-        self._unrounded, self._log_factor = weights, xp.log(after) - xp.log(before)
+        self._unrounded = weights
+        self._log_factor = self.along.each(self.ns, xp.log(after) - xp.log(before))
 
     def log_sides(self) -> tuple[Array, Array]:
         """See the function of that name."""
-        (below, above), factor = log_sides(self.ns, self._unrounded), self._log_factor
+        (below, above), factor = log_sides(self.ns, self._unrounded, self.along), self._log_factor
         return (below, above) if factor is None else (below + factor, above + factor)
 
     def at(self, indices: Array) -> Position:
-        return self._sums.map(lambda array: gather_runs(self.ns, array, indices))
+        return self._sums.map(lambda array: self.along.at(self.ns, array, indices))
+
+    def picked(self, pick: Callable[[Array], Array]) -> "CumulativeWeights":
+        """As that of `CumulativeCounts`, for ragged slices. They can't be searched."""
+        assert isinstance(self.along, Ragged)
+        some = copy.copy(self)
+        some.along, some.total = self.along.picked(pick), self.total.map(pick)
+        some.last = pick(self.last)
+        return some
 
     def fractions(self, dtype: DType) -> Array:
         """Those of all cumulative weights."""
@@ -174,14 +197,6 @@ class CumulativeWeights:
 
     def spread(self, array: Array) -> Array:
         return array
-
-
-def _count_below(ns: Namespace, sums: Position, targets: Position) -> Array:
-    return count_preceding(ns, sums, targets, lambda a, b: less(ns, Position(*a), Position(*b)))
-
-
-def _count_up_to(ns: Namespace, sums: Position, targets: Position) -> Array:
-    return count_preceding(ns, sums, targets, lambda a, b: ~less(ns, Position(*b), Position(*a)))
 
 
 Cumulative: TypeAlias = CumulativeCounts | CumulativeWeights

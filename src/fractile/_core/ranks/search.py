@@ -30,13 +30,18 @@ def count_preceding(
 
 
 def count_leading(
-    ns: Namespace, holds: Callable[[Array], Array], like: Array, length: int
+    ns: Namespace,
+    holds: Callable[[Array], Array],
+    like: Array,
+    length: int,
+    plan: tuple[int, int] | None = None,
 ) -> Array:
     """For each entry of `like`, how many of the indices below `length` pass a test.
 
-    Those that pass come first. `holds` gets indices along a new last axis.
+    Those that pass come first. `holds` gets indices along a new last axis. The `plan` is one such
+    as `_plan_search` makes.
     """
-    xp, (bits, steps) = ns.xp, _plan_search(ns, length, like.shape[-1])
+    xp, (bits, steps) = ns.xp, plan or _plan_search(ns, length, like.shape[-1])
     multiples = along_last(ns, ns.to_device([*range(1, 2**bits)], ns.index), like.ndim + 1)
 
     def narrow(state: tuple[Array, Any]) -> tuple[Array, Any]:
@@ -86,15 +91,20 @@ def add_at(ns: Namespace, indices: Array, numbers: Array, size: int) -> Array:
     if xp.isdtype(numbers.dtype, "integral"):
         sums = ns.gather(xp.cumulative_sum(numbers, axis=-1, include_initial=True), starts)
         return sums[..., 1:] - sums[..., :-1]
-    sums = ns.gather(_sums_of_runs(ns, indices, numbers), ns.clip(starts[..., 1:] - 1, 0, None))
+    sums = scan_runs(ns, indices, numbers, xp.add, indices.shape[-1])
+    sums = ns.gather(sums, ns.clip(starts[..., 1:] - 1, 0, None))
     return xp.where(starts[..., 1:] > starts[..., :-1], sums, 0.0)
 
 
-def _sums_of_runs(ns: Namespace, indices: Array, numbers: Array) -> Array:
-    """Running sums that start anew with each index. Differences of one would lose small floats."""
-    xp, length = ns.xp, indices.shape[-1]
-    for step in (2**power for power in range((length - 1).bit_length())):
-        in_run = indices[..., step:] == indices[..., :-step]
-        later = numbers[..., step:] + xp.where(in_run, numbers[..., :-step], 0.0)
-        numbers = xp.concat([numbers[..., :step], later], axis=-1)
+def scan_runs(
+    ns: Namespace, indices: Array, numbers: Array, join: Callable[..., Array], longest: int
+) -> Array:
+    """Running sums or maxima, which start anew with each run of equal `indices`.
+
+    Differences of one running sum would lose small floats.
+    """
+    for step in (2**power for power in range(int(longest - 1).bit_length())):
+        in_run, later = indices[..., step:] == indices[..., :-step], numbers[..., step:]
+        later = ns.xp.where(in_run, join(later, numbers[..., :-step]), later)
+        numbers = ns.materialize(ns.xp.concat([numbers[..., :step], later], axis=-1))
     return numbers

@@ -188,6 +188,11 @@ class JaxAdapter(Adapter):
         add = functools.partial(zeros_with, size=size)
         return for_each_row(add, indices.ndim - 1, indices, numbers)
 
+    def max_at(self, indices: Array, numbers: Array, size: int) -> Array:
+        found = jax.ops.segment_max(numbers, indices, size, indices_are_sorted=True)
+        lowest = -jnp.inf if self.kind(numbers.dtype) == "float" else jnp.iinfo(numbers.dtype).min
+        return jnp.where(found == lowest, 0, found)
+
     def sums(self, arrays: Sequence[Array]) -> list[Array]:
         return [each[..., None] for each in reduce_together(arrays, 0, jax.lax.add)]
 

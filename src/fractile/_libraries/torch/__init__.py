@@ -132,6 +132,11 @@ class TorchAdapter(Adapter):
     def add_at(self, indices: Array, numbers: Array, size: int) -> Array:
         return numbers.new_zeros((*indices.shape[:-1], size)).scatter_add(-1, indices, numbers)
 
+    def max_at(self, indices: Array, numbers: Array, size: int) -> Array:
+        return numbers.new_zeros(size).scatter_reduce(
+            0, indices, numbers, "amax", include_self=False
+        )
+
     def top_k(self, array: Array, k: int, largest: bool) -> tuple[Array, Array]:
         return torch.topk(array, k, dim=-1, largest=largest)  # type: ignore[no-any-return]
 

@@ -142,7 +142,7 @@ def _reach_on_host(
     return torch.from_numpy(places), torch.from_numpy(before)
 
 
-def _operator(name: str, function: Callable[..., Any], stand_in: Callable[..., Any]) -> Any:
+def new_operator(name: str, function: Callable[..., Any], stand_in: Callable[..., Any]) -> Any:
     operator = torch.library.custom_op(
         f"fractile::{name}", function, mutates_args=(), device_types="cpu"
     )
@@ -150,11 +150,11 @@ def _operator(name: str, function: Callable[..., Any], stand_in: Callable[..., A
     return operator
 
 
-_select = _operator("select", _on_host, _stand_in)
-_count = _operator(
+_select = new_operator("select", _on_host, _stand_in)
+_count = new_operator(
     "count", _count_on_host, lambda values, _, is_split=False: _empty(values, is_split, 1)
 )
-_reach = _operator(
+_reach = new_operator(
     "reach",
     _reach_on_host,
     lambda values, *rest: tuple(_empty(values, False, rest[-1].shape[-1] // n) for n in (2, 1)),

@@ -1,4 +1,4 @@
-"""The kernel as XLA calls it. `host/kernel/xla.cpp` tells what the arguments must be like."""
+"""The kernel as XLA calls it. `host/kernel/xla*.cpp` tell what the arguments must be like."""
 
 import functools
 import math
@@ -18,6 +18,7 @@ from ..needs import Needs
 
 _LACKS_A_NAME = "this release of JAX lacks a name that fractile uses"
 _RESULTS = {"select": 3, "count": 1, "reach": 2}  # of each handler
+_RESULTS |= {"select_cut": 3, "count_cut": 1, "order_groups": 1}
 _DTYPES = {"bfloat16", "float16", "float32", "float64"}
 _DTYPES |= {f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)}
 
@@ -71,13 +72,25 @@ def _target(kernel: Kernel, name: str) -> str:
 def call(
     name: str, results: Sequence[Any], axes: tuple[int, ...], threads: int, *operands: Array
 ) -> Sequence[Array]:
+    """For slices that lie along those `axes`."""
+    attributes = {"axis": axes[-1], "outer_axis": axes[0]}
+    return call_with(name, results, attributes, threads, math.prod(operands[0].shape), *operands)
+
+
+def call_with(
+    name: str,
+    results: Sequence[Any],
+    attributes: dict[str, int],
+    threads: int,
+    work: int,
+    *operands: Array,
+) -> Sequence[Array]:
     """With at most so many `threads`. The `results` give the types of the first ones."""
     kernel = choice().kernel
     assert kernel is not None
     types = [jax.ShapeDtypeStruct(each.shape, each.dtype) for each in results]
     types += [jax.ShapeDtypeStruct((), bool)] * (_RESULTS[name] - len(results))
-    threads = min(threads or 1, useful_threads(math.prod(operands[0].shape)))
-    attributes = {"axis": axes[-1], "outer_axis": axes[0], "threads": threads}
+    attributes = attributes | {"threads": min(threads or 1, useful_threads(work))}
     handler = jax.ffi.ffi_call(_target(kernel, name), types)
     found: Sequence[Array] = handler(*operands, **{k: np.int64(v) for k, v in attributes.items()})
     return found[: len(results)]

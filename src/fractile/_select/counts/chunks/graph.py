@@ -21,7 +21,7 @@ from .reloading import earlier_results, loaded_after
 from .tasks import Job
 
 _MERGED_AT_ONCE = 8
-_RESHAPING = SimpleNamespace(reshape=da.reshape, permute_dims=da.transpose)
+RESHAPING = SimpleNamespace(reshape=da.reshape, permute_dims=da.transpose)
 
 
 def lazy_results(
@@ -33,7 +33,7 @@ def lazy_results(
         return da.zeros(layout.result.after, dtype=job.dtype, chunks=-1)
     found = _for_each_slice(x, present, weights, p, layout, job)
     inner = found.ndim - len(layout.kept) - 1
-    return layout.result(_RESHAPING, found[(..., *(0,) * inner, slice(None))])
+    return layout.result(RESHAPING, found[(..., *(0,) * inner, slice(None))])
 
 
 def lazy_clipped(
@@ -44,7 +44,7 @@ def lazy_clipped(
     if 0 in layout.result.after:
         return da.zeros(layout.result.after, dtype=job.dtype, chunks=-1)
     bounds, order = _for_each_slice(x, present, weights, p, layout, job), _order(layout)
-    x, kept = _broadcast(x, layout), len(layout.kept)
+    x, kept = broadcast(x, layout), len(layout.kept)
     bounds = bounds.rechunk((*(x.chunks[axis] for axis in layout.kept), *bounds.chunks[kept:]))
     if any(x.numblocks[axis] > 1 for axis in order[kept:]):
         x = loaded_after(x, bounds)
@@ -72,7 +72,7 @@ def _for_each_slice(
 ) -> Array:
     """In the shape ``(*batch, 1, ..., 1, results)``, with as many axes as the data."""
     kept, order, is_known = len(layout.kept), _order(layout), not math.isnan(x.size)
-    x = _broadcast(x, layout)
+    x = broadcast(x, layout)
     given = [x, *(a if a is None else _in_chunks_of(x, a) for a in (present, weights))]
     if earlier := earlier_results(x):  # or the chunks of their first pass would wait in memory
         given = [a if a is None else loaded_after(a, earlier) for a in given]
@@ -104,7 +104,7 @@ def _for_each_slice(
     return da.map_blocks(functools.partial(_fractile_results, conclude), counted, lazy_p, **result)
 
 
-def _broadcast(array: Array, layout: Layout) -> Array:
+def broadcast(array: Array, layout: Layout) -> Array:
     array = da.asanyarray(array)
     array = array[(None,) * (len(layout.shape) - array.ndim)]
     if not math.isnan(array.size) and array.shape != layout.shape:

@@ -54,12 +54,12 @@ def plan_stages(x: Array, kept: int) -> list[Stage]:
     fewest, stages = max(_FEWEST_JOINED, math.ceil(groups ** (1 / _MOST_STAGES))), []
     for axis in reversed(range(kept, x.ndim)):
         while len(chunks[axis]) > 1:
-            joined = min(max(largest // _size(chunks), fewest), len(chunks[axis]))
-            parts, ways = round(_size(chunks) * joined / largest), []
+            at_once = min(max(largest // _size(chunks), fewest), len(chunks[axis]))
+            parts, ways = round(_size(chunks) * at_once / largest), []
             for lengths in chunks[:kept]:
                 ways.append(max(min(parts, max(lengths)), 1))
                 parts = math.ceil(parts / ways[-1])
-            stages.append(Stage(axis, joined, tuple(ways)))
+            stages.append(Stage(axis, at_once, tuple(ways)))
             chunks = _after(chunks, stages[-1])
     return stages
 
@@ -110,5 +110,10 @@ def _run(array: Array, stage: Stage) -> Array:
 
 
 def _join(axis: int, part: tuple[slice, ...], blocks: list[Any]) -> Any:
+    return joined([block[part] for block in blocks], axis)
+
+
+def joined(blocks: list[Any], axis: int) -> Any:
+    """With their masks."""
     join = np.ma.concatenate if any(hasattr(block, "mask") for block in blocks) else np.concatenate
-    return join([block[part] for block in blocks], axis)
+    return join(blocks, axis)

@@ -45,7 +45,7 @@ def _rows(block: Any, kept: int) -> Any:
     return block.reshape((*block.shape[:kept], math.prod(block.shape[kept:])))
 
 
-def _joinable(found: Any) -> Any:
+def joinable(found: Any) -> Any:
     """NumPy's default fill value overflows float16, and Dask warns of that as it joins chunks."""
     if np.ma.isMaskedArray(found) and found.dtype == np.float16:
         found.fill_value = np.inf
@@ -61,7 +61,7 @@ def solve(job: Job, kept: int, x: Any, present: Any, weights: Any, p: np.ndarray
     found = job.solve(values, _rows(p, kept), _rows(weights, kept))
     if not isinstance(x, np.ma.MaskedArray):
         found = np.ma.getdata(found)
-    return _joinable(found.reshape((*x.shape[:kept], *p.shape[kept:-1], job.results)))
+    return joinable(found.reshape((*x.shape[:kept], *p.shape[kept:-1], job.results)))
 
 
 def count(
@@ -131,7 +131,7 @@ def conclude(job: Job, dtype: np.dtype, masked: bool, counted: np.ndarray, p: np
             values, weights, summands = np.full(1, np.nan, dtype), np.ones(1, np.int64), None
         values = np.ma.asarray(values) if masked else values
         found[place[:-1]] = job.solve_condensed(values, p[place[:-1]], weights, summands)
-    return _joinable(found)
+    return joinable(found)
 
 
 def clip(order: tuple[int, ...], x: Any, bounds: Any) -> Any:

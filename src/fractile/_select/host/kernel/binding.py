@@ -18,24 +18,24 @@ _MANTISSA_BITS = {"f2": 10, "V2": 7, "f4": 23, "f8": 52}
 TICKS_PER_UNIT = 2**52  # of the weights that `Kernel.weigh` adds up
 
 
-class _Array(Structure):
+class CArray(Structure):
     _fields_ = (("data", c_void_p), ("strides", c_char_p))  # bytes are quicker to make than arrays
 
 
-_NO_ARRAY = _Array()
+_NO_ARRAY = CArray()
 
 
 class _Format(Structure):
     _fields_ = (("bytes", c_int32), ("mantissa_bits", c_int32), ("is_unsigned", c_int32))
 
 
-class _Slices(Structure):
+class CSlices(Structure):
     _fields_ = (
         ("axes", c_int64),
         ("shape", c_char_p),
         ("format", _Format),
-        ("values", _Array),
-        ("present", _Array),
+        ("values", CArray),
+        ("present", CArray),
         ("is_split", c_int32),
         ("index_bytes", c_int32),
     )
@@ -70,11 +70,11 @@ class Weighed(NamedTuple):
 
 
 _SIGNATURES: dict[str, list[Any]] = {
-    "select": [_Array, c_int64, _Array, _Array, _Array, POINTER(_Team)],
-    "count": [_Array, POINTER(_Team)],
-    "reach": [_Array, _Array, _Array, c_int64, _Array, _Array, POINTER(_Team)],
-    "extremes": [_Array, _Array, POINTER(_Team)],
-    "bin": [_Array, c_int64, _Array, POINTER(_Team)],
+    "select": [CArray, c_int64, CArray, CArray, CArray, POINTER(_Team)],
+    "count": [CArray, POINTER(_Team)],
+    "reach": [CArray, CArray, CArray, c_int64, CArray, CArray, POINTER(_Team)],
+    "extremes": [CArray, CArray, POINTER(_Team)],
+    "bin": [CArray, c_int64, CArray, POINTER(_Team)],
     "tally": [c_void_p],
     "sift": [c_void_p, c_int64, c_void_p, c_void_p, POINTER(c_int64)],
     "weigh": [POINTER(_Weights), c_void_p, c_int64, POINTER(_Kept), POINTER(_Team)],
@@ -96,37 +96,30 @@ def _steps(shape: tuple[int, ...], strides: tuple[int, ...]) -> bytes:
     return struct.pack(f"{len(steps)}q", *steps)
 
 
-def _array(array: np.ndarray | None) -> _Array:
+def c_array(array: np.ndarray | None) -> CArray:
     if array is None:
         return _NO_ARRAY
-    return _Array(array.ctypes.data, _steps(array.shape, array.strides))
+    return CArray(array.ctypes.data, _steps(array.shape, array.strides))
 
 
-def _slices(rows: Rows) -> _Slices:
-    values, present = rows
-    shape = struct.pack(f"{values.ndim}q", *values.shape)
-    arrays = _array(values), _array(present)
-    return _Slices(values.ndim, shape, _format(values.dtype), *arrays, type(rows) is SplitRows, 8)
+def c_slices(
+    shape: tuple[int, ...],
+    values: np.ndarray | None,
+    present: np.ndarray | None,
+    is_split: bool = False,
+) -> CSlices:
+    packed, arrays = struct.pack(f"{len(shape)}q", *shape), (c_array(values), c_array(present))
+    stored = _format(np.dtype(bool) if values is None else values.dtype)
+    return CSlices(len(shape), packed, stored, *arrays, is_split, 8)
+
+
+def _slices(rows: Rows) -> CSlices:
+    return c_slices(rows.values.shape, *rows, type(rows) is SplitRows)
 
 
 def _check(status: int) -> None:
     if status == _NO_MEMORY:
         raise MemoryError("There is not enough memory to select the order statistics.")
-
-
-def _run(
-    function: Any, rows: Rows, arguments: tuple[Any, ...], memory: tuple[Any, ...], threads: int
-) -> None:
-    """The `arguments` point into the arrays of `memory`."""
-    team = _Team(threads, False)
-    if rows.values.size < costs.LONG_CALL:
-        _check(function(_slices(rows), *arguments, team))
-        return
-    team.owner = memory  # a call that is interrupted outlives its caller
-    try:
-        _check(run_interruptibly(lambda: function(_slices(rows), *arguments, team)))
-    finally:
-        team.cancelled = True
 
 
 class Kernel:
@@ -137,13 +130,32 @@ class Kernel:
             raise OSError("it was built for another version of fractile; install that again")
         self.instruction_set, self._library = instruction_set, library
         for name, rest in _SIGNATURES.items():
-            getattr(library, f"fractile_{name}").argtypes = [POINTER(_Slices), *rest]
+            getattr(library, f"fractile_{name}").argtypes = [POINTER(CSlices), *rest]
         python = ctypes.pythonapi
         library.fractile_use_allocator(python.PyMem_RawMalloc, python.PyMem_RawFree)
 
     def xla_handler(self, name: str) -> object:
         """The function of `xla.cpp` that lets XLA call the method of that name."""
         return getattr(self._library, f"fractile_xla_{name}")
+
+    def run(
+        self, name: str, arguments: tuple[Any, ...], memory: object, values: int, threads: int
+    ) -> None:
+        """A function, on so many `values`. Its `arguments` point into the arrays of `memory`."""
+        function, team = getattr(self._library, f"fractile_{name}"), _Team(threads, False)
+        if values < costs.LONG_CALL:
+            _check(function(*arguments, byref(team)))
+            return
+        team.owner = memory  # a call that is interrupted outlives its caller
+        try:
+            _check(run_interruptibly(lambda: function(*arguments, byref(team))))
+        finally:
+            team.cancelled = True
+
+    def _run(
+        self, name: str, rows: Rows, arguments: tuple[Any, ...], memory: object, threads: int
+    ) -> None:
+        self.run(name, (_slices(rows), *arguments), (rows, memory), rows.values.size, threads)
 
     @staticmethod
     def reads(dtype: np.dtype) -> bool:
@@ -166,14 +178,14 @@ class Kernel:
         ranks = ranks.astype(np.int64, copy=False)
         ranks = ranks.reshape((1,) * (found.ndim - ranks.ndim) + ranks.shape)
         results = found, has_missing, places
-        arguments = _array(ranks), found.shape[-1], *map(_array, results)
-        _run(self._library.fractile_select, rows, arguments, (ranks, *results), threads)
+        arguments = c_array(ranks), found.shape[-1], *map(c_array, results)
+        self._run("select", rows, arguments, (ranks, *results), threads)
         return has_missing
 
     def count(self, rows: Rows, threads: int) -> np.ndarray:
         """The values of each row that are present and not NaN. Integers must have a mask."""
         counts = np.zeros((*rows.shape[:-1], 1), np.int64)
-        _run(self._library.fractile_count, rows, (_array(counts),), (counts,), threads)
+        self._run("count", rows, (c_array(counts),), (counts,), threads)
         return counts
 
     def reach(
@@ -183,8 +195,8 @@ class Kernel:
         batch, wanted = rows.values.shape[:-1], targets.shape[-1] // 2
         results = np.empty((*batch, wanted), np.int64), np.empty((*batch, 2 * wanted), np.int64)
         given = weights, ticks, targets
-        arguments = *map(_array, given), wanted, *map(_array, results)
-        _run(self._library.fractile_reach, rows, arguments, (*given, *results), threads)
+        arguments = *map(c_array, given), wanted, *map(c_array, results)
+        self._run("reach", rows, arguments, (*given, *results), threads)
         return results
 
     def extremes(self, rows: Rows, threads: int) -> tuple[np.ndarray, np.ndarray]:
@@ -193,12 +205,12 @@ class Kernel:
         found, has_missing = np.empty((*batch, 2), rows.dtype), np.zeros((*batch, 1), bool)
         found[...] = np.inf, -np.inf
         arrays = found, has_missing
-        _run(self._library.fractile_extremes, rows, tuple(map(_array, arrays)), arrays, threads)
+        self._run("extremes", rows, tuple(map(c_array, arrays)), arrays, threads)
         return arrays
 
     def bin(self, rows: Rows, grids: np.ndarray, counts: np.ndarray, threads: int) -> None:
         """Add to the C-ordered `counts` of a summary. Ctrl-C waits, so that they stay whole."""
-        arguments = _array(grids), counts.shape[-2] - 2, _array(counts[..., 0])
+        arguments = c_array(grids), counts.shape[-2] - 2, c_array(counts[..., 0])
         _check(self._library.fractile_bin(_slices(rows), *arguments, _Team(threads, False)))
 
     def tally(self, values: np.ndarray, counts: np.ndarray) -> None:
@@ -222,5 +234,5 @@ class Kernel:
         given = _Weights(weights.ctypes.data, weights.strides[0], weights.dtype.kind != "f")
         kept = _Kept(places.ctypes.data, room, 0, gaps.ctypes.data, 0)
         arguments = given, spans.ctypes.data, len(spans), kept
-        _run(self._library.fractile_weigh, row, arguments, (weights, spans, places, gaps), threads)
+        self._run("weigh", row, arguments, (weights, spans, places, gaps), threads)
         return Weighed(kept.size, places[: kept.size], *gaps[: kept.gap_count].T)

@@ -137,10 +137,13 @@ FRACTILE_EXPORT FractileStatus fractile_select_windows(const FractileWindows* wi
                                                        FractileArray has_missing,
                                                        FractileArray places, FractileTeam* team);
 
-// For XLA, `xla.cpp` puts all of those behind its foreign function interface.
+// For XLA, `xla.cpp` and `xla_cuts.cpp` put all of those behind its foreign function interface.
 FRACTILE_EXPORT void* fractile_xla_select(void* frame);
 FRACTILE_EXPORT void* fractile_xla_count(void* frame);
 FRACTILE_EXPORT void* fractile_xla_reach(void* frame);
+FRACTILE_EXPORT void* fractile_xla_select_cut(void* frame);
+FRACTILE_EXPORT void* fractile_xla_count_cut(void* frame);
+FRACTILE_EXPORT void* fractile_xla_order_groups(void* frame);
 
 // The next two take floats of 32 or 64 bits, and add them to a summary.
 

@@ -3,47 +3,21 @@
 // All buffers of a call are in C order, and have the same number of axes. One that has none is
 // absent. The attribute `axis` tells along which the slices lie. If `outer_axis` is another one,
 // they lie along both, and only the values and their mask have a length there. Operands broadcast.
-#include <algorithm>
 #include <cstring>
-#include <new>
 #include <vector>
 
 #include "interface.h"
-#include "xla_abi.hpp"
+#include "xla_call.hpp"
 
 using namespace fractile;
 
 namespace {
 
-struct Refusal {
-  const char* message;
-};
-
-void require(bool holds, const char* message) {
-  if (!holds) throw Refusal{message};
-}
-
-FractileFormat format_of(xla::Type type) {
-  if (xla::S8 <= type && type <= xla::S64) return {1 << (type - xla::S8), 0, false};
-  if (xla::U8 <= type && type <= xla::U64) return {1 << (type - xla::U8), 0, true};
-  if (type == xla::PRED) return {1, 0, true};
-  if (type == xla::F16 || type == xla::BF16) return {2, type == xla::F16 ? 10 : 7, false};
-  require(type == xla::F32 || type == xla::F64, "fractile's kernel can't read this dtype.");
-  return type == xla::F32 ? FractileFormat{4, 23, false} : FractileFormat{8, 52, false};
-}
-
 // Checks the buffers of one call, and describes them with the slices' axes last.
-class Call {
+class Call : public Arguments {
  public:
-  Call(const xla::Frame& frame, int64_t operands, int64_t results) : frame_(frame) {
-    const auto are_all = [](const auto& list, int64_t size, xla::Kind kind) {
-      return list.size == size && std::count(list.kinds, list.kinds + size, kind) == size;
-    };
-    require(are_all(frame.operands, operands, xla::BUFFER) &&
-                are_all(frame.results, results, xla::BUFFER) &&
-                are_all(frame.attributes, 3, xla::SCALAR),
-            "fractile's kernel got the wrong number of arguments.");
-    axis_ = attribute(0), outer_axis_ = attribute(1), team.threads = int32_t(attribute(2));
+  Call(const xla::Frame& frame, int64_t operands, int64_t results)
+      : Arguments(frame, operands, results, 3), axis_(attribute(0)), outer_axis_(attribute(1)) {
     require(0 <= outer_axis_ && outer_axis_ <= axis_ && axis_ < result(0).axes &&
                 operand(0).axes == result(0).axes,
             "fractile's kernel got an axis that the data does not have.");
@@ -57,14 +31,10 @@ class Call {
     order_.push_back(axis_), shape_.push_back(operand(0).shape[axis_]);
   }
 
-  const xla::Buffer& operand(int number) const { return *frame_.operands.items[number]; }
-  const xla::Buffer& result(int number) const { return *frame_.results.items[number]; }
   int64_t length_of(const xla::Buffer& buffer) const { return buffer.shape[axis_]; }
 
   // Of the first two operands.
   FractileSlices slices(xla::Type index) {
-    require(index == xla::S32 || index == xla::S64,
-            "fractile's kernel needs signed indices of 32 or 64 bits.");
     const xla::Type type = operand(0).type;
     return {int64_t(shape_.size()),
             shape_.data(),
@@ -72,7 +42,7 @@ class Call {
             described(operand(0), type, shape_, true),
             described(operand(1), xla::PRED, shape_, true),
             outer_axis_ != axis_,
-            format_of(index).bytes};
+            index_bytes(index)};
   }
 
   // A buffer with so many `columns` for each slice.
@@ -93,21 +63,7 @@ class Call {
     return zeros;
   }
 
-  FractileTeam team{1, false};
-
  private:
-  int64_t attribute(int number) const {
-    const xla::Scalar& scalar = *frame_.attributes.items[number];
-    require(scalar.type == xla::S64, "fractile's kernel needs attributes of 64 bits.");
-    return *static_cast<const int64_t*>(scalar.value);
-  }
-
-  static int64_t bytes_after(const xla::Buffer& buffer, int64_t axis) {
-    int64_t bytes = format_of(buffer.type).bytes;
-    while (++axis < buffer.axes) bytes *= buffer.shape[axis];
-    return bytes;
-  }
-
   FractileArray described(const xla::Buffer& buffer, xla::Type type,
                           const std::vector<int64_t>& shape, bool may_broadcast) {
     if (buffer.axes == 0) return {};
@@ -123,7 +79,6 @@ class Call {
     return {static_cast<char*>(buffer.data), strides.data()};
   }
 
-  const xla::Frame& frame_;
   int64_t axis_, outer_axis_, batch_axes_;
   std::vector<int64_t> order_, shape_;
   std::vector<std::vector<int64_t>> strides_;
@@ -166,30 +121,6 @@ FractileStatus run_reach(const xla::Frame& frame) {
       &slices, array(call.operand(2), length, true), array(call.operand(3), length, true),
       array(call.operand(4), 2 * wanted, true), wanted, array(call.result(0), wanted, false),
       array(call.result(1), 2 * wanted, false), &call.team);
-}
-
-// Returns null, or an error that Python will raise. No exception may reach XLA.
-void* handle(void* given, FractileStatus (*work)(const xla::Frame&)) {
-  const xla::Frame& frame = *static_cast<const xla::Frame*>(given);
-  if (frame.extensions && frame.extensions->kind == xla::METADATA) {
-    xla::Metadata& metadata =
-        *reinterpret_cast<xla::MetadataExtension*>(frame.extensions)->metadata;
-    metadata.version = {sizeof(xla::Version), nullptr, xla::MAJOR, xla::MINOR};
-    metadata.traits = 0;
-    return nullptr;
-  }
-  xla::NewError error{offsetof(xla::NewError, code) + sizeof(xla::Code), nullptr,
-                      "There is not enough memory to select the order statistics.",
-                      xla::RESOURCE_EXHAUSTED};
-  try {
-    require(frame.stage == xla::EXECUTE, "fractile's kernel was called before the program runs.");
-    if (work(frame) == FRACTILE_DONE) return nullptr;
-  } catch (const Refusal& refusal) {
-    error.message = refusal.message, error.code = xla::INVALID_ARGUMENT;
-  } catch (const std::bad_alloc&) {
-    // That is what the error says already.
-  }
-  return frame.api->create_error(&error);
 }
 
 }  // namespace

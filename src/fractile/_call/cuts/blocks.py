@@ -1,0 +1,123 @@
+"""Windows, a block at a time, so that what is made of them does not grow with the window."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import TypeAlias
+
+from ..._core.estimators.harrell_davis import beta_width
+from ..._core.namespace import Array, is_static
+from ..._core.ranks.methods import HarrellDavis
+from ..._libraries.numpy import HOST
+from ..._select.cuts.binding import DEARER
+from ..._select.cuts.cut import Uncut
+from ..._select.cuts.fetchers import is_by_kernel
+from ..._select.cuts.windows import Sliding, Windows
+from ..._select.host.threads import run_all, thread_count
+from ..._select.settings import changed_settings
+from ..plan import Plan
+
+# For what is made of one block, in bytes. The host gives it a share of the data, within bounds.
+LEAST_ROOM, CACHED_ROOM, DEVICE_ROOM = 2**20, 2**22, 2**26
+_DEVICE_SHARE = 8  # times the data
+_SORT_BYTES = 64  # for each value, where windows are fetched without the kernel
+_ROW = 64  # results; to cut the last axis into fewer would waste its vectors
+
+OfBlock: TypeAlias = Callable[[Windows, Uncut], Array]
+
+
+def _bytes_made(plan: Plan, windows: Windows) -> int:
+    """For each window, beside the result."""
+    problem, varies = plan.problem, plan.needs.counts_vary
+    wanted, itemsize = (
+        problem.layout.p.after[-1],
+        4 if problem.dtype == problem.value_ns.xp.float32 else 8,
+    )
+    if isinstance(problem.method, HarrellDavis):
+        per_p = (beta_width(problem.rank_ns, windows.size) + 3) * (4 * itemsize + 32 * varies)
+    elif not varies and plan.p is not None and len(plan.recipe(windows.size, plan.p).ranks) == 1:
+        return 0
+    else:
+        per_p = itemsize * (16 if problem.integral else 6) + 48 * varies
+    return int(wanted * per_p)
+
+
+def on_host_in_blocks(plan: Plan, of_block: OfBlock, windows: Windows, data: Uncut) -> Array:
+    """On several threads. A block is some of the windows, of the same data."""
+    assert data.values is not None
+    made, shape = _bytes_made(plan, windows), plan.problem.shape[:-1]
+    if not is_by_kernel(plan.needs, windows):
+        made += _SORT_BYTES * math.prod(min(each.step, each.size) for each in windows.slidings)
+    elif data.values.dtype != plan.problem.dtype:
+        made += 8
+    share = data.values.nbytes * 3 // 4
+    room = max(min(share, max(CACHED_ROOM, 4 * windows.size * made)), LEAST_ROOM)
+    if made * math.prod(shape) <= room:
+        return of_block(windows, data)
+    wanted, dtype = plan.problem.layout.p.after[-1], plan.problem.result_dtype
+    values = HOST.xp.moveaxis(HOST.xp.empty((wanted, *shape), dtype=dtype), 0, -1)
+
+    def work(index: tuple[slice, ...]) -> None:
+        pairs = zip(windows.slidings, index, strict=True)
+        slidings = tuple(each.part(span.start, span.stop - span.start) for each, span in pairs)
+        values[index] = of_block(Windows(slidings, windows.edges), data)
+
+    blocks = _blocks(windows, max(room // made, 1))
+    threads = thread_count(
+        max(values.size, data.values.size) * DEARER, plan.needs.library.threads()
+    )
+    outer = min(threads, max(len(blocks) // 8, 2))  # so that few are in memory at once
+    with changed_settings(threads=threads // outer):
+        run_all(work, blocks, outer)
+    return values
+
+
+def _blocks(windows: Windows, most: int) -> list[tuple[slice, ...]]:
+    """Of at `most` so many windows. Axes are cut where neighbouring blocks share the least."""
+    slidings, lengths = windows.slidings, [each.number for each in windows.slidings]
+
+    def gain(axis: int) -> tuple[bool, float]:
+        shared = max(slidings[axis].size, _ROW if axis == len(lengths) - 1 else 1)
+        return lengths[axis] > 1, lengths[axis] * slidings[axis].step / shared
+
+    while (size := math.prod(lengths)) > most:
+        axis = max(range(len(lengths)), key=gain)
+        lengths[axis] = max(lengths[axis] // 2, lengths[axis] * most // size)
+    return list(itertools.product(*map(_spans, slidings, lengths)))
+
+
+def _spans(sliding: Sliding, most: int) -> list[slice]:
+    count = -(-sliding.number // most)
+    edges = [sliding.number * number // count for number in range(count + 1)]
+    return list(itertools.starmap(slice, itertools.pairwise(edges)))
+
+
+def in_blocks(plan: Plan, of_block: OfBlock, windows: Windows, data: Uncut) -> Array:
+    """Along one axis. A block has a copy of its data, so that a compiler can keep the loop."""
+    ns, xp, shape = plan.problem.value_ns, plan.problem.value_ns.xp, plan.problem.shape[:-1]
+    if not is_static(*plan.problem.shape, *data.shape, plan.problem.layout.p.after[-1]):
+        return of_block(windows, data)
+    made = _bytes_made(plan, windows) * math.prod(shape)
+    room = max(DEVICE_ROOM, _DEVICE_SHARE * 4 * math.prod(data.shape))
+    if made <= room or (ns.may_fuse and not isinstance(plan.problem.method, HarrellDavis)):
+        return of_block(windows, data)
+    axis = max(range(len(shape)), key=lambda i: (shape[i] > 1, shape[i] / windows.slidings[i].size))
+    sliding, length = windows.slidings[axis], data.shape[axis]
+    assert data.values is not None
+    values, dtype = ns.sortable(data.values), data.values.dtype
+
+    def of_slab(numbers: Array) -> Array:
+        part = Sliding(sliding.size, 0, sliding.step, numbers.shape[0])
+        indices = ns.arange(part.span) + (numbers[:1] * sliding.step + sliding.first)
+        sources, present = windows.sources(ns, indices, length)
+        if present is not None:
+            present = xp.reshape(present, tuple(-1 if i == axis else 1 for i in range(len(shape))))
+        if data.present is not None:
+            unmasked = xp.take(xp.broadcast_to(data.present, data.shape), sources, axis=axis)
+            present = unmasked if present is None else unmasked & present
+        slab = Uncut(ns.from_sortable(xp.take(values, sources, axis=axis), dtype), present)
+        slidings = (*windows.slidings[:axis], part, *windows.slidings[axis + 1 :])
+        return xp.moveaxis(of_block(Windows(slidings, windows.edges), slab), axis, -1)
+
+    step = max(shape[axis] * room // made, 1)
+    return xp.moveaxis(ns.map_columns(of_slab, [ns.arange(shape[axis])], 0, step), -1, axis)

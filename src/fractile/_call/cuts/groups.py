@@ -1,0 +1,134 @@
+"""The way of `grouped_quantile`."""
+
+import functools
+from dataclasses import dataclass
+from typing import cast
+
+from ..._containers.operand import Form
+from ..._containers.unwrap import unwrap
+from ..._core.layout import Layout, layout_for
+from ..._core.namespace import Array, Namespace, surely
+from ..._core.ranks.methods import HarrellDavis
+from ..._libraries.adapter import Adapter
+from ..._libraries.numpy import HOST
+from ..._select.cuts.cut import Uncut
+from ..._select.cuts.fetchers import choose_fetcher
+from ..._select.cuts.groups import Groups
+from ..._select.cuts.slices import CutSlices
+from ..arguments.groups import check_length, checked_ids, counted_groups, lying_as_groups
+from ..arguments.keywords import Request, checked_axes
+from ..arguments.weights import lay_out_weights
+from ..check import Call, check_values
+from ..estimator import Estimator
+from ..fetch import LaidOut, lay_out, planned_data, run_on_slices
+from ..plan import Plan, plan_for
+from ..rewrap import rewrap
+from .common import checked_cut_call, with_ndim, without_values
+from .in_order import run_in_order
+from .programs import run_cut
+from .task_graph import lazy_groups
+
+
+@dataclass(slots=True)
+class GroupedCall(Call):
+    layout: Layout  # gives the data and its weights the one axis that the groups lie along
+    groups: Groups
+    ids: Array  # flat, and signed. Where they can be read, they are a NumPy array
+
+    def forms(self) -> tuple[Form, Form | None, Form | None]:
+        merged = self.layout.data.after
+        shape = (*self.groups.shape(merged), merged[self.groups.axis])
+        data, p, weights = Call.forms(self)
+        traits = data.traits._replace(masked=True)  # so that the counts may vary
+        return Form(traits, shape), p, weights and Form(weights.traits, ())
+
+
+def compute_groups(
+    estimator: Estimator,
+    x: object,
+    p: object,
+    groups: object,
+    num_groups: object,
+    weights: object,
+    request: Request,
+    *options: object,
+) -> Array:
+    """As `compute`, for an estimator that needs only the values at some ranks."""
+    data = with_ndim(unwrap(x, "x"))
+    axes = tuple(sorted(checked_axes(tuple(data.array.shape), request.axis)))
+    ids = checked_ids(data, groups)
+    weights = None if weights is None else lying_as_groups(data, weights, ids, axes)
+    axes = tuple(axis - data.array.ndim for axis in axes)  # as weights may add axes in front
+    given = checked_cut_call(estimator, data, p, weights, request._replace(axis=axes), options)
+    layout = _layout(given, axes)
+    check_length(ids, layout)
+    check_values(given)
+    flat, number = counted_groups(ids, num_groups)
+    call = GroupedCall(
+        given.estimator,
+        given.request._replace(axis=(-1,), keepdims=None),
+        given.data,
+        given.p,
+        given.weights,
+        options,
+        layout,
+        Groups(number, layout.reduced[0] - len(layout.data.after)),
+        flat,
+    )
+    plan = plan_for(call)
+    if data.library.chunked:
+        of_block = functools.partial(compute_groups, estimator)
+        return lazy_groups(of_block, plan, call, layout, call.groups, flat)
+    if any(surely(length == 0) for length in (*plan.layout.result.after, *layout.shape)):
+        return without_values(plan, call)
+    ns = cast(Adapter, plan.problem.value_ns)
+    call.ids = ids.library.read(flat) if ns is HOST and ids.host is None else ns.to_device(flat)
+    return run_cut(_lay_out, _run, plan, call)
+
+
+def _layout(call: Call, axes: tuple[int, ...]) -> Layout:
+    shape_of = call.data.library.planning_shape
+    data = shape_of(call.data.array.shape, ())
+    weights = shape_of(call.weights.array.shape, ()) if call.weights else None
+    return layout_for(data, (), weights, axes, None, call.estimator.names, "dropped").merged()
+
+
+def _lay_out(plan: Plan, call: GroupedCall) -> LaidOut:
+    data = planned_data(plan, call.data)
+    given = lay_out(plan, data, call.p, None)
+    if call.weights is None:
+        return given
+    problem, sum_of = (
+        plan.problem._replace(layout=call.layout),
+        functools.partial(_sums, plan, call),
+    )
+    weights, bad = lay_out_weights(problem, plan.request.weight_kind, data, call.weights, sum_of)
+    return given._replace(weights=weights, bad_weights=bad)
+
+
+def _sums(plan: Plan, call: GroupedCall, ns: Namespace, numbers: Array) -> Array:
+    """Of each group, in a namespace that may be read. Ids that can't be make it look empty."""
+    value_ns = cast(Adapter, plan.problem.value_ns)
+    ids = call.ids if ns is value_ns else value_ns.to_host(call.ids)
+    if ids is None:
+        return ns.xp.zeros(1)
+    return call.groups.sum(ns, _aligned(ns, call, ids), ns.to_device(numbers, ns.real))
+
+
+def _aligned(ns: Namespace, call: GroupedCall, ids: Array) -> Array:
+    shape = [1] * len(call.layout.data.after)
+    shape[call.groups.axis] = ids.shape[0]
+    return ids if len(shape) == 1 else ns.xp.reshape(ids, tuple(shape))
+
+
+def _run(plan: Plan, call: GroupedCall, given: LaidOut) -> Array:
+    problem, data = plan.problem, planned_data(plan, call.data)
+    values, present = problem._replace(layout=call.layout).slices(data.array, data.present)
+    uncut = Uncut(values, present, _aligned(problem.value_ns, call, call.ids))
+    fetcher = choose_fetcher(plan.needs, call.groups)
+    if given.weights is not None or isinstance(problem.method, HarrellDavis):
+        result = run_in_order(plan, fetcher, call.groups, uncut, given, call.options, data)
+    else:
+        slices = CutSlices(problem, fetcher, call.groups, uncut)
+        result = run_on_slices(plan, slices, given, call.options)
+    return rewrap(plan, call.data, *result)

@@ -1,0 +1,1 @@
+"""Order statistics of groups and of windows: slices that are cut from the data. Start at `cut`."""

@@ -1,0 +1,165 @@
+"""Windows, by array operations whose memory does not grow with the window.
+
+The data is extended past its edges, and each value is replaced by its rank in all of it. Those keys
+are short integers without ties, and they tell where they came from.
+"""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+from ..._core.layout import Shape
+from ..._core.namespace import Array, Namespace, along_last, gather_runs, union
+from .cut import Selection, Uncut, stable_order
+from .ranges import keys_by_bits, keys_by_sorting, sorting_pays
+
+Edges: TypeAlias = Literal["shrink", "reflect", "mirror", "nearest", "wrap"]
+EDGES: tuple[Edges, ...] = ("shrink", "reflect", "mirror", "nearest", "wrap")  # as in the kernel
+
+
+class Sliding(NamedTuple):
+    """Window ``i`` of so many holds `size` indices, from ``first + i * step`` on."""
+
+    size: int
+    first: int
+    step: int
+    number: int
+
+    @property
+    def span(self) -> int:
+        """How many indices lie from the start of the first window to the end of the last."""
+        return (self.number - 1) * self.step + self.size
+
+    def overhangs(self, length: int) -> bool:
+        return self.first < 0 or self.first + self.span > length
+
+    def part(self, start: int, number: int) -> "Sliding":
+        return Sliding(self.size, self.first + start * self.step, self.step, number)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """See `Cut`. A place is an index into the data, with the axes of the `slidings` flattened."""
+
+    slidings: tuple[Sliding, ...]
+    edges: Edges
+
+    @property
+    def size(self) -> int:
+        return math.prod(each.size for each in self.slidings)
+
+    def shape(self, given: Shape) -> Shape:
+        return (*given[: -len(self.slidings)], *(each.number for each in self.slidings))
+
+    def lack_values(self, given: Shape) -> bool:
+        """Whether some reach beyond the data, where there is nothing."""
+        return self.edges == "shrink" and any(
+            map(Sliding.overhangs, self.slidings, self._own(given))
+        )
+
+    def sources(self, ns: Namespace, indices: Array, length: int) -> tuple[Array, Array | None]:
+        """Where the extended data has those `indices` from; and which it has at all, if not all."""
+        xp = ns.xp
+        if self.edges in ("shrink", "nearest"):
+            nearest = ns.clip(indices, 0, length - 1)
+            return nearest, nearest == indices if self.edges == "shrink" else None
+        if self.edges == "wrap":
+            return indices % length, None
+        period = 2 * length if self.edges == "reflect" else max(2 * length - 2, 1)
+        indices, turn = indices % period, period - (self.edges == "reflect")
+        return xp.where(indices < length, indices, turn - indices), None
+
+    def count(self, ns: Namespace, data: Uncut) -> Array:
+        xp, kept = ns.xp, data.kept(ns)
+        kept = xp.broadcast_to(ns.to_device(True, xp.bool) if kept is None else kept, data.shape)
+        counts = xp.astype(kept, xp.int32 if self.size < 2**31 else ns.index)
+        for axis, sliding in enumerate(self.slidings, -len(self.slidings)):
+            counts = xp.moveaxis(counts, axis, -1)
+            sources, inside = self._extended(ns, sliding, counts.shape[-1], counts.ndim)
+            counts = ns.gather(counts, sources)
+            counts = counts if inside is None else xp.where(inside, counts, 0)
+            if sliding.size > 1:  # the sums may wrap, but their differences don't
+                sums = xp.cumulative_sum(counts, axis=-1, dtype=counts.dtype, include_initial=True)
+                counts = sums[..., sliding.size :] - sums[..., : -sliding.size]
+            counts = xp.moveaxis(counts[..., :: sliding.step], -1, axis)
+        return xp.astype(counts, ns.index)[..., None]
+
+    def select(self, ns: Namespace, data: Uncut, ranks: Array, flags: bool) -> Selection:
+        xp, shape = ns.xp, self.shape(data.shape)
+        spoiled = self.count(ns, data) < self.size if flags else None
+        # The windows' own axes come last, so that a window along one is a range.
+        axes = sorted(range(len(self.slidings)), key=lambda axis: self.slidings[axis].size > 1)
+        places, keys = self._ranked(ns, data, axes)
+        steps = _steps([self.slidings[axis].span for axis in axes])
+        pairs = [(each, steps[axes.index(axis)]) for axis, each in enumerate(self.slidings)]
+        starts = _joined(ns, (ns.arange(each.number) * (each.step * step) for each, step in pairs))
+        starts = along_last(ns, starts, keys.ndim)[..., None]
+        lead, wanted = shape[: keys.ndim - 1], ranks.shape[-1]
+        ranks = xp.reshape(xp.broadcast_to(ranks, (*shape, wanted)), (*lead, -1, wanted))
+        if sum(each.size > 1 for each in self.slidings) > 1 or sorting_pays(self.size, wanted):
+            offsets = _joined(ns, (ns.arange(each.size) * step for each, step in pairs))
+            keys = keys_by_sorting(ns, keys, starts, offsets, ranks)
+        else:
+            keys = keys_by_bits(ns, keys, starts, self.size, ranks)
+        places = xp.reshape(gather_runs(ns, places, keys), (*shape, wanted))
+        return Selection(self.gather(ns, data.values, places), spoiled, places)
+
+    def gather(self, ns: Namespace, array: Array, places: Array) -> Array:
+        lead = places.shape[: places.ndim - 1 - len(self.slidings)]
+        found = ns.gather(self._flat(ns, array), ns.xp.reshape(places, (*lead, -1)))
+        return ns.xp.reshape(found, (*found.shape[:-1], *places.shape[len(lead) :]))
+
+    def _own(self, given: Shape) -> Shape:
+        return tuple(given[-len(self.slidings) :])
+
+    def _flat(self, ns: Namespace, array: Array) -> Array:
+        return ns.xp.reshape(array, (*array.shape[: -len(self.slidings)], -1))
+
+    def _extended(
+        self, ns: Namespace, sliding: Sliding, length: int, ndim: int = 1
+    ) -> tuple[Array, Array | None]:
+        """The `sources` of all indices that the windows span."""
+        indices = along_last(ns, ns.arange(sliding.span) + sliding.first, ndim)
+        return self.sources(ns, indices, length) if sliding.overhangs(length) else (indices, None)
+
+    def _ranked(self, ns: Namespace, data: Uncut, axes: Sequence[int]) -> tuple[Array, Array]:
+        """The place of each key; and the keys of the extended data, flat, with these `axes`."""
+        xp, lengths, kept = ns.xp, self._own(data.shape), data.kept(ns)
+        ndim, steps = len(data.shape) - len(lengths) + 1, _steps(lengths)
+        extended = [self._extended(ns, self.slidings[axis], lengths[axis]) for axis in axes]
+        places = _joined(
+            ns, (at * steps[axis] for axis, (at, _) in zip(axes, extended, strict=True))
+        )
+        places = along_last(ns, places, ndim)
+        lacks = None
+        if self.lack_values(data.shape):
+            outside = (
+                xp.zeros_like(at, dtype=xp.bool) if has is None else ~has for at, has in extended
+            )
+            lacks = along_last(ns, _joined(ns, outside, operator.or_), ndim)
+        if kept is not None:
+            kept = xp.broadcast_to(kept, (*kept.shape[: ndim - 1], *lengths))
+            lacks = union(lacks, ~ns.gather(self._flat(ns, kept), places))
+        order = stable_order(ns, ns.gather(self._flat(ns, data.values), places))
+        if lacks is not None and not ns.never(lacks):
+            order = ns.gather(order, ns.argsort(xp.astype(ns.gather(lacks, order), xp.int8)))
+        short = xp.int32 if order.shape[-1] < 2**31 else ns.index
+        places, order = ns.gather(places, order), xp.astype(order, short)
+        return places, xp.astype(stable_order(ns, order), short)
+
+
+def _steps(lengths: Sequence[int]) -> list[int]:
+    """From an index to the next along each axis, in C order."""
+    return [math.prod(lengths[axis + 1 :]) for axis in range(len(lengths))]
+
+
+def _joined(
+    ns: Namespace, vectors: Iterable[Array], join: Callable[[Array, Array], Array] = operator.add
+) -> Array:
+    """Each entry of one with each of the next, flat."""
+    return functools.reduce(
+        lambda rows, columns: ns.xp.reshape(join(rows[:, None], columns[None, :]), (-1,)), vectors
+    )
