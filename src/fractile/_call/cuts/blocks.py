@@ -11,45 +11,46 @@ from ..._core.ranks.methods import HarrellDavis
 from ..._libraries.numpy import HOST
 from ..._select.cuts.binding import DEARER
 from ..._select.cuts.cut import Uncut
-from ..._select.cuts.fetchers import is_by_kernel
 from ..._select.cuts.windows import Sliding, Windows
 from ..._select.host.threads import run_all, thread_count
 from ..._select.settings import changed_settings
 from ..plan import Plan
 
 # For what is made of one block, in bytes. The host gives it a share of the data, within bounds.
-LEAST_ROOM, CACHED_ROOM, DEVICE_ROOM = 2**20, 2**22, 2**26
+LEAST_ROOM, CACHED_ROOM, DEVICE_ROOM = 2**20, 2**22, 2**25
 _DEVICE_SHARE = 8  # times the data
-_SORT_BYTES = 64  # for each value, where windows are fetched without the kernel
 _ROW = 64  # results; to cut the last axis into fewer would waste its vectors
 
 OfBlock: TypeAlias = Callable[[Windows, Uncut], Array]
 
 
-def _bytes_made(plan: Plan, windows: Windows) -> int:
-    """For each window, beside the result."""
-    problem, varies = plan.problem, plan.needs.counts_vary
-    wanted, itemsize = (
-        problem.layout.p.after[-1],
-        4 if problem.dtype == problem.value_ns.xp.float32 else 8,
-    )
+def _bytes_made(plan: Plan, windows: Windows, by_arrays: bool) -> int:
+    """For each window, beside the result. Fetching `by_arrays` makes some too."""
+    problem, varies, wanted = plan.problem, plan.needs.counts_vary, plan.problem.layout.p.after[-1]
+    itemsize = 4 if problem.dtype == problem.value_ns.xp.float32 else 8
     if isinstance(problem.method, HarrellDavis):
-        per_p = (beta_width(problem.rank_ns, windows.size) + 3) * (4 * itemsize + 32 * varies)
+        ranks = wanted * (beta_width(problem.rank_ns, windows.size) + 3)
+        made = ranks * (4 * itemsize + 32 * varies)
     elif not varies and plan.p is not None and len(plan.recipe(windows.size, plan.p).ranks) == 1:
-        return 0
+        ranks, made = wanted, 0
     else:
-        per_p = itemsize * (16 if problem.integral else 6) + 48 * varies
-    return int(wanted * per_p)
+        ranks, made = (
+            2 * wanted,
+            wanted * (itemsize * (16 if problem.integral else 6) + 48 * varies),
+        )
+    if by_arrays:
+        spanned = math.prod(each.step for each in windows.slidings)
+        made += spanned * (24 + 2 * itemsize) + ranks * (16 if windows.are_sorted(ranks) else 72)
+    return int(made)
 
 
-def on_host_in_blocks(plan: Plan, of_block: OfBlock, windows: Windows, data: Uncut) -> Array:
+def on_host_in_blocks(
+    plan: Plan, of_block: OfBlock, windows: Windows, data: Uncut, by_arrays: bool
+) -> Array:
     """On several threads. A block is some of the windows, of the same data."""
     assert data.values is not None
-    made, shape = _bytes_made(plan, windows), plan.problem.shape[:-1]
-    if not is_by_kernel(plan.needs, windows):
-        made += _SORT_BYTES * math.prod(min(each.step, each.size) for each in windows.slidings)
-    elif data.values.dtype != plan.problem.dtype:
-        made += 8
+    shape, made = plan.problem.shape[:-1], _bytes_made(plan, windows, by_arrays)
+    made += data.values.itemsize + 4 if data.values.dtype != plan.problem.dtype else 0
     share = data.values.nbytes * 3 // 4
     room = max(min(share, max(CACHED_ROOM, 4 * windows.size * made)), LEAST_ROOM)
     if made * math.prod(shape) <= room:
@@ -92,12 +93,14 @@ def _spans(sliding: Sliding, most: int) -> list[slice]:
     return list(itertools.starmap(slice, itertools.pairwise(edges)))
 
 
-def in_blocks(plan: Plan, of_block: OfBlock, windows: Windows, data: Uncut) -> Array:
+def in_blocks(
+    plan: Plan, of_block: OfBlock, windows: Windows, data: Uncut, by_arrays: bool
+) -> Array:
     """Along one axis. A block has a copy of its data, so that a compiler can keep the loop."""
     ns, xp, shape = plan.problem.value_ns, plan.problem.value_ns.xp, plan.problem.shape[:-1]
     if not is_static(*plan.problem.shape, *data.shape, plan.problem.layout.p.after[-1]):
         return of_block(windows, data)
-    made = _bytes_made(plan, windows) * math.prod(shape)
+    made = _bytes_made(plan, windows, by_arrays) * math.prod(shape)
     room = max(DEVICE_ROOM, _DEVICE_SHARE * 4 * math.prod(data.shape))
     if made <= room or (ns.may_fuse and not isinstance(plan.problem.method, HarrellDavis)):
         return of_block(windows, data)
@@ -120,4 +123,6 @@ def in_blocks(plan: Plan, of_block: OfBlock, windows: Windows, data: Uncut) -> A
         return xp.moveaxis(of_block(Windows(slidings, windows.edges), slab), axis, -1)
 
     step = max(shape[axis] * room // made, 1)
+    if not isinstance(plan.problem.method, HarrellDavis):  # or a slab would be mostly overlap
+        step = max(step, min(sliding.size // sliding.step, shape[axis] // 4))
     return xp.moveaxis(ns.map_columns(of_slab, [ns.arange(shape[axis])], 0, step), -1, axis)

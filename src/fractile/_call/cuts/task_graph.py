@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from ..._containers.masks import has_masked_chunks, masked_chunks
-from ..._containers.operand import Operand
 from ..._containers.partitions import is_partitioned
 from ..._containers.times import Ticks
 from ..._containers.unwrap import unwrap
@@ -55,10 +54,13 @@ def lazy_groups(
     from ..._select.cuts.chunks import shuffle
 
     xp, solve = call.data.library.xp, functools.partial(_of_groups, _Task(compute, plan, call))
-    given = [_with_mask(call.data), *([call.weights.array] if call.weights else [])]
+    given = [call.data.array, call.data.present, call.weights.array if call.weights else None]
 
     def build(listed: Shape, meta: Array) -> Array:
-        rows = [xp.moveaxis(shuffle.merged(layout, each), groups.axis, -1) for each in given]
+        x, present, weights = shuffle.as_rows(layout, groups.axis, given)
+        if present is not None:
+            weights = present if weights is None else xp.where(present, weights, 0)
+        rows = [x] if weights is None else [x, weights]
         found = shuffle.lazy_groups(rows, ids, groups.number, solve, listed, meta)
         return xp.moveaxis(found, -1, groups.axis)
 
@@ -75,17 +77,14 @@ def lazy_windows(
     """`compute` takes the windows, and the `least` values that one must have."""
     from ..._select.cuts.chunks import overlap
 
-    solve = functools.partial(_of_windows, _Task(compute, plan, call), least)
-    build = functools.partial(overlap.lazy_windows, _with_mask(call.data), windows, solve)
+    solve, data = functools.partial(_of_windows, _Task(compute, plan, call), least), call.data
+    x = data.array if data.present is None else masked_chunks(data.array, ~data.present)
+    build = functools.partial(overlap.lazy_windows, x, windows, solve)
     return _lazily(plan, call, build)
 
 
 def _of_windows(task: _Task, least: int, block: Any, windows: Windows) -> Array:
     return task(block, windows, least)
-
-
-def _with_mask(data: Operand) -> Array:
-    return data.array if data.present is None else masked_chunks(data.array, ~data.present)
 
 
 def _lazily(plan: Plan, call: Call, build: Callable[[Shape, Array], Array]) -> Array:

@@ -10,7 +10,7 @@ from ..._libraries.adapter import Adapter
 from ..._libraries.numpy import HOST
 from ..._select.cuts.cut import Uncut
 from ..._select.cuts.fetchers import choose_fetcher
-from ..._select.cuts.slices import WindowSlices, seen_by
+from ..._select.cuts.slices import ByArrays, WindowSlices, seen_by
 from ..._select.cuts.windows import Windows
 from ..arguments.keywords import Request, checked_axes
 from ..arguments.windows import Rolling, checked_windows
@@ -78,7 +78,7 @@ def _run(plan: Plan, call: RollingCall, given: LaidOut) -> Array:
         return run_on_slices(its_plan, slices, given)[0]
 
     drive = on_host_in_blocks if ns is HOST else in_blocks
-    values, missing = drive(plan, of_block, call.windows, uncut), None
+    values, missing = drive(plan, of_block, call.windows, uncut, type(fetcher) is ByArrays), None
     if data.with_mask is not None:
         counts = fetcher.count(call.windows, Uncut(*(seen_by(fetcher, ns, each) for each in uncut)))
         missing = ns.to_device(counts < call.least)

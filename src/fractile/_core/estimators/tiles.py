@@ -24,7 +24,8 @@ from .unit_span import unit_run, unit_shares
 _WIDEST = 256  # gaps in a tile
 _BETA_SETUP = 64  # gaps, whose shares cost as much as a tile's own beta
 _FEW_GAPS = 2**16  # which are not worth a block of their own
-_BLOCKS, _BLOCKS_OF_BETAS, _EAGER_BLOCKS = 8, 32, 256  # at most; they bound the memory
+# To bound the memory, a device takes as many gaps as there are values in so many blocks.
+_BLOCKS, _BLOCKS_OF_BETAS, _MOST_EAGER_BLOCKS = 8, 32, 256
 
 # Takes the number of each tile's run, and the tile's steps from the start of that: (t,) and (t, w).
 _OfTiles: TypeAlias = Callable[[Array, Array], Array]
@@ -41,22 +42,26 @@ def ragged_recipe(problem: Problem, ragged: Ragged, cumulative: Cumulative) -> R
         return quantile_recipe(problem, cumulative)
     most, setup = ragged.size * wanted, 0
     if isinstance(cumulative, CumulativeCounts):
-        most, shares = _most_gaps(cumulative, ragged.size), _by_count(problem, cumulative, ragged)
+        most = _most_gaps(cumulative.ns, math.prod(ragged.counts.shape), ragged.size) * wanted
+        shares = _by_count(problem, cumulative, ragged)
     elif isinstance(method, HarrellDavis):
         shares, setup = _shares(cumulative, run, beta_shares_for(cumulative)), _BETA_SETUP
     else:
         shares = _shares(cumulative, run, unit_shares)
-    tiles = _Tiles(cumulative.ns, run, most, ragged.size * wanted, setup)
+    tiles = _Tiles(cumulative.ns, run, most, _blocks(ragged, ragged.size * wanted, setup), setup)
     return Recipe(EVERY_RANK, functools.partial(_sum_runs, problem, ragged, run, tiles, shares))
 
 
+def _blocks(ragged: Ragged, gaps: int, setup: int) -> int:
+    """For a device. Their number must not depend on how many slices there are."""
+    in_data = _BLOCKS_OF_BETAS if setup else _BLOCKS
+    return min(int(gaps) // _FEW_GAPS, -(-in_data * int(gaps) // int(ragged.size)))
+
+
 class _Tiles:
-    """Of the gaps in runs, of which there are at `most` so many.
+    """Of the gaps in runs, of which there are at `most` so many."""
 
-    The number of blocks follows from the `work` alone, and not from how many runs share it.
-    """
-
-    def __init__(self, ns: Namespace, run: Run, most: int, work: int, setup: int) -> None:
+    def __init__(self, ns: Namespace, run: Run, most: int, blocks: int, setup: int) -> None:
         xp, gaps = ns.xp, ns.xp.reshape(run.stop - run.start, (-1,))
         self._ns, runs = ns, gaps.shape[0]
         most = int(xp.sum(gaps) if ns.eager else most)
@@ -65,12 +70,11 @@ class _Tiles:
         self._ends = xp.cumulative_sum(of_each, dtype=ns.index)
         self.firsts = self._ends - of_each
         self.count = max(int(self._ends[-1]), 1) if ns.eager else most // self.width + int(runs)
-        blocks = _BLOCKS_OF_BETAS if setup else _BLOCKS
         if ns.eager:
-            blocks, work = _EAGER_BLOCKS, self.count * (self.width + setup)
+            blocks = min(self.count * (self.width + setup) // _FEW_GAPS, _MOST_EAGER_BLOCKS)
         elif ns.may_fuse and not ns.keeps_loops:  # each would be compiled by itself
             blocks = 1
-        self._step = -(-self.count // min(max(int(work) // _FEW_GAPS, 1), blocks))
+        self._step = -(-self.count // max(blocks, 1))
 
     def runs_of(self, tiles: Array) -> Array:
         """Those past the last run count as more of it."""
@@ -116,11 +120,13 @@ def _shares(cumulative: Cumulative, run: Run, shares: GapShares) -> _OfTiles:
 def _by_count(problem: Problem, counts: CumulativeCounts, ragged: Ragged) -> _OfTiles:
     """Harrell-Davis's shares, from a table with a part for each count that occurs."""
     ns, xp, size = counts.ns, counts.ns.xp, int(ragged.size)
-    table, rows = distinct_counts(ns, xp.reshape(counts.count, (-1,)), math.isqrt(2 * size) + 2)
+    most_counts = math.isqrt(2 * size) + 2
+    table, rows = distinct_counts(ns, xp.reshape(counts.count, (-1,)), most_counts)
     distinct = CumulativeCounts(ns, counts.p.as_row(ns), table[:, None], 2)
     run = beta_run(distinct, problem.tracked)
     wanted = run.start.shape[-1]
-    tiles = _Tiles(ns, run, _most_gaps(distinct, size), size * wanted // 4, _BETA_SETUP)
+    blocks = _blocks(ragged, _most_gaps(ns, most_counts, size) * wanted, _BETA_SETUP)
+    tiles = _Tiles(ns, run, _most_gaps(ns, table.shape[0], size) * wanted, blocks, _BETA_SETUP)
     shares = _shares(distinct, run, beta_shares_for(distinct))
     found = tiles.map(ns, lambda *given: xp.permute_dims(shares(*given), (1, 0)), tiles.width)
     found = ns.materialize(xp.reshape(xp.permute_dims(found, (1, 0)), (-1,)))
@@ -133,10 +139,9 @@ def _by_count(problem: Problem, counts: CumulativeCounts, ragged: Ragged) -> _Of
     return of_tiles
 
 
-def _most_gaps(counts: CumulativeCounts, size: int) -> int:
-    """In all of Harrell-Davis's runs. There are the most if the slices are equally long."""
-    slices, wanted = int(math.prod(counts.count.shape)), counts.p.values.shape[-1]
-    return min(slices * beta_width(counts.ns, int(size) // slices + 1), int(size)) * int(wanted)
+def _most_gaps(ns: Namespace, slices: int, size: int) -> int:
+    """In Harrell-Davis's runs for one p. There are the most if the slices are equally long."""
+    return min(int(slices) * beta_width(ns, int(size) // int(slices) + 1), int(size))
 
 
 def _sum_runs(

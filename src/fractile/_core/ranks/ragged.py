@@ -74,7 +74,8 @@ class Ragged(Along):
         xp, numbers = ns.xp, self._numbers
         if array.dtype == ns.index and not from_end:
             sums = ns.materialize(xp.cumulative_sum(array, dtype=ns.index))
-            return sums - self.each(ns, self.first(ns, sums) - self.first(ns, array))
+            sums -= self.each(ns, self.first(ns, sums) - self.first(ns, array))
+            return sums
         array = ns.to_device(array, dtype)
         if not from_end:
             return scan_runs(ns, numbers, array, xp.add, self._longest)
@@ -110,9 +111,9 @@ class Ragged(Along):
             return holds & (indices < self.counts[..., None])
 
         # Wider steps would take arrays as large as the data, if the slices are short.
-        bits, length = 1 if ns.eager or ns.keeps_loops else 2, self._longest
-        needed = length.bit_length() if is_static(length) else 40 if ns.has_int64 else 30
-        return count_leading(ns, precede, targets.whole, length, (bits, -(-needed // bits)))
+        length = self._longest
+        steps = length.bit_length() if is_static(length) else 40 if ns.has_int64 else 30
+        return count_leading(ns, precede, targets.whole, length, (1, steps))
 
 
 def take_anywhere(ns: Namespace, vector: Array, indices: Array) -> Array:

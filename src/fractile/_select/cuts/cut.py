@@ -8,7 +8,7 @@ only has to add one.
 from typing import NamedTuple, Protocol
 
 from ..._core.layout import Shape
-from ..._core.namespace import Array, Namespace, broadcast_length
+from ..._core.namespace import Array, DType, Namespace, broadcast_length, surely
 from ..._libraries.numpy import HOST
 from ..host.stable_sort import stable_argsort
 
@@ -61,3 +61,8 @@ class Cut(Protocol):
 
 def stable_order(ns: Namespace, array: Array) -> Array:
     return stable_argsort(array) if ns is HOST else ns.argsort(array)
+
+
+def index_for(ns: Namespace, length: int) -> DType:
+    """The shortest integer that is quick, and counts so many."""
+    return ns.xp.int32 if surely(length < 2**31) else ns.index

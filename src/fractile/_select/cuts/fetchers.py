@@ -23,7 +23,3 @@ def choose_fetcher(needs: Needs, cut: Cut) -> Fetcher:
         if fetcher := offer(needs, cut):
             return fetcher
     raise AssertionError("The sort takes every call.")
-
-
-def is_by_kernel(needs: Needs, cut: Cut) -> bool:
-    return isinstance(choose_fetcher(needs, cut), by_kernel.ByKernel)

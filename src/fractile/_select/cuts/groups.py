@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ..._core.layout import Shape
 from ..._core.namespace import Array, Namespace, gather_runs, indices_below
 from ..._core.ranks.search import add_at, searchsorted
-from .cut import Selection, Uncut, stable_order
+from .cut import Selection, Uncut, index_for, stable_order
 
 
 @dataclass(frozen=True)
@@ -31,25 +31,20 @@ class Groups:
 
     def order(self, ns: Namespace, data: Uncut) -> Array:
         """The indices of the kept values, group by group and ascending; and then of the others."""
-        by_value, owners = self._by_value(ns, data)
-        return ns.xp.moveaxis(ns.gather(by_value, stable_order(ns, owners)), -1, self.axis)
+        return ns.xp.moveaxis(self._sorted(ns, data)[0], -1, self.axis)
 
     def select(self, ns: Namespace, data: Uncut, ranks: Array, flags: bool) -> Selection:
-        xp, (by_value, owners) = ns.xp, self._by_value(ns, data)
-        by_group = stable_order(ns, owners)
+        xp, (order, owners) = ns.xp, self._sorted(ns, data)
         numbers = xp.astype(indices_below(ns, self.number + 1, owners.ndim), owners.dtype)
         numbers = xp.broadcast_to(numbers, (*owners.shape[:-1], self.number + 1))
-        starts = searchsorted(ns, ns.gather(owners, by_group), numbers, "left")[..., None]
+        bounds = xp.astype(searchsorted(ns, owners, numbers, "left"), ns.index)[..., None]
         del owners
-        starts, stops = xp.astype(starts[..., :-1, :], ns.index), starts[..., 1:, :]
-        indices = starts + self.columns_as_rows(ns, ranks)
-        indices = ns.clip(indices, None, by_group.shape[-1] - 1)
-        places = self.in_place(ns, gather_runs(ns, by_value, gather_runs(ns, by_group, indices)))
-        del by_value, by_group
-        spoiled = None
+        starts, stops, spoiled = bounds[..., :-1, :], bounds[..., 1:, :], None
+        indices = ns.clip(starts + self.columns_as_rows(ns, ranks), None, order.shape[-1] - 1)
+        places = self.in_place(ns, xp.astype(gather_runs(ns, order, indices), ns.index))
+        del order, indices
         if flags:
-            kept = self.in_place(ns, stops - starts)
-            spoiled = kept < self.count(ns, data._replace(values=None))
+            spoiled = self.in_place(ns, stops - starts) < self.count(ns, data._replace(values=None))
         return Selection(self.gather(ns, data.values, places), spoiled, places)
 
     def gather(self, ns: Namespace, array: Array, places: Array) -> Array:
@@ -77,7 +72,11 @@ class Groups:
             ns, xp.where(ids >= 0 if kept is None else (ids >= 0) & kept, ids, self.number)
         )
 
-    def _by_value(self, ns: Namespace, data: Uncut) -> tuple[Array, Array]:
-        """The order of the values, and their owners in it. NaNs may be anywhere."""
-        order = stable_order(ns, self.as_rows(ns, data.values))
-        return order, ns.gather(self._owners(ns, data), order)
+    def _sorted(self, ns: Namespace, data: Uncut) -> tuple[Array, Array]:
+        """The `order` as rows of short integers, and the owners in it."""
+        order = stable_order(ns, self.as_rows(ns, data.values))  # NaNs may be anywhere
+        owners = ns.gather(self._owners(ns, data), order)
+        order = ns.xp.astype(order, index_for(ns, order.shape[-1]), copy=False)
+        by_group = stable_order(ns, owners)
+        owners = ns.gather(owners, by_group)
+        return ns.gather(order, by_group), owners

@@ -13,7 +13,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from ..._core.layout import Shape
 from ..._core.namespace import Array, Namespace, along_last, gather_runs, union
-from .cut import Selection, Uncut, stable_order
+from .cut import Selection, Uncut, index_for, stable_order
 from .ranges import keys_by_bits, keys_by_sorting, sorting_pays
 
 Edges: TypeAlias = Literal["shrink", "reflect", "mirror", "nearest", "wrap"]
@@ -54,6 +54,10 @@ class Windows:
     def shape(self, given: Shape) -> Shape:
         return (*given[: -len(self.slidings)], *(each.number for each in self.slidings))
 
+    def are_sorted(self, wanted: int) -> bool:
+        """Whether `select` sorts each, to find so many ranks."""
+        return sum(each.size > 1 for each in self.slidings) > 1 or sorting_pays(self.size, wanted)
+
     def lack_values(self, given: Shape) -> bool:
         """Whether some reach beyond the data, where there is nothing."""
         return self.edges == "shrink" and any(
@@ -75,7 +79,7 @@ class Windows:
     def count(self, ns: Namespace, data: Uncut) -> Array:
         xp, kept = ns.xp, data.kept(ns)
         kept = xp.broadcast_to(ns.to_device(True, xp.bool) if kept is None else kept, data.shape)
-        counts = xp.astype(kept, xp.int32 if self.size < 2**31 else ns.index)
+        counts = xp.astype(kept, index_for(ns, self.size))
         for axis, sliding in enumerate(self.slidings, -len(self.slidings)):
             counts = xp.moveaxis(counts, axis, -1)
             sources, inside = self._extended(ns, sliding, counts.shape[-1], counts.ndim)
@@ -99,7 +103,7 @@ class Windows:
         starts = along_last(ns, starts, keys.ndim)[..., None]
         lead, wanted = shape[: keys.ndim - 1], ranks.shape[-1]
         ranks = xp.reshape(xp.broadcast_to(ranks, (*shape, wanted)), (*lead, -1, wanted))
-        if sum(each.size > 1 for each in self.slidings) > 1 or sorting_pays(self.size, wanted):
+        if self.are_sorted(wanted):
             offsets = _joined(ns, (ns.arange(each.size) * step for each, step in pairs))
             keys = keys_by_sorting(ns, keys, starts, offsets, ranks)
         else:
@@ -146,7 +150,7 @@ class Windows:
         order = stable_order(ns, ns.gather(self._flat(ns, data.values), places))
         if lacks is not None and not ns.never(lacks):
             order = ns.gather(order, ns.argsort(xp.astype(ns.gather(lacks, order), xp.int8)))
-        short = xp.int32 if order.shape[-1] < 2**31 else ns.index
+        short = index_for(ns, order.shape[-1])
         places, order = ns.gather(places, order), xp.astype(order, short)
         return places, xp.astype(stable_order(ns, order), short)
 

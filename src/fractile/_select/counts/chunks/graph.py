@@ -73,7 +73,7 @@ def _for_each_slice(
     """In the shape ``(*batch, 1, ..., 1, results)``, with as many axes as the data."""
     kept, order, is_known = len(layout.kept), _order(layout), not math.isnan(x.size)
     x = broadcast(x, layout)
-    given = [x, *(a if a is None else _in_chunks_of(x, a) for a in (present, weights))]
+    given = [x, *(a if a is None else in_chunks_of(x, a) for a in (present, weights))]
     if earlier := earlier_results(x):  # or the chunks of their first pass would wait in memory
         given = [a if a is None else loaded_after(a, earlier) for a in given]
     # The batch axes come first. The reduced ones are not joined, which would move data.
@@ -112,7 +112,7 @@ def broadcast(array: Array, layout: Layout) -> Array:
     return array
 
 
-def _in_chunks_of(x: Array, array: Array) -> Array:
+def in_chunks_of(x: Array, array: Array) -> Array:
     """Broadcast chunk by chunk, since cutting up one whole view would copy it."""
     array = da.asanyarray(array)
     array = array[(None,) * (x.ndim - array.ndim)]

@@ -17,6 +17,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.utils import parse_bytes
 
 from ...._core.namespace import Array
+from .tasks import joinable
 
 Chunks: TypeAlias = tuple[tuple[int, ...], ...]
 
@@ -116,4 +117,4 @@ def _join(axis: int, part: tuple[slice, ...], blocks: list[Any]) -> Any:
 def joined(blocks: list[Any], axis: int) -> Any:
     """With their masks."""
     join = np.ma.concatenate if any(hasattr(block, "mask") for block in blocks) else np.concatenate
-    return join(blocks, axis)
+    return joinable(join(blocks, axis))

@@ -1,4 +1,4 @@
-"""Windows of a Dask array. Each task joins a chunk with the parts of its neighbours that it needs."""
+"""Windows of a Dask array. Each task joins a chunk with what it needs of its neighbours."""
 
 import functools
 import itertools

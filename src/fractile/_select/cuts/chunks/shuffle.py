@@ -13,24 +13,26 @@ from dask.highlevelgraph import HighLevelGraph
 
 from ...._core.layout import Layout
 from ...._core.namespace import Array
-from ...counts.chunks.graph import RESHAPING, broadcast
+from ...counts.chunks.graph import RESHAPING, broadcast, in_chunks_of
 from ...counts.chunks.reblock import joined
 
-# From ids, their number, the values and perhaps weights, the results. All end with the groups' axis.
+# Takes ids, their number, the values and perhaps weights. All arrays end with the groups' axis.
 Solve: TypeAlias = Callable[..., Any]
 
 
 class _Routes(NamedTuple):
-    """Where the entries of one chunk go. Those from ``starts[j]`` on in its `order` go to task j."""
+    """Where the entries of one chunk go. In its `order`, those for run j begin at ``starts[j]``."""
 
     order: np.ndarray
     starts: np.ndarray
     ids: np.ndarray  # in that order
 
 
-def merged(layout: Layout, array: Array) -> Array:
-    """As `Layout.slices`, for the data or its weights."""
-    return layout.data(RESHAPING, broadcast(array, layout))
+def as_rows(layout: Layout, axis: int, arrays: Sequence[Array | None]) -> list[Array]:
+    """The data and what broadcasts against it, with the `axis` that the layout makes last."""
+    x = broadcast(arrays[0], layout)
+    given = x, *(a if a is None else in_chunks_of(x, a) for a in arrays[1:])
+    return [a if a is None else da.moveaxis(layout.data(RESHAPING, a), axis, -1) for a in given]
 
 
 def lazy_groups(
@@ -41,7 +43,7 @@ def lazy_groups(
     listed: tuple[int, ...],
     meta: Any,
 ) -> Array:
-    """The `arrays` end with the axis of the `ids`. `solve` puts axes of the shape `listed` first."""
+    """The `arrays` end with the axis of the `ids`. `solve` puts axes of shape `listed` first."""
     are_known = isinstance(ids, np.ndarray)
     sizes = np.bincount(ids[ids >= 0], minlength=number) if are_known else None
     x = _with_long_chunks(arrays[0], int(sizes.max()) if sizes is not None else len(ids))
@@ -77,7 +79,7 @@ def lazy_groups(
 
 
 def _with_long_chunks(x: Array, longest: int) -> Array:
-    """As large as before, but with so few slices in each that the `longest` group fits, if any can."""
+    """As large as before, but with fewer slices in each, until the `longest` group fits."""
     *batch, length = x.chunksize
     room = math.prod(x.chunksize)
     if longest <= length or room == length:
@@ -115,15 +117,15 @@ def _add_tasks(
     sources: list[int],
 ) -> tuple[Any, ...]:
     """Those for one `run` of ids in one block of the `batch`. It gives the key of the last."""
-    pieces = [[(f"{name}-ids", i, run) for i in sources]]
+    pieces: list[list[Any]] = [[(f"{name}-ids", i, run) for i in sources]]
     for field, array in enumerate(arrays):
         pieces.append([(f"{name}-piece", field, *batch, i, run) for i in sources])
         for i, key in zip(sources, pieces[-1], strict=True):
             given = (array.name, *batch, i), (f"{name}-routes", i)
             tasks[key] = (functools.partial(_piece_for, run), *given)
-    key = (f"{name}-solve", *batch, run)
-    tasks[key] = (functools.partial(_solve, solve, run), f"{name}-bounds", *pieces)
-    return key
+    last = (f"{name}-solve", *batch, run)
+    tasks[last] = (functools.partial(_solve, solve, run), f"{name}-bounds", *pieces)
+    return last
 
 
 def _routes(ids: np.ndarray, bounds: np.ndarray) -> _Routes:
