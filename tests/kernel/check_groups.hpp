@@ -89,9 +89,7 @@ struct Shape {
   int64_t outer, inner, length, groups;
   int id_pattern = int(random_bits() % ID_PATTERNS);
   int64_t wanted =
-      Numbers{
-          1, 2, 2, 6, 0, MOST_LOCATED, MOST_LOCATED + 1}[random_bits() %
-                                                         (groups * outer * inner > 500 ? 4 : 7)];
+      Numbers{1, 2, 2, 6, 0, 19, 40}[random_bits() % (groups * outer * inner > 500 ? 4 : 7)];
   int pattern = int(random_bits() % PATTERNS), layout = any_layout();
   bool masked = random_bits() % 3 == 0;
 };
@@ -259,7 +257,7 @@ void check_small(Type type) {
 // Around each height of the network, and where lanes end. Edges have infinities beside NaNs.
 template <class Type>
 void check_lengths(Type type) {
-  for (int64_t height = 8; height <= LONGEST_IN_LANE<int32_t> || height <= 1024; height *= 2) {
+  for (int64_t height = 8; height <= 2048; height *= 2) {
     for (const int64_t length : {height, height + 1}) {
       Shape alone{1, 1, 3 * length, 3, CYCLIC}, abreast{1, FEWEST_ABREAST, length, 1, CYCLIC};
       alone.masked = false;
@@ -289,7 +287,7 @@ inline void check_large() {
 
 inline std::vector<Shape> one_shape_for_each_way() {
   return {{1, 1, 3000, 100, SCATTERED, 2, BELL, ROWS, false},
-          {1, 1, 3000, 2, ASCENDING, MOST_LOCATED + 1, BELL, ROWS, false},
+          {1, 1, 3000, 2, ASCENDING, 40, BELL, ROWS, false},
           {1, 9, 3000, 20, ZIPF, 2, BELL, COLUMNS, true},
           {1, 1, LONGEST_DEALT_ONCE + 1, 3000, ZIPF, 2, BELL, ROWS, false}};
 }

@@ -25,6 +25,13 @@ struct Grid {
 
 enum Role { VALUES, PRESENT, RANKS, RESULTS, HAS_MISSING, PLACES, WEIGHTS, TICKS, ROLES };
 
+inline int64_t read_index(const char* from, int64_t bytes) {
+  return bytes == 4 ? read<int32_t>(from) : read<int64_t>(from);
+}
+inline void write_index(char* to, int64_t bytes, int64_t index) {
+  bytes == 4 ? write(to, int32_t(index)) : write(to, index);
+}
+
 struct Block {
   std::array<Grid, ROLES> grids;
   int64_t size;    // in slices
@@ -36,12 +43,10 @@ struct Block {
 
   // For the arrays of ranks, places and counts.
   int64_t index_at(Role role, int64_t slice, int64_t column) const {
-    const char* place = grids[role].at(slice, column);
-    return index_bytes == 4 ? read<int32_t>(place) : read<int64_t>(place);
+    return read_index(grids[role].at(slice, column), index_bytes);
   }
   void set_index(Role role, int64_t slice, int64_t column, int64_t index) const {
-    char* place = grids[role].at(slice, column);
-    index_bytes == 4 ? write(place, int32_t(index)) : write(place, index);
+    write_index(grids[role].at(slice, column), index_bytes, index);
   }
 
   // As along axis 0 of an image stack: a cache line holds values of several slices.

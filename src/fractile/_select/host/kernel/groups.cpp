@@ -1,5 +1,6 @@
 // From the C interface to the algorithms for groups.
 #include "dispatch.hpp"
+#include "groups/order.hpp"
 #include "groups/select.hpp"
 #include "interface.h"
 
@@ -96,19 +97,23 @@ FractileStatus fractile_select_groups(const FractileGroups* groups, FractileArra
     const Batch batch(slices, ranks, found, order.is_float() ? has_nan : FractileArray{}, places,
                       groups->ids);
     const auto select = [&](auto& source, const Block& block, const Team& its) {
-      const auto step = [&](FractileArray array) {
-        return array.data ? array.strides[slices.axes] : 0;
+      const auto table = [&](Role role, FractileArray array) {
+        return Table{block[role], array.data ? array.strides[slices.axes] : 0};
       };
-      const Answers answers{block, wanted, step(ranks), step(found), step(places)};
+      const Answers answers{table(RANKS, ranks),
+                            table(RESULTS, found),
+                            table(HAS_MISSING, {}),
+                            table(PLACES, places),
+                            wanted,
+                            block.index_bytes};
       source.share(ids_of(*groups, block, false), places.data, its, [&](const Team& crew) {
         return Selector<Bits>(slices.format, answers, crew, team);
       });
     };
     // In a lane, a masked integer would tie with the largest.
-    const bool is_hard_to_locate =
-        wanted > MOST_LOCATED || (slices.present.data && !order.is_float());
+    const bool has_false_ties = places.data && slices.present.data && !order.is_float();
     const Block& row = batch.first_row();
-    if (suits_abreast(row) && !(places.data && is_hard_to_locate))
+    if (suits_abreast(row) && !has_false_ties)
       return share_slices<Abreast<Bits>>(batch, row.size, groups->count, Team(team), select);
     share_slices<Piles<Bits>>(batch, 1, groups->count, Team(team), select);
   });

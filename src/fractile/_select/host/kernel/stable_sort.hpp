@@ -6,6 +6,7 @@
 
 #include "buffer.hpp"
 #include "keys.hpp"
+#include "vector.hpp"
 
 namespace fractile {
 
@@ -17,6 +18,15 @@ struct Placed {
   static bool can_hold(int64_t index) { return uint64_t(index) == of(0, index).place; }
   static Placed of(Key key, int64_t index) { return {key, std::make_unsigned_t<Key>(index)}; }
 };
+
+// Calls `step(first, size)` for eight numbers at a time, and for the last few singly. A counting
+// sort is much faster if it reads several cursors before it writes to where they point.
+template <class Step>
+FRACTILE_FLAT inline void in_eights(int64_t count, Step step) {
+  int64_t first = 0;
+  for (; first + 8 <= count; first += 8) step(first, std::integral_constant<int, 8>());
+  for (; first < count; ++first) step(first, std::integral_constant<int, 1>());
+}
 
 // A radix sort by the leading digits in which the keys differ. Few keys share all of those, and
 // they are then sorted among themselves.
@@ -63,21 +73,27 @@ class StableSort {
   }
 
   template <class Leading>
-  void by_digits(Item* items, int64_t count, int digits, int width, Leading leading) {
+  FRACTILE_FLAT void by_digits(Item* items, int64_t count, int digits, int width, Leading leading) {
     const int64_t radix = int64_t(1) << width;
     const uint64_t mask = uint64_t(radix - 1);
     int64_t* starts = room_for(starts_, DIGITS * radix);
     std::fill_n(starts, DIGITS * radix, 0);
     for (int64_t i = 0; i < count; ++i) {
       const uint64_t number = leading(items[i]);
-      for (int digit = 0; digit < digits; ++digit)
-        ++starts[digit * radix + (number >> digit * width & mask)];
+      unrolled<DIGITS>([&](auto digit) {
+        if (digit < digits) ++starts[digit * radix + (number >> digit * width & mask)];
+      });
     }
     Item *from = items, *to = room_for(spare_, count);
     for (int digit = 0; digit < digits; ++digit, starts += radix, std::swap(from, to)) {
       std::exclusive_scan(starts, starts + radix, starts, int64_t(0));
-      for (int64_t i = 0; i < count; ++i)
-        to[starts[leading(from[i]) >> digit * width & mask]++] = from[i];
+      in_eights(count, [=](int64_t first, auto size) {
+        int64_t targets[size];
+        unrolled<size>([&](auto i) {
+          targets[i] = starts[leading(from[first + i]) >> digit * width & mask]++;
+        });
+        unrolled<size>([&](auto i) { to[targets[i]] = from[first + i]; });
+      });
     }
     if (from != items) std::copy_n(from, count, items);
   }

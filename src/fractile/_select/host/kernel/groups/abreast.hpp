@@ -58,12 +58,12 @@ class Abreast {
     unmasked.grids[PRESENT] = {};
     const Ids ids{unmasked, given.format, given.bytes, given.groups, false};
     const Buckets buckets(ids.groups);
-    places_ = {nullptr, 0, ids.length() - 1}, is_sorted_ = true;
+    places_ = Places::unmoved(ids.length()), is_sorted_ = true;
     if (sort_.count(ids, buckets, team)) return;
-    places_ = Places::in(dealt_places_, sort_.room(), ids.length());
+    places_ = places_.moved_to(dealt_places_, sort_.room());
     sort_.deal(ids, buckets, team, [&](const auto& stretch, const int64_t* targets) {
-      const Places places = places_;
-      for (int64_t i = 0; i < stretch.count; ++i) places.set(targets[i], stretch.start + i);
+      places_.scatter(targets, stretch.count,
+                      [start = stretch.start](int64_t i) { return start + i; });
     });
   }
 
@@ -102,7 +102,7 @@ class Abreast {
   bool is_sorted_ = false;
   CountingSort sort_;
   Places places_{};
-  Buffer<char> dealt_places_;
+  Buffer<uint32_t> dealt_places_;
 };
 
 }  // namespace fractile::groups

@@ -10,39 +10,41 @@ struct Cell {
   int64_t slice, group;
 };
 
-// In its block, an index is a group.
-struct Answers {
-  Block block;
-  int64_t wanted;
-  int64_t rank_step, found_step, place_step;  // from a column to the next
+// An array with a row of columns for each cell.
+struct Table {
+  Grid cells;
+  int64_t step;
 
-  bool has_places() const { return block[PLACES].data; }
+  char* at(Cell cell, int64_t column) const {
+    return cells.at(cell.slice, cell.group) + column * step;
+  }
+};
+
+struct Answers {
+  Table ranks, found, has_nan, places;  // the last two may have no data
+  int64_t wanted, index_bytes;
+
+  bool has_places() const { return places.cells.data; }
 
   // Among `count` values; 0 if there is none.
   int64_t rank(Cell cell, int64_t column, int64_t count) const {
-    const char* at = block[RANKS].at(cell.slice, cell.group) + column * rank_step;
-    const int64_t given = block.index_bytes == 4 ? read<int32_t>(at) : read<int64_t>(at);
-    return std::max<int64_t>(std::min(given, count - 1), 0);
+    return std::max<int64_t>(std::min(read_index(ranks.at(cell, column), index_bytes), count - 1),
+                             0);
   }
 
-  template <class Bits>
-  void set_found(Cell cell, int64_t column, Bits found) const {
-    write(block[RESULTS].at(cell.slice, cell.group) + column * found_step, found);
-  }
   void set_place(Cell cell, int64_t column, int64_t place) const {
-    char* at = block[PLACES].at(cell.slice, cell.group) + column * place_step;
-    block.index_bytes == 4 ? write(at, int32_t(place)) : write(at, place);
-  }
-  void set_has_nan(Cell cell, bool has_nan) const {
-    if (block[HAS_MISSING].data) *block[HAS_MISSING].at(cell.slice, cell.group) = has_nan;
+    write_index(places.at(cell, column), index_bytes, place);
   }
 
+  // Of so many `present` values, `count` are no NaN. If none is, this finishes the cell.
   template <class Bits>
-  void set_empty(Cell cell) const {
-    for (int64_t column = 0; column < wanted; ++column) {
-      set_found(cell, column, Bits(0));
+  bool has_values(Cell cell, int64_t present, int64_t count) const {
+    if (has_nan.cells.data) *has_nan.at(cell, 0) = count < present;
+    for (int64_t column = 0; count == 0 && column < wanted; ++column) {
+      write(found.at(cell, column), Bits(0));
       if (has_places()) set_place(cell, column, 0);
     }
+    return count > 0;
   }
 };
 

@@ -20,29 +20,36 @@ class Buckets {
     if (groups_ <= MOST_BUCKETS || ids.length() <= LONGEST_DEALT_ONCE) return;
     int64_t sample[SAMPLED];
     for (int64_t i = 0; i < SAMPLED; ++i)
-      ids.read(place_in(i, ids.length() / SAMPLED), 1, sample + i);
+      ids.read(place_in(i, ids.length() / SAMPLED), 1, groups_, sample + i);
     int64_t* end = std::remove(sample, sample + SAMPLED, groups_);
     if (std::is_sorted(sample, end)) return;
-    const int64_t most = std::min(ids.length() * 4 / PILE, MOST_BUCKETS / 2);
-    while (groups_ >> shift_ >= most && shift_ < 16) ++shift_;
-    Buffer<int64_t> sampled((groups_ >> shift_) + 1, 0);
+    const int64_t most = std::min(ids.length() * 4 / PILE, MOST_BANDS);
+    while (pieces(groups_, width()) > most && shift_ < 16) ++shift_;
+    Buffer<int64_t> sampled(pieces(groups_, width()), 0);
     for (const int64_t* id = sample; id != end; ++id) ++sampled[*id >> shift_];
     const int64_t crowd = std::max<int64_t>(SAMPLED / 8 / threads, 16);
     count_ = 0;
-    for (int64_t first = 0; first <= groups_; first += width()) {
-      const bool is_last = first + width() > groups_;
-      const bool is_split = is_last || sampled[first >> shift_] > crowd;
+    for (int64_t first = 0; first < groups_; first += width()) {
+      const bool is_split = sampled[first >> shift_] > crowd;
       bands_.push_back({count_, is_split ? width() - 1 : 0});
-      count_ += is_last ? groups_ - first : is_split ? width() : 1;
+      count_ += is_split ? std::min(width(), groups_ - first) : 1;
     }
+    bands_.push_back({count_, 0});
   }
 
   int64_t count() const { return count_; }  // without the last
   bool has_bands() const { return shift_ > 0; }
   int64_t width() const { return int64_t(1) << shift_; }
 
+  // The id for values of no group.
+  int64_t none() const { return pieces(groups_, width()) * width(); }
+
   const int64_t* find(const int64_t* ids, int64_t count, int64_t* __restrict room) const {
     if (!has_bands()) return ids;
+    if (count_ < size_of(bands_)) {  // no band is split
+      for (int64_t i = 0; i < count; ++i) room[i] = int64_t(uint64_t(ids[i]) >> shift_);
+      return room;
+    }
     for (int64_t i = 0; i < count; ++i) {
       const Band& band = bands_[ids[i] >> shift_];
       room[i] = band.first_bucket + (ids[i] & band.telling_bits);
@@ -54,7 +61,7 @@ class Buckets {
     if (!has_bands()) return bucket;
     const auto is_reached = [&](const Band& band) { return band.first_bucket <= bucket; };
     const auto band = std::partition_point(bands_.begin(), bands_.end(), is_reached) - 1;
-    return (band - bands_.begin()) * width() + bucket - band->first_bucket;
+    return std::min((band - bands_.begin()) * width() + bucket - band->first_bucket, groups_);
   }
 
  private:

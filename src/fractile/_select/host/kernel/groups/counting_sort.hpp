@@ -2,27 +2,21 @@
 // the values of that part go.
 #pragma once
 
+#include "../stable_sort.hpp"
 #include "buckets.hpp"
 #include "pages.hpp"
 
 namespace fractile::groups {
 
-// Calls `visit(first, size)` for runs of equal buckets. Long ones are taken eight at a time, since
-// each step of a counter has to wait for the last.
-template <class Visit>
-FRACTILE_FLAT inline void for_each_run(const int64_t* buckets, int64_t count, Upcoming upcoming,
-                                       Visit visit) {
+// Whether so many buckets are the same. Runs are taken in one step, since each step of a counter
+// has to wait for the last.
+template <int size>
+bool is_run(const int64_t* buckets) {
   using V = Vector<int64_t>;
-  int64_t first = 0;
-  for (; first + 8 <= count; first += 8) {
-    upcoming.fetch_next();
-    V same = V::all(-1);
-    unrolled<8 / V::lanes>([&](auto v) {
-      same = same & (V::load(buckets + first + v * V::lanes) == V::all(buckets[first]));
-    });
-    same.is_all() ? visit(first, 8) : unrolled<8>([&](auto i) { visit(first + i, 1); });
-  }
-  for (; first < count; ++first) visit(first, 1);
+  V same = V::all(-1);
+  unrolled<size / V::lanes>(
+      [&](auto v) { same = same & (V::load(buckets + v * V::lanes) == V::all(*buckets)); });
+  return same.is_all();
 }
 
 // How many values of each part of a slice are in each bucket.
@@ -45,8 +39,13 @@ class Histograms {
     std::atomic<bool> ascends{true};
     scan(ids, buckets, team, true, [&](int64_t part, const Stretch& stretch) {
       const int64_t* found = stretch.buckets;
-      for_each_run(found, stretch.count, ids.after(stretch.start),
-                   [=, counts = of(part)](int64_t i, int size) { counts[found[i]] += size; });
+      Count* counts = of(part);
+      Upcoming next = ids.after(stretch.start);
+      in_eights(stretch.count, [&](int64_t first, auto size) {
+        next.fetch_next();
+        if (is_run<size>(found + first)) return void(counts[found[first]] += size);
+        unrolled<size>([&](auto i) { ++counts[found[first + i]]; });
+      });
       if (!ascends) return;
       int64_t steps = found[0] - ends[part].high;
       for (int64_t i = 1; i < stretch.count; ++i) steps |= found[i] - found[i - 1];
@@ -73,6 +72,7 @@ class Histograms {
   template <class Visit>
   void scan(const Ids& ids, const Buckets& buckets, const Team& team, bool clears, Visit visit) {
     team.share(parts_, [&](Team::Tasks& tasks) {
+      const int64_t none = buckets.none();
       int64_t given[STRETCH], room[STRETCH];
       for (int64_t part; tasks.next(part);) {
         if (clears) std::fill_n(of(part), pitch_, 0);
@@ -80,7 +80,7 @@ class Histograms {
         for (int64_t start = start_of(part, ids.length()); start < stop; start += STRETCH) {
           team.stop_if_cancelled();
           const int64_t count = std::min(STRETCH, stop - start);
-          ids.read(start, count, given);
+          ids.read(start, count, none, given);
           visit(part, Stretch{start, count, given, buckets.find(given, count, room)});
         }
       }
@@ -134,18 +134,29 @@ class CountingSort {
         next += std::exchange(cursors_.of(part)[bucket], next);
     }
     cursors_.scan(ids, buckets, team, false, [&](int64_t part, const auto& stretch) {
-      int64_t targets[STRETCH], *cursors = cursors_.of(part);
-      const int64_t *found = stretch.buckets, last = room_ - 1;
-      for_each_run(found, stretch.count, ids.after(stretch.start), [&](int64_t first, int size) {
-        const int64_t next = std::min(cursors[found[first]], last + 1 - size);
-        for (int i = 0; i < size; ++i) targets[first + i] = next + i;
-        cursors[found[first]] = next + size;
-      });
+      int64_t targets[STRETCH];
+      advance(cursors_.of(part), stretch.buckets, stretch.count, ids.after(stretch.start), targets);
       move(stretch, targets);
     });
   }
 
  private:
+  FRACTILE_FLAT void advance(int64_t* __restrict cursors, const int64_t* buckets, int64_t count,
+                             Upcoming upcoming, int64_t* __restrict targets) const {
+    const int64_t room = room_;
+    in_eights(count, [&](int64_t first, auto size) {
+      upcoming.fetch_next();
+      if (is_run<size>(buckets + first)) {
+        const int64_t next = std::min(cursors[buckets[first]] += size, room) - size;
+        unrolled<size>([&](auto i) { targets[first + i] = next + i; });
+      } else {
+        unrolled<size>([&](auto i) {
+          targets[first + i] = std::min(cursors[buckets[first + i]]++, room - 1);
+        });
+      }
+    });
+  }
+
   Histograms<int64_t> cursors_;
   Buffer<int64_t> ranks_;
   Layout layout_{};

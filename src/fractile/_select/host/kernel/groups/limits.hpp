@@ -12,16 +12,14 @@ constexpr int64_t LONGEST_ALONE = 1 << 18;  // a longer group may get all thread
 // Up to either of these, values go straight to their groups.
 constexpr int64_t MOST_BUCKETS = 1 << 11;
 constexpr int64_t LONGEST_DEALT_ONCE = 1 << 17;
+constexpr int64_t MOST_BANDS = 1 << 8;
 
 // Slices with the same ids share vectors, if there are so many and they are interleaved or short.
-constexpr int64_t FEWEST_ABREAST = 4;
+constexpr int64_t FEWEST_ABREAST = 8;
 constexpr int64_t LONGEST_ROW_ABREAST = 1 << 15;
 
 // Longer groups are left to `fractile_select`.
 template <class Key>
-constexpr int64_t LONGEST_IN_LANE = Vector<Key>::lanes > 4 ? 1024 : 256;
-
-// For more places than this, a stable sort costs less than looking for each.
-constexpr int64_t MOST_LOCATED = 24;
+constexpr int64_t LONGEST_IN_LANE = Vector<Key>::lanes > 4 ? 2048 : 256;
 
 }  // namespace fractile::groups

@@ -38,14 +38,13 @@ class LongGroups {
     for (int64_t slice = 0; slice < size;
          ++slice, ranks += wanted, indices += wanted, found += wanted) {
       const Cell cell{first.slice + slice, first.group};
-      answers_.set_has_nan(cell, counts[slice] < present[slice]);
+      if (!answers_.has_values<Bits>(cell, present[slice], counts[slice])) continue;
       if (answers_.has_places() && counts[slice] < block.length)
         skip_missing(block.part(slice, 1), counts[slice], ranks, indices);
       for (int64_t column = 0; column < wanted; ++column) {
-        answers_.set_found(cell, column, read<Bits>(reinterpret_cast<char*>(found + column)));
+        std::memcpy(answers_.found.at(cell, column), found + column, sizeof(Bits));
         if (answers_.has_places()) answers_.set_place(cell, column, places[indices[column]]);
       }
-      if (counts[slice] == 0) answers_.template set_empty<Bits>(cell);
     }
   }
 

@@ -8,30 +8,42 @@
 
 namespace fractile::groups {
 
-// Where values came from in their slice. Without `data`, they have not moved.
+// Processors don't foresee writes to hundreds of places in turn.
+template <class Item, class ItemAt>
+FRACTILE_FLAT void scatter(Item* __restrict to, const int64_t* targets, int64_t count,
+                           ItemAt item_at) {
+  for (int64_t i = 0; i < count; ++i) {
+    Upcoming(to + targets[i], CACHE_LINE / 2, 0).fetch_next();
+    to[targets[i]] = Item(item_at(i));
+  }
+}
+
+// Where values came from in their slice, in halves. The high ones are only kept if it is so long,
+// and neither if the values have not moved.
 struct Places {
-  char* data;
+  uint32_t *low, *high;
   int64_t first, last;  // of this view, and of the slice
 
-  int64_t bytes() const { return last >> 32 ? 8 : 4; }
-  Places from(int64_t index) const { return {data, first + index, last}; }
+  static Places unmoved(int64_t length) { return {nullptr, nullptr, 0, length - 1}; }
+
+  Places moved_to(Buffer<uint32_t>& room, int64_t count) const {
+    const bool is_long = last > largest<uint32_t>;
+    uint32_t* halves = room_in_huge_pages(room, count << is_long);
+    return {halves, is_long ? halves + count : nullptr, 0, last};
+  }
+  Places from(int64_t index) const { return {low, high, first + index, last}; }
 
   // It lies within the slice even if it was never set.
   int64_t operator[](int64_t index) const {
-    if (!data) return first + index;
-    const char* place = data + (first + index) * bytes();
-    const uint64_t found = bytes() == 4 ? read<uint32_t>(place) : read<uint64_t>(place);
-    return int64_t(std::min(found, uint64_t(last)));
-  }
-  void set(int64_t index, int64_t place) const {
-    char* to = data + (first + index) * bytes();
-    bytes() == 4 ? write(to, uint32_t(place)) : write(to, place);
+    if (!low) return first + index;
+    const uint64_t above = high ? uint64_t(high[first + index]) << 32 : 0;
+    return int64_t(std::min(above + low[first + index], uint64_t(last)));
   }
 
-  static Places in(Buffer<char>& buffer, int64_t count, int64_t length) {
-    Places places{nullptr, 0, length - 1};
-    places.data = room_in_huge_pages(buffer, count * places.bytes());
-    return places;
+  template <class PlaceAt>
+  void scatter(const int64_t* targets, int64_t count, PlaceAt place_at) const {
+    if (low) groups::scatter(low, targets, count, place_at);
+    for (int64_t i = 0; high && i < count; ++i) high[targets[i]] = uint32_t(place_at(i) >> 32);
   }
 };
 
@@ -46,6 +58,7 @@ struct Pile {
   Block part(int64_t start, int64_t length) const {
     return {{Grid{values.at(0, start), 0, values.along, 0}}, 1, length, length, 8};
   }
+  Block all() const { return part(0, layout.start(groups) - layout.gap); }
   Block group(int64_t number) const { return part(layout.start(number), layout.length(number)); }
 };
 
@@ -104,7 +117,7 @@ class Piles {
   struct Room {
     Buffer<int64_t> ranks;
     Buffer<Bits> values;
-    Buffer<char> places;
+    Buffer<uint32_t> places;
   };
 
   static Grid grid_of(Bits* values) {
@@ -114,30 +127,19 @@ class Piles {
   void deal(const Ids& ids, bool with_places, const Team& team) {
     const Buckets& buckets = buckets_.emplace(ids, team.threads());
     const Grid given = values_ = ids.block[VALUES];
-    places_ = {nullptr, 0, ids.length() - 1};
+    places_ = Places::unmoved(ids.length());
     if (sort_.count(ids, buckets, team)) return;
     Bits* values = room_in_huge_pages(dealt_values_, sort_.room());
     uint16_t* low_ids = buckets.has_bands() ? room_in_huge_pages(low_ids_, sort_.room()) : nullptr;
-    if (with_places) places_ = Places::in(dealt_places_, sort_.room(), ids.length());
+    if (with_places) places_ = places_.moved_to(dealt_places_, sort_.room());
     values_ = grid_of(values);
     sort_.deal(ids, buckets, team, [&](const auto& stretch, const int64_t* targets) {
-      const auto [start, count, found, _] = stretch;
-      const Grid from = given;  // copies, which no write can change
-      const Places places = places_;
+      const int64_t start = stretch.start, count = stretch.count;
       scatter(values, targets, count,
-              [&, start = start](int64_t i) { return read<Bits>(from.at(0, start + i)); });
-      if (low_ids)
-        scatter(low_ids, targets, count, [found = found](int64_t i) { return uint16_t(found[i]); });
-      for (int64_t i = 0; places.data && i < count; ++i) places.set(targets[i], start + i);
+              [=](int64_t i) { return read<Bits>(given.at(0, start + i)); });
+      if (low_ids) scatter(low_ids, targets, count, [=](int64_t i) { return stretch.ids[i]; });
+      places_.scatter(targets, count, [=](int64_t i) { return start + i; });
     });
-  }
-
-  template <class Item, class ItemAt>
-  static void scatter(Item* to, const int64_t* targets, int64_t count, ItemAt item_at) {
-    for (int64_t i = 0; i < count; ++i) {
-      Upcoming(to + targets[i], CACHE_LINE, 0).fetch_next();
-      to[targets[i]] = item_at(i);
-    }
   }
 
   Pile pile(int64_t first, int64_t stop) const {
@@ -150,25 +152,28 @@ class Piles {
   }
 
   // A second counting sort, which stays in the cache.
-  Pile split_band(int64_t bucket, Room& room) const {
+  FRACTILE_FLAT Pile split_band(int64_t bucket, Room& room) const {
     const Pile band = pile(bucket, bucket + 1);
     const int64_t start = sort_.layout().start(bucket), length = band.layout.length(0);
-    const int64_t groups = buckets_->width();
+    const int64_t width = buckets_->width();
     const uint16_t* low_ids = low_ids_.data() + start;
     const Bits* given = dealt_values_.data() + start;
-    int64_t* ranks = room_for(room.ranks, groups + 2);
-    std::fill_n(ranks, groups + 2, 0);
-    for (int64_t i = 0; i < length; ++i) ++ranks[2 + (low_ids[i] & (groups - 1))];
-    std::partial_sum(ranks, ranks + groups + 2, ranks);
     Bits* values = room_for(room.values, length + 1);
-    const Places places =
-        places_.data ? Places::in(room.places, length + 1, places_.last + 1) : places_;
-    for (int64_t i = 0; i < length; ++i) {
-      const int64_t target = ranks[1 + (low_ids[i] & (groups - 1))]++;
-      values[target] = given[i];
-      if (places.data) places.set(target, band.places[i]);
-    }
-    for (int64_t group = 0; group <= groups; ++group) ranks[group] += band.layout.ranks[0];
+    const Places places = places_.low ? places_.moved_to(room.places, length + 1) : places_;
+    // The count of a group becomes its cursor, and then the start of the next.
+    int64_t *ranks = room_for(room.ranks, width + 1), *cursors = ranks + 1;
+    std::fill_n(ranks, width + 1, 0);
+    for (int64_t i = 0; i < length; ++i) ++cursors[low_ids[i] & (width - 1)];
+    std::exclusive_scan(cursors, cursors + width, cursors, int64_t(0));
+    in_eights(length, [=](int64_t first, auto size) {
+      int64_t targets[size];
+      unrolled<size>([&](auto i) { targets[i] = cursors[low_ids[first + i] & (width - 1)]++; });
+      unrolled<size>([&](auto i) { values[targets[i]] = given[first + i]; });
+      places.scatter(targets, size, [&](int64_t i) { return band.places[first + i]; });
+    });
+    const int64_t groups = buckets_->first_group(bucket + 1) - band.first_group;
+    ranks[groups] = length;  // holes may hold any id
+    for (int64_t i = 0, before = band.layout.ranks[0]; i <= groups; ++i) ranks[i] += before;
     return {band.first_group, groups, {ranks, 0}, grid_of(values), places};
   }
 
@@ -178,7 +183,7 @@ class Piles {
   Places places_{};
   Buffer<Bits> dealt_values_;
   Buffer<uint16_t> low_ids_;
-  Buffer<char> dealt_places_;
+  Buffer<uint32_t> dealt_places_;
 };
 
 }  // namespace fractile::groups
