@@ -268,13 +268,17 @@ void check_lengths(Type type) {
 }
 
 inline void check_large() {
-  const int64_t banded = LONGEST_DEALT_ONCE + 1, giant = LONGEST_ALONE * 9 / 8;
+  // A short slice has bands if it has many groups, and a longer one is sampled for crowds.
+  const int64_t many = MOST_CACHED_BUCKETS + 1, giant = LONGEST_ALONE * 9 / 8;
+  for (const int pattern : {ASCENDING, ONE_LARGE, ONE_STEP_DOWN, STRAYS})
+    check(Plain<float>(), {1, 1, giant, many + 1000 * pattern, pattern, 1});
+  check(Plain<uint8_t>(), {1, 1, 5000, many, CYCLIC, 1}),
+      check(Plain<double>(), {1, 1, 50000, many, ZIPF, 1});
+  check(Half<10>(), {1, 1, 5000, many - 1, IN_RUNS, 1}),
+      check(Plain<float>(), {1, 1, 0, many, IN_RUNS, 1});
+  check(Plain<int16_t>(), {1, 1, LONGEST_CACHED + 1, MOST_BUCKETS + 1, SCATTERED, 2, FEW_VALUES});
   for (int pattern = 0; pattern < ID_PATTERNS; ++pattern)
-    check(Plain<float>(), {1, 1, banded, MOST_BUCKETS + 1 + pattern * 1000, pattern});
-  check(Plain<uint8_t>(), {1, 1, banded, 4096, STRAYS}),
-      check(Plain<double>(), {1, 1, banded, 5000, ZIPF});
-  check(Half<10>(), {1, 1, banded, MOST_BUCKETS, SCATTERED}),
-      check(Plain<int16_t>(), {1, 1, banded - 1, 5000, SCATTERED});
+    check(Plain<float>(), {1, 1, 2 * SHORTEST_PART, int64_t(3) << pattern, pattern});
   check(Plain<float>(), {1, 1, giant, 3000, ONE_LARGE, 6, EDGES, ROWS, false});
   check(Plain<int64_t>(), {1, 1, giant, 1, ASCENDING, 2, BELL, SPACED_ROWS, false});
   check(Plain<int8_t>(), {1, FEWEST_ABREAST, giant, 2, ONE_LARGE, 2, BELL, COLUMNS, false});
@@ -289,7 +293,7 @@ inline std::vector<Shape> one_shape_for_each_way() {
   return {{1, 1, 3000, 100, SCATTERED, 2, BELL, ROWS, false},
           {1, 1, 3000, 2, ASCENDING, 40, BELL, ROWS, false},
           {1, 9, 3000, 20, ZIPF, 2, BELL, COLUMNS, true},
-          {1, 1, LONGEST_DEALT_ONCE + 1, 3000, ZIPF, 2, BELL, ROWS, false}};
+          {1, 1, 20000, MOST_CACHED_BUCKETS + 1, ZIPF, 1, BELL, ROWS, false}};
 }
 
 // Any number may come out. A sanitizer would see a write out of bounds.

@@ -87,7 +87,7 @@ class SortedBins {
       if (pile == 0 || kept + size - pile_start > PILE) ++pile, pile_start = kept;
       pile_of_[bin] = pile, firsts_[bin] = kept, kept += size;
     }
-    kept_.resize(kept + 1);
+    room_for(kept_, kept + 1);
     return pile + 1;
   }
 

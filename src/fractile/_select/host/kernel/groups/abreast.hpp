@@ -1,8 +1,11 @@
-// Many slices with the same ids. Those are sorted once, and each group is then fetched from
-// several slices together.
+// Many slices with the same ids. Those are sorted once, and each group is then fetched from several
+// slices together.
 #pragma once
 
-#include "piles.hpp"
+#include <optional>
+
+#include "counting_sort.hpp"
+#include "sharing.hpp"
 
 namespace fractile::groups {
 
@@ -14,92 +17,94 @@ inline bool suits_abreast(const Block& row) {
 // One group of neighbouring slices.
 struct Bundle {
   int64_t first_slice, group;
-  Block block;  // an interleaved copy of the values and the mask
+  Block block;  // a copy of the values and the mask, interleaved and without gaps
   Places places;
 };
 
-template <class Bits>
 class Abreast {
  public:
-  // Each thread makes a worker, and calls `worker(bundle)`.
-  template <class MakeWorker>
-  void share(const Ids& ids, bool /* with_places */, const Team& team, MakeWorker make_worker) {
-    const Block& row = ids.block;
-    if (std::exchange(sorted_ids_, row[IDS].data) != row[IDS].data || !is_sorted_) sort(ids, team);
+  Abreast(const FractileGroups& given, const Team& team) : given_(given), team_(team) {}
+
+  void share(const Block& row, const MakeWorker<Bundle>& make_worker) {
+    if (sorted_ids_ != row[IDS].data) sort(row);
     const int64_t width = std::min(row.is_interleaved() ? MOST_ABREAST : NARROWEST, row.size);
     const Layout layout = sort_.layout();
-    const auto never = [](int64_t, int64_t) { return false; };
-    share_buckets(
-        layout, ids.groups, width, pieces(row.size, width), team, never, [&](const Team& its) {
-          return [&, its, worker = make_worker(its), values = Buffer<Bits>(),
-                  mask = Buffer<char>()](int64_t group, int64_t stop, int64_t turn) mutable {
-            for (; group < stop; ++group) {
-              const int64_t length = layout.length(group),
-                            end = std::min((turn + 1) * width, row.size);
-              const int64_t step =
-                  std::max(2 * PILE / (length + 1) / NARROWEST, int64_t(1)) * NARROWEST;
-              const Places places = places_.from(layout.start(group));
-              for (int64_t first = turn * width; first < end; first += step) {
-                Block copy{{}, std::min(step, end - first), length, length, 8};
-                copy.grids[VALUES] = gather(row[VALUES].from(first), places, copy, values, its);
-                copy.grids[PRESENT] = gather(row[PRESENT].from(first), places, copy, mask, its);
-                worker(Bundle{first, group, copy, places});
-              }
-            }
-          };
-        });
-  }
-
- private:
-  static constexpr int64_t NARROWEST = 16;
-
-  void sort(const Ids& given, const Team& team) {
-    Block unmasked = given.block;
-    unmasked.grids[PRESENT] = {};
-    const Ids ids{unmasked, given.format, given.bytes, given.groups, false};
-    const Buckets buckets(ids.groups);
-    places_ = Places::unmoved(ids.length()), is_sorted_ = true;
-    if (sort_.count(ids, buckets, team)) return;
-    places_ = places_.moved_to(dealt_places_, sort_.room());
-    sort_.deal(ids, buckets, team, [&](const auto& stretch, const int64_t* targets) {
-      places_.scatter(targets, stretch.count,
-                      [start = stretch.start](int64_t i) { return start + i; });
+    Buffer<Span> spans;
+    cut(layout, {0, given_.count}, SPAN / width, spans);
+    share_spans(layout, spans, pieces(row.size, width), team_, [&](const Team& team) {
+      return [&, use = make_worker(team), room = Room{team, {}, {}}](Span span,
+                                                                     int64_t turn) mutable {
+        const int64_t stop = std::min((turn + 1) * width, row.size);
+        for (int64_t group = span.first; group < span.stop; ++group) {
+          const int64_t step = pieces(2 * PILE / NARROWEST, layout.length(group) + 1) * NARROWEST;
+          for (int64_t first = turn * width; first < stop; first += step)
+            use(fetch(row, first, std::min(step, stop - first), group, room));
+        }
+      };
     });
   }
 
-  template <class Item>
-  Grid gather(Grid from, Places places, const Block& shape, Buffer<Item>& room,
-              const Team& team) const {
-    if (!from.data) return {};
-    static constexpr int64_t BYTES = sizeof(Item), AHEAD = 8;
-    const int64_t size = shape.size, length = shape.length;
-    Item* copy = room_in_huge_pages(room, size * length + 1);
-    const auto copy_rows = [=, left = sort_.room() - places.first](int64_t index, int64_t stop) {
-      for (Item* to = copy + index * size; index < stop; ++index, to += size) {
-        const char* row = from.at(0, places[index]);
-        if (from.across != BYTES) {
-          for (int64_t i = 0; i < size; ++i) to[i] = read<Item>(row + i * from.across);
-          continue;
-        }
-        if (index + AHEAD < left)
-          Upcoming(from.at(0, places[index + AHEAD]), 0, 0)
-              .fetch_next(size * BYTES + CACHE_LINE - 1);
-        std::memcpy(to, row, size * BYTES);
-      }
-    };
-    if (length <= PILE) {
-      copy_rows(0, length);
-    } else {
-      team.share(pieces(length, PILE), [&](Team::Tasks& tasks) {
-        for (int64_t task; tasks.next(task);)
-          copy_rows(task * PILE, std::min((task + 1) * PILE, length));
-      });
-    }
-    return {reinterpret_cast<char*>(copy), BYTES, size * BYTES, 0};
+ private:
+  static constexpr int64_t NARROWEST = 16;  // slices that share a cache line
+
+  struct Room {
+    Team team;
+    Buffer<char> values, mask;
+  };
+
+  void sort(Block row) {
+    row.grids[PRESENT] = {};
+    const Ids ids(given_, row, false);
+    const Buckets buckets(given_.count);
+    places_ = Places::unmoved(row.length), sorted_ids_ = row[IDS].data;
+    if (sort_.count(ids, buckets, team_)) return;
+    places_ = places_.moved_to(dealt_places_, sort_.room(), team_);
+    sort_.deal(ids, buckets, team_, [&](const Stretch& stretch, const int64_t* targets) {
+      places_.scatter(targets, stretch.count, [=](int64_t i) { return stretch.start + i; });
+    });
   }
 
-  const char* sorted_ids_ = nullptr;
-  bool is_sorted_ = false;
+  Bundle fetch(const Block& row, int64_t first, int64_t size, int64_t group, Room& room) const {
+    const int64_t length = sort_.layout().length(group), bytes = given_.slices.format.bytes;
+    Bundle bundle{
+        first, group, {{}, size, length, length, 8}, places_.from(sort_.layout().start(group))};
+    Grid &values = bundle.block.grids[VALUES], &mask = bundle.block.grids[PRESENT];
+    values = {room_in_huge_pages(room.values, size * length * bytes + 1), bytes, size * bytes, 0};
+    if (row[PRESENT].data) mask = {room_for(room.mask, size * length + 1), 1, size, 0};
+    const auto copy = [&](int64_t start, int64_t stop) {
+      copy_rows(row[VALUES].from(first), values, bundle.places, start, stop);
+      if (mask.data) copy_rows(row[PRESENT].from(first), mask, bundle.places, start, stop);
+    };
+    length <= PILE ? copy(0, length) : share_range(length, PILE, room.team, copy);
+    return bundle;
+  }
+
+  FRACTILE_FLAT void copy_rows(Grid from, Grid to, Places places, int64_t index,
+                               int64_t stop) const {
+    static constexpr int64_t AHEAD = 8;  // rows, which may be of the next group
+    for (const int64_t last = sort_.room() - places.first - 1; index < stop; ++index) {
+      const char* row = from.at(0, places[index]);
+      char* copy = to.at(0, index);
+      const auto copy_each = [=](int64_t bytes) {
+        for (int64_t i = 0; i < to.along / bytes; ++i)
+          std::memcpy(copy + i * bytes, row + i * from.across, size_t(bytes));
+      };
+      if (from.across == to.across) {
+        const char* next = from.at(0, places[std::min(index + AHEAD, last)]);
+        Upcoming(next, 0, 0).fetch_next(to.along + CACHE_LINE - 1);
+        std::memcpy(copy, row, size_t(to.along));
+      } else {  // a constant size makes each copy one instruction
+        to.across == 1   ? copy_each(1)
+        : to.across == 2 ? copy_each(2)
+        : to.across == 4 ? copy_each(4)
+                         : copy_each(8);
+      }
+    }
+  }
+
+  const FractileGroups& given_;
+  const Team team_;
+  std::optional<const char*> sorted_ids_;
   CountingSort sort_;
   Places places_{};
   Buffer<uint32_t> dealt_places_;

@@ -8,25 +8,27 @@
 
 namespace fractile::groups {
 
+using LowId = uint16_t;  // tells the groups of a band apart
+
 // A bucket holds one group, or a whole band of neighbours. The values of no group come last.
 class Buckets {
  public:
   // One for each group.
   explicit Buckets(int64_t groups) : groups_(groups), count_(groups) {}
 
-  // A sample only steers this. Ids that ascend need no bands, and a crowded band is not kept
-  // together, since one thread would have to copy all of it.
-  Buckets(const Ids& ids, int threads) : Buckets(ids.groups) {
-    if (groups_ <= MOST_BUCKETS || ids.length() <= LONGEST_DEALT_ONCE) return;
-    int64_t sample[SAMPLED];
-    for (int64_t i = 0; i < SAMPLED; ++i)
-      ids.read(place_in(i, ids.length() / SAMPLED), 1, groups_, sample + i);
-    int64_t* end = std::remove(sample, sample + SAMPLED, groups_);
-    if (std::is_sorted(sample, end)) return;
-    const int64_t most = std::min(ids.length() * 4 / PILE, MOST_BANDS);
-    while (pieces(groups_, width()) > most && shift_ < 16) ++shift_;
+  // A sample only steers this. Ids that ascend need no bands, and a crowded band is split at once,
+  // since one thread would have to copy all of it.
+  Buckets(const Ids& ids, int threads) : Buckets(ids.groups()) {
+    const int64_t length = ids.length();
+    if (groups_ <= (length <= LONGEST_CACHED ? MOST_CACHED_BUCKETS : MOST_BUCKETS)) return;
+    Buffer<int64_t> sample(length > LONGEST_ALONE ? SAMPLED : 0);
+    for (int64_t i = 0; i < size_of(sample); ++i)
+      ids.read(place_in(i, length / SAMPLED), 1, groups_, &sample[i]);
+    sample.erase(std::remove(sample.begin(), sample.end(), groups_), sample.end());
+    if (groups_ <= length && std::is_sorted(sample.begin(), sample.end())) return;
+    while (pieces(groups_, width()) > MOST_BANDS && width() <= largest<LowId>) ++shift_;
     Buffer<int64_t> sampled(pieces(groups_, width()), 0);
-    for (const int64_t* id = sample; id != end; ++id) ++sampled[*id >> shift_];
+    for (const int64_t id : sample) ++sampled[id >> shift_];
     const int64_t crowd = std::max<int64_t>(SAMPLED / 8 / threads, 16);
     count_ = 0;
     for (int64_t first = 0; first < groups_; first += width()) {

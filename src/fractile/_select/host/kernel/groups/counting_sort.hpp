@@ -4,7 +4,7 @@
 
 #include "../stable_sort.hpp"
 #include "buckets.hpp"
-#include "pages.hpp"
+#include "layout.hpp"
 
 namespace fractile::groups {
 
@@ -19,20 +19,21 @@ bool is_run(const int64_t* buckets) {
   return same.is_all();
 }
 
+struct Stretch {
+  int64_t start, count;
+  const int64_t *ids, *buckets;
+};
+
 // How many values of each part of a slice are in each bucket.
 template <class Count>
 class Histograms {
  public:
-  struct Stretch {
-    int64_t start, count;
-    const int64_t *ids, *buckets;
-  };
-
   // Returns whether the buckets ascend.
   bool count(const Ids& ids, const Buckets& buckets, const Team& team) {
     const int64_t length = ids.length();
     pitch_ = buckets.count() + 1 + CACHE_LINE;
-    parts_ = std::min<int64_t>(length / std::max(SHORTEST_PART, 2 * pitch_), team.threads());
+    parts_ = std::min<int64_t>(length / std::max(SHORTEST_PART, pitch_), team.threads());
+    parts_ = std::min(parts_, 2 + length / 4 / pitch_);  // whose counts take little memory
     parts_ = std::max(parts_, length / largest<Count> + 1);
     room_in_huge_pages(counts_, parts_ * pitch_);
     Buffer<Range<int64_t>> ends(parts_, {0, 0});  // the first and the last bucket of each part
@@ -69,8 +70,8 @@ class Histograms {
   }
 
   // Calls `visit(part, stretch)`, within each part in order.
-  template <class Visit>
-  void scan(const Ids& ids, const Buckets& buckets, const Team& team, bool clears, Visit visit) {
+  void scan(const Ids& ids, const Buckets& buckets, const Team& team, bool clears,
+            const std::function<void(int64_t, const Stretch&)>& visit) {
     team.share(parts_, [&](Team::Tasks& tasks) {
       const int64_t none = buckets.none();
       int64_t given[STRETCH], room[STRETCH];
@@ -96,16 +97,6 @@ class Histograms {
   Buffer<Count> counts_;
 };
 
-// Where the values of consecutive buckets lie.
-struct Layout {
-  const int64_t* ranks;  // how many values come before each bucket, and before the end
-  int64_t gap;           // unused room after each
-
-  int64_t start(int64_t bucket) const { return ranks[bucket] - ranks[0] + bucket * gap; }
-  int64_t length(int64_t bucket) const { return ranks[bucket + 1] - ranks[bucket]; }
-  Layout from(int64_t bucket) const { return {ranks + bucket, gap}; }
-};
-
 class CountingSort {
  public:
   // Returns whether the values are in order as they are.
@@ -127,13 +118,13 @@ class CountingSort {
 
   // Calls `move(stretch, targets)`. If the ids have changed since they were counted, targets repeat
   // and leave holes, but they stay within the room.
-  template <class Move>
-  void deal(const Ids& ids, const Buckets& buckets, const Team& team, Move move) {
+  void deal(const Ids& ids, const Buckets& buckets, const Team& team,
+            const std::function<void(const Stretch&, const int64_t*)>& move) {
     for (int64_t bucket = 0; bucket <= buckets.count(); ++bucket) {
       for (int64_t part = 0, next = layout_.start(bucket); part < cursors_.parts(); ++part)
         next += std::exchange(cursors_.of(part)[bucket], next);
     }
-    cursors_.scan(ids, buckets, team, false, [&](int64_t part, const auto& stretch) {
+    cursors_.scan(ids, buckets, team, false, [&](int64_t part, const Stretch& stretch) {
       int64_t targets[STRETCH];
       advance(cursors_.of(part), stretch.buckets, stretch.count, ids.after(stretch.start), targets);
       move(stretch, targets);

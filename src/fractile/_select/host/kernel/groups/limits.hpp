@@ -9,10 +9,10 @@ constexpr int64_t SHORTEST_PART = 1 << 15;  // of a slice, that is worth a threa
 constexpr int64_t PILE = 1 << 15;           // values that stay in the cache together
 constexpr int64_t LONGEST_ALONE = 1 << 18;  // a longer group may get all threads
 
-// Up to either of these, values go straight to their groups.
+// Values go straight to so many groups, and to more if the last cache holds the whole slice.
 constexpr int64_t MOST_BUCKETS = 1 << 11;
-constexpr int64_t LONGEST_DEALT_ONCE = 1 << 17;
-constexpr int64_t MOST_BANDS = 1 << 8;
+constexpr int64_t MOST_CACHED_BUCKETS = 1 << 18, LONGEST_CACHED = 1 << 21;
+constexpr int64_t MOST_BANDS = 1 << 8;  // to which they go first otherwise
 
 // Slices with the same ids share vectors, if there are so many and they are interleaved or short.
 constexpr int64_t FEWEST_ABREAST = 8;

@@ -1,17 +1,20 @@
 // A long group is a slice like any other, but that its ranks and places skip the missing values.
 #pragma once
 
+#include "../reader.hpp"
 #include "answers.hpp"
-#include "piles.hpp"
+#include "layout.hpp"
 
 namespace fractile::groups {
 
 template <class Bits>
 class LongGroups {
  public:
-  // With more than one thread, it works with the `whole` team of the call.
+  // The `team` is one thread, or the `whole` team of the call.
   LongGroups(FractileFormat format, const Answers& answers, const Team& team, FractileTeam* whole)
-      : format_(format), answers_(answers), whole_(team.threads() > 1 ? whole : nullptr) {}
+      : format_(format),
+        answers_(answers),
+        whole_(team.threads() >= whole->threads ? whole : nullptr) {}
 
   // The slices of the block are the same group of neighbours, from the `first` on.
   void select(const Block& block, Cell first, Places places) {
