@@ -6,12 +6,10 @@
 //   depth            the lanes of a segment: shuffles within segments are cheap
 //   load_segments    each from an address of its own
 //   interleave       in each segment, the lanes of two vectors in turn
-// For keys of at least 16 bits it also has:
 //   all              one key in every lane
-//   >  -  |  &       lane by lane; a comparison gives -1 or 0
+//   >  ==  -  |  &   lane by lane; a comparison gives -1 or 0
 //   is_all           whether a comparison holds in every lane
 // And for keys of 32 and 64 bits:
-//   ==               as the other comparison
 //   widen            a load; for 32 bits, also from keys of 16
 //   flags, count     a comparison as one bit for each lane, and how many of those are set
 //   flagged_last     the lanes without a flag, and then those with one

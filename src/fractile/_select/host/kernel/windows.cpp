@@ -35,6 +35,8 @@ FractileStatus fractile_select_windows(const FractileWindows* given, FractileArr
   return with_windows(*given, team, [&](auto order, Means means, const Team& threads) {
     const FractileSlices& data = given->data;
     const Call call(*given, wanted, {data.values, data.present, ranks, found, has_missing, places});
-    select(order, call, means, threads);
+    const Buffer<Call> parts = call.with_channels_joined();
+    if (parts.empty()) select(order, call, means, threads);
+    for (const Call& part : parts) select(order, part, means, threads);
   });
 }

@@ -49,17 +49,22 @@ struct Vector {
   }
 
   static Vector all(Key key) {
+    if constexpr (sizeof(Key) == 1) return {_mm256_set1_epi8(key)};
     if constexpr (sizeof(Key) == 2) return {_mm256_set1_epi16(key)};
     return {lanes == 8 ? _mm256_set1_epi32(int(key)) : _mm256_set1_epi64x(key)};
   }
   Vector operator>(Vector b) const {
+    if constexpr (sizeof(Key) == 1) return {_mm256_cmpgt_epi8(raw, b.raw)};
     if constexpr (sizeof(Key) == 2) return {_mm256_cmpgt_epi16(raw, b.raw)};
     return {lanes == 8 ? _mm256_cmpgt_epi32(raw, b.raw) : _mm256_cmpgt_epi64(raw, b.raw)};
   }
   Vector operator==(Vector b) const {
+    if constexpr (sizeof(Key) == 1) return {_mm256_cmpeq_epi8(raw, b.raw)};
+    if constexpr (sizeof(Key) == 2) return {_mm256_cmpeq_epi16(raw, b.raw)};
     return {lanes == 8 ? _mm256_cmpeq_epi32(raw, b.raw) : _mm256_cmpeq_epi64(raw, b.raw)};
   }
   Vector operator-(Vector b) const {
+    if constexpr (sizeof(Key) == 1) return {_mm256_sub_epi8(raw, b.raw)};
     if constexpr (sizeof(Key) == 2) return {_mm256_sub_epi16(raw, b.raw)};
     return {lanes == 8 ? _mm256_sub_epi32(raw, b.raw) : _mm256_sub_epi64(raw, b.raw)};
   }

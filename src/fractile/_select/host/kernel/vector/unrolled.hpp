@@ -10,6 +10,13 @@
 #define FRACTILE_FLAT
 #endif
 
+// Marks a loop that as a rule has a turn or two, which unrolling would slow down.
+#ifdef __GNUC__
+#define FRACTILE_SHORT _Pragma("GCC unroll 1")
+#else
+#define FRACTILE_SHORT
+#endif
+
 namespace fractile {
 
 template <class Body, int... numbers>

@@ -1,10 +1,10 @@
-// Large windows: a tile is sorted once, and a window is then a set of bits, one for each of the
-// tile's ranks. A cursor that knows how many are set below it finds a rank in a word or two.
+// Large windows: a tile is sorted once, and a cursor slides through the ranks of its values.
 #pragma once
 
 #include "../stable_sort.hpp"
 #include "core.hpp"
 #include "counter.hpp"
+#include "cursor.hpp"
 
 namespace fractile::windows {
 
@@ -40,16 +40,15 @@ class ByBits {
     extents_ = point_of([&](int number) {
       return tile.axes[number].stop(tile.axes[number].count - 1) - from_[number];
     });
-    core_length_ = kept_ = dropped_ = 0;
+    core_length_ = 0;
     order_columns(tile);
     if (product(extents_) > room_) {
       core_length_ = axis.stop(0) - axis.start(axis.count - 1);
       by_bands(reader);
     } else {
       load(reader, product(extents_), {}, {});
-      for_each_point(with(tile.counts(), along_, 1), [&](const Point& at) {
-        slide(tile, at, {smallest<int64_t>, largest<int64_t>});
-      });
+      for_each_point(with(tile.counts(), along_, 1),
+                     [&](const Point& at) { slide(tile, at, {0, largest<int64_t>}); });
     }
     counter_.write_flags(reader);
   }
@@ -75,9 +74,7 @@ class ByBits {
     const int64_t reach =
         std::min(fringe, product(with(core, along_, (axis.count - 1) * axis.step)));
     const int64_t slack = (room_ - fringe - reach) / 4;
-    const auto scan_core = [&](auto visit) {
-      reader.scan(with(from_, along_, axis.start(axis.count - 1)), core, team_, visit);
-    };
+    Cutter<Bits> cutter(reader, with(from_, along_, axis.start(axis.count - 1)), core, team_);
     const Grid ranks = tile.row(RANKS, {}, along_);
     const auto wanted_within = [&](int64_t low, int64_t high) {
       Range<int64_t> found{last + 1, low};
@@ -92,10 +89,9 @@ class ByBits {
     };
     for (int64_t low = 0, high; (low = wanted_within(low, last).low) <= last; low = high + 1) {
       high = wanted_within(low, low + 2 * slack - 1).high;
-      load(reader, room_,
-           cut_near<Bits>(std::max<int64_t>(low - reach, 0), -slack, digits_, scan_core),
-           cut_near<Bits>(high + 1, slack, digits_, scan_core));
-      slide(tile, {}, {low ? low : smallest<int64_t>, high < last ? high : largest<int64_t>});
+      load(reader, room_, cutter.cut(std::max<int64_t>(low - reach, 0), -slack),
+           cutter.cut(high + 1, slack));
+      slide(tile, {}, {low, high < last ? high : largest<int64_t>});
     }
   }
 
@@ -108,105 +104,114 @@ class ByBits {
     const int64_t fringe = product(outer), period = extents_[along_] * strides_[along_];
     const int64_t core_start = (axis.start(axis.count - 1) - from_[along_]) * strides_[along_];
     const int64_t core_stop = core_start + core_length_ * strides_[along_];
-    Item* items = room_for(items_, room);
-    int64_t* places = reader.tile.data[PLACES] ? room_for(places_, room) : nullptr;
-    int64_t present = 0, missing = 0, numbered = 0, kept = 0, dropped = 0, phase = 0;
-    reader.scan(from_, extents_, team_, [&](Line<Bits> line, int64_t count) {
-      const auto add = [&](int64_t i, int64_t number) {
-        items[line.is_there[i] ? present++ : room - ++missing] = Item::of(line.keys[i], number);
-        if (places) places[number] = line.places[i];
-      };
-      if (!core_length_) {
-        for (int64_t i = 0; i < count; ++i) add(i, numbered++);
-        return;
-      }
-      for (int64_t i = 0; i < count; ++i, phase = phase + 1 < period ? phase + 1 : 0) {
-        if (phase < core_start || phase >= core_stop) {
-          add(i, numbered++);
-        } else if (line.is_there[i]) {
-          const bool is_low = lower.is_after(line.keys[i]), fits = upper.is_after(line.keys[i]);
-          dropped += is_low;
-          if ((fits > is_low) & (fringe + kept < room)) add(i, fringe + kept++);
+    Item* items = room_for(items_, room + 1);
+    int64_t* places = reader.tile.data[PLACES] ? room_for(places_, room + 1) : nullptr;
+    int64_t present = 0, missing = 0, numbered = 0, kept = 0, phase = 0;
+    dropped_ = 0;
+    const auto add_fringe = [&](Line<Bits> line, int64_t count) {
+      if (places) std::copy_n(line.places, count, places + numbered);
+      Item *front = items + present, *back = items + room - missing;
+      if (!std::memchr(line.is_there, 0, count)) {
+        for (int64_t i = 0, first = numbered; i < count; ++i)
+          *front++ = Item::of(line.keys[i], first + i);
+      } else {
+        for (int64_t i = 0, first = numbered; i < count; ++i) {
+          *front = back[-1] = Item::of(line.keys[i], first + i);
+          front += line.is_there[i], back -= 1 - line.is_there[i];
         }
+      }
+      present = front - items, missing = items + room - back, numbered += count;
+    };
+    const auto add_core = [&](Line<Bits> line, int64_t count) {
+      int16_t chosen[STRETCH];
+      const int64_t found = std::min(choose_between(lower, upper, line, count, chosen, dropped_),
+                                     room - fringe - kept);
+      for (int64_t i = 0; i < found; ++i, ++kept) {
+        items[present++] = Item::of(line.keys[chosen[i]], fringe + kept);
+        if (places) places[fringe + kept] = line.places[chosen[i]];
+      }
+    };
+    reader.scan(from_, extents_, team_, [&](Line<Bits> line, int64_t count) {
+      if (!core_length_) return add_fringe(line, count);
+      for (int64_t length; count > 0; count -= length, line = line + length) {
+        const bool is_core = core_start <= phase && phase < core_stop;
+        length = std::min(count, (is_core              ? core_stop
+                                  : phase < core_start ? core_start
+                                                       : period) -
+                                     phase);
+        is_core ? add_core(line, length) : add_fringe(line, length);
+        phase = phase + length < period ? phase + length : 0;
       }
     });
     sort_(items, present);
     if (present + missing < room) std::copy_n(items + room - missing, missing, items + present);
-    uint32_t* ranks = room_for(ranks_, room);
+    uint32_t* ranks = room_for(ranks_, room + 1);
     for (int64_t rank = 0; rank < fringe + kept; ++rank) ranks[items[rank].place] = uint32_t(rank);
-    fringe_ = fringe, kept_ = kept, dropped_ = dropped;
+    items[fringe + kept] = Item::of(largest<Bits>, fringe + kept);  // for empty windows
+    if (places) places[fringe + kept] = 0;
+    numbering_.ranks = ranks, numbering_.stride = strides_[along_];
+    numbering_.fringe = fringe, numbering_.kept = kept;
   }
 
   // For the row of windows that starts `at` one, and their ranks within a band.
   void slide(const Tile& tile, const Point& at, Range<int64_t> band) {
-    stop_if_cancelled(team_);
     Point corner{}, section{};
     for (int number = 0; number < AXES; ++number) {
       const Axis& axis = tile.axes[number];
       corner[number] = axis.start(at[number]) - from_[number];
       section[number] = axis.stop(at[number]) - axis.start(at[number]);
     }
-    section_.clear();
+    Buffer<uint32_t>& numbers = numbering_.section;
+    numbers.clear();
     for_each_point(with(section, along_, 1), [&](const Point& offset) {
-      section_.push_back(uint32_t(dot(corner, strides_) + dot(offset, strides_)));
+      numbers.push_back(uint32_t(dot(corner, strides_) + dot(offset, strides_)));
     });
-    const uint64_t near = 32 + 2 * section_.size();  // a walk so far costs less than a new slide
+    Axis windows = tile.axes[along_];  // with positions as the numbers have them
+    windows.first -= from_[along_], windows.size -= core_length_,
+        windows.length = extents_[along_] - core_length_;
+    const uint64_t near = 32 + 2 * numbers.size();  // a walk so far costs less than a new cursor
     for (int64_t first = 0, stop = 1; first < tile.wanted; first = stop++) {
       while (stop < tile.wanted && distance(columns_[stop - 1].first, columns_[stop].first) < near)
         ++stop;
-      section_.size() == 1 ? slide_cursor<true>(tile, at, band, first, stop)
-                           : slide_cursor<false>(tile, at, band, first, stop);
+      cursor_.start(numbering_, windows);
+      const int64_t most = std::max<int64_t>(STRETCH / (stop - first), 16);
+      for (int64_t window = 0; window < windows.count; window += most) {
+        answer(tile, with(at, along_, window), std::min(most, windows.count - window),
+               {first, stop - 1}, band);
+      }
     }
   }
 
-  template <bool is_thin>
-  void slide_cursor(const Tile& given, const Point& at, Range<int64_t> band, int64_t first_column,
-                    int64_t stop_column) {
-    const Tile tile = given;  // copies, which no write can change
-    const Axis axis = tile.axes[along_];
-    const Order<Bits> order = order_;
+  // For so many windows, and a range of the ordered columns.
+  void answer(const Tile& tile, const Point& at, int64_t count, Range<int64_t> turns,
+              Range<int64_t> band) {
+    stop_if_cancelled(team_);
+    const int64_t columns = turns.high - turns.low + 1, dropped = dropped_;
+    int64_t *asked = room_for(asked_, 2 * count * columns), *answers = asked + count * columns;
     const Grid ranks = tile.row(RANKS, at, along_), found = tile.row(RESULTS, at, along_),
                places = tile.row(PLACES, at, along_);
-    const int64_t area = is_thin ? 1 : size_of(section_), stride = strides_[along_];
-    const int64_t origin = from_[along_], core_length = core_length_;
-    const int64_t kept = kept_, dropped = dropped_;
-    const uint32_t *section = section_.data(), *rank_of = ranks_.data();
+    for (int64_t turn = 0; turn < columns; ++turn) {
+      tile.read_indices(ranks.at(0, columns_[turns.low + turn].second), ranks.across, count,
+                        asked + turn * count);
+    }
+    for (int64_t i = 0; i < count * columns; ++i)
+      answers[i] = std::max(asked[i], dropped) - dropped;
+    cursor_.advance(count, columns, answers);
+    const Order<Bits> order = order_;
     const Item* items = items_.data();
-    const auto* columns = columns_.data();
-
-    bits_.assign(pieces(fringe_ + kept, 64), 0);
-    uint64_t* bits = bits_.data();
-    const auto flip = [&](uint32_t rank) { bits[rank / 64] ^= uint64_t(1) << rank % 64; };
-    std::for_each(rank_of + fringe_, rank_of + fringe_ + kept, flip);
-    int64_t word = 0, below = 0, start = 0, stop = 0;
-    const auto flip_section = [&](int64_t position) {
-      int64_t flipped_below = 0;
-      for (int64_t i = 0; i < area; ++i) {
-        const uint32_t rank = rank_of[position * stride + section[i]];
-        flip(rank), flipped_below += rank / 64 < word;
+    for (int64_t turn = turns.low; turn <= turns.high; ++turn, asked += count, answers += count) {
+      const int64_t column = columns_[turn].second;
+      Bits keys[STRETCH];
+      for (int64_t i = 0; i < count; ++i) keys[i] = Bits(items[answers[i]].key);
+      if (!core_length_ && !places.data) {
+        write_row(found.at(0, column), found.across, count,
+                  [&](int64_t i) { return found_for(order, keys[i]); });
+        continue;
       }
-      return flipped_below;
-    };
-    for (int64_t window = 0; window < axis.count; ++window) {
-      for (; stop < axis.stop(window) - origin - core_length; ++stop) below += flip_section(stop);
-      for (; start < axis.start(window) - origin; ++start) below -= flip_section(start);
-      const int64_t size = (stop - start) * area + kept;
-      for (int64_t turn = first_column; turn < stop_column; ++turn) {
-        const int64_t column = columns[turn].second;
-        int64_t rank = tile.read_index(ranks.at(window, column));
-        if (rank < band.low || rank > band.high) continue;
-        Bits value = 0;
-        int64_t place = 0;
-        if (size) {
-          rank = std::clamp(rank, dropped, dropped + size - 1) - dropped;
-          while (below > rank) below -= count_bits(bits[--word]);
-          while (below + count_bits(bits[word]) <= rank) below += count_bits(bits[word++]);
-          const Item item = items[word * 64 + nth_bit(bits[word], int(rank - below))];
-          value = found_for(order, Bits(item.key));
-          if (places.data) place = places_[item.place];
-        }
-        write(found.at(window, column), value);
-        if (places.data) tile.write_index(places.at(window, column), place);
+      for (int64_t i = 0; i < count; ++i) {
+        if (std::max<int64_t>(asked[i], 0) < band.low || asked[i] > band.high) continue;
+        write(found.at(i, column), found_for(order, keys[i]));
+        if (places.data) tile.write_index(places.at(i, column), places_[items[answers[i]].place]);
       }
     }
   }
@@ -217,16 +222,16 @@ class ByBits {
   const Team team_;
   Counter<Bits> counter_;
   StableSort<Key> sort_;
+  Cursor cursor_;
   Point from_{}, extents_{};  // of the tile's positions
   Point strides_{};           // of the numbers outside the core
-  int64_t core_length_ = 0, fringe_ = 0, kept_ = 0, dropped_ = 0;
+  int64_t core_length_ = 0, dropped_ = 0;
+  Numbering numbering_{};
   Buffer<Item> items_;                           // by rank
   Buffer<uint32_t> ranks_;                       // by number
   Buffer<int64_t> places_;                       // by number
-  Buffer<uint32_t> section_;                     // the numbers that come or go together
   Buffer<std::pair<int64_t, int64_t>> columns_;  // each after its rank
-  Buffer<uint64_t> bits_;
-  Buffer<int64_t> digits_;
+  Buffer<int64_t> asked_;
 };
 
 }  // namespace fractile::windows

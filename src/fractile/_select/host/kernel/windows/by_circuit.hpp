@@ -18,6 +18,13 @@ struct Lanes {
 
   int64_t phases(const Tile& tile) const { return group[axis] * tile.axes[axis].pitch(); }
 
+  int64_t period(const Tile& tile) const { return group[axis] * tile.axes[axis].step; }
+
+  // If so, keys are read in order and then dealt by vectors.
+  bool is_transposed(const Tile& tile) const {
+    return period(tile) > 1 && period(tile) <= 4 * phases(tile) && !tile.data[PLACES];
+  }
+
   // The number of lines on each axis, and then the keys in a line, for so many windows.
   std::pair<Point, int64_t> lines(const Tile& tile, const Point& counts) const {
     const Point extents = point_of([&](int number) {
@@ -36,13 +43,21 @@ class ByCircuit {
  public:
   ByCircuit(Order<Bits> order, const Tile& whole, const Lanes& lanes, const Band& band,
             const Circuit& circuit, const Team& team)
-      : order_(order), lanes_(lanes), band_(band), counter_(order, team) {
+      : order_(order),
+        lanes_(lanes),
+        run_(lanes.group[lanes.axis]),
+        band_(band),
+        counter_(order, team) {
     const auto [lines, length] = lanes.lines(whole, lanes.shape);
     const int64_t pitch = (pieces(length, 2 * V::lanes) | 1) * 2 * V::lanes;  // spreads the lines
     strides_ = strides_in_c_order(lines, pitch);
     first_slot_ = Wire(product(lines) * pitch);
-    memory_.assign(first_slot_ + circuit.slots * WIDTH + V::lanes, 0);
+    const int64_t first_picked = first_slot_ + circuit.slots * WIDTH;
+    memory_.assign(first_picked + (std::max<int64_t>(run_, V::lanes) + 1) * WIDTH, 0);
     keys_ = memory_.data() + (0 - uintptr_t(memory_.data())) % sizeof(V) / sizeof(Bits);
+    picked_ = keys_ + first_picked;
+    if (lanes.is_transposed(whole) || run_ > 1)
+      in_order_.assign(pitch * lanes.period(whole) + V::lanes, 0);
     if (whole.data[PLACES]) places_.assign(first_slot_, 0);
     connect(whole, circuit);
   }
@@ -50,30 +65,32 @@ class ByCircuit {
   void operator()(const Tile& tile) {
     LineReader<Bits> reader(order_, tile);
     load(reader);
-    const int along = lanes_.axis;
-    const Point counts = tile.counts(),
-                span = with(lanes_.group, along, lanes_.group[along] * WIDTH);
-    const Point strips = point_of([&](int axis) { return pieces(counts[axis], span[axis]); });
-    const Point shifts = point_of([&](int axis) {
-      return axis == along ? WIDTH : span[axis] * tile.axes[axis].pitch() * strides_[axis];
-    });
-    for_each_point(strips, [&](const Point& strip) {
-      shift_ = Wire(dot(strip, shifts));
-      run();
-      int64_t member = 0;
-      for_each_point(lanes_.group, [&](const Point& offset) {
-        const Point at =
-            point_of([&](int axis) { return strip[axis] * span[axis] + offset[axis]; });
-        bool exists = true;
-        for (int axis = 0; axis < AXES; ++axis) exists &= at[axis] < counts[axis];
-        if (exists) write_results(tile, at, member);
-        ++member;
-      });
+    const Point counts = tile.counts(), group = lanes_.group;
+    const Point groups = point_of([&](int axis) { return pieces(counts[axis], group[axis]); });
+    for_each_point(with(groups, lanes_.axis, 1), [&](const Point& at) {
+      const Point corner = point_of([&](int axis) { return at[axis] * group[axis]; });
+      find_rows(tile, corner);
+      shift_ =
+          dot(point_of([&](int axis) { return corner[axis] * tile.axes[axis].pitch(); }), strides_);
+      for (int64_t first = 0; first < counts[lanes_.axis]; first += WIDTH * run_, shift_ += WIDTH) {
+        compare_all();
+        const int64_t count = std::min(WIDTH * run_, counts[lanes_.axis] - first);
+        for (const Row& row : rows_) {
+          for (int64_t column = 0; column < tile.wanted; ++column)
+            answer(tile, row, first, count, column);
+        }
+      }
     });
     counter_.write_flags(reader);
   }
 
  private:
+  // The windows that lie in line with the lanes.
+  struct Row {
+    Grid ranks, found, places;
+    int64_t member;  // of a group: the first that is in the row
+  };
+
   // Turns the circuit's wires into offsets from `keys_`.
   void connect(const Tile& tile, const Circuit& circuit) {
     const int along = lanes_.axis;
@@ -104,121 +121,185 @@ class ByCircuit {
     const Tile& tile = reader.tile;
     const int along = lanes_.axis;
     const auto [lines, length] = lanes_.lines(tile, tile.counts());
+    const int64_t period = lanes_.period(tile), phases = lines[along], pitch = strides_[along];
+    const bool is_transposed = lanes_.is_transposed(tile);
     const Line<Bits> all{keys_, nullptr, places_.empty() ? nullptr : places_.data()};
-    for_each_point(lines, [&, length = length](const Point& at) {
-      const Point from = point_of([&](int number) {
-        const Axis& axis = tile.axes[number];
-        const int64_t gap = axis.step - axis.size;
-        return axis.first + at[number] + (gap > 0 ? at[number] / axis.size * gap : 0);
-      });
-      const Line<Bits> line = all + dot(at, strides_);
-      reader.read(from, along, lanes_.group[along] * tile.axes[along].step, length, line);
-      if (line.places) reader.tie(line.keys, length);
+    for_each_point(
+        with(lines, along, is_transposed ? 1 : phases), [&, length = length](const Point& at) {
+          const Point from = point_of([&](int axis) { return tile.axes[axis].covered(at[axis]); });
+          const Line<Bits> line = all + dot(at, strides_);
+          if (is_transposed) {
+            reader.read(from, along, 1, length * period, {in_order_.data()});
+            transpose_all(in_order_.data(), length, phases, period, line.keys, pitch);
+          } else {
+            reader.read(from, along, period, length, line);
+            if (line.places) reader.tie(line.keys, length);
+          }
+        });
+  }
+
+  // Rows are taken a vector at a time, so there must be room for some more.
+  static void transpose_all(const Bits* from, int64_t rows, int64_t columns, int64_t from_pitch,
+                            Bits* to, int64_t to_pitch) {
+    for (int64_t row = 0; row < rows; row += V::lanes) {
+      for (int64_t first = 0; first < columns; first += V::depth) {
+        transpose(from + row * from_pitch + first, from_pitch, [&](int i, V column) {
+          if (first + i < columns) column.store(to + (first + i) * to_pitch + row);
+        });
+      }
+    }
+  }
+
+  void find_rows(const Tile& tile, const Point& corner) {
+    const int along = lanes_.axis;
+    const Point left = point_of([&](int axis) {
+      return std::min(lanes_.group[axis], tile.axes[axis].count - corner[axis]);
+    });
+    const Point members = strides_in_c_order(lanes_.group);
+    member_step_ = members[along];
+    rows_.clear();
+    for_each_point(with(left, along, 1), [&](const Point& member) {
+      const Point at = point_of([&](int axis) { return corner[axis] + member[axis]; });
+      rows_.push_back({tile.row(RANKS, at, along), tile.row(RESULTS, at, along),
+                       tile.row(PLACES, at, along), dot(member, members)});
     });
   }
 
-  // Inputs move with the strip, and slots stay.
-  const Bits* keys_of(Wire wire) const { return keys_ + wire + (wire < first_slot_ ? shift_ : 0); }
+  // Inputs move with the strip, and slots stay. Ranks that changed meanwhile may have no wire.
+  auto keys_by_wire() const {
+    return [keys = keys_, first_slot = first_slot_, shift = shift_](int64_t wire) {
+      return keys + std::max<int64_t>(wire, 0) + (wire < first_slot ? shift : 0);
+    };
+  }
 
-  FRACTILE_FLAT void run() const {
-    Bits* const keys = keys_;
-    const Wire first_slot = first_slot_, shift = shift_;
-    for (const Comparator each : comparators_) {
-      const Bits* a = keys + each.a + (each.a < first_slot ? shift : 0);
-      const Bits* b = keys + each.b + (each.b < first_slot ? shift : 0);
-      const auto compare = [&](bool keeps_low, bool keeps_high) {
+  FRACTILE_FLAT void compare_all() const {
+    Bits *const slots = keys_, *const inputs = keys_ + shift_;
+    const Wire first_slot = first_slot_;
+    for (const Comparator& each : comparators_) {
+      const Bits* a = (each.a < first_slot ? inputs : slots) + each.a;
+      const Bits* b = (each.b < first_slot ? inputs : slots) + each.b;
+      const auto compare = [&](auto keep) {
         unrolled<STRIP_VECTORS>([&](auto i) {
           V low = V::load(a + i * V::lanes), high = V::load(b + i * V::lanes);
           put_in_order(low, high);
-          if (keeps_low) low.store(keys + each.low + i * V::lanes);
-          if (keeps_high) high.store(keys + each.high + i * V::lanes);
+          keep(low, high, i * V::lanes);
         });
       };
       if (each.low == UNUSED) {
-        compare(false, true);
+        compare([to = slots + each.high](V, V high, int i) { high.store(to + i); });
+      } else if (each.high == UNUSED) {
+        compare([to = slots + each.low](V low, V, int i) { low.store(to + i); });
       } else {
-        each.high == UNUSED ? compare(true, false) : compare(true, true);
+        compare([lows = slots + each.low, highs = slots + each.high](V low, V high, int i) {
+          low.store(lows + i), high.store(highs + i);
+        });
       }
     }
   }
 
-  // For one member of each lane's group. The first is the window `at`.
-  void write_results(const Tile& tile, const Point& at, int64_t member) const {
-    const int along = lanes_.axis;
-    const int64_t group = lanes_.group[along], left = tile.axes[along].count - at[along];
-    const int64_t count = left >= WIDTH * group ? WIDTH : pieces(left, group);
-    const auto row = [&](Role role) {
-      Grid grid = tile.row(role, at, along);
-      return grid.across *= group, grid;
-    };
-    const Grid ranks = row(RANKS), found = row(RESULTS);
-    const Wire* outputs = &outputs_[member * band_.width()];
+  // For so many windows of a row, from the `first` on.
+  void answer(const Tile& tile, const Row& row, int64_t first, int64_t count, int64_t column) {
+    const auto keys_of = keys_by_wire();
     const int64_t low = band_.low, high = band_.high;
-    // Ranks that another thread has changed may have no output.
-    const auto output = [&](int64_t rank) { return keys_of(std::max(outputs[rank - low], 0)); };
-    for (int64_t column = 0; column < tile.wanted; ++column) {
-      const auto rank_in = [&](int64_t lane) {
-        return std::clamp(tile.read_index(ranks.at(lane, column)), low, high);
-      };
-      Bits picked[WIDTH];
-      const Bits* keys = output(rank_in(0));
-      if (ranks.across) {
-        for (int64_t lane = 0; lane < count; ++lane) picked[lane] = output(rank_in(lane))[lane];
-        std::fill(picked + count, picked + WIDTH, 0), keys = picked;
+    const bool is_shared = row.ranks.across == 0;
+    const Bits* keys = picked_;
+    for (int64_t turn = 0; turn < run_; ++turn) {
+      const int64_t member = row.member + turn * member_step_;
+      const int64_t lanes = count == WIDTH * run_ ? WIDTH : pieces(count - turn, run_);
+      const Wire* outputs = &outputs_[member * band_.width()];
+      Bits* picked = picked_ + turn * WIDTH;
+      int16_t ranks[WIDTH];
+      if (is_shared) {
+        ranks[0] = int16_t(std::clamp(tile.read_index(row.ranks.at(0, column)), low, high));
+        if (run_ == 1)
+          keys = keys_of(outputs[ranks[0] - low]), picked = const_cast<Bits*>(keys);
+        else
+          std::memcpy(picked, keys_of(outputs[ranks[0] - low]), WIDTH * sizeof(Bits));
+      } else {
+        const char* given =
+            row.ranks.data + (first + turn) * row.ranks.across + column * row.ranks.along;
+        const int64_t step = row.ranks.across * run_;
+        tile.with_index_type([&](auto index) {
+          for (int64_t lane = 0; lane < lanes; ++lane) {
+            const int64_t rank =
+                std::clamp<int64_t>(read<decltype(index)>(given + lane * step), low, high);
+            ranks[lane] = int16_t(rank), picked[lane] = keys_of(outputs[rank - low])[lane];
+          }
+        });
       }
-      write_values(keys, count, found.at(0, column), found.across);
-      if (places_.empty()) continue;
-      Bits left[WIDTH] = {};
-      for (int64_t lane = 0; lane < count; ++lane) left[lane] = Bits(rank_in(lane));
-      write_places(tile, keys, left, member, count, row(PLACES), column);
+      if (places_.empty() || lanes == 0) continue;
+      Bits limits[WIDTH] = {};
+      for (int64_t lane = 0; lane < lanes; ++lane)
+        limits[lane] = Bits(ranks[is_shared ? 0 : lane] + 1);
+      write_places(tile, picked, limits, member, lanes, row.places.at(first + turn, column),
+                   row.places.across * run_);
     }
+    if (run_ > 1)
+      transpose_all(picked_, run_, WIDTH, WIDTH, in_order_.data(), run_), keys = in_order_.data();
+    write_values(keys, count, row.found.at(first, column), row.found.across);
   }
 
   void write_values(const Bits* __restrict keys, int64_t count, char* __restrict to,
                     int64_t step) const {
     const Order<Bits> order = order_;
-    if (count == WIDTH && step == sizeof(Bits)) {
-      for (int64_t i = 0; i < WIDTH; ++i) write(to + i * sizeof(Bits), found_for(order, keys[i]));
-      return;
+    for (; count > 0; count -= WIDTH, keys += WIDTH, to += count > 0 ? WIDTH * step : 0) {
+      Bits values[WIDTH];
+      if (count >= WIDTH && step == sizeof(Bits)) {
+        for (int64_t i = 0; i < WIDTH; ++i) write(to + i * sizeof(Bits), found_for(order, keys[i]));
+        continue;
+      }
+      for (int64_t i = 0; i < WIDTH; ++i) values[i] = found_for(order, keys[i]);
+      if (step == sizeof(Bits)) return void(std::memcpy(to, values, count * sizeof(Bits)));
+      for (int64_t i = 0; i < std::min(count, WIDTH); ++i) write(to + i * step, values[i]);
     }
-    Bits values[WIDTH];
-    for (int64_t i = 0; i < WIDTH; ++i) values[i] = found_for(order, keys[i]);
-    for (int64_t i = 0; i < count; ++i) write(to + i * step, values[i]);
   }
 
-  // Takes the smaller keys off each rank, and counts off what is `left` among the equal ones.
-  void write_places(const Tile& tile, const Bits* __restrict found, Bits* __restrict left,
-                    int64_t member, int64_t count, Grid places, int64_t column) const {
+  // Counts the smaller keys, and then the equal ones in turn until the count reaches its limit.
+  FRACTILE_FLAT void write_places(const Tile& tile, const Bits* found, const Bits* limits,
+                                  int64_t member, int64_t lanes, char* to, int64_t step) const {
     const int64_t size = product(tile.sizes());
     const Wire* inputs = &inputs_[member * size];
-    Bits passed[WIDTH] = {};
-    for (int64_t i = 0; i < size; ++i) {
-      const Bits* keys = keys_ + shift_ + inputs[i];
-      for (int64_t lane = 0; lane < WIDTH; ++lane) left[lane] -= keys[lane] < found[lane];
-    }
-    for (int64_t i = 0; i < size - 1; ++i) {
-      const Bits* keys = keys_ + shift_ + inputs[i];
-      for (int64_t lane = 0; lane < WIDTH; ++lane) {
-        left[lane] -= keys[lane] == found[lane], passed[lane] += left[lane] >= 0;
+    Bits passed[WIDTH];
+    for (int64_t lane = 0; lane < lanes; lane += 4 * V::lanes) {
+      const auto load = [&](const Bits* from, int i) {
+        return V::load(from + lane + i * V::lanes);
+      };
+      const Bits* keys = keys_ + shift_;
+      V counts[4], before[4];
+      unrolled<4>([&](auto i) { counts[i] = before[i] = V::all(0); });
+      for (int64_t at = 0; at < size; ++at) {
+        unrolled<4>(
+            [&](auto i) { counts[i] = counts[i] - (load(found, i) > load(keys + inputs[at], i)); });
       }
+      for (int64_t at = 0; at < size - 1; ++at) {
+        unrolled<4>([&](auto i) {
+          counts[i] = counts[i] - (load(found, i) == load(keys + inputs[at], i));
+          before[i] = before[i] - (load(limits, i) > counts[i]);
+        });
+      }
+      unrolled<4>([&](auto i) { before[i].store(passed + lane + i * V::lanes); });
     }
-    const int64_t* all = places_.data() + shift_;
-    for (int64_t lane = 0; lane < count; ++lane) {
-      tile.write_index(places.at(lane, column), all[inputs[passed[lane]] + lane]);
-    }
+    const int64_t* places = places_.data() + shift_;
+    tile.with_index_type([&](auto index) {
+      for (int64_t lane = 0; lane < lanes; ++lane)
+        write(to + lane * step, decltype(index)(places[inputs[passed[lane]] + lane]));
+    });
   }
 
   const Order<Bits> order_;
   const Lanes lanes_;
+  const int64_t run_;  // of a group's windows in each row
   const Band& band_;
   Counter<Bits> counter_;
   Point strides_;  // of the lines
-  Buffer<Bits> memory_;
-  Bits* keys_;  // aligned to a vector: the lines, and then the slots
-  Wire first_slot_, shift_ = 0;
+  Buffer<Bits> memory_, in_order_;
+  Bits *keys_, *picked_;  // aligned to a vector: the lines, and then the slots
+  Wire first_slot_;
+  int64_t shift_ = 0, member_step_ = 0;
   Buffer<int64_t> places_;  // of the keys in the lines
   Buffer<Comparator> comparators_;
   Buffer<Wire> outputs_, inputs_;  // for each member of a group
+  Buffer<Row> rows_;
 };
 
 }  // namespace fractile::windows

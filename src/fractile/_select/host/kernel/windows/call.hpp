@@ -71,6 +71,37 @@ class Call {
            std::all_of(outer_.begin(), outer_.end(), shares);
   }
 
+  // As in an image whose channels lie side by side, a short batch axis may lie within a short
+  // window's. Away from the edges, the two then make one long batch axis for vectors to run along,
+  // beside an axis with a single window. Returns that part of the call and the edges, or nothing.
+  Buffer<Call> with_channels_joined() const {
+    const int channels = whole_.finest();
+    const Axis& inner = whole_.axes[channels];
+    for (int number = 0; number < AXES && inner.size == 1 && inner.count <= 16; ++number) {
+      const Axis& axis = whole_.axes[number];
+      const int64_t first = axis.windows_before(0, 0),
+                    stop = axis.windows_before(axis.length, axis.size - 1);
+      Axis joined = inner, inside = axis;
+      inside.first = 0, inside.length = inside.count = stop - first;
+      if (axis.size == 1 || axis.size > 9 || stop - first < 64 || !join(joined, inside)) continue;
+      Buffer<Call> parts(1, *this);
+      const auto cut = [&](int64_t from, int64_t to) {
+        return whole_.part(with({}, number, from), with(whole_.counts(), number, to - from));
+      };
+      Tile& middle = parts[0].whole_ = cut(first, stop);
+      Axis& window = middle.axes[number];
+      for (const Role role : {VALUES, PRESENT})
+        middle.data[role] += window.first * axis.strides[role];
+      middle.place += window.first * axis.place_step;
+      window.first = 0, window.count = 1, window.length = axis.size, middle.axes[channels] = joined;
+
+      if (first > 0) parts.push_back(*this), parts.back().whole_ = cut(0, first);
+      if (stop < axis.count) parts.push_back(*this), parts.back().whole_ = cut(stop, axis.count);
+      return parts;
+    }
+    return {};
+  }
+
   // Each of up to `threads` threads makes a worker, and hands it tiles of up to that `shape`.
   template <class MakeWorker>
   void share(const Point& shape, int64_t threads, const Team& team, MakeWorker make_worker) const {

@@ -141,7 +141,7 @@ inline double stores_a_window(const Tile& tile, Point group, double band) {
     const double added = common - known, kept = std::min(known, size - known + band);
     const double merging = (kept + added) * std::log2(std::min(kept, added) + 1);
     stores += (sorting(added) * (known ? 0.5 : 0.9) + merging * 0.7) / volume(group);
-    if (product(group) == 1) return stores;
+    if (product(group) == 1) return 1.2 * stores;
     group[axis_to_halve(group, tile)] /= 2, known = common;
   }
 }
@@ -179,8 +179,8 @@ std::pair<Plan, Lanes> plan_circuit(const Call& call, const Band& band, int alon
     padded *= double(spans * span[number]) / double(axis.count);
   }
   const auto bytes = [&] {
-    const auto [lines, length] = lanes.lines(tile, lanes.shape);
-    return product(lines) * length * int64_t(sizeof(Bits) + (tile.data[PLACES] ? 8 : 0));
+    const auto all = lanes.lines(tile, lanes.shape);
+    return product(all.first) * all.second * int64_t(sizeof(Bits) + (tile.data[PLACES] ? 8 : 0));
   };
   for (int axis = 0; axis < AXES; ++axis) {
     while (bytes() > CIRCUIT_BYTES / 2 && lanes.shape[axis] > span[axis])
@@ -190,11 +190,21 @@ std::pair<Plan, Lanes> plan_circuit(const Call& call, const Band& band, int alon
   const double stores = stores_a_window(tile, lanes.group, double(band.width()));
   const double searching = tile.data[PLACES] ? double(tile.wanted) * size * 1.5 : 0;
   const double spill = slots() * STRIP<Bits> * sizeof(Bits) > 1 << 16 ? 1.5 : 1.1;
-  const bool is_vectorised = lanes.group[along] * line.step * line.strides[VALUES] == sizeof(Bits);
-  const double moving =
-      (is_vectorised ? 0.1 * sizeof(Bits) : 1.5) *
-      (volume(tile.each(&Axis::step)) > size ? size : volume(tile.each(&Axis::step)));
-  const double writing = (is_vectorised ? 0.1 * sizeof(Bits) : 1.5) * double(tile.wanted);
+  const int64_t stride = std::abs(line.strides[VALUES]), run = lanes.group[along];
+  const double apart = stride == sizeof(Bits) ? 0.15 * sizeof(Bits)
+                       : stride < 256         ? 2
+                       : stride % 1024        ? 4
+                                              : 12;
+  const auto shuffling = [](int64_t ways) {
+    return ways == 1
+               ? 0
+               : 0.1 * sizeof(Bits) + 2.5 / double(std::min<int64_t>(ways, Vector<Bits>::lanes));
+  };
+  const auto [lines, length] = lanes.lines(tile, lanes.shape);
+  const double keys = volume(lines) * double(length) / volume(lanes.shape);
+  const double moving = keys * (apart + shuffling(lanes.phases(tile))) +
+                        100 * volume(lines) / volume(lanes.shape) / double(lanes.phases(tile));
+  const double writing = (apart + shuffling(run)) * double(tile.wanted);
   const double designing = 5000 + 50 * stores * volume(lanes.group);
   return {{designing + padded * (stores * spill + searching + 4) / Vector<Bits>::lanes +
                windows * (moving + writing),

@@ -13,7 +13,8 @@ class Counter {
   void operator()(const Tile& tile) {
     for_each_row(tile, RESULTS, [&](Grid row, const int64_t* counts, int64_t length) {
       tile.with_index_type([&](auto index) {
-        for (int64_t i = 0; i < length; ++i) write(row.at(i, 0), decltype(index)(counts[i]));
+        write_row(row.data, row.across, length,
+                  [=](int64_t i) { return decltype(index)(counts[i]); });
       });
     });
   }
@@ -23,7 +24,7 @@ class Counter {
     if (!reader.saw_missing) return flag_the_edges(reader.tile);
     const int64_t full = int64_t(std::min(volume(reader.tile.sizes()), 1e18));
     for_each_row(reader.tile, HAS_MISSING, [=](Grid row, const int64_t* counts, int64_t length) {
-      for (int64_t i = 0; i < length; ++i) *row.at(i, 0) = counts[i] < full;
+      write_row(row.data, row.across, length, [=](int64_t i) { return char(counts[i] < full); });
     });
   }
 
@@ -32,20 +33,16 @@ class Counter {
     Point first, stop;  // of the windows that lie inside
     for (int number = 0; number < AXES; ++number) {
       const Axis& axis = tile.axes[number];
-      const auto starting_before = [&](int64_t position) {
-        return std::clamp<int64_t>(pieces(position - axis.first, axis.step), 0, axis.count);
-      };
       const bool shrinks = axis.edges == FRACTILE_SHRINK;
-      first[number] = shrinks ? starting_before(0) : 0;
-      stop[number] = shrinks ? starting_before(axis.length - axis.size + 1) : axis.count;
+      first[number] = shrinks ? axis.windows_before(0, 0) : 0;
+      stop[number] = shrinks ? axis.windows_before(axis.length, axis.size - 1) : axis.count;
     }
     const Point counts = tile.counts();
     const int along = tile.axis_for_rows(counts);
     for_each_point(with(counts, along, 1), [&](const Point& at) {
       const auto fill = [row = tile.row(HAS_MISSING, at, along)](int64_t i, int64_t end,
                                                                  char flag) {
-        if (row.across == 1 && i < end) return void(std::memset(row.at(i, 0), flag, end - i));
-        for (; i < end; ++i) *row.at(i, 0) = flag;
+        if (i < end) write_row(row.at(i, 0), row.across, end - i, [=](int64_t) { return flag; });
       };
       bool is_outside = false;
       for (int axis = 0; axis < AXES; ++axis) {
@@ -56,8 +53,8 @@ class Counter {
     });
   }
 
-  template <class Write>
-  void for_each_row(const Tile& tile, Role role, Write write_row) {
+  template <class Visit>
+  void for_each_row(const Tile& tile, Role role, Visit visit) {
     const Point counts = tile.counts();
     along_ =
         tile.axis_for_rows(point_of([&](int axis) { return counts[axis] + tile.axes[axis].size; }));
@@ -66,7 +63,7 @@ class Counter {
     LineReader<Bits> reader(order_, tile);
     count(reader, 0, {}, results);
     for_each_point(with(counts, along_, 1), [&](const Point& at) {
-      write_row(tile.row(role, at, along_), results + dot(at, strides_), counts[along_]);
+      visit(tile.row(role, at, along_), results + dot(at, strides_), counts[along_]);
     });
   }
 
@@ -102,6 +99,15 @@ class Counter {
     const Axis axis = reader.tile.axes[along_];
     Bits keys[STRETCH];
     char is_there[STRETCH];
+    if (axis.size == 1) {
+      for (int64_t done = 0; done < axis.count; done += STRETCH) {
+        const int64_t length = std::min(STRETCH, axis.count - done);
+        reader.read(with(at, along_, axis.covered(done)), along_, axis.step, length,
+                    {keys, is_there});
+        std::copy_n(is_there, length, results + done);
+      }
+      return;
+    }
     int64_t totals[STRETCH + 1], total = 0, position = 0;
     for (int64_t opened = 0, closed = 0; closed < axis.count;) {
       stop_if_cancelled(team_);
@@ -109,12 +115,25 @@ class Counter {
       const int64_t last = axis.step - axis.size > 64 ? closed : axis.count - 1;  // skips wide gaps
       const int64_t length = std::min(STRETCH, axis.stop(last) - position), end = position + length;
       reader.read(with(at, along_, position), along_, 1, length, {keys, is_there});
+
       totals[0] = total;
       for (int64_t i = 0; i < length; ++i) totals[i + 1] = total += is_there[i];
-      for (; opened < axis.count && axis.start(opened) <= end; ++opened)
-        results[opened] = totals[axis.start(opened) - position];
-      for (; closed < axis.count && axis.stop(closed) <= end; ++closed)
-        results[closed] = totals[axis.stop(closed) - position] - results[closed];
+      // For the starts of windows, and then for their stops.
+      const auto take_totals = [&](int64_t& taken, int64_t offset, auto take) {
+        const bool is_last = end == axis.stop(axis.count - 1);
+        const int64_t stop = is_last ? axis.count : axis.windows_before(end + 1, offset);
+        const int64_t base = axis.first + offset - position;
+        if (axis.step == 1 && base + taken >= 0 && base + stop <= length + 1) {
+          for (int64_t i = taken; i < stop; ++i) take(results[i], totals[base + i]);
+        } else {
+          for (int64_t i = taken; i < stop; ++i)
+            take(results[i], totals[std::clamp<int64_t>(base + i * axis.step, 0, length)]);
+        }
+        taken = stop;
+      };
+      take_totals(opened, 0, [](int64_t& result, int64_t before) { result = before; });
+      take_totals(closed, axis.size,
+                  [](int64_t& result, int64_t after) { result = after - result; });
       position = end;
     }
   }

@@ -49,6 +49,17 @@ void for_each_point(const Point extents, Visit visit) {
   }
 }
 
+// Writes so many items, `step` bytes apart. Neighbours have a loop of their own, to be vectorised.
+template <class ItemAt>
+void write_row(char* __restrict to, int64_t step, int64_t count, ItemAt item_at) {
+  static constexpr int64_t BYTES = sizeof(item_at(0));
+  if (step == BYTES) {
+    for (int64_t i = 0; i < count; ++i) write(to + i * BYTES, item_at(i));
+  } else {
+    for (int64_t i = 0; i < count; ++i) write(to + i * step, item_at(i));
+  }
+}
+
 // So many positions in a row, whose indices in the data go up, go down or stay.
 struct Piece {
   int64_t index, direction, length;
@@ -68,6 +79,16 @@ struct Axis {
 
   // From a window to the next, if the gaps between them are left out.
   int64_t pitch() const { return std::min(step, size); }
+
+  // The position that has so many `others` before it in some window.
+  int64_t covered(int64_t others) const {
+    return first + others + (step > size ? others / size * (step - size) : 0);
+  }
+
+  // How many windows have the position at an `offset` from their start before a `limit`.
+  int64_t windows_before(int64_t limit, int64_t offset) const {
+    return std::clamp<int64_t>(pieces(limit - offset - first, step), 0, count);
+  }
 
   Piece piece_from(int64_t position) const {
     if (0 <= position && position < length) return {position, 1, length - position};
@@ -138,6 +159,12 @@ struct Tile {
   }
   int64_t read_index(const char* from) const {
     return index_bytes == 4 ? read<int32_t>(from) : read<int64_t>(from);
+  }
+  void read_indices(const char* from, int64_t step, int64_t count, int64_t* indices) const {
+    if (step == 0) return void(std::fill_n(indices, count, read_index(from)));
+    with_index_type([&](auto index) {
+      for (int64_t i = 0; i < count; ++i) indices[i] = read<decltype(index)>(from + i * step);
+    });
   }
   void write_index(char* to, int64_t index) const {
     index_bytes == 4 ? write(to, int32_t(index)) : write(to, index);
