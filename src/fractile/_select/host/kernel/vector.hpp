@@ -84,4 +84,18 @@ FRACTILE_FLAT inline void transpose(const Key* rows, int64_t pitch, Use use) {
   unrolled<depth>([&](auto i) { use(i, held[rounds][i]); });
 }
 
+// Rows are read and columns written in whole vectors, in order, so both need room for some more.
+template <class Key>
+FRACTILE_APART void transpose_all(const Key* from, int64_t from_pitch, int64_t rows,
+                                  int64_t columns, Key* to, int64_t to_pitch) {
+  using V = Vector<Key>;
+  for (int64_t row = 0; row < rows; row += V::lanes) {
+    FRACTILE_SHORT for (int64_t first = 0; first < columns; first += V::depth) {
+      transpose(from + row * from_pitch + first, from_pitch, [&](int i, V column) {
+        if (first + i < columns) column.store(to + (first + i) * to_pitch + row);
+      });
+    }
+  }
+}
+
 }  // namespace fractile

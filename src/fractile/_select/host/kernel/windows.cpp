@@ -8,23 +8,20 @@ using namespace fractile::windows;
 
 namespace {
 
-// Calls `work(order, means, team)`, unless there are no windows.
-template <class Work>
-FractileStatus with_windows(const FractileWindows& given, FractileTeam* team, Work work) {
-  const auto is_empty = [](const FractileSliding& sliding) { return sliding.count == 0; };
-  if (std::any_of(given.sliding, given.sliding + given.data.axes, is_empty)) return FRACTILE_DONE;
-  return with_format(given.data.format, [&](auto order) {
-    work(order, Means::of(given.data, Team(team)), Team(team));
-  });
+bool has_no_windows(const FractileWindows& given) {
+  return std::any_of(given.sliding, given.sliding + given.data.axes,
+                     [](const FractileSliding& sliding) { return sliding.count == 0; });
 }
 
 }  // namespace
 
 FractileStatus fractile_count_windows(const FractileWindows* given, FractileArray counts,
                                       FractileTeam* team) {
-  return with_windows(*given, team, [&](auto order, Means means, const Team& threads) {
-    const Call call(*given, 1, {given->data.values, given->data.present, {}, counts});
-    count(order, call, means, threads);
+  if (has_no_windows(*given)) return FRACTILE_DONE;
+  const FractileSlices& data = given->data;
+  return with_status([&] {
+    const Call call(*given, 1, {data.values, data.present, {}, counts});
+    follow<Counter>(plan_counting(call, Means::of(data, Team(team))), call, Team(team));
   });
 }
 
@@ -32,11 +29,12 @@ FractileStatus fractile_select_windows(const FractileWindows* given, FractileArr
                                        int64_t wanted, FractileArray found,
                                        FractileArray has_missing, FractileArray places,
                                        FractileTeam* team) {
-  return with_windows(*given, team, [&](auto order, Means means, const Team& threads) {
-    const FractileSlices& data = given->data;
+  if (has_no_windows(*given)) return FRACTILE_DONE;
+  const FractileSlices& data = given->data;
+  return with_format(data.format, [&](auto order) {
     const Call call(*given, wanted, {data.values, data.present, ranks, found, has_missing, places});
-    const Buffer<Call> parts = call.with_channels_joined();
-    if (parts.empty()) select(order, call, means, threads);
-    for (const Call& part : parts) select(order, part, means, threads);
+    for (const Call& part : call.with_channels_joined()) {
+      select<decltype(order.top())>(part, Means::of(data, Team(team)), Team(team));
+    }
   });
 }

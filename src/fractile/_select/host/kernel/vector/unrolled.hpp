@@ -10,7 +10,14 @@
 #define FRACTILE_FLAT
 #endif
 
-// Marks a loop that as a rule has a turn or two, which unrolling would slow down.
+// Marks a function that needs all the registers, or that is too long to be compiled twice.
+#ifdef __GNUC__
+#define FRACTILE_APART __attribute__((noinline))
+#else
+#define FRACTILE_APART
+#endif
+
+// Marks a loop that has too few turns to gain from being unrolled.
 #ifdef __GNUC__
 #define FRACTILE_SHORT _Pragma("GCC unroll 1")
 #else

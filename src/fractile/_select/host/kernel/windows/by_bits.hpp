@@ -10,16 +10,10 @@ namespace fractile::windows {
 
 // Windows slide along the axis on which the fewest values come and go.
 inline int sliding_axis(const Tile& tile) {
-  const auto merit = [](const Axis& axis) {
-    const int64_t size =
-        axis.edges == FRACTILE_SHRINK ? std::min(axis.size, axis.length) : axis.size;
-    return axis.count > 1 ? double(size) / double(axis.step) : 0;
-  };
-  int best = AXES - 1;
-  for (int axis = AXES - 2; axis >= 0; --axis) {
-    if (merit(tile.axes[axis]) > merit(tile.axes[best])) best = axis;
-  }
-  return best;
+  return best_axis([&](int number) {
+    const Axis& axis = tile.axes[number];
+    return std::pair(axis.count > 1, double(axis.read_for(1)) / double(axis.step));
+  });
 }
 
 template <class Bits>
@@ -30,11 +24,11 @@ class ByBits {
  public:
   // A tile with more values than there is `room` for must be one row of windows `along` the axis,
   // and all but half of that room must be in its core: the part that all of its windows have.
-  ByBits(Order<Bits> order, int along, int64_t room, const Team& team)
-      : order_(order), along_(along), room_(room), team_(team), counter_(order, team) {}
+  ByBits(int along, int64_t room, const Team& team)
+      : along_(along), room_(room), team_(team), counter_(team) {}
 
   void operator()(const Tile& tile) {
-    LineReader<Bits> reader(order_, tile);
+    LineReader<Bits> reader(tile);
     const Axis& axis = tile.axes[along_];
     from_ = point_of([&](int number) { return tile.axes[number].start(0); });
     extents_ = point_of([&](int number) {
@@ -50,7 +44,7 @@ class ByBits {
       for_each_point(with(tile.counts(), along_, 1),
                      [&](const Point& at) { slide(tile, at, {0, largest<int64_t>}); });
     }
-    counter_.write_flags(reader);
+    counter_.write_flags(tile, reader.saw_missing);
   }
 
  private:
@@ -97,7 +91,8 @@ class ByBits {
 
   // Values are numbered: first those outside the core in C order, then those that it keeps between
   // two cuts. Missing values take the highest ranks without being sorted.
-  void load(LineReader<Bits>& reader, int64_t room, Cut<Bits> lower, Cut<Bits> upper) {
+  FRACTILE_APART void load(LineReader<Bits>& reader, int64_t room, Cut<Bits> lower,
+                           Cut<Bits> upper) {
     const Axis& axis = reader.tile.axes[along_];
     const Point outer = with(extents_, along_, extents_[along_] - core_length_);
     strides_ = strides_in_c_order(outer);
@@ -154,7 +149,7 @@ class ByBits {
   }
 
   // For the row of windows that starts `at` one, and their ranks within a band.
-  void slide(const Tile& tile, const Point& at, Range<int64_t> band) {
+  FRACTILE_APART void slide(const Tile& tile, const Point& at, Range<int64_t> band) {
     Point corner{}, section{};
     for (int number = 0; number < AXES; ++number) {
       const Axis& axis = tile.axes[number];
@@ -191,21 +186,22 @@ class ByBits {
     const Grid ranks = tile.row(RANKS, at, along_), found = tile.row(RESULTS, at, along_),
                places = tile.row(PLACES, at, along_);
     for (int64_t turn = 0; turn < columns; ++turn) {
-      tile.read_indices(ranks.at(0, columns_[turns.low + turn].second), ranks.across, count,
-                        asked + turn * count);
+      const Column column{ranks.at(0, columns_[turns.low + turn].second), ranks.across};
+      tile.for_each_index(column, count,
+                          [=](int64_t i, int64_t rank) { asked[turn * count + i] = rank; });
     }
     for (int64_t i = 0; i < count * columns; ++i)
       answers[i] = std::max(asked[i], dropped) - dropped;
     cursor_.advance(count, columns, answers);
-    const Order<Bits> order = order_;
+    const Order<Bits> order(tile.format);
     const Item* items = items_.data();
     for (int64_t turn = turns.low; turn <= turns.high; ++turn, asked += count, answers += count) {
       const int64_t column = columns_[turn].second;
       Bits keys[STRETCH];
       for (int64_t i = 0; i < count; ++i) keys[i] = Bits(items[answers[i]].key);
       if (!core_length_ && !places.data) {
-        write_row(found.at(0, column), found.across, count,
-                  [&](int64_t i) { return found_for(order, keys[i]); });
+        Column{found.at(0, column), found.across}.fill(
+            count, [&keys, order](int64_t i) { return found_for(order, keys[i]); });
         continue;
       }
       for (int64_t i = 0; i < count; ++i) {
@@ -216,11 +212,10 @@ class ByBits {
     }
   }
 
-  const Order<Bits> order_;
   const int along_;
   const int64_t room_;
   const Team team_;
-  Counter<Bits> counter_;
+  Counter counter_;
   StableSort<Key> sort_;
   Cursor cursor_;
   Point from_{}, extents_{};  // of the tile's positions

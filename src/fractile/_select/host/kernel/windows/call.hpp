@@ -1,6 +1,8 @@
 // The windows of a call, whatever its axes, and sharing their tiles among threads.
 #pragma once
 
+#include <functional>
+
 #include "../team.hpp"
 #include "tile.hpp"
 
@@ -17,7 +19,8 @@ class Call {
   explicit Call(const Tile& tile) : whole_(tile) {}
 
   Call(const FractileWindows& windows, int64_t wanted, std::array<FractileArray, ARRAYS> arrays) {
-    whole_.wanted = wanted, whole_.index_bytes = windows.data.index_bytes;
+    whole_.format = windows.data.format, whole_.wanted = wanted,
+    whole_.index_bytes = windows.data.index_bytes;
     for (int role = 0; role < ARRAYS; ++role) {
       whole_.data[role] = arrays[role].data;
       if (role >= RANKS && role != HAS_MISSING && arrays[role].data)
@@ -65,56 +68,61 @@ class Call {
     return count;
   }
 
+  double windows() const { return double(tiles(ONES)); }
+
   bool shares_ranks() const {
     const auto shares = [](const Axis& axis) { return axis.count == 1 || !axis.strides[RANKS]; };
     return std::all_of(whole_.axes.begin(), whole_.axes.end(), shares) &&
            std::all_of(outer_.begin(), outer_.end(), shares);
   }
 
-  // As in an image whose channels lie side by side, a short batch axis may lie within a short
-  // window's. Away from the edges, the two then make one long batch axis for vectors to run along,
-  // beside an axis with a single window. Returns that part of the call and the edges, or nothing.
+  // As with the channels of an image, a short batch axis may lie within that of a short window.
+  // Away from the edges, the two then make one long batch axis for vectors to run along, beside an
+  // axis with a single window. Returns that part of the call and its edges, or else the whole.
   Buffer<Call> with_channels_joined() const {
-    const int channels = whole_.finest();
-    const Axis& inner = whole_.axes[channels];
-    for (int number = 0; number < AXES && inner.size == 1 && inner.count <= 16; ++number) {
+    Buffer<Call> parts(1, *this);
+    const int finest = whole_.finest();
+    Axis channels = whole_.axes[finest];
+    for (int number = 0; number < AXES && channels.size == 1 && channels.count <= 16; ++number) {
       const Axis& axis = whole_.axes[number];
-      const int64_t first = axis.windows_before(0, 0),
-                    stop = axis.windows_before(axis.length, axis.size - 1);
-      Axis joined = inner, inside = axis;
-      inside.first = 0, inside.length = inside.count = stop - first;
-      if (axis.size == 1 || axis.size > 9 || stop - first < 64 || !join(joined, inside)) continue;
-      Buffer<Call> parts(1, *this);
-      const auto cut = [&](int64_t from, int64_t to) {
+      const auto [first, stop] = axis.inside();
+      Axis pixels = axis;
+      pixels.first = 0, pixels.length = pixels.count = stop - first;
+      if (axis.size == 1 || axis.size > 9 || pixels.count < 64 || !join(channels, pixels)) continue;
+      const auto part = [&](int64_t from, int64_t to) {
         return whole_.part(with({}, number, from), with(whole_.counts(), number, to - from));
       };
-      Tile& middle = parts[0].whole_ = cut(first, stop);
+      Tile& middle = parts[0].whole_ = part(first, stop);
+      middle.move_origin(axis, axis.first + first);
+      middle.axes[finest] = channels;
       Axis& window = middle.axes[number];
-      for (const Role role : {VALUES, PRESENT})
-        middle.data[role] += window.first * axis.strides[role];
-      middle.place += window.first * axis.place_step;
-      window.first = 0, window.count = 1, window.length = axis.size, middle.axes[channels] = joined;
-
-      if (first > 0) parts.push_back(*this), parts.back().whole_ = cut(0, first);
-      if (stop < axis.count) parts.push_back(*this), parts.back().whole_ = cut(stop, axis.count);
-      return parts;
+      window.first = 0, window.count = 1, window.length = axis.size;
+      if (first > 0) parts.emplace_back(*this).whole_ = part(0, first);
+      if (stop < axis.count) parts.emplace_back(*this).whole_ = part(stop, axis.count);
+      break;
     }
-    return {};
+    return parts;
   }
 
-  // Each of up to `threads` threads makes a worker, and hands it tiles of up to that `shape`.
-  template <class MakeWorker>
-  void share(const Point& shape, int64_t threads, const Team& team, MakeWorker make_worker) const {
+  // Fetches a thread's next tile, if one is left.
+  using NextTile = std::function<bool(Tile&)>;
+
+  // Each of up to so many `threads` calls `work` once. Tiles have at most that `shape`.
+  void share(const Point& shape, int64_t threads, const Team& team,
+             const std::function<void(const NextTile&)>& work) const {
     const int64_t count = tiles(shape), per_task = pieces(count, 16 * threads);
     Team::Tasks tasks(pieces(count, per_task), team);
     team.share(std::min(threads, count), [&](Team::Tasks&) {
-      auto worker = make_worker();
-      for (int64_t task; tasks.next(task);) {
-        for (int64_t i = task * per_task; i < std::min((task + 1) * per_task, count); ++i) {
-          stop_if_cancelled(team);
-          worker(tile(i, shape));
+      int64_t task, number = 0, stop = 0;
+      const auto next = [&](Tile& next_tile) {
+        stop_if_cancelled(team);
+        if (number == stop) {
+          if (!tasks.next(task)) return false;
+          number = task * per_task, stop = std::min(number + per_task, count);
         }
-      }
+        return next_tile = tile(number++, shape), true;
+      };
+      work(std::cref(next));
     });
   }
 
@@ -158,10 +166,8 @@ class Call {
       const int64_t result = next_digit(axis.count);
       int64_t index = axis.piece_from(axis.first + result * axis.step).index;
       if (index == OUTSIDE) index = tile.axes[0].length = 0;  // so that nothing is inside
-      tile.place += index * axis.place_step;
-      for (int role = 0; role < ARRAYS; ++role) {
-        tile.data[role] += (role < RANKS ? index : result) * axis.strides[role];
-      }
+      tile.move_origin(axis, index);
+      for (int role = RANKS; role < ARRAYS; ++role) tile.data[role] += result * axis.strides[role];
     }
     return tile;
   }

@@ -5,6 +5,7 @@
 // else its own windows have in common, and so on down to single windows.
 #pragma once
 
+#include <numeric>
 #include <tuple>
 
 #include "tile.hpp"
@@ -22,20 +23,17 @@ struct Band {
     const int along = tile.axis_for_rows(counts);
     const int64_t last = low;
     for (int64_t column = 0; column < tile.wanted; ++column) {
-      tile.with_index_type([&](auto index) {
-        auto least = largest<decltype(index)>, most = smallest<decltype(index)>;
-        for_each_point(with(counts, along, 1), [&](const Point& at) {
-          const Grid row = tile.row(RANKS, at, along);
-          for (int64_t i = 0; i < counts[along]; ++i) {
-            const auto rank = read<decltype(index)>(row.at(i, column));
-            least = std::min(least, rank), most = std::max(most, rank);
-          }
-        });
-        const int64_t first = std::clamp<int64_t>(least, 0, last),
-                      stop = std::clamp<int64_t>(most, 0, last) + 1;
-        std::fill(is_wanted.begin() + first, is_wanted.begin() + stop, true);
-        low = std::min(low, first), high = std::max(high, stop - 1);
+      Range<int64_t> span{last, 0};
+      for_each_point(with(counts, along, 1), [&](const Point& at) {
+        const Grid row = tile.row(RANKS, at, along);
+        tile.for_each_index({row.at(0, column), row.across}, counts[along],
+                            [&](int64_t, int64_t rank) {
+                              span = {std::min(span.low, rank), std::max(span.high, rank)};
+                            });
       });
+      span = {std::max<int64_t>(span.low, 0), std::min(span.high, last)};
+      std::fill(&is_wanted[span.low], &is_wanted[span.high] + 1, true);
+      low = std::min(low, span.low), high = std::max(high, span.high);
     }
   }
 
@@ -53,23 +51,22 @@ struct Comparator {
 
 // The last halvings are done most often, so they should add the fewest values.
 inline int axis_to_halve(const Point& group, const Tile& tile) {
-  const Point added = point_of([&](int axis) {
+  return best_axis([&](int axis) {
     return group[axis] / 2 * tile.axes[axis].pitch() * product(with(tile.sizes(), axis, 1));
   });
-  return int(std::max_element(added.begin(), added.end()) - added.begin());
 }
 
 class Circuit {
  public:
+  const Band& band;
   Point extents;  // of the inputs
   Wire inputs, slots = 0;
   Buffer<Comparator> comparators;
-  Buffer<Wire> outputs;  // for each window in C order, one for each rank of the band
+  Buffer<Wire> outputs;  // for each window in C order, a slot for each wanted rank of the band
 
   Circuit(const Tile& tile, const Point& group, const Band& band)
-      : tile_(tile), band_(band), group_(group), sizes_(tile.sizes()) {
-    pitches_ = point_of([&](int axis) { return tile.axes[axis].pitch(); });
-    extents = point_of([&](int axis) { return (group[axis] - 1) * pitches_[axis] + sizes_[axis]; });
+      : band(band), tile_(tile), group_(group), sizes_(tile.sizes()), pitches_(tile.pitches()) {
+    extents = point_of([&](int axis) { return tile.axes[axis].covered_by(group[axis]); });
     inputs = Wire(product(extents));
     lists_.resize(inputs);
     std::iota(lists_.begin(), lists_.end(), 0);
@@ -77,6 +74,10 @@ class Circuit {
     scratch_.resize(2 * product(sizes_) + 64);
     outputs.assign(product(group) * band.width(), UNUSED);
     descend({{}, group}, {}, {}, {band.low, band.high, product(sizes_)});
+    for (Wire& output : outputs) {
+      Wire copies[2];
+      if (output != UNUSED && output < inputs) compare(output, output, copies), output = copies[0];
+    }
     assign_slots();
   }
 
@@ -110,7 +111,7 @@ class Circuit {
   };
 
   struct Sorted {
-    int64_t last_input;
+    int64_t stop;
     List list;
     int64_t earlier;  // with the same first input
   };
@@ -127,9 +128,9 @@ class Circuit {
     }
     if (added.size()) list = aim.trim(merge(list, aim.trim(sort(added))));
     if (windows.size() == 1) {
-      Wire* output = &outputs[dot(windows.first, strides_in_c_order(group_)) * band_.width()];
-      for (int64_t i = 0; i < band_.width(); ++i) {
-        if (band_.is_wanted[band_.low + i]) output[i] = lists_[list.start + aim.low + i];
+      Wire* output = &outputs[dot(windows.first, strides_in_c_order(group_)) * band.width()];
+      for (int64_t i = 0; i < band.width(); ++i) {
+        if (band.is_wanted[band.low + i]) output[i] = lists_[list.start + aim.low + i];
       }
       return;
     }
@@ -140,20 +141,16 @@ class Circuit {
   // No box is sorted twice. It is cut so that its parts are likely to be needed again.
   List sort(const Box& box) {
     const Point strides = strides_in_c_order(extents);
-    const int64_t first = dot(box.first, strides), last = dot(box.stop, strides);
+    const int64_t first = dot(box.first, strides), stop = dot(box.stop, strides);
     if (box.size() == 1) return {first, 1};
     for (int64_t i = latest_sorted_[first]; i >= 0; i = sorted_[i].earlier) {
-      if (sorted_[i].last_input == last) return sorted_[i].list;
+      if (sorted_[i].stop == stop) return sorted_[i].list;
     }
-    const auto reluctance = [&](int axis) {
-      return std::tuple(box.extent(axis) == 1, group_[axis] == 1, box.extent(axis));
-    };
-    int axis = 0;
-    for (int other = 1; other < AXES; ++other) {
-      if (reluctance(other) < reluctance(axis)) axis = other;
-    }
+    const int axis = best_axis([&](int each) {
+      return std::tuple(box.extent(each) > 1, group_[each] > 1, -box.extent(each));
+    });
     const List lower = sort(box.half(axis, false)), list = merge(lower, sort(box.half(axis, true)));
-    sorted_.push_back({last, list, std::exchange(latest_sorted_[first], size_of(sorted_))});
+    sorted_.push_back({stop, list, std::exchange(latest_sorted_[first], size_of(sorted_))});
     return list;
   }
 
@@ -214,9 +211,8 @@ class Circuit {
   }
 
   const Tile& tile_;
-  const Band& band_;
-  const Point group_, sizes_;
-  Point pitches_;
+
+  const Point group_, sizes_, pitches_;
   Buffer<Wire> lists_, scratch_;
   Buffer<Sorted> sorted_;
   Buffer<int64_t> latest_sorted_;  // for each first input

@@ -67,7 +67,7 @@ class Cutter {
   }
 
  private:
-  void count(Bits low, int shift, Buffer<int64_t>& digits) {
+  FRACTILE_APART void count(Bits low, int shift, Buffer<int64_t>& digits) {
     using Unsigned = std::make_unsigned_t<Bits>;
     static constexpr uint32_t BINS = 1 << DIGIT;
     digits.assign(BINS + 8, 0);

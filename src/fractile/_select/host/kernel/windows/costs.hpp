@@ -8,208 +8,224 @@
 
 namespace fractile::windows {
 
-constexpr double NEVER = 1e300;
 constexpr double WORTH_A_THREAD = 3e5;
 constexpr double WORTH_A_CIRCUIT = 2e4;  // less work is done before one is designed
 constexpr int64_t LARGEST_IN_CIRCUIT = 1 << 11;
-constexpr int64_t CIRCUIT_BYTES = 1 << 19;    // of slots
-constexpr int64_t LINE_BYTES = 1 << 12;       // of keys, in a circuit's tile
-constexpr int64_t WINDOWS_IN_PART = 1 << 17;  // that share a band, if each has its own ranks
+constexpr int64_t CACHED_BYTES = 1 << 19;     // of a circuit's slots
+constexpr int64_t LINE_BYTES = 1 << 12;       // of the keys that are dealt at a time
 constexpr int64_t CACHED_ITEMS = 1 << 14;     // counts, or keys that are copied
-constexpr int64_t LEAST_MEMORY = 6 << 20, LEAST_MEMORY_A_THREAD = 1 << 20;
+constexpr int64_t WINDOWS_IN_PART = 1 << 17;  // that share a circuit, if each has its own ranks
+constexpr double LEAST_BYTES = 6 << 20, LEAST_BYTES_A_THREAD = 1 << 19;
 
 // What a call may use.
 struct Means {
-  int64_t threads, bytes;
+  double threads, bytes;
 
   static Means of(const FractileSlices& data, const Team& team) {
     double bytes = 1.75 * data.format.bytes;
     for (int64_t axis = 0; axis < data.axes; ++axis) bytes *= double(data.shape[axis]);
-    const int64_t all = int64_t(std::clamp(bytes, double(LEAST_MEMORY), 1e15));
-    return {std::min<int64_t>(team.threads(), all / LEAST_MEMORY_A_THREAD), all};
+    return Means{double(team.threads()), std::clamp(bytes, LEAST_BYTES, 1e15)}.if_each_needs(
+        LEAST_BYTES_A_THREAD);
   }
 
-  int64_t bytes_a_thread() const { return bytes / threads; }
-  int64_t threads_for(double cost) const {
-    return int64_t(std::clamp(cost / WORTH_A_THREAD, 1.0, double(threads)));
-  }
+  Means if_each_needs(double its_bytes) const { return at_most(bytes / its_bytes); }
+  Means for_cost(double cost) const { return at_most(cost / WORTH_A_THREAD); }
+  Means at_most(double most) const { return {std::clamp(std::floor(most), 1.0, threads), bytes}; }
+  double bytes_a_thread() const { return bytes / threads; }
 };
 
 struct Plan {
-  double cost = NEVER;
+  double cost = INFINITY;
   Point shape{};  // of a tile, in windows
+  Means means{1, 0};
+
+  double time() const { return cost / means.threads; }
+  int64_t threads() const { return int64_t(means.for_cost(cost).threads); }
 };
 
-inline double windows_in(const Call& call) { return double(call.tiles({1, 1, 1, 1})); }
-
-// The positions that a tile of that `shape` covers at most.
+// The most positions that a tile of that `shape` has to read.
 inline Point extents_of(const Tile& tile, const Point& shape) {
-  return point_of([&](int number) {
-    const Axis& axis = tile.axes[number];
-    const int64_t extent = (shape[number] - 1) * axis.pitch() + axis.size;
-    return axis.edges == FRACTILE_SHRINK ? std::clamp<int64_t>(axis.length, 1, extent) : extent;
-  });
+  return point_of([&](int axis) { return tile.axes[axis].read_for(shape[axis]); });
 }
 
 // Halves a tile until it `fits`: first where its windows share the least with those beyond it.
 template <class Fits>
 Point halved(const Tile& tile, Point shape, double favour_for_finest, Fits fits) {
-  const Point sizes = extents_of(tile, {1, 1, 1, 1});
   for (const int finest = tile.finest(); product(shape) > 1 && !fits(shape);) {
-    const auto excess = [&](int axis) {
-      const double windows = double(shape[axis] * tile.axes[axis].pitch()) / double(sizes[axis]);
-      return shape[axis] == 1 ? 0 : windows / (axis == finest ? favour_for_finest : 1);
-    };
-    int axis = 0;
-    for (int other = 1; other < AXES; ++other) axis = excess(other) > excess(axis) ? other : axis;
+    const int axis = best_axis([&](int number) {
+      const Axis& each = tile.axes[number];
+      const double spans = double(shape[number]) * double(each.pitch()) / double(each.read_for(1));
+      return shape[number] == 1 ? 0 : spans / (number == finest ? favour_for_finest : 1);
+    });
     shape[axis] = pieces(shape[axis], 2);
   }
   return shape;
 }
 
-inline Point shape_of_at_most(const Tile& tile, int64_t windows) {
-  return halved(tile, tile.counts(), 256, [&](Point shape) { return product(shape) <= windows; });
+inline Point shape_of_at_most(const Tile& tile, double windows) {
+  return halved(tile, tile.counts(), 256,
+                [&](const Point& shape) { return volume(shape) <= windows; });
 }
 
 inline Plan plan_counting(const Call& call, Means means) {
   const Tile& tile = call.whole();
-  const double size = volume(extents_of(tile, {1, 1, 1, 1})), windows = windows_in(call);
-  const double most =
-      std::min(double(means.bytes_a_thread() / 24), windows / double(means.threads));
-  const Point shape =
-      shape_of_at_most(tile, int64_t(std::max(std::min(16 * size, most), double(CACHED_ITEMS))));
-  return {2 * double(call.tiles(shape)) * volume(extents_of(tile, shape)), shape};
+  const double most = std::min({16 * volume(extents_of(tile, ONES)), means.bytes_a_thread() / 24,
+                                call.windows() / means.threads + 1});
+  const Point shape = shape_of_at_most(tile, std::max(most, double(CACHED_ITEMS)));
+  return {3 * double(call.tiles(shape)) * volume(extents_of(tile, shape)), shape, means};
 }
 
-template <class Bits>
-Plan plan_one_by_one(const Call& call, Means means) {
+inline Plan plan_one_by_one(const Call& call, Means means) {
   const Tile& tile = call.whole();
-  const double size = volume(tile.sizes()), lines = size / double(tile.axes[3].size);
-  if (size * sizeof(Bits) > double(means.bytes_a_thread())) return {};
-  const double selecting = sizeof(Bits) / 2.0 + 1, searching = tile.data[PLACES] ? 1 : 0;
-  const double each = size * selecting + 50 * lines + 100 +
-                      double(tile.wanted) * (20 + searching * (100 + size / 4));
-  return {1500 + each * windows_in(call), shape_of_at_most(tile, int64_t(CACHED_ITEMS / size))};
+  const double size = volume(tile.sizes()), bytes = tile.format.bytes;
+  if (size * bytes > means.bytes) return {};
+  const double reading = 50 * size / double(tile.axes[3].size);
+  const double a_rank = tile.data[PLACES] ? 120 + size / 4 : 20;
+  const double each = 100 + reading + size * (1 + bytes / 2) + double(tile.wanted) * a_rank;
+  return {1500 + each * call.windows(), shape_of_at_most(tile, CACHED_ITEMS / size),
+          means.if_each_needs(size * bytes)};
+}
+
+// For each value of a sorted tile.
+inline double bytes_for_bits(const Tile& tile) {
+  return (tile.format.bytes == 8 ? 44 : 28) + (tile.data[PLACES] ? 8 : 0);
 }
 
 // How many values a thread can have sorted.
-template <class Bits>
-int64_t room_for_bits(const Tile& tile, Means means) {
-  const int64_t each = 2 * sizeof(Placed<Wide<Bits>>) + 12 + (tile.data[PLACES] ? 8 : 0);
-  return std::min<int64_t>(means.bytes_a_thread() / each, largest<int32_t>);
+inline int64_t room_for_bits(const Tile& tile, Means means) {
+  return int64_t(std::min(means.bytes_a_thread() / bytes_for_bits(tile), 2e9));
 }
 
-template <class Bits>
-Plan plan_bits(const Call& call, Means means, int along) {
+inline Plan plan_bits(const Call& call, Means means) {
   const Tile& tile = call.whole();
-  const Point sizes = extents_of(tile, {1, 1, 1, 1});
-  const double size = volume(sizes), area = size / double(sizes[along]);
-  const double room = double(room_for_bits<Bits>(tile, means));
+  const int along = sliding_axis(tile);
+  const double size = volume(extents_of(tile, ONES)), length = double(tile.axes[along].read_for(1));
+  const double area = size / length, step = double(tile.axes[along].step),
+               bytes = size * bytes_for_bits(tile);
+  // Rather than trim boxes, which can then slide along one axis only, fewer threads work.
+  if (area > 1 && bytes < 0.75 * means.bytes) means = means.if_each_needs(2 * bytes);
+  const double room = double(room_for_bits(tile, means)),
+               enough = std::max(size * (area > 1 ? 16 : 6), 256.0);
   const bool is_trimmed = size > 0.75 * room;
-  Point shape = point_of([&](int number) {
+  const Point all = point_of([&](int number) {
     const Axis& axis = tile.axes[number];
-    const bool slides = number == along || (axis.step < axis.size && !is_trimmed);
-    return slides && axis.step <= axis.size ? axis.count : 1;
+    const bool slides =
+        number == along ? axis.step <= axis.size : axis.step < axis.size && !is_trimmed;
+    return slides ? axis.count : 1;
   });
-  const double enough = std::max(size * (area > 1 ? 16 : 6), 256.0);
-  shape = halved(tile, shape, 1, [&](const Point& tried) {
+  const Point shape = halved(tile, all, 1, [&](const Point& tried) {
     const double values = volume(extents_of(tile, tried)), windows = volume(tried);
-    if (values > room)
-      return is_trimmed && (windows - 1) * double(tile.axes[along].step) * area <= room / 4;
-    return windows <= room && (values <= enough || windows < 2) &&
-           (call.tiles(tried) >= means.threads || windows * area < double(CACHED_ITEMS));
+    if (values > room) return is_trimmed && (windows - 1) * step * area <= room / 4;
+    const bool is_shared =
+        double(call.tiles(tried)) >= means.threads || windows * area < CACHED_ITEMS;
+    return windows <= room && values <= enough && is_shared;
   });
-  const double values = volume(extents_of(tile, shape)),
-               rows = volume(shape) / double(shape[along]);
-  const double loading = 600 + (values > room ? 10 * values + 40 * room : 40 * values);
-  const double flipping =
-      rows * area * double(2 * shape[along] * tile.axes[along].step + sizes[along]);
-  const double each = loading + 2.5 * flipping + volume(shape) * (10 + 15 * double(tile.wanted));
-  return {each * double(call.tiles(shape)), shape};
+  const double values = volume(extents_of(tile, shape)), windows = volume(shape);
+  const double sorting = values > room ? 6 * values + 30 * room : 30 * values;
+  const double flipping = 3 * windows * area * (2 * step + length / double(shape[along]));
+  const double each = 1500 + sorting + flipping + windows * (10 + 12 * double(tile.wanted));
+  return {each * double(call.tiles(shape)), shape, means};
 }
 
 // About how many vectors a circuit stores, for each of its windows.
 inline double stores_a_window(const Tile& tile, Point group, double band) {
-  const auto sorting = [](double n) { return n * std::pow(std::log2(std::max(n, 1.0)), 2) * 0.42; };
   const double size = volume(tile.sizes());
-  double stores = 0, known = 0;
-  for (;;) {
-    const double common = volume(point_of([&](int axis) {
-      const Axis& each = tile.axes[axis];
-      return std::max<int64_t>(each.size - (group[axis] - 1) * each.pitch(), 0);
+  for (double stores = 0, known = 0;; group[axis_to_halve(group, tile)] /= 2) {
+    const double common = volume(point_of([&](int number) {
+      const Axis& axis = tile.axes[number];
+      return std::max<int64_t>(2 * axis.size - axis.covered_by(group[number]), 0);
     }));
     const double added = common - known, kept = std::min(known, size - known + band);
+    const double sorting =
+        added * std::pow(std::log2(std::max(added, 1.0)), 2) * (known ? 0.25 : 0.45);
     const double merging = (kept + added) * std::log2(std::min(kept, added) + 1);
-    stores += (sorting(added) * (known ? 0.5 : 0.9) + merging * 0.7) / volume(group);
-    if (product(group) == 1) return 1.2 * stores;
-    group[axis_to_halve(group, tile)] /= 2, known = common;
+    stores += (sorting + merging) / volume(group), known = common;
+    if (product(group) == 1) return stores;
   }
 }
 
-template <class Bits>
-std::pair<Plan, Lanes> plan_circuit(const Call& call, const Band& band, int along, bool is_dealt) {
-  const Tile& tile = call.whole();
-  const Axis& line = tile.axes[along];
-  const double size = volume(tile.sizes()), windows = windows_in(call);
-  Lanes lanes{
-      along,
-      point_of([&](int number) {
-        const Axis& axis = tile.axes[number];
-        const int64_t useful = number != along && axis.size < 8 ? 2 * axis.size : axis.size / 2;
-        const int64_t most = number != along ? axis.count : is_dealt ? axis.count / STRIP<Bits> : 1;
-        int64_t group = 1;
-        while (axis.step < axis.size && 2 * group <= std::min(useful / axis.step, most)) group *= 2;
-        return group;
-      }),
-      {}};
-  const auto slots = [&] { return size + volume(lanes.group) * double(band.width()); };
-  while (slots() * STRIP<Bits> * sizeof(Bits) > CIRCUIT_BYTES) {
-    if (product(lanes.group) == 1) return {};
-    lanes.group[axis_to_halve(lanes.group, tile)] /= 2;
-  }
-  const Point span = with(lanes.group, along, lanes.group[along] * STRIP<Bits>);
-  double padded = windows;
-  for (int number = 0; number < AXES; ++number) {
+// As large as pays, if a strip of groups with up to `turns` windows lies `along` that axis.
+inline Point group_for(const Tile& tile, int along, int64_t turns) {
+  return point_of([&](int number) {
     const Axis& axis = tile.axes[number];
-    const int64_t wished = number == along ? LINE_BYTES / int64_t(sizeof(Bits)) / axis.pitch()
-                                           : 8 * (axis.size - axis.pitch()) / axis.pitch();
-    const int64_t spans = pieces(axis.count, span[number]);
-    lanes.shape[number] =
-        span[number] * pieces(spans, pieces(spans, std::max<int64_t>(wished / span[number], 1)));
-    padded *= double(spans * span[number]) / double(axis.count);
-  }
-  const auto bytes = [&] {
-    const auto all = lanes.lines(tile, lanes.shape);
-    return product(all.first) * all.second * int64_t(sizeof(Bits) + (tile.data[PLACES] ? 8 : 0));
+    const int64_t useful = number != along && axis.size < 8 ? 2 * axis.size : axis.size / 2;
+    const int64_t most = std::min(useful / axis.step, number == along ? turns : axis.count);
+    int64_t group = 1;
+    while (axis.step < axis.size && 2 * group <= most) group *= 2;
+    return group;
+  });
+}
+
+struct CircuitPlan : Plan {
+  Dealing dealing;
+};
+
+// A strip is `width` lanes.
+inline CircuitPlan plan_circuit(const Call& call, Means means, double band, int64_t width,
+                                Dealing dealing) {
+  const Tile& tile = call.whole();
+  const int along = dealing.along;
+  const double size = volume(tile.sizes()), bytes = tile.format.bytes,
+               lanes = double(width / Strip<int8_t>::VECTORS);
+  Point& group = dealing.group;
+  const auto slot_bytes = [&] { return (size + volume(group) * band) * double(width) * bytes; };
+  while (slot_bytes() > CACHED_BYTES && product(group) > 1) group[axis_to_halve(group, tile)] /= 2;
+
+  // A tile is several windows high, so that few lines are read twice, and cut evenly.
+  const Point strip = with(group, along, group[along] * width);
+  const Point strips =
+      point_of([&](int axis) { return pieces(tile.axes[axis].count, strip[axis]); });
+  Point shape = point_of([&](int number) {
+    const Axis& axis = tile.axes[number];
+    const int64_t wished =
+        number == along ? LINE_BYTES / tile.format.bytes : 8 * (axis.size - axis.pitch());
+    const int64_t tiles =
+        pieces(strips[number], std::max<int64_t>(wished / axis.pitch() / strip[number], 1));
+    return pieces(strips[number], tiles) * strip[number];
+  });
+  const auto keys = [&] {
+    const Dealing::Lines lines = dealing.lines(tile, shape);
+    return volume(lines.counts) * double(lines.length);
   };
+  const double key_bytes = bytes + (tile.data[PLACES] ? 8 : 0);
   for (int axis = 0; axis < AXES; ++axis) {
-    while (bytes() > CIRCUIT_BYTES / 2 && lanes.shape[axis] > span[axis])
-      lanes.shape[axis] = pieces(lanes.shape[axis] / span[axis], 2) * span[axis];
+    while (keys() * key_bytes > CACHED_BYTES / 2 && shape[axis] > strip[axis])
+      shape[axis] = pieces(shape[axis] / strip[axis], 2) * strip[axis];
   }
-  if (bytes() > 2 * CIRCUIT_BYTES) return {};
-  const double stores = stores_a_window(tile, lanes.group, double(band.width()));
-  const double searching = tile.data[PLACES] ? double(tile.wanted) * size * 1.5 : 0;
-  const double spill = slots() * STRIP<Bits> * sizeof(Bits) > 1 << 16 ? 1.5 : 1.1;
-  const int64_t stride = std::abs(line.strides[VALUES]), run = lanes.group[along];
-  const double apart = stride == sizeof(Bits) ? 0.15 * sizeof(Bits)
-                       : stride < 256         ? 2
-                       : stride % 1024        ? 4
-                                              : 12;
-  const auto shuffling = [](int64_t ways) {
-    return ways == 1
-               ? 0
-               : 0.1 * sizeof(Bits) + 2.5 / double(std::min<int64_t>(ways, Vector<Bits>::lanes));
+
+  const double stores = stores_a_window(tile, group, band), wanted = double(tile.wanted);
+  const double memory = slot_bytes() + 2 * keys() * key_bytes +
+                        (30 * stores + 4 * size * !!tile.data[PLACES]) * volume(group);
+  if (slot_bytes() > CACHED_BYTES || memory > means.bytes) return {};
+  const double comparing =
+      stores * (slot_bytes() > 1 << 16 ? 1.4 : 1.2) + (tile.data[PLACES] ? 2 * wanted * size : 0);
+  const double padding = volume(times(strips, strip)) / volume(tile.counts());
+  const int64_t stride = std::abs(tile.axes[along].strides[VALUES]);
+  const double copying = stride == bytes ? 0.2 * bytes : stride < 256 ? 2 : stride % 1024 ? 4 : 12;
+  const auto moving = [&](int64_t ways) {
+    return copying + (ways > 1 ? 0.1 * bytes + 2.5 / std::min(double(ways), lanes) : 0);
   };
-  const auto [lines, length] = lanes.lines(tile, lanes.shape);
-  const double keys = volume(lines) * double(length) / volume(lanes.shape);
-  const double moving = keys * (apart + shuffling(lanes.phases(tile))) +
-                        100 * volume(lines) / volume(lanes.shape) / double(lanes.phases(tile));
-  const double writing = (apart + shuffling(run)) * double(tile.wanted);
-  const double designing = 5000 + 50 * stores * volume(lanes.group);
-  return {{designing + padded * (stores * spill + searching + 4) / Vector<Bits>::lanes +
-               windows * (moving + writing),
-           lanes.shape},
-          lanes};
+  const double reading =
+      keys() / volume(shape) * (moving(dealing.phases(tile)) + 150 / double(shape[along]));
+  const double each = padding * ((comparing + 4) / lanes + reading) + wanted * moving(group[along]);
+  return {{5000 + 50 * stores * volume(group) + each * call.windows(), shape,
+           means.if_each_needs(memory)},
+          dealing};
+}
+
+// The best of every axis for the lanes, with groups along it and without.
+inline CircuitPlan plan_circuit(const Call& call, Means means, const Band& band, int64_t width) {
+  CircuitPlan best;
+  for (int along = 0; along < AXES; ++along) {
+    const Axis& axis = call.whole().axes[along];
+    for (const int64_t turns : {int64_t(0), axis.count / width}) {
+      if (axis.count == 1 || (turns && axis.size == 1)) continue;
+      const CircuitPlan plan = plan_circuit(call, means, double(band.width()), width,
+                                            {along, group_for(call.whole(), along, turns)});
+      if (plan.time() < best.time()) best = plan;
+    }
+  }
+  return best;
 }
 
 }  // namespace fractile::windows

@@ -1,48 +1,45 @@
 // How many values each window has: along each axis in turn, the difference of two running totals.
 #pragma once
 
+#include <tuple>
+
 #include "lines.hpp"
 
 namespace fractile::windows {
 
-template <class Bits>
 class Counter {
  public:
-  Counter(Order<Bits> order, const Team& team) : order_(order), team_(team) {}
+  explicit Counter(const Team& team) : team_(team) {}
 
   void operator()(const Tile& tile) {
-    for_each_row(tile, RESULTS, [&](Grid row, const int64_t* counts, int64_t length) {
-      tile.with_index_type([&](auto index) {
-        write_row(row.data, row.across, length,
-                  [=](int64_t i) { return decltype(index)(counts[i]); });
-      });
+    for_each_row(tile, RESULTS, [&](Column column, const int64_t* counts, int64_t length) {
+      tile.fill_indices(column, length, [=](int64_t i) { return counts[i]; });
     });
   }
 
-  // For a tile whose values have all been read.
-  void write_flags(const LineReader<Bits>& reader) {
-    if (!reader.saw_missing) return flag_the_edges(reader.tile);
-    const int64_t full = int64_t(std::min(volume(reader.tile.sizes()), 1e18));
-    for_each_row(reader.tile, HAS_MISSING, [=](Grid row, const int64_t* counts, int64_t length) {
-      write_row(row.data, row.across, length, [=](int64_t i) { return char(counts[i] < full); });
+  // Nothing has to be counted unless a value inside the data `may_be_missing`.
+  FRACTILE_APART void write_flags(const Tile& tile, bool may_be_missing) {
+    if (!may_be_missing) return flag_the_edges(tile);
+    const int64_t full = int64_t(std::min(volume(tile.sizes()), 1e18));
+    for_each_row(tile, HAS_MISSING, [=](Column column, const int64_t* counts, int64_t length) {
+      column.fill(length, [=](int64_t i) { return char(counts[i] < full); });
     });
   }
 
  private:
   static void flag_the_edges(const Tile& tile) {
-    Point first, stop;  // of the windows that lie inside
-    for (int number = 0; number < AXES; ++number) {
-      const Axis& axis = tile.axes[number];
-      const bool shrinks = axis.edges == FRACTILE_SHRINK;
-      first[number] = shrinks ? axis.windows_before(0, 0) : 0;
-      stop[number] = shrinks ? axis.windows_before(axis.length, axis.size - 1) : axis.count;
-    }
     const Point counts = tile.counts();
+    Point first{}, stop = counts;  // of the windows that miss nothing
+    for (int axis = 0; axis < AXES; ++axis) {
+      if (tile.axes[axis].edges == FRACTILE_SHRINK)
+        std::tie(first[axis], stop[axis]) = tile.axes[axis].inside();
+    }
     const int along = tile.axis_for_rows(counts);
     for_each_point(with(counts, along, 1), [&](const Point& at) {
-      const auto fill = [row = tile.row(HAS_MISSING, at, along)](int64_t i, int64_t end,
+      const auto fill = [row = tile.row(HAS_MISSING, at, along)](int64_t from, int64_t to,
                                                                  char flag) {
-        if (i < end) write_row(row.at(i, 0), row.across, end - i, [=](int64_t) { return flag; });
+        if (from < to)
+          Column{row.at(from, 0), row.across}.fill(to - from, [=](int64_t) { return flag; });
       };
       bool is_outside = false;
       for (int axis = 0; axis < AXES; ++axis) {
@@ -56,27 +53,25 @@ class Counter {
   template <class Visit>
   void for_each_row(const Tile& tile, Role role, Visit visit) {
     const Point counts = tile.counts();
-    along_ =
-        tile.axis_for_rows(point_of([&](int axis) { return counts[axis] + tile.axes[axis].size; }));
+    along_ = tile.axis_for_rows(plus(counts, tile.sizes()));
     strides_ = strides_in_c_order(with(counts, along_, 1), counts[along_]);
     int64_t* results = room_for(results_, product(counts));
-    LineReader<Bits> reader(order_, tile);
-    count(reader, 0, {}, results);
+    count(tile, 0, {}, results);
     for_each_point(with(counts, along_, 1), [&](const Point& at) {
-      visit(tile.row(role, at, along_), results + dot(at, strides_), counts[along_]);
+      const Grid row = tile.row(role, at, along_);
+      visit(Column{row.data, row.across}, results + dot(at, strides_), counts[along_]);
     });
   }
 
   // For the windows of the axes from this `number` on, at one position of those before it.
-  void count(LineReader<Bits>& reader, int number, Point at, int64_t* results) {
-    if (number == AXES) return count_line(reader, at, results);
-    if (number == along_) return count(reader, number + 1, at, results);
-    const Axis& axis = reader.tile.axes[number];
+  FRACTILE_APART void count(const Tile& tile, int number, Point at, int64_t* results) {
+    if (number == AXES) return count_line(tile, at, results);
+    if (number == along_) return count(tile, number + 1, at, results);
+    const Axis& axis = tile.axes[number];
     const int64_t width = strides_[number];
     if (axis.size == 1) {
       for (int64_t i = 0; i < axis.count; ++i)
-        count(reader, number + 1, with(at, number, axis.first + i * axis.step),
-              results + i * width);
+        count(tile, number + 1, with(at, number, axis.first + i * axis.step), results + i * width);
       return;
     }
     int64_t *total = room_for(planes_[number], 2 * width), *plane = total + width;
@@ -89,21 +84,20 @@ class Counter {
         int64_t* row = results + closed++ * width;
         for (int64_t i = 0; i < width; ++i) row[i] = total[i] - row[i];
       } else {
-        count(reader, number + 1, at, plane), ++at[number];
+        count(tile, number + 1, at, plane), ++at[number];
         for (int64_t i = 0; i < width; ++i) total[i] += plane[i];
       }
     }
   }
 
-  void count_line(LineReader<Bits>& reader, Point at, int64_t* results) {
-    const Axis axis = reader.tile.axes[along_];
-    Bits keys[STRETCH];
+  void count_line(const Tile& tile, Point at, int64_t* results) {
+    const Axis axis = tile.axes[along_];
     char is_there[STRETCH];
     if (axis.size == 1) {
       for (int64_t done = 0; done < axis.count; done += STRETCH) {
         const int64_t length = std::min(STRETCH, axis.count - done);
-        reader.read(with(at, along_, axis.covered(done)), along_, axis.step, length,
-                    {keys, is_there});
+        read_presence(tile, with(at, along_, axis.nth_covered(done)), along_, axis.step, length,
+                      is_there);
         std::copy_n(is_there, length, results + done);
       }
       return;
@@ -114,14 +108,14 @@ class Counter {
       if (opened == closed) position = axis.start(opened);
       const int64_t last = axis.step - axis.size > 64 ? closed : axis.count - 1;  // skips wide gaps
       const int64_t length = std::min(STRETCH, axis.stop(last) - position), end = position + length;
-      reader.read(with(at, along_, position), along_, 1, length, {keys, is_there});
+      read_presence(tile, with(at, along_, position), along_, 1, length, is_there);
 
       totals[0] = total;
       for (int64_t i = 0; i < length; ++i) totals[i + 1] = total += is_there[i];
       // For the starts of windows, and then for their stops.
       const auto take_totals = [&](int64_t& taken, int64_t offset, auto take) {
         const bool is_last = end == axis.stop(axis.count - 1);
-        const int64_t stop = is_last ? axis.count : axis.windows_before(end + 1, offset);
+        const int64_t stop = is_last ? axis.count : axis.starting_before(end + 1 - offset);
         const int64_t base = axis.first + offset - position;
         if (axis.step == 1 && base + taken >= 0 && base + stop <= length + 1) {
           for (int64_t i = taken; i < stop; ++i) take(results[i], totals[base + i]);
@@ -138,7 +132,6 @@ class Counter {
     }
   }
 
-  const Order<Bits> order_;
   const Team team_;
   int along_ = 0;  // the axis of the lines, which comes last in the results
   Point strides_{};

@@ -20,18 +20,19 @@ struct Line {
   }
 };
 
-// What is masked or outside gets the largest key.
+// What is masked or outside gets the largest key. If places are wanted, both zeros get one key.
 template <class Bits>
 class LineReader {
  public:
-  LineReader(Order<Bits> order, const Tile& tile) : order(order), tile(tile) {}
+  explicit LineReader(const Tile& tile) : order(tile.format), tile(tile) {}
 
   const Order<Bits> order;
   const Tile& tile;
   bool saw_missing = false;  // inside the data
 
   // So many positions along an `axis`, which are `step` apart.
-  void read(const Point& from, int axis, int64_t step, int64_t count, Line<Bits> line) {
+  FRACTILE_APART void read(const Point& from, int axis, int64_t step, int64_t count,
+                           Line<Bits> line) {
     Spot origin{0, 0, tile.place};
     for (int other = 0; other < AXES; ++other) {
       if (other == axis) continue;
@@ -52,12 +53,6 @@ class LineReader {
     }
   }
 
-  // Gives both zeros one key, as places need it.
-  void tie(Bits* keys, int64_t count) const {
-    const Order<Bits> local = order;
-    for (int64_t i = 0; i < count; ++i) keys[i] = std::max(keys[i], local.tied(keys[i]));
-  }
-
   // Calls `visit(line, count)` for each stretch of a box, in C order.
   template <class Visit>
   void scan(const Point& from, const Point& extents, const Team& team, Visit visit) {
@@ -70,7 +65,7 @@ class LineReader {
       at[3] *= STRETCH;
       const int64_t count = std::min(STRETCH, extents[3] - at[3]);
       read(point_of([&](int axis) { return from[axis] + at[axis]; }), 3, 1, count, line);
-      if (line.places) tie(keys, count);
+
       visit(line, count);
     });
   }
@@ -110,6 +105,9 @@ class LineReader {
     if (line.is_there) {
       for (int64_t i = 0; i < count; ++i) line.is_there[i] = keys[i] <= local.top();
     }
+    if (tile.data[PLACES]) {
+      for (int64_t i = 0; i < count; ++i) keys[i] = std::max(keys[i], local.tied(keys[i]));
+    }
     if (line.places) {
       for (int64_t i = 0; i < count; ++i) line.places[i] = first.place + i * steps.place;
     }
@@ -117,16 +115,31 @@ class LineReader {
   }
 
   void mask(const char* present, int64_t step, int64_t count, Line<Bits> line) {
-    Bits any_absent = 0;
-    for (int64_t i = 0; i < count; ++i) {
-      const Bits absent = Bits(-Bits(!present[i * step]));
-      line.keys[i] ^= (line.keys[i] ^ largest<Bits>)&absent, any_absent |= absent;
-    }
-    saw_missing |= any_absent != 0;
-    if (!line.is_there) return;
-    for (int64_t i = 0; i < count; ++i) line.is_there[i] &= present[i * step] != 0;
+    with_step<char>(step, [this, present, count, line](auto bytes) {
+      Bits any_absent = 0;
+      for (int64_t i = 0; i < count; ++i) {
+        const Bits absent = Bits(-Bits(!present[i * bytes]));
+        line.keys[i] ^= (line.keys[i] ^ largest<Bits>)&absent, any_absent |= absent;
+      }
+      saw_missing |= any_absent != 0;
+      if (!line.is_there) return;
+      for (int64_t i = 0; i < count; ++i) line.is_there[i] &= present[i * bytes] != 0;
+    });
   }
 };
+
+// Whether each of up to a stretch of positions has a value.
+inline void read_presence(const Tile& tile, const Point& from, int axis, int64_t step,
+                          int64_t count, char* is_there) {
+  const auto read_as = [&](auto zero) {
+    decltype(zero) keys[STRETCH];
+    LineReader<decltype(zero)>(tile).read(from, axis, step, count, {keys, is_there});
+  };
+  if (tile.format.bytes == 1) read_as(int8_t());
+  if (tile.format.bytes == 2) read_as(int16_t());
+  if (tile.format.bytes == 4) read_as(int32_t());
+  if (tile.format.bytes == 8) read_as(int64_t());
+}
 
 // A missing value is found as zero, on which the caller's arithmetic raises no warning.
 template <class Bits>

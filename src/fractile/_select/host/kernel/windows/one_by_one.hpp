@@ -8,10 +8,10 @@ namespace fractile::windows {
 template <class Bits>
 class OneByOne {
  public:
-  OneByOne(Order<Bits> order, const Team& team) : order_(order), counter_(order, team) {}
+  explicit OneByOne(const Team& team) : counter_(team) {}
 
   void operator()(const Tile& tile) {
-    LineReader<Bits> reader(order_, tile);
+    LineReader<Bits> reader(tile);
     const Point counts = tile.counts(), sizes = tile.sizes();
     Bits* keys = room_for(keys_, product(counts) * product(sizes));
     for_each_point(counts, [&](const Point& window) {
@@ -20,23 +20,21 @@ class OneByOne {
         keys += sizes[3];
       });
     });
-    if (tile.data[PLACES]) reader.tie(keys_.data(), keys - keys_.data());
+
     select(tile);
     for_each_point(counts, [&](const Point& window) {
       const Grid found = tile.row(RESULTS, window, 0), places = tile.row(PLACES, window, 0);
       for (int64_t column = 0; column < tile.wanted; ++column) {
-        write(found.at(0, column), found_for(order_, read<Bits>(found.at(0, column))));
+        write(found.at(0, column), found_for(reader.order, read<Bits>(found.at(0, column))));
         if (places.data) turn_into_place(tile, window, places.at(0, column));
       }
     });
-    counter_.write_flags(reader);
+    counter_.write_flags(tile, reader.saw_missing);
   }
 
  private:
   static Point position(const Tile& tile, const Point& window, const Point& offset) {
-    return point_of([&](int axis) {
-      return tile.axes[axis].first + window[axis] * tile.axes[axis].step + offset[axis];
-    });
+    return plus(plus(tile.each(&Axis::first), times(window, tile.each(&Axis::step))), offset);
   }
 
   // Leaves keys in the place of values, and indices within the windows in that of places.
@@ -72,8 +70,7 @@ class OneByOne {
     tile.write_index(entry, tile.place + dot(indices, tile.each(&Axis::place_step)));
   }
 
-  const Order<Bits> order_;
-  Counter<Bits> counter_;
+  Counter counter_;
   Buffer<Bits> keys_;
 };
 

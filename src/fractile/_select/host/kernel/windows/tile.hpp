@@ -1,64 +1,33 @@
-// Where windows lie, and cutting a call into tiles: boxes of neighbouring windows.
+// Where windows lie, and tiles: boxes of neighbouring windows, with their part of each array.
 #pragma once
 
-#include <algorithm>
-#include <array>
-#include <numeric>
-
 #include "../batch.hpp"
+#include "../vector.hpp"
+#include "point.hpp"
 
 namespace fractile::windows {
 
-constexpr int AXES = 4;  // of a tile: those of its windows, and at least one of the batch
 constexpr int ARRAYS = PLACES + 1;
 constexpr int64_t OUTSIDE = -1;
 
-using Point = std::array<int64_t, AXES>;
-
-template <class Coordinate>
-Point point_of(Coordinate coordinate) {
-  return {coordinate(0), coordinate(1), coordinate(2), coordinate(3)};
+// Calls `loop(step)`, with a constant if the items are neighbours, for the compiler to vectorise.
+template <class Item, class Loop>
+void with_step(int64_t step, Loop loop) {
+  step == sizeof(Item) ? loop(std::integral_constant<int64_t, sizeof(Item)>()) : loop(step);
 }
 
-inline Point with(Point point, int axis, int64_t coordinate) {
-  return point[axis] = coordinate, point;
-}
+// One entry for each window of a row.
+struct Column {
+  char* first;
+  int64_t step;
 
-inline int64_t product(const Point& point) { return point[0] * point[1] * point[2] * point[3]; }
-
-// As `product`, for sizes that the caller chose.
-inline double volume(const Point& point) {
-  return double(point[0]) * double(point[1]) * double(point[2]) * double(point[3]);
-}
-
-inline int64_t dot(const Point& a, const Point& b) {
-  return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3];
-}
-
-inline Point strides_in_c_order(const Point& extents, int64_t last = 1) {
-  return {last * extents[3] * extents[2] * extents[1], last * extents[3] * extents[2],
-          last * extents[3], last};
-}
-
-// In C order.
-template <class Visit>
-void for_each_point(const Point extents, Visit visit) {
-  for (Point at{}; product(extents) > 0 && at[0] < extents[0];) {
-    visit(std::as_const(at));
-    for (int axis = AXES - 1; ++at[axis] == extents[axis] && axis > 0; --axis) at[axis] = 0;
+  template <class ItemAt>
+  void fill(int64_t count, ItemAt item_at) const {
+    with_step<decltype(item_at(0))>(step, [=, to = first](auto bytes) {
+      for (int64_t i = 0; i < count; ++i) write(to + i * bytes, item_at(i));
+    });
   }
-}
-
-// Writes so many items, `step` bytes apart. Neighbours have a loop of their own, to be vectorised.
-template <class ItemAt>
-void write_row(char* __restrict to, int64_t step, int64_t count, ItemAt item_at) {
-  static constexpr int64_t BYTES = sizeof(item_at(0));
-  if (step == BYTES) {
-    for (int64_t i = 0; i < count; ++i) write(to + i * BYTES, item_at(i));
-  } else {
-    for (int64_t i = 0; i < count; ++i) write(to + i * step, item_at(i));
-  }
-}
+};
 
 // So many positions in a row, whose indices in the data go up, go down or stay.
 struct Piece {
@@ -80,14 +49,25 @@ struct Axis {
   // From a window to the next, if the gaps between them are left out.
   int64_t pitch() const { return std::min(step, size); }
 
-  // The position that has so many `others` before it in some window.
-  int64_t covered(int64_t others) const {
-    return first + others + (step > size ? others / size * (step - size) : 0);
+  int64_t covered_by(int64_t windows) const { return (windows - 1) * pitch() + size; }
+  int64_t nth_covered(int64_t n) const {
+    return first + n + (step > size ? n / size * (step - size) : 0);
   }
 
-  // How many windows have the position at an `offset` from their start before a `limit`.
-  int64_t windows_before(int64_t limit, int64_t offset) const {
-    return std::clamp<int64_t>(pieces(limit - offset - first, step), 0, count);
+  // As `covered_by`, but at most the data if there is nothing beyond it.
+  int64_t read_for(int64_t windows) const {
+    return edges == FRACTILE_SHRINK ? std::clamp<int64_t>(length, 1, covered_by(windows))
+                                    : covered_by(windows);
+  }
+
+  // How many windows start before a position.
+  int64_t starting_before(int64_t position) const {
+    return std::clamp<int64_t>(pieces(position - first, step), 0, count);
+  }
+
+  // The windows that have no position beyond the ends: the first, and the one after the last.
+  std::pair<int64_t, int64_t> inside() const {
+    return {starting_before(0), starting_before(length - size + 1)};
   }
 
   Piece piece_from(int64_t position) const {
@@ -111,6 +91,7 @@ struct Tile {
   std::array<int64_t, ARRAYS> column_strides{};
   int64_t place = 0;  // of index 0
   int64_t wanted = 0;
+  FractileFormat format{};
   int32_t index_bytes = 0;
 
   Point each(int64_t Axis::* field) const {
@@ -119,20 +100,22 @@ struct Tile {
   Point counts() const { return each(&Axis::count); }
   Point sizes() const { return each(&Axis::size); }
 
+  Point pitches() const {
+    return point_of([&](int axis) { return axes[axis].pitch(); });
+  }
+
   // The axis on which the values are closest, among those that have several.
   int finest() const {
-    const auto spacing = [](const Axis& axis) {
-      return std::pair(axis.count == 1 && axis.size == 1, std::abs(axis.strides[VALUES]));
-    };
-    const auto is_finer = [&](const Axis& a, const Axis& b) { return spacing(a) < spacing(b); };
-    return int(std::min_element(axes.begin(), axes.end(), is_finer) - axes.begin());
+    return best_axis([&](int number) {
+      const Axis& axis = axes[number];
+      return std::pair(axis.count > 1 || axis.size > 1, -std::abs(axis.strides[VALUES]));
+    });
   }
 
   // The finest, unless a box of those `extents` is too short on it to be worth a loop.
   int axis_for_rows(const Point& extents) const {
-    const int axis = finest();
-    if (extents[axis] >= 24) return axis;
-    return int(std::max_element(extents.begin(), extents.end()) - extents.begin());
+    const int fine = finest();
+    return extents[fine] >= 24 ? fine : best_axis([&](int axis) { return extents[axis]; });
   }
 
   // The entries of a window, and of those that follow it along an `axis`.
@@ -152,22 +135,31 @@ struct Tile {
     return tile;
   }
 
-  // Calls `work` with a zero of the type of ranks, places and counts.
-  template <class Work>
-  void with_index_type(Work work) const {
-    index_bytes == 4 ? work(int32_t()) : work(int64_t());
+  // Makes an `index` of the data on that `axis` the new index 0.
+  void move_origin(const Axis& axis, int64_t index) {
+    for (const Role role : {VALUES, PRESENT}) data[role] += index * axis.strides[role];
+    place += index * axis.place_step;
   }
+
+  // For the arrays of ranks, places and counts.
   int64_t read_index(const char* from) const {
     return index_bytes == 4 ? read<int32_t>(from) : read<int64_t>(from);
   }
-  void read_indices(const char* from, int64_t step, int64_t count, int64_t* indices) const {
-    if (step == 0) return void(std::fill_n(indices, count, read_index(from)));
-    with_index_type([&](auto index) {
-      for (int64_t i = 0; i < count; ++i) indices[i] = read<decltype(index)>(from + i * step);
-    });
-  }
   void write_index(char* to, int64_t index) const {
     index_bytes == 4 ? write(to, int32_t(index)) : write(to, index);
+  }
+  template <class Visit>
+  void for_each_index(Column column, int64_t count, Visit visit) const {
+    const auto loop = [=](auto zero) {
+      for (int64_t i = 0; i < count; ++i)
+        visit(i, read<decltype(zero)>(column.first + i * column.step));
+    };
+    index_bytes == 4 ? loop(int32_t()) : loop(int64_t());
+  }
+  template <class IndexAt>
+  void fill_indices(Column column, int64_t count, IndexAt index_at) const {
+    if (index_bytes == 8) return column.fill(count, index_at);
+    column.fill(count, [=](int64_t i) { return int32_t(index_at(i)); });
   }
 };
 

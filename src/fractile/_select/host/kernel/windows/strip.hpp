@@ -1,0 +1,71 @@
+// Running a circuit in every lane of a strip of vectors.
+#pragma once
+
+#include "../vector.hpp"
+#include "circuit.hpp"
+
+namespace fractile::windows {
+
+template <class Bits>
+struct Strip {
+  using V = Vector<Bits>;
+  static constexpr int VECTORS = 8;  // so that reading a comparator costs little beside its work
+  static constexpr int64_t WIDTH = VECTORS * V::lanes;
+
+  // Wires are offsets here. Those below the `first_slot` count from the strip's `inputs`.
+  Bits* keys;
+  const Bits* inputs;
+  Wire first_slot;
+
+  FRACTILE_FLAT FRACTILE_APART void run(const Buffer<Comparator>& comparators) const {
+    const Strip local = *this;
+    for (const Comparator& each : comparators) {
+      const Bits *a = local.keys_of(each.a), *b = local.keys_of(each.b);
+      const auto compare = [&](auto keep) {
+        unrolled<VECTORS>([&](auto i) {
+          V low = V::load(a + i * V::lanes), high = V::load(b + i * V::lanes);
+          put_in_order(low, high);
+          keep(low, high, i * V::lanes);
+        });
+      };
+      if (each.low == UNUSED) {
+        compare([to = local.keys + each.high](V, V high, int i) { high.store(to + i); });
+      } else if (each.high == UNUSED) {
+        compare([to = local.keys + each.low](V low, V, int i) { low.store(to + i); });
+      } else {
+        compare([lows = local.keys + each.low, highs = local.keys + each.high](
+                    V low, V high, int i) { low.store(lows + i), high.store(highs + i); });
+      }
+    }
+  }
+
+  // Turns the rank of each key that was `found` into its index among the `size` wires of a window,
+  // as in a stable sort. It counts the smaller keys, and then the equal ones in turn.
+  FRACTILE_FLAT void locate(const Bits* found, const Wire* window, int64_t size,
+                            Bits* ranks) const {
+    for (int64_t lane = 0; lane < WIDTH; lane += 4 * V::lanes) {
+      V keys[4], passed[4], ahead[4];  // of the rank: negative until the count has passed it
+      const auto load = [&](const Bits* from, int i) {
+        return V::load(from + lane + i * V::lanes);
+      };
+      unrolled<4>([&](auto i) {
+        keys[i] = load(found, i), ahead[i] = V::all(-1) - load(ranks, i), passed[i] = V::all(0);
+      });
+      FRACTILE_SHORT for (int64_t at = 0; at < size; ++at) {
+        unrolled<4>(
+            [&](auto i) { ahead[i] = ahead[i] - (keys[i] > load(inputs + window[at], i)); });
+      }
+      FRACTILE_SHORT for (int64_t at = 1; at < size; ++at) {
+        unrolled<4>([&](auto i) {
+          ahead[i] = ahead[i] - (keys[i] == load(inputs + window[at - 1], i));
+          passed[i] = passed[i] - (V::all(0) > ahead[i]);
+        });
+      }
+      unrolled<4>([&](auto i) { passed[i].store(ranks + lane + i * V::lanes); });
+    }
+  }
+
+  const Bits* keys_of(Wire wire) const { return (wire < first_slot ? inputs : keys) + wire; }
+};
+
+}  // namespace fractile::windows
