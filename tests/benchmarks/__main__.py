@@ -13,6 +13,8 @@ PARTS = {
     "torch": "speed.from_torch",
     "jax": "speed.from_jax",
     "compilers": "compilers.against_eager",
+    "groups": "cuts.groups",
+    "windows": "cuts.windows",
     "cupy": "speed.from_cupy",
     "functions": "speed.other_functions",
     "small": "small.small_calls",
@@ -24,6 +26,7 @@ PARTS = {
     "ranks": "ranks.traffic",
 }
 LIBRARIES = {"numpy", "scipy", "torch", "jax", "polars", "numbagg", "fastpercentile", "dask"}
+LIBRARIES |= {"Bottleneck", "bottleneck", "opencv-python-headless"}
 
 
 def main():

@@ -219,6 +219,13 @@ def aligned(*arrays: Array) -> list[Array]:
     return [a if a.ndim == ndim else a[(*(None,) * (ndim - a.ndim), ...)] for a in arrays]
 
 
+def with_axis_at(ns: Namespace, array: Array, source: int, target: int) -> Array:
+    """As `moveaxis`, which not every transformation knows."""
+    order = list(range(array.ndim))
+    order.insert(target % array.ndim, order.pop(source))
+    return array if order == sorted(order) else ns.xp.permute_dims(array, tuple(order))
+
+
 def indices_below(ns: Namespace, stop: int, ndim: int) -> Array:
     """0, 1, ... along the last of `ndim` axes."""
     return along_last(ns, ns.arange(stop), ndim)

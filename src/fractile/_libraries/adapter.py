@@ -107,6 +107,12 @@ class Adapter(Namespace):
         """As one cached program, which takes the arrays in the `arguments` as its input."""
         return function(*fixed, *arguments)
 
+    def run_on_any_mesh(
+        self, function: Callable[..., Array], model: Array, shape: Shape, *arguments: Any
+    ) -> Array:
+        """The library spreads the work. The result has this `shape`, and lies as the `model` does."""
+        return function(*arguments)
+
     def run_differentiable(
         self, plain: Callable[..., Array], smooth: Callable[..., Array], *arguments: Any
     ) -> Array:

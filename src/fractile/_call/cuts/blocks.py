@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from ..._core.estimators.harrell_davis import beta_width
-from ..._core.namespace import Array, is_static
+from ..._core.namespace import Array, is_static, with_axis_at
 from ..._core.ranks.methods import HarrellDavis
 from ..._libraries.numpy import HOST
 from ..._select.cuts.binding import DEARER
@@ -120,9 +120,9 @@ def in_blocks(
             present = unmasked if present is None else unmasked & present
         slab = Uncut(ns.from_sortable(xp.take(values, sources, axis=axis), dtype), present)
         slidings = (*windows.slidings[:axis], part, *windows.slidings[axis + 1 :])
-        return xp.moveaxis(of_block(Windows(slidings, windows.edges), slab), axis, -1)
+        return with_axis_at(ns, of_block(Windows(slidings, windows.edges), slab), axis, -1)
 
     step = max(shape[axis] * room // made, 1)
     if not isinstance(plan.problem.method, HarrellDavis):  # or a slab would be mostly overlap
         step = max(step, min(sliding.size // sliding.step, shape[axis] // 4))
-    return xp.moveaxis(ns.map_columns(of_slab, [ns.arange(shape[axis])], 0, step), -1, axis)
+    return with_axis_at(ns, ns.map_columns(of_slab, [ns.arange(shape[axis])], 0, step), -1, axis)

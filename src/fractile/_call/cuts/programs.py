@@ -1,5 +1,6 @@
 """Handing a call on groups or windows to JAX, as the routes in `routes/programs.py` do."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -41,5 +42,7 @@ def _program(
     call: CallT,
     ready: LaidOut,
 ) -> Array:
+    data, shape = call.data, plan.layout.result.after
     with changed_settings(threads=threads):
-        return run(plan, call, ready)
+        steps = functools.partial(run, plan)
+        return data.library.run_on_any_mesh(steps, data.array, shape, call, ready)

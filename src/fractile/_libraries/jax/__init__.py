@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import AbstractMesh, PartitionSpec, Sharding
 
+from ..._core.layout import Shape
 from ..._core.namespace import Array, DType, State, indices_below, is_static
 from ..adapter import Adapter
 from ..numpy import BFLOAT16
@@ -26,7 +27,7 @@ from .internals import (
     zeros_with,
 )
 from .mesh import MESH_NAMESPACE, mesh_size, with_batch_of, with_whole_slices
-from .programs import run_compiled, run_differentiable
+from .programs import run_automatically, run_compiled, run_differentiable
 from .reductions import reduce_together
 
 _BLOCK = 2**12  # values, for which one step of a loop is worth its time
@@ -127,6 +128,13 @@ class JaxAdapter(Adapter):
 
     def subroutine(self, function: Callable[..., Array]) -> Callable[..., Array]:
         return functools.partial(_jitted(function) if self.keeps_loops else function, self)
+
+    def run_on_any_mesh(
+        self, function: Callable[..., Array], model: Array, shape: Shape, *arguments: object
+    ) -> Array:
+        if not self.on_explicit_mesh:
+            return function(*arguments)
+        return run_automatically(function, model, shape, arguments)
 
     def run_differentiable(
         self, plain: Callable[..., Array], smooth: Callable[..., Array], *arguments: object

@@ -54,7 +54,7 @@ def current_mesh(mesh: AbstractMesh | None) -> contextlib.AbstractContextManager
     return _use_mesh(mesh) if is_needed and _use_mesh else contextlib.nullcontext()
 
 
-_auto_axes = first_found("jax.sharding.auto_axes", "jax.experimental.shard.auto_axes")
+auto_axes = first_found("jax.sharding.auto_axes", "jax.experimental.shard.auto_axes")
 _ShardingError = first_found("jax._src.core.ShardingTypeError") or ()
 _IN_BOUNDS: dict[str, object] = {"mode": "promise_in_bounds"}
 if "wrap_negative_indices" in inspect.signature(jnp.take_along_axis).parameters:
@@ -71,7 +71,7 @@ def take_along(array: Array, indices: Array, axis: int = -1) -> Array:
     try:
         return take(array, indices)
     except _ShardingError:
-        return _auto_axes(take, out_sharding=sharding.spec)(array, indices)
+        return auto_axes(take, out_sharding=sharding.spec)(array, indices)
 
 
 _add_at = getattr(first_found("jax._src.numpy.array_methods._IndexUpdateRef"), "add", None)
@@ -95,7 +95,7 @@ def for_each_row(function: Callable[..., Array], batch_ndim: int, *arrays: Array
         return function(*arrays)
     with current_mesh(sharding.mesh):
         batch = jax.sharding.PartitionSpec(*sharding.spec[:batch_ndim])
-        return _auto_axes(function, out_sharding=batch)(*arrays)
+        return auto_axes(function, out_sharding=batch)(*arrays)
 
 
 def zeros_with(indices: Array, numbers: Array, size: int) -> Array:

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import jax
 from jax.custom_derivatives import SymbolicZero
 
+from ..._core.layout import Shape
 from ..._core.namespace import Array
+from .internals import auto_axes, current_mesh
 
 
 def run_compiled(
@@ -28,6 +30,19 @@ def _program(
     arrays: list[Array],
 ) -> Array:
     return function(*fixed, *_filled(outline, arrays))
+
+
+def run_automatically(
+    function: Callable[..., Array], model: Array, shape: Shape, arguments: tuple[object, ...]
+) -> Array:
+    """On an explicit mesh. An axis of the result is sharded as the `model`'s, if it is as long."""
+    arrays: list[Array] = []
+    outline, sharding = _outline(arguments, arrays), jax.typeof(model).sharding
+    axes = zip(shape[::-1], model.shape[::-1], sharding.spec[::-1], strict=False)
+    spec = [names if ours == theirs else None for ours, theirs, names in axes]
+    spec = jax.sharding.PartitionSpec(*[None] * (len(shape) - len(spec)), *spec[::-1])
+    with current_mesh(sharding.mesh):
+        return auto_axes(lambda each: function(*_filled(outline, each)), out_sharding=spec)(arrays)
 
 
 def run_differentiable(

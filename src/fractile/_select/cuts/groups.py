@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..._core.layout import Shape
-from ..._core.namespace import Array, Namespace, gather_runs, indices_below
+from ..._core.namespace import Array, Namespace, gather_runs, indices_below, with_axis_at
 from ..._core.ranks.search import add_at, searchsorted
 from .cut import Selection, Uncut, index_for, stable_order
 
@@ -31,7 +31,7 @@ class Groups:
 
     def order(self, ns: Namespace, data: Uncut) -> Array:
         """The indices of the kept values, group by group and ascending; and then of the others."""
-        return ns.xp.moveaxis(self._sorted(ns, data)[0], -1, self.axis)
+        return with_axis_at(ns, self._sorted(ns, data)[0], -1, self.axis)
 
     def select(self, ns: Namespace, data: Uncut, ranks: Array, flags: bool) -> Selection:
         xp, (order, owners) = ns.xp, self._sorted(ns, data)
@@ -53,15 +53,15 @@ class Groups:
 
     def as_rows(self, ns: Namespace, array: Array) -> Array:
         """Of the data, with the axis of its groups last."""
-        return array if self.axis == -1 else ns.xp.moveaxis(array, self.axis, -1)
+        return with_axis_at(ns, array, self.axis, -1)
 
     def columns_as_rows(self, ns: Namespace, array: Array) -> Array:
         """Of ranks or results, in the shape ``(*batch, groups, columns)``."""
-        return array if self.axis == -1 else ns.xp.moveaxis(array, self.axis - 1, -2)
+        return with_axis_at(ns, array, self.axis - 1, -2)
 
     def in_place(self, ns: Namespace, array: Array) -> Array:
         """The inverse of that."""
-        return array if self.axis == -1 else ns.xp.moveaxis(array, -2, self.axis - 1)
+        return with_axis_at(ns, array, -2, self.axis - 1)
 
     def _owners(self, ns: Namespace, data: Uncut) -> Array:
         """As rows of short ids. A value that is in no group, or is not kept, gets the `number`."""

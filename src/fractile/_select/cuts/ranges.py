@@ -6,7 +6,7 @@ windows have `starts` of shape ``(..., windows, 1)``, and `ranks` of ``(*batch, 
 
 import math
 
-from ..._core.namespace import Array, Namespace, along_last, gather_runs, is_static
+from ..._core.namespace import Array, Namespace, along_last, gather_runs, is_static, with_axis_at
 
 EAGER_BLOCK, SMALLEST_BLOCK = 2**16, 2**20  # keys that are sorted at once
 SHORT_WINDOW, PER_RANK = 64, 32  # values; to sort more takes longer than to go through the bits
@@ -25,7 +25,7 @@ def keys_by_sorting(
 
     def of_block(starts: Array, ranks: Array) -> Array:
         ordered = ns.sort(gather_runs(ns, keys, starts + offsets))
-        return xp.moveaxis(ns.gather(ordered, ranks), -2, -1)
+        return with_axis_at(ns, ns.gather(ordered, ranks), -2, -1)
 
     step = windows
     if is_static(*keys.shape, *offsets.shape, windows):
@@ -35,7 +35,7 @@ def keys_by_sorting(
         found = ns.map_columns(of_block, [starts, ranks], len(batch), step)
     else:
         found = of_block(starts, ranks)
-    return xp.astype(xp.moveaxis(found, -1, -2), ns.index)
+    return xp.astype(with_axis_at(ns, found, -1, -2), ns.index)
 
 
 def keys_by_bits(ns: Namespace, keys: Array, starts: Array, size: int, ranks: Array) -> Array:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 from ..._core.layout import Shape
-from ..._core.namespace import Array, Namespace, along_last, gather_runs, union
+from ..._core.namespace import Array, Namespace, along_last, gather_runs, union, with_axis_at
 from .cut import Selection, Uncut, index_for, stable_order
 from .ranges import keys_by_bits, keys_by_sorting, sorting_pays
 
@@ -81,14 +81,14 @@ class Windows:
         kept = xp.broadcast_to(ns.to_device(True, xp.bool) if kept is None else kept, data.shape)
         counts = xp.astype(kept, index_for(ns, self.size))
         for axis, sliding in enumerate(self.slidings, -len(self.slidings)):
-            counts = xp.moveaxis(counts, axis, -1)
+            counts = with_axis_at(ns, counts, axis, -1)
             sources, inside = self._extended(ns, sliding, counts.shape[-1], counts.ndim)
             counts = ns.gather(counts, sources)
             counts = counts if inside is None else xp.where(inside, counts, 0)
             if sliding.size > 1:  # the sums may wrap, but their differences don't
                 sums = xp.cumulative_sum(counts, axis=-1, dtype=counts.dtype, include_initial=True)
                 counts = sums[..., sliding.size :] - sums[..., : -sliding.size]
-            counts = xp.moveaxis(counts[..., :: sliding.step], -1, axis)
+            counts = with_axis_at(ns, counts[..., :: sliding.step], -1, axis)
         return xp.astype(counts, ns.index)[..., None]
 
     def select(self, ns: Namespace, data: Uncut, ranks: Array, flags: bool) -> Selection:

@@ -48,7 +48,7 @@ def lazy_groups(
     sizes = np.bincount(ids[ids >= 0], minlength=number) if are_known else None
     x = _with_long_chunks(arrays[0], int(sizes.max()) if sizes is not None else len(ids))
     arrays, count = [each.rechunk(x.chunks) for each in (x, *arrays[1:])], x.numblocks[-1]
-    lazy_ids = da.asarray(ids).rechunk((x.chunks[-1],))
+    lazy_ids = da.from_array(ids, x.chunks[-1:]) if are_known else ids.rechunk(x.chunks[-1:])
     name = f"fractile-groups-{tokenize(arrays, lazy_ids, number, solve)}"
     needed, chunks = [*arrays, lazy_ids], (number,)
     tasks: dict[Any, Any] = {}
