@@ -1,6 +1,7 @@
 """Every task of the project. `nox -l` lists them."""
 
 import functools
+import itertools
 import os
 import platform
 import re
@@ -27,6 +28,8 @@ TEST_TOOLS = ["pytest", "pytest-xdist", "hypothesis", "mpmath", "scipy", "pandas
 TEST_TOOLS += ["array-api-strict", "marray"]
 PEERS = ["scipy>=1.17", "astropy", "xarray", "dask[array]", "pint", "pytz"]
 KERNEL = Path("src/fractile/_select/host/kernel")
+ALGORITHMS = [KERNEL / f"{name}.cpp" for name in ("interface", "groups", "windows")]
+HANDLERS = [KERNEL / "xla.cpp", KERNEL / "xla_cuts.cpp"]
 FAILING_COMPILER = ROOT.resolve() / "tests/kernel/failing_compiler.sh"
 STRICT = ["-std=c++17", "-pthread", "-Wall", "-Wextra", "-Wpedantic", "-Werror"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS"]
@@ -48,6 +51,7 @@ QUICK_TESTS = [
     "tests/transformations/test_jax_capture.py",
 ]
 KERNEL_UNDER_JIT = ["tests/transformations/test_jax_kernel.py", "tests/kernel/test_xla_layouts.py"]
+KERNEL_UNDER_JIT += ["tests/cuts/test_jax.py"]
 # Where new releases have changed what we call, or what we compare with.
 MORE_FOR_NEW_RELEASES = [
     "tests/api/test_peers.py",
@@ -106,12 +110,7 @@ def lint(session):
 
 def check_kernel(session, name, compiler, *flags, emulator=()):
     """Build tests/kernel/check.cpp for an instruction set, with warnings as errors, and run it."""
-    sources = [
-        f"-I{KERNEL}",
-        KERNEL / "interface.cpp",
-        KERNEL / "xla.cpp",
-        "tests/kernel/check.cpp",
-    ]
+    sources = [f"-I{KERNEL}", *ALGORITHMS, *HANDLERS, "tests/kernel/check.cpp"]
     with tempfile.TemporaryDirectory() as folder:
         program = Path(folder, name)
         session.run(compiler, *STRICT, *INSTRUCTION_SETS[name], *flags, *sources, "-o", program)
@@ -145,10 +144,10 @@ def cross(session):
     for target, best in OTHER_SYSTEMS.items():
         flags = [f"--target={target}", *STRICT, "-O0", "-g0", "-fno-sanitize=undefined"]
         flags += ["-c", "-o", folder / "unused.o"]
-        for source in ("probe.cpp", "xla.cpp"):
-            clang(*flags, KERNEL / source)
-        for name in ("portable", best):
-            clang(*flags, *INSTRUCTION_SETS[name], KERNEL / "interface.cpp")
+        for source in (KERNEL / "probe.cpp", *HANDLERS):
+            clang(*flags, source)
+        for name, source in itertools.product(("portable", best), ALGORITHMS):
+            clang(*flags, *INSTRUCTION_SETS[name], source)
 
 
 @nox.session

@@ -42,6 +42,25 @@ ANSWERS_FOR = {
         "_select/host/torch_operator.py",
     ],
     "test_compiled.py::test_slices_that_are_or_may_be_empty": ["_call/routes/padded.py"],
+    "test_cuts.py::test_every_fetcher_on_the_host": [
+        "_call/cuts/blocks.py",
+        "_call/cuts/in_order.py",
+        "_core/estimators/tiles.py",
+        "_core/ranks/ragged.py",
+        "_select/cuts/binding.py",
+        "_select/cuts/by_kernel.py",
+        "_select/cuts/cut.py",
+        "_select/cuts/groups.py",
+        "_select/cuts/ranges.py",
+        "_select/cuts/slices.py",
+        "_select/cuts/windows.py",
+    ],
+    "test_cuts.py::test_the_operators": ["_select/cuts/torch_operator.py"],
+    "test_cuts.py::test_the_primitives": ["_select/cuts/xla.py"],
+    "test_cuts.py::test_every_way_through_chunks": [
+        "_select/cuts/chunks/overlap.py",
+        "_select/cuts/chunks/shuffle.py",
+    ],
     "test_dask.py::test_every_way_through_chunks": [
         "_call/routes/task_graph.py",
         "_select/counts/chunks/condensing.py",
@@ -141,6 +160,7 @@ UNREACHED = {
     ),
 }
 FETCH_NOTHING = {
+    "_select/cuts/fetchers.py": "It is the table of fetchers, and only asks each in turn.",
     "_select/host/kernel/loading.py": "It finds a build of the kernel and loads it.",
     "_select/host/quota.py": "It reads how many processors a container may use.",
     "_select/host/threads.py": "It hands tasks to threads, whatever they do.",

@@ -5,9 +5,12 @@
 #include <thread>
 #include <tuple>
 
+#include "check_groups.hpp"
+#include "check_windows.hpp"
 #include "costs.hpp"
 #include "expect.hpp"
 #include "samples.hpp"
+#include "xla_cuts.hpp"
 #include "xla_frames.hpp"
 
 using Ranks = std::vector<int64_t>;
@@ -440,5 +443,6 @@ int main() {
   check_data_that_changes();
   check_failures();
   check_split_slices(), check_xla_reach(), check_bad_frames(), check_metadata();
+  check_groups(), check_windows(), check_xla_groups(), check_xla_windows();
   std::printf("%lld checks passed\n", static_cast<long long>(checks));
 }

@@ -59,11 +59,11 @@ class Plan:
 
     def recipe(self, count: int | Array, p: Probabilities) -> Recipe:
         """For slices of `count` values without weights. It is worked out once, if it is small."""
+        recurs = p is self.p and p.values is not None and p.values.size <= MOST_PROBABILITIES
         is_kept = p is self.p and type(count) is int
         if is_kept and count in self._recipes:
             return self._recipes[count]
         assert self.estimator.recipe is not None
-        recurs = is_kept and p.values is not None and p.values.size <= MOST_PROBABILITIES
         counts = CumulativeCounts(self.problem.rank_ns, p, count, len(self.problem.shape), recurs)
         recipe = self.estimator.recipe(self.problem, counts)
         if is_kept:

@@ -45,11 +45,19 @@ class Namespace:
         """From a vector that holds all slices. Only the indices of one slice may repeat."""
         return self.xp.reshape(self.xp.take(values, self.xp.reshape(indices, (-1,))), indices.shape)
 
+    def take_rows(self, table: Array, rows: Array) -> Array:
+        """Along the first axis, for `rows` of any shape."""
+        taken = self.xp.take(table, self.xp.reshape(rows, (math.prod(rows.shape),)), axis=0)
+        return self.xp.reshape(taken, (*rows.shape, *table.shape[1:]))
+
     def _same_batch(self, *arrays: Array) -> list[Array]:
         """Broadcast by hand, because some libraries' gathers silently don't."""
         pairs = zip(*(array.shape[:-1] for array in arrays), strict=True)
         batch = tuple(broadcast_length(a, b) for a, b in pairs)
         return [self.xp.broadcast_to(array, (*batch, array.shape[-1])) for array in arrays]
+
+    def unstack(self, array: Array, axis: int) -> Sequence[Array]:
+        return tuple(self.xp.unstack(array, axis=axis))
 
     def count(self, mask: Array) -> Array:
         """How many entries of each slice are true. The axis is kept."""

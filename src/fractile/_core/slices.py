@@ -97,4 +97,4 @@ def halves(ns: Namespace, found: Array, half: int) -> list[Array]:
     """Of the last axis. For two plain slices, a backward pass would fill two arrays with zeros."""
     if not ns.tracks(found):
         return [found[..., :half], found[..., half:]]
-    return list(ns.xp.unstack(ns.xp.reshape(found, (*found.shape[:-1], 2, half)), axis=-2))
+    return list(ns.unstack(ns.xp.reshape(found, (*found.shape[:-1], 2, half)), -2))

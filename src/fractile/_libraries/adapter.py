@@ -110,7 +110,7 @@ class Adapter(Namespace):
     def run_on_any_mesh(
         self, function: Callable[..., Array], model: Array, shape: Shape, *arguments: Any
     ) -> Array:
-        """The library spreads the work. The result has this `shape`, and lies as the `model` does."""
+        """The library spreads the work. The result, of this `shape`, lies as the `model` does."""
         return function(*arguments)
 
     def run_differentiable(

@@ -44,6 +44,9 @@ class NumPyAdapter(Adapter):
         starts = np.arange(0, array.size, array.shape[-1]).reshape(*array.shape[:-1], 1)
         return array.ravel().take(indices + starts)
 
+    def take_rows(self, table: Array, rows: Array) -> Array:
+        return table.take(rows, 0, mode="clip")  # which is the quickest
+
     def count(self, mask: Array) -> Array:
         if mask.size == mask.shape[-1]:
             return np.array(np.count_nonzero(mask), np.int64, ndmin=mask.ndim)

@@ -122,7 +122,10 @@ class Case:
 
     def tolerance(self, dtype: str) -> float:
         """The largest error that conforms, in a result of `dtype`."""
-        is_pick = self.function in ("quantile", "median", "winsorize") and self.method in _PICKS
+        is_pick = (
+            self.function not in ("trim_mean", "estimated_cdf", "mquantiles")
+            and self.method in _PICKS
+        )
         if self.exactly or is_pick:
             return 0.0
         bits, values = BITS.get(dtype, 53), self._finite()

@@ -1,5 +1,6 @@
 """The cases of the conformance kit. They reuse a few shapes, to spare compilers."""
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 from fractions import Fraction
@@ -47,6 +48,7 @@ def _usual_cases() -> list[Case]:
     for real in ("float32", "float64"):
         for make in (_method_cases, _shape_cases, _weight_cases, _robust_cases, hard_cases):
             found.extend(make(real))
+        found += [*_group_cases(real), *_window_cases(real)]
     return found
 
 
@@ -148,6 +150,40 @@ def _robust_cases(real: str) -> Iterator[Case]:
         for method in HYNDMAN_FAN if label == "plain" else ("linear", "inverted_cdf"):
             name = f"estimated_cdf-{label}"
             yield _case(area, name, x, points, "estimated_cdf", method=method, **keywords)
+
+
+def _group_cases(real: str) -> Iterator[Case]:
+    """Of the five groups one is empty, one has a single value, and one has half of all."""
+    ids = data(_rng().permutation([0] * 10 + [1] + [3] * 4 + [4] * 3 + [-1] * 2), "int32")
+
+    def case(label: str, x: Data, **keywords: object) -> Case:
+        named = _case("groups", f"groups-{label}", x, _P[1::3], "grouped_quantile", **keywords)
+        return dataclasses.replace(named, arguments=(*named.arguments, ids))
+
+    for method in METHODS:
+        yield case("omit", _sample(real, nans=True), method=method, nan_policy="omit", num_groups=5)
+    for method in _ONE_OF_EACH_KIND[:2]:
+        yield case("propagate", _sample(real, nans=True), method=method)
+        yield case("first-axis", data(_sample(real).values.T, real), method=method, axis=0)
+    for label, keywords in _weights(real).items():
+        if label == "fractional":  # no group may weigh less than two observations
+            keywords = {"weights": data(keywords["weights"].values + 2, real)}
+        for method in _ONE_OF_EACH_KIND if label == "relative" else _ONE_OF_EACH_KIND[:2]:
+            yield case(label, _sample(real), method=method, num_groups=5, **keywords)
+
+
+def _window_cases(real: str) -> Iterator[Case]:
+    def case(label: str, window: object, x: Data, **keywords: object) -> Case:
+        named = _case("windows", f"windows-{label}", x, _P[4::4], "rolling_quantile", **keywords)
+        return dataclasses.replace(named, arguments=(*named.arguments, window))
+
+    whole, gaps = _sample(real), _sample(real, nans=True)
+    for method in METHODS:
+        yield case("gaps", 6, gaps, method=method, min_count=3, step=3)
+    for edges in ("shrink", "reflect", "mirror", "nearest", "wrap", "valid"):
+        yield case(edges, 5, gaps, edges=edges, center=True)
+        yield case(f"box-{edges}", (4 - (edges == "valid"), 3), whole, edges=edges, axis=(0, 1))
+    yield case("long", 201, whole, edges="mirror", step=7)
 
 
 def _permutation_case(length: int, method: str, missing: int = 0) -> Case:

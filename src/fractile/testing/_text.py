@@ -14,7 +14,7 @@ _PARTICULARS = re.compile(
     "|".join(
         [
             r"(?<=^the (?:dtype|shape) is ).*",
-            r"(?<= is not )(?:median|mquantiles|estimated_cdf|winsorize|trim_mean)$",
+            r"(?<= is not )(?:median|\w+quantiles?|estimated_cdf|winsorize|trim_mean)$",
             rf"\b(?:{'|'.join(METHODS)}|\d+)\b",
         ]
     )

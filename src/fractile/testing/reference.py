@@ -16,9 +16,22 @@ from numpy.typing import ArrayLike
 from . import _exact
 from ._exact import Method, Number, Sample
 
-__all__ = ["estimated_cdf", "quantile", "trim_mean", "winsorize"]
+__all__ = [
+    "estimated_cdf",
+    "grouped_quantile",
+    "quantile",
+    "rolling_quantile",
+    "trim_mean",
+    "winsorize",
+]
 
 _Limits = float | tuple[float | None, ...] | list[float | None] | list[float] | None
+_PADDINGS: dict[str, Any] = {
+    "reflect": "symmetric",
+    "mirror": "reflect",
+    "nearest": "edge",
+    "wrap": "wrap",
+}
 _PerSlice = Callable[[Sample, list[float], list[float]], Sequence[Number]]
 
 
@@ -90,6 +103,91 @@ def winsorize(
 
     clipped = _over_slices(per_slice, x, np.zeros(np.shape(x)), method, keepdims=True, **keywords)
     return clipped.reshape(np.shape(x))
+
+
+def grouped_quantile(
+    x: ArrayLike,
+    p: ArrayLike,
+    groups: ArrayLike,
+    *,
+    num_groups: int | None = None,
+    axis: int | None = 0,
+    weights: ArrayLike | None = None,
+    **keywords: Any,
+) -> np.ndarray:
+    """Compute exactly what `fractile.grouped_quantile` approximates.
+
+    Examples
+    --------
+    >>> from fractile.testing import reference
+    >>> reference.grouped_quantile([5, 1, 9, 2], 0.5, [1, 0, 1, 0])
+    array([1.5, 7. ])
+    """
+    values: np.ndarray = np.ma.asarray(x)
+    ids = np.ma.filled(groups, -1)
+    masses = np.asarray(1 if weights is None else weights)
+    if axis is not None and masses.shape == ids.shape:
+        masses = masses.reshape(-1, *(1,) * (values.ndim - 1 - axis % values.ndim))
+    masses = np.broadcast_to(masses, values.shape)
+    if axis is None:
+        values, masses, ids, axis = values.ravel(), masses.ravel(), ids.ravel(), 0
+    values, masses = (np.moveaxis(each, axis, -1) for each in (values, masses))
+    number = int(ids.max(initial=-1)) + 1 if num_groups is None else num_groups
+    found = np.empty((np.size(p), *values.shape[:-1], number))
+    for group, own in enumerate(ids == np.arange(number)[:, None]):
+        given = {"weights": masses[..., own], "axis": -1, "keepdims": True, **keywords}
+        found[..., group] = np.moveaxis(quantile(values[..., own], np.ravel(p), **given), -1, 0)
+    found = np.moveaxis(found, -1, axis % values.ndim + 1)
+    return found if np.ndim(p) else found[0, ...]
+
+
+def rolling_quantile(
+    x: ArrayLike,
+    p: ArrayLike,
+    window: int | Sequence[int],
+    *,
+    axis: int | Sequence[int] | None = 0,
+    center: bool = False,
+    edges: str = "shrink",
+    min_count: int | None = None,
+    step: int | Sequence[int] = 1,
+    method: Method = "linear",
+) -> np.ndarray:
+    """Compute exactly what `fractile.rolling_quantile` approximates, also for boxes.
+
+    Examples
+    --------
+    >>> from fractile.testing import reference
+    >>> reference.rolling_quantile([4, 1, 7, 3], 0.5, 2)
+    array([nan, 2.5, 4. , 5. ])
+    """
+    values: Any = np.ma.asarray(x)
+    sizes, steps = np.ones((2, values.ndim), int)
+    axes = slice(None) if axis is None else np.ravel(axis)
+    sizes[axes], steps[axes] = window, step
+    indices = [
+        _indices_of_windows(length, int(size), int(step), center, edges)
+        for length, size, step in zip(values.shape, sizes, steps, strict=True)
+    ]
+    found = np.full((np.size(p), *map(len, indices)), math.nan)
+    for place in np.ndindex(found.shape[1:]):
+        own = values[np.ix_(*map(list.__getitem__, indices, place))].compressed()
+        if len(own := own[own == own]) >= (sizes.prod() if min_count is None else min_count):
+            found[:, *place] = quantile(own, np.ravel(p), method=method)
+    return found if np.ndim(p) else found[0, ...]
+
+
+def _indices_of_windows(
+    length: int, size: int, step: int, center: bool, edges: str
+) -> list[list[int]]:
+    before = 0 if edges == "valid" else size // 2 if center else size - 1
+    indices, widths = np.arange(length), (before, size - 1 - before)
+    if edges == "shrink":
+        indices = np.pad(indices, widths, constant_values=-1)
+    elif edges != "valid" and length:
+        indices = np.pad(indices, widths, _PADDINGS[edges])
+    starts = range(0, len(indices) - size + 1, step)
+    return [[i for i in indices[start : start + size].tolist() if i >= 0] for start in starts]
 
 
 def _pair(limits: _Limits) -> tuple[float | None, float | None]:

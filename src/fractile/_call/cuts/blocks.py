@@ -9,7 +9,7 @@ from ..._core.estimators.harrell_davis import beta_width
 from ..._core.namespace import Array, is_static, with_axis_at
 from ..._core.ranks.methods import HarrellDavis
 from ..._libraries.numpy import HOST
-from ..._select.cuts.binding import DEARER
+from ..._select.cuts.binding import work_of
 from ..._select.cuts.cut import Uncut
 from ..._select.cuts.windows import Sliding, Windows
 from ..._select.host.threads import run_all, thread_count
@@ -64,9 +64,7 @@ def on_host_in_blocks(
         values[index] = of_block(Windows(slidings, windows.edges), data)
 
     blocks = _blocks(windows, max(room // made, 1))
-    threads = thread_count(
-        max(values.size, data.values.size) * DEARER, plan.needs.library.threads()
-    )
+    threads = thread_count(work_of(windows, data.shape) + values.size, plan.needs.library.threads())
     outer = min(threads, max(len(blocks) // 8, 2))  # so that few are in memory at once
     with changed_settings(threads=threads // outer):
         run_all(work, blocks, outer)

@@ -1,11 +1,13 @@
 """The way of `grouped_quantile`."""
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import cast
 
 from ..._containers.operand import Form
 from ..._containers.unwrap import unwrap
+from ..._core.estimators.quantile import quantile_recipe, shared_length_recipe
 from ..._core.layout import Layout, layout_for
 from ..._core.namespace import Array, Namespace, surely
 from ..._core.ranks.methods import HarrellDavis
@@ -37,7 +39,7 @@ class GroupedCall(Call):
 
     def forms(self) -> tuple[Form, Form | None, Form | None]:
         merged = self.layout.data.after
-        shape = (*self.groups.shape(merged), merged[self.groups.axis])
+        shape = (*self.groups.shape(merged), math.prod(merged))  # which all groups share
         data, p, weights = Call.forms(self)
         traits = data.traits._replace(masked=True)  # so that the counts may vary
         return Form(traits, shape), p, weights and Form(weights.traits, ())
@@ -65,7 +67,7 @@ def compute_groups(
     check_values(given)
     flat, number = counted_groups(ids, num_groups)
     call = GroupedCall(
-        given.estimator,
+        _sharing_length(given.estimator),
         given.request._replace(axis=(-1,), keepdims=None),
         given.data,
         given.p,
@@ -84,6 +86,12 @@ def compute_groups(
     ns = cast(Adapter, plan.problem.value_ns)
     call.ids = ids.library.read(flat) if ns is HOST and ids.host is None else ns.to_device(flat)
     return run_cut(_lay_out, _run, plan, call)
+
+
+@functools.cache
+def _sharing_length(estimator: Estimator) -> Estimator:
+    is_plain = estimator.recipe is quantile_recipe
+    return estimator._replace(recipe=shared_length_recipe) if is_plain else estimator
 
 
 def _layout(call: Call, axes: tuple[int, ...]) -> Layout:

@@ -21,21 +21,35 @@ def quantile_recipe(problem: Problem, cumulative: Cumulative) -> Recipe:
     method, length = problem.method, problem.shape[-1]
     if isinstance(method, HarrellDavis) and suits_table(problem, cumulative):
         return table_recipe(problem, cumulative)
-    ns = cumulative.ns
-    if ns.eager or not ns.has_float64 or isinstance(method, HarrellDavis):  # where ranks are dear
-        cumulative = cumulative.distinct(length)
     if isinstance(method, HarrellDavis):
-        bound = length if cumulative.weighted else beta_width(ns, length)
+        cumulative = cumulative.distinct(length)
+        bound = length if cumulative.weighted else beta_width(cumulative.ns, length)
         run = beta_run(cumulative, problem.tracked)
         return run_recipe(problem, cumulative, run, bound, beta_shares_for(cumulative))
     if isinstance(method, Continuous) and isinstance(cumulative, CumulativeWeights):
         return unit_span_recipe(problem, cumulative, method)
-    p, precision = cumulative.p, problem.value_ns.precision(problem.dtype)
+    return _of_neighbours(problem, cumulative, lambda: cumulative.distinct(length))
+
+
+def shared_length_recipe(problem: Problem, counts: Cumulative) -> Recipe:
+    """For slices without weights whose counts add up to at most the problem's length."""
+    assert isinstance(counts, CumulativeCounts)
+    length = problem.shape[-1]
+    return _of_neighbours(problem, counts, lambda: counts.within(length).distinct(length))
+
+
+def _of_neighbours(
+    problem: Problem, cumulative: Cumulative, distinct: Callable[[], Cumulative]
+) -> Recipe:
+    method, ns, p = problem.method, cumulative.ns, cumulative.p
+    assert not isinstance(method, HarrellDavis)
+    precision, found = problem.value_ns.precision(problem.dtype), None
     # Subnormals are slow, so they are used only if they must be.
     least = least_positive(problem.value_ns, problem.dtype) if p.may_be_tiny else None
     if isinstance(cumulative, CumulativeCounts) and cumulative.recurs:
-        found = tabulated_neighbours(ns, p, cumulative.given, method, precision, least)
-    else:
+        found = tabulated_neighbours(cumulative, method, precision, least)
+    if found is None:
+        cumulative = distinct() if ns.eager or not ns.has_float64 else cumulative  # ranks are dear
         ranks, fraction = neighbours(cumulative, method, precision, least)
         fraction = None if fraction is None else cumulative.spread(fraction)
         found = Neighbours(tuple(map(cumulative.spread, ranks)), fraction)

@@ -25,7 +25,7 @@ _WIDEST = 256  # gaps in a tile
 _BETA_SETUP = 64  # gaps, whose shares cost as much as a tile's own beta
 _FEW_GAPS = 2**16  # which are not worth a block of their own
 # To bound the memory, a device takes as many gaps as there are values in so many blocks.
-_BLOCKS, _BLOCKS_OF_BETAS, _MOST_EAGER_BLOCKS = 8, 32, 256
+_BLOCKS, _BLOCKS_OF_BETAS, _MOST_EAGER_BLOCKS = 16, 32, 256
 
 # Takes the number of each tile's run, and the tile's steps from the start of that: (t,) and (t, w).
 _OfTiles: TypeAlias = Callable[[Array, Array], Array]

@@ -14,7 +14,7 @@ from .along import ROWS, Along
 from .position import Position, ceiling, whole_position
 from .probabilities import Probabilities
 from .ragged import Ragged
-from .search import searchsorted
+from .search import add_at, searchsorted
 from .weights import log_sides, running_total
 
 _SLICES_PER_ROW = 64  # for so many, rows for counts that don't occur cost less than a sort
@@ -40,7 +40,7 @@ class CumulativeCounts:
     def __init__(
         self, ns: Namespace, p: Probabilities, count: int | Array, ndim: int, recurs: bool = False
     ) -> None:
-        """If it `recurs`, the count is a Python integer, and later calls bring the same `p`."""
+        """If it `recurs`, later calls bring the same `p`."""
         self.ns, self.p, self.given, self._ndim, self.recurs = ns, p, count, ndim, recurs
         self._row_of_slice: Array | None = None
 
@@ -79,7 +79,7 @@ class CumulativeCounts:
 
     def distinct(self, length: int) -> "CumulativeCounts":
         """With one row for all slices of equal count, where that saves work. See `spread`."""
-        if self.recurs:
+        if type(self.given) is int or self._row_of_slice is not None:
             return self
         ns, xp, count = self.ns, self.ns.xp, self.count
         slices = math.prod(count.shape) if is_static(*count.shape) else 0
@@ -88,24 +88,36 @@ class CumulativeCounts:
         if ns.eager:
             least, most = int(xp.min(count)), int(xp.max(count))
             if (most - least + 1) * _SLICES_PER_ROW <= slices:
-                table, rows = ns.arange(most - least + 1) + least, count - least
-            else:
-                table, rows = distinct_counts(ns, xp.reshape(count, (slices,)), slices)
+                return self._by_table(ns.arange(most - least + 1) + least, count - least)
+            table, rows = distinct_counts(ns, xp.reshape(count, (slices,)), slices)
         elif is_static(length) and length < slices and not ns.sharded:
             table, rows = ns.arange(length + 1), count
         else:
             return self
-        shared = CumulativeCounts(ns, self.p.as_row(ns), table[:, None], 2)
-        shared._row_of_slice = xp.reshape(rows, count.shape[:-1])
+        return self._by_table(table, rows)
+
+    def within(self, total: int) -> "CumulativeCounts":
+        """As `distinct`, for counts that add up to at most `total`. So only few can be large."""
+        ns, xp, count = self.ns, self.ns.xp, self.count
+        small = math.isqrt(total) + 1 if is_static(total, *count.shape) else None
+        if small is None or math.prod(count.shape) < 4 * small or ns.sharded:
+            return self
+        count = xp.reshape(count, (-1,))
+        is_large = count >= small
+        later = xp.where(is_large, xp.cumulative_sum(xp.astype(is_large, ns.index)), 0)
+        large = add_at(ns, later, xp.where(is_large, count, 0), small + 1)[1:]
+        rows = xp.where(is_large, later + (small - 1), count)
+        return self._by_table(xp.concat([ns.arange(small), large]), rows)
+
+    def _by_table(self, table: Array, rows: Array) -> "CumulativeCounts":
+        shared = CumulativeCounts(self.ns, self.p.as_row(self.ns), table[:, None], 2)
+        shared._row_of_slice = self.ns.materialize(self.ns.xp.reshape(rows, self.count.shape[:-1]))
         return shared
 
     def spread(self, array: Array) -> Array:
         """Give each slice its row of what was worked out from the `distinct` counts."""
-        xp, rows = self.ns.xp, self._row_of_slice
-        if rows is None:
-            return array
-        taken = xp.take(array, xp.reshape(rows, (math.prod(rows.shape),)), axis=0)
-        return xp.reshape(taken, (*rows.shape, *array.shape[1:]))
+        rows = self._row_of_slice
+        return array if rows is None else self.ns.take_rows(self.ns.materialize(array), rows)
 
 
 def distinct_counts(ns: Namespace, counts: Array, most: int) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """PyTorch, on any device and under any of its transformations."""
 
 import contextlib
+from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any, Literal, TypeAlias
 
@@ -156,6 +157,9 @@ class TorchAdapter(Adapter):
 
     def take_flat(self, values: Array, indices: Array) -> Array:
         return take_flat(values, indices)
+
+    def unstack(self, array: Array, axis: int) -> Sequence[Array]:
+        return tuple(array.unbind(axis))  # the standard's wrapper fails under `vmap`
 
     def count(self, mask: Array) -> Array:
         return mask.sum(-1, keepdim=True)

@@ -8,11 +8,12 @@ import numpy as np
 
 from ..._core.layout import Shape
 from ..host.kernel.binding import CArray, CSlices, Kernel, c_array, c_slices
+from ..host.threads import thread_count
 from .cut import Cut, Uncut
 from .groups import Groups
 from .windows import EDGES, Windows
 
-DEARER = 4  # times the work of a plain selection, for each value; so threads pay sooner
+_DEARER = 4  # than a plain selection, for each value
 _MOST_WINDOW_AXES = 3
 
 
@@ -30,6 +31,13 @@ def takes(cut: Cut) -> bool:
     return sum(size > 1 for size in sizes) <= _MOST_WINDOW_AXES
 
 
+def work_of(cut: Cut, shape: Shape) -> int:
+    """In values of a plain selection, to tell how many threads pay."""
+    if isinstance(cut, Windows):
+        shape = (*shape[: -len(cut.slidings)], *(each.span for each in cut.slidings))
+    return math.prod(shape) * _DEARER
+
+
 def sliding_numbers(windows: Windows, shape: Shape) -> list[int]:
     """A `FractileSliding` for each axis."""
     lead, numbers = len(shape) - len(windows.slidings), []
@@ -43,37 +51,38 @@ def sliding_numbers(windows: Windows, shape: Shape) -> list[int]:
 class KernelCall:
     """Its methods fill the arrays that they are given."""
 
-    def __init__(self, kernel: Kernel, cut: Cut, data: Uncut, threads: int) -> None:
-        self._kernel, self._data, self._threads, shape = kernel, data, threads, data.shape
-        self._axis = cut.axis if isinstance(cut, Groups) else -1
+    def __init__(self, kernel: Kernel, cut: Cut, data: Uncut, thread_limit: int | None) -> None:
+        self._kernel, self._data, self.shape = kernel, data, data.shape
         self._described: Structure
         if isinstance(cut, Windows):
-            numbers = sliding_numbers(cut, shape)
-            sliding = struct.pack(f"{len(numbers)}q", *numbers)
-            slices = c_slices(shape, data.values, data.present)
-            self._name, self._described = (
+            self._name, self._axis, self._described = (
                 "windows",
-                _CWindows(slices, sliding, EDGES.index(cut.edges)),
+                -1,
+                _of_windows(cut, data, self.shape),
             )
-            self._work = math.prod(each.span for each in cut.slidings)
-            return
-        assert isinstance(cut, Groups)
-        assert data.ids is not None
-        rows = Uncut(*(self._moved(each, 0) for each in data))
-        slices, ids = c_slices(rows.shape, rows.values, rows.present), c_array(rows.ids)
-        self._name, self._described = "groups", _CGroups(slices, ids, data.ids.itemsize, cut.number)
-        self._work = math.prod(shape)
+        else:
+            assert isinstance(cut, Groups)
+            self._name, self._axis = "groups", cut.axis
+            rows = data if cut.axis == -1 else Uncut(*(self._moved(each, 0) for each in data))
+            self._described = _of_groups(cut, rows, self.shape if rows is data else rows.shape)
+        self._work = work_of(cut, self.shape)
+        self._threads = thread_count(self._work, thread_limit)
 
     def count(self, counts: np.ndarray) -> None:
-        self._run("count", self._moved(counts, 1))
+        self._run("count", counts, self._array(counts))
 
     def select(self, ranks: np.ndarray, *results: np.ndarray | None) -> None:
         """The `results` are those of a `Selection`."""
-        given, *moved = (self._moved(each, 1) for each in (ranks, *results))
-        self._run("select", given, c_int64(ranks.shape[-1]), *moved)
+        wanted = c_int64(ranks.shape[-1])
+        self._run(
+            "select", (ranks, results), self._array(ranks), wanted, *map(self._array, results)
+        )
 
     def order(self, places: np.ndarray) -> None:
-        self._run("order", self._moved(places, 0))
+        self._run("order", places, c_array(self._moved(places, 0)))
+
+    def _array(self, array: np.ndarray | None) -> CArray:
+        return c_array(self._moved(array, 1))
 
     def _moved(self, array: np.ndarray | None, columns: int) -> np.ndarray | None:
         """With the axis of the groups last, but for so many of `columns`."""
@@ -81,9 +90,20 @@ class KernelCall:
             return array
         return np.moveaxis(array, self._axis - columns, -1 - columns)
 
-    def _run(self, verb: str, *arguments: np.ndarray | c_int64 | None) -> None:
-        given = (each if isinstance(each, c_int64) else c_array(each) for each in arguments)
-        name, memory = f"{verb}_{self._name}", (self._data, arguments)
-        self._kernel.run(
-            name, (byref(self._described), *given), memory, self._work * DEARER, self._threads
-        )
+    def _run(self, verb: str, memory: object, *arguments: object) -> None:
+        name, given = f"{verb}_{self._name}", (byref(self._described), *arguments)
+        self._kernel.run(name, given, (self._data, memory), self._work, self._threads)
+
+
+def _of_windows(windows: Windows, data: Uncut, shape: Shape) -> _CWindows:
+    numbers = sliding_numbers(windows, shape)
+    sliding = struct.pack(f"{len(numbers)}q", *numbers)
+    return _CWindows(
+        c_slices(shape, data.values, data.present), sliding, EDGES.index(windows.edges)
+    )
+
+
+def _of_groups(groups: Groups, rows: Uncut, shape: Shape) -> _CGroups:
+    assert rows.ids is not None
+    slices = c_slices(shape, rows.values, rows.present)
+    return _CGroups(slices, c_array(rows.ids), rows.ids.itemsize, groups.number)

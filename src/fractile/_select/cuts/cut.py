@@ -8,7 +8,7 @@ only has to add one.
 from typing import NamedTuple, Protocol
 
 from ..._core.layout import Shape
-from ..._core.namespace import Array, DType, Namespace, broadcast_length, surely
+from ..._core.namespace import Array, DType, Namespace, broadcast_length, is_static, surely
 from ..._libraries.numpy import HOST
 from ..host.stable_sort import stable_argsort
 
@@ -22,9 +22,10 @@ class Uncut(NamedTuple):
 
     @property
     def shape(self) -> Shape:
-        shape, *others = (tuple(each.shape) for each in self if each is not None)
+        shape, *others = [tuple(each.shape) for each in self if each is not None]
         for other in others:
-            shape = tuple(map(broadcast_length, shape, other))
+            if not (is_static(*shape, *other) and shape == other):
+                shape = tuple(map(broadcast_length, shape, other))
         return shape
 
     def kept(self, ns: Namespace) -> Array | None:

@@ -70,7 +70,13 @@ class CutSlices:
 
     def count(self, omit: bool) -> int | Array:
         data = self._data if omit and self._is_float else self._data._replace(values=None)
-        return self._problem.rank_ns.to_device(self._fetcher.count(self._cut, data))
+        return self._for_ranks(self._fetcher.count(self._cut, data))
+
+    def _for_ranks(self, counts: Array) -> int | Array:
+        """One number if all have it, for which the plan keeps a recipe."""
+        if self._fetcher.ns is HOST and (first := counts.item(0)) and HOST.always(counts == first):
+            return first
+        return self._problem.rank_ns.to_device(counts)
 
     def has_nan(self) -> Array | None:
         return self._has_nan  # which `take` has found out
@@ -117,10 +123,9 @@ class WindowSlices(CutSlices):
         if not omit or (not self._may_spoil() and size >= self._least):
             return size
         counts = self._fetcher.count(self._cut, self._data)
-        if ns.eager and size >= self._least and ns.xp.min(counts) == size:
-            return size
-        counts = ns.xp.where(counts < self._least, 0, counts) if self._least > 1 else counts
-        return self._problem.rank_ns.to_device(counts)
+        if self._least > 1 and not ns.never(too_few := counts < self._least):
+            counts = ns.xp.where(too_few, 0, counts)
+        return self._for_ranks(counts)
 
     def _may_spoil(self) -> bool:
         return self._is_float or self._lack_values or self._data.present is not None

@@ -19,7 +19,7 @@ from ..needs import Needs
 from ..xla import handlers
 from ..xla.gathering import moved_to
 from ..xla.selecting import ABSENT
-from .binding import DEARER, sliding_numbers, takes
+from .binding import sliding_numbers, takes, work_of
 from .cut import Cut, Selection, Uncut
 from .groups import Groups
 from .windows import EDGES, Windows
@@ -93,7 +93,7 @@ def _lower(cpus: int, *operands: Array, job: _Job) -> Sequence[Array]:
         setting, numbers = EDGES.index(cut.edges), sliding_numbers(cut, data.shape)
     else:
         setting, numbers = len(data.shape) + cut.axis, [cut.number]
-    threads, work = job.threads // cpus, math.prod(data.shape) * DEARER
+    threads, work = job.threads // cpus, work_of(cut, data.shape)
     given = *operands, np.array(numbers, job.ns.index)
     return handlers.call_with(job.name, types, {"setting": setting}, threads, work, *given)
 
