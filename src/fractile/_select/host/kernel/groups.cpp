@@ -10,6 +10,9 @@ using namespace fractile::groups;
 
 namespace {
 
+template <class Order>
+using KeyOf = Wide<decltype(std::declval<Order>().top())>;
+
 // As `with_format`, unless there are no slices.
 template <class Work>
 FractileStatus with_order(const FractileSlices& slices, Work work) {
@@ -39,40 +42,20 @@ FractileStatus fractile_select_groups(const FractileGroups* groups, FractileArra
                                       FractileArray places, FractileTeam* team) {
   const FractileSlices& slices = groups->slices;
   return with_order(slices, [&](auto order) {
-    using Bits = decltype(order.top());
     const Batch batch(slices, ranks, found, order.is_float() ? has_nan : FractileArray{}, places,
                       groups->ids);
-    const auto select_from = [&](auto source) {
-      return [&, source](const Block& block) mutable {
-        const auto table = [&](Role role, FractileArray array) {
-          return Table{block[role], array.data ? array.strides[slices.axes] : 0};
-        };
-        const Answers answers{table(RANKS, ranks),
-                              table(RESULTS, found),
-                              table(HAS_MISSING, {}),
-                              table(PLACES, places),
-                              wanted,
-                              block.index_bytes};
-        source.share(block, [&](const Team& its) {
-          return Selector<Bits>(slices.format, answers, its, team);
-        });
-      };
+    const auto step = [&](FractileArray array) {
+      return array.data ? array.strides[slices.axes] : 0;
     };
-    // In a lane, a masked integer would tie with the largest.
-    const bool has_false_ties = places.data && slices.present.data && !order.is_float();
-    const bool is_abreast = suits_abreast(batch.first_row()) && !has_false_ties;
-    const int64_t width = is_abreast ? batch.first_row().size : 1;
-    share_slices(batch, width, groups->count, Team(team), [&](const Team& its) -> Worker<Block> {
-      if (is_abreast) return select_from(Abreast(*groups, its));
-      return select_from(Piles<Bits>(*groups, places.data ? FOR_PLACES : FOR_VALUES, its));
-    });
+    select_slices<KeyOf<decltype(order)>>(*groups, batch,
+                                          {wanted, step(ranks), step(found), step(places)}, team);
   });
 }
 
 FractileStatus fractile_order_groups(const FractileGroups* groups, FractileArray places,
                                      FractileTeam* team) {
   return with_order(groups->slices, [&](auto order) {
-    order_slices(order, *groups, Batch(groups->slices, {}, {}, {}, places, groups->ids),
-                 Team(team));
+    const Batch batch(groups->slices, {}, {}, {}, places, groups->ids);
+    order_slices<KeyOf<decltype(order)>>(*groups, batch, Team(team));
   });
 }

@@ -79,25 +79,22 @@ class Abreast {
     return bundle;
   }
 
-  FRACTILE_FLAT void copy_rows(Grid from, Grid to, Places places, int64_t index,
+  FRACTILE_FLAT void copy_rows(Grid given, Grid to, Places places, int64_t index,
                                int64_t stop) const {
     static constexpr int64_t AHEAD = 8;  // rows, which may be of the next group
     for (const int64_t last = sort_.room() - places.first - 1; index < stop; ++index) {
-      const char* row = from.at(0, places[index]);
+      const char* row = given.at(0, places[index]);
       char* copy = to.at(0, index);
-      const auto copy_each = [=](int64_t bytes) {
-        for (int64_t i = 0; i < to.along / bytes; ++i)
-          std::memcpy(copy + i * bytes, row + i * from.across, size_t(bytes));
-      };
-      if (from.across == to.across) {
-        const char* next = from.at(0, places[std::min(index + AHEAD, last)]);
+      if (given.across == to.across) {
+        const char* next = given.at(0, places[std::min(index + AHEAD, last)]);
         Upcoming(next, 0, 0).fetch_next(to.along + CACHE_LINE - 1);
         std::memcpy(copy, row, size_t(to.along));
-      } else {  // a constant size makes each copy one instruction
-        to.across == 1   ? copy_each(1)
-        : to.across == 2 ? copy_each(2)
-        : to.across == 4 ? copy_each(4)
-                         : copy_each(8);
+      } else {
+        with_width(to.across, [=](auto bits) {
+          static constexpr int64_t BYTES = sizeof bits;
+          for (int64_t i = 0; i < to.along / BYTES; ++i)
+            std::memcpy(copy + i * BYTES, row + i * given.across, BYTES);
+        });
       }
     }
   }

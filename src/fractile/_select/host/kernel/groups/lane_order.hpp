@@ -10,20 +10,16 @@ namespace fractile::groups {
 template <class Key>
 class LaneOrder {
  public:
-  // Makes the two zeros one key. Unlike `Order::tied`, it leaves NaNs above infinity.
-  template <class Bits>
-  void take(Order<Bits> order, Key* keys, int64_t count, int64_t pitch) {
-    const Key top = order.top();
+  // Tied keys, which are `pitch` apart within a group.
+  void take(const Key* keys, int64_t count, int64_t pitch) {
     Key low = largest<Key>, high = smallest<Key>;
-    for (int64_t i = 0; i < count; ++i) {
-      const Key key = keys[i] = Key(order.tied(keys[i]) + (keys[i] > top));
-      low = std::min(low, key), high = std::max(high, key);
-    }
+    for (int64_t i = 0; i < count; ++i)
+      low = std::min(low, keys[i]), high = std::max(high, keys[i]);
     using Unsigned = std::make_unsigned_t<Key>;
     static constexpr int BITS = 8 * sizeof(Key);
     int shift = 0;
     while (shift < BITS - 1 && distance(low, high) >> (BITS - 1 - shift) == 0) ++shift;
-    int32_t* __restrict leading = room_for(leading_, count + LONGEST_IN_LANE<int32_t> + PADDING);
+    int32_t* __restrict leading = room_for(leading_, count + SLACK);
     for (int64_t i = 0; i < count; ++i)
       leading[i] =
           int32_t((Unsigned(keys[i]) - Unsigned(low)) << shift >> (BITS - 32)) ^ smallest<int32_t>;

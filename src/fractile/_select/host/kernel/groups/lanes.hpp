@@ -2,7 +2,7 @@
 #pragma once
 
 #include "../network.hpp"
-#include "../quickselect.hpp"
+#include "codec.hpp"
 #include "piles.hpp"
 
 namespace fractile::groups {
@@ -15,28 +15,36 @@ struct Lanes {
   int used = 0;
   Key lengths[MOST] = {};
   int64_t starts[MOST] = {};  // among the keys
-  int64_t groups[MOST];
+  int64_t cells[MOST];
 };
 
+// For each eight lengths, how often a network of eight rows must be doubled.
+constexpr auto HEIGHT_OF = [] {
+  std::array<uint8_t, LONGEST_IN_LANE<int32_t> / 8> heights{};
+  for (size_t i = 1; i < heights.size(); ++i) heights[i] = uint8_t(heights[i / 2] + 1);
+  return heights;
+}();
+
 // Calls `use(lanes)` with the short groups of a pile, which wait until there is one of like length
-// for each lane. Calls `use_other(group)` with those that are long or empty.
-template <class Key, class Use, class UseOther>
-void fill_lanes(const Pile& pile, Use use, UseOther use_other) {
-  static constexpr int HEIGHTS = 9;
-  static_assert(LONGEST_IN_LANE<Key> < 8 << HEIGHTS);
-  Lanes<Key> waiting[HEIGHTS];
+// for each lane; and `prepare()` first, if there are any. Long and empty ones go to `use_other`.
+template <class Key>
+void fill_lanes(const Pile& pile, const std::function<void()>& prepare,
+                const std::function<void(const Lanes<Key>&)>& use,
+                const std::function<void(int64_t)>& use_other) {
+  Lanes<Key> waiting[HEIGHT_OF.back() + 1];
+  const Layout layout = pile.layout;
+  bool is_prepared = false;
   for (int64_t group = 0; group < pile.groups; ++group) {
-    const int64_t length = pile.layout.length(group);
+    const int64_t length = layout.length(group);
     if (length == 0 || length > LONGEST_IN_LANE<Key>) {
       use_other(group);
       continue;
     }
-    int height = 0;
-    unrolled<HEIGHTS - 1>([&](auto i) { height += length > 8 << i; });
-    Lanes<Key>& lanes = waiting[height];
+    if (!std::exchange(is_prepared, true)) prepare();
+    Lanes<Key>& lanes = waiting[HEIGHT_OF[(length - 1) / 8]];
     const int lane = lanes.used++;
-    lanes.lengths[lane] = Key(length), lanes.starts[lane] = pile.layout.start(group);
-    lanes.groups[lane] = group;
+    lanes.lengths[lane] = Key(length), lanes.starts[lane] = layout.start(group);
+    lanes.cells[lane] = group;
     if (lanes.used == lanes.MOST) use(lanes), lanes.used = 0;
   }
   for (const Lanes<Key>& lanes : waiting) {
@@ -97,13 +105,5 @@ class Panel {
   Key longest_ = 0, height_ = 0, tallest_ = 0, *rows_ = nullptr;
   std::optional<Network<Key>> network_;
 };
-
-// With room after them for a lane that is read to the length of another.
-template <class Bits>
-Wide<Bits>* read_keys(Order<Bits> order, const Block& slice, Buffer<Wide<Bits>>& room) {
-  Wide<Bits>* keys = room_for(room, slice.length + LONGEST_IN_LANE<int32_t> + PADDING);
-  Reader<Bits>(order, slice).along(0, 0, slice.length, keys);
-  return keys;
-}
 
 }  // namespace fractile::groups

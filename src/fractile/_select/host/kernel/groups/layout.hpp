@@ -1,11 +1,21 @@
 // Where values lie once they are dealt to buckets, and where they came from.
 #pragma once
 
-#include "../keys.hpp"
+#include "../batch.hpp"
 #include "../prefetch.hpp"
 #include "pages.hpp"
 
 namespace fractile::groups {
+
+// Calls `work` with an integer of so many bytes.
+template <class Work>
+void with_width(int64_t bytes, Work work) {
+  if (bytes < 4) return bytes == 1 ? work(int8_t()) : work(int16_t());
+  bytes == 4 ? work(int32_t()) : work(int64_t());
+}
+
+// The first slice, from an index on.
+inline Grid from(Grid grid, int64_t index) { return {grid.at(0, index), 0, grid.along, 0}; }
 
 // Of consecutive buckets.
 struct Layout {
@@ -53,6 +63,12 @@ struct Places {
   void scatter(const int64_t* targets, int64_t count, PlaceAt place_at) const {
     if (low) groups::scatter(low, targets, count, place_at);
     for (int64_t i = 0; high && i < count; ++i) high[targets[i]] = uint32_t(place_at(i) >> 32);
+  }
+
+  // As `scatter`, within the cache.
+  void copy(Places given, const int64_t* targets, int count) const {
+    for (int i = 0; i < count; ++i) low[targets[i]] = given.low[given.first + i];
+    for (int i = 0; high && i < count; ++i) high[targets[i]] = given.high[given.first + i];
   }
 };
 

@@ -1,53 +1,49 @@
 // A long group is a slice like any other, but that its ranks and places skip the missing values.
 #pragma once
 
-#include "../reader.hpp"
 #include "answers.hpp"
+#include "codec.hpp"
 #include "layout.hpp"
 
 namespace fractile::groups {
 
-template <class Bits>
+template <class Key>
 class LongGroups {
  public:
   // The `team` is one thread, or the `whole` team of the call.
-  LongGroups(FractileFormat format, const Answers& answers, const Team& team, FractileTeam* whole)
-      : format_(format),
-        answers_(answers),
-        whole_(team.threads() >= whole->threads ? whole : nullptr) {}
+  LongGroups(const Codec<Key>& codec, const Team& team, FractileTeam* whole)
+      : codec_(codec), whole_(team.threads() >= whole->threads ? whole : nullptr) {}
 
-  // The slices of the block are the same group of neighbours, from the `first` on.
-  void select(const Block& block, Cell first, Places places) {
-    const int64_t size = block.size, wanted = answers_.wanted, cells = size * wanted;
-    const int64_t shape[] = {size, block.length};
+  // Each slice of the block is a cell.
+  void select(const Block& block, const Answers& answers, Places places) {
+    const int64_t size = block.size, wanted = answers.wanted, shape[] = {size, block.length};
     const int64_t value_steps[] = {block[VALUES].across, block[VALUES].along};
     const int64_t mask_steps[] = {block[PRESENT].across, block[PRESENT].along};
-    const FractileSlices slices{
-        2,     shape, format_, {block[VALUES].data, value_steps}, {block[PRESENT].data, mask_steps},
-        false, 8};
-    int64_t* ranks = room_for(numbers_, 3 * cells + 3 * size);
-    int64_t *indices = ranks + cells, *found = indices + cells, *present = found + cells;
-    int64_t *counts = present + size, *unused = counts + size;
-    count(slices, {1, 0, true}, present);
-    std::copy_n(present, size, counts);
-    if (format_.mantissa_bits) count(slices, format_, counts);
-    for (int64_t i = 0; i < cells; ++i)
-      ranks[i] =
-          answers_.rank({first.slice + i / wanted, first.group}, i % wanted, counts[i / wanted]);
-    const int64_t steps[] = {8 * wanted, 8};
-    pass_on(fractile_select(&slices, array(ranks, steps), wanted, array(found, steps),
+    const FractileArray values{block[VALUES].data, value_steps},
+        mask{block[PRESENT].data, mask_steps};
+    const FractileSlices slices{2, shape, codec_.format, values, mask, false, 8};
+
+    int64_t *present = room_for(numbers_, size * (3 + 2 * wanted)), *counts = present + size;
+    int64_t *unused = counts + size, *ranks = unused + size, *indices = ranks + size * wanted;
+    count(slices, false, present), count(slices, codec_.format.mantissa_bits, counts);
+    for (int64_t cell = 0; cell < size; ++cell) {
+      for (int64_t column = 0; column < wanted; ++column)
+        ranks[cell * wanted + column] = answers.rank(cell, column, counts[cell]);
+    }
+
+    const int64_t steps[] = {8 * wanted, 8},
+                  found_steps[] = {answers.found.across, answers.found.along};
+    pass_on(fractile_select(&slices, array(ranks, steps), wanted, {answers.found.data, found_steps},
                             array(unused, ONE_EACH),
-                            array(answers_.has_places() ? indices : nullptr, steps), team()));
-    for (int64_t slice = 0; slice < size;
-         ++slice, ranks += wanted, indices += wanted, found += wanted) {
-      const Cell cell{first.slice + slice, first.group};
-      if (!answers_.has_values<Bits>(cell, present[slice], counts[slice])) continue;
-      if (answers_.has_places() && counts[slice] < block.length)
-        skip_missing(block.part(slice, 1), counts[slice], ranks, indices);
-      for (int64_t column = 0; column < wanted; ++column) {
-        std::memcpy(answers_.found.at(cell, column), found + column, sizeof(Bits));
-        if (answers_.has_places()) answers_.set_place(cell, column, places[indices[column]]);
-      }
+                            array(answers.places.data ? indices : nullptr, steps), team()));
+
+    for (int64_t cell = 0; cell < size; ++cell, ranks += wanted, indices += wanted) {
+      answers.set_counts(cell, present[cell], counts[cell]);
+      if (!answers.places.data || counts[cell] == 0) continue;
+      if (counts[cell] < block.length)
+        locate_infinities(block.part(cell, 1), counts[cell], ranks, indices, wanted);
+      for (int64_t column = 0; column < wanted; ++column)
+        answers.set_place(cell, column, places[indices[column]]);
     }
   }
 
@@ -58,43 +54,50 @@ class LongGroups {
     return {reinterpret_cast<char*>(numbers), steps};
   }
 
-  FractileTeam* team() { return whole_ ? whole_ : &alone_; }
-
   static void pass_on(FractileStatus status) {
     if (status == FRACTILE_CANCELLED) throw Cancelled();
     if (status == FRACTILE_NO_MEMORY) throw std::bad_alloc();
   }
 
-  void count(FractileSlices slices, FractileFormat format, int64_t* counts) {
-    const bool all_count = !format.mantissa_bits && !slices.present.data;
+  static Block stretch_of(const Block& slice, int64_t start, int64_t length) {
+    return {{from(slice[VALUES], start), from(slice[PRESENT], start)}, 1, length, length, 8};
+  }
+
+  FractileTeam* team() { return whole_ ? whole_ : &alone_; }
+
+  void count(FractileSlices slices, bool skips_nans, int64_t* counts) {
+    const bool all_count = !skips_nans && !slices.present.data;
     std::fill_n(counts, slices.shape[0], all_count ? slices.shape[1] : 0);
-    slices.format = format;
+    if (!skips_nans) slices.format.mantissa_bits = 0;
     if (!all_count) pass_on(fractile_count(&slices, array(counts, ONE_EACH), team()));
   }
 
-  // To `fractile_select`, missing values tie with infinity. So infinities are located anew.
-  void skip_missing(const Block& block, int64_t count, const int64_t* ranks,
-                    int64_t* indices) const {
-    const Reader<Bits> reader(Order<Bits>(format_), block);
-    const Bits top = reader.order.top();
-    const auto is_tied = [&](int64_t index) { return reader.key(0, index) >= top; };
-    if (std::none_of(indices, indices + answers_.wanted, is_tied)) return;
+  // To `fractile_select`, missing values tie with infinity, so it may have found one of those.
+  void locate_infinities(const Block& slice, int64_t count, const int64_t* ranks, int64_t* indices,
+                         int64_t wanted) {
+    const auto is_missing_or_infinite = [&](int64_t index) {
+      return *codec_.keys(stretch_of(slice, index, 1), keys_) >= codec_.top();
+    };
+    if (std::none_of(indices, indices + wanted, is_missing_or_infinite)) return;
     Buffer<int64_t> infinities;
-    for (int64_t index = 0; index < block.length; ++index) {
-      if (reader.key(0, index) == top) infinities.push_back(index);
+    for (int64_t start = 0; start < slice.length; start += PILE) {
+      const Block stretch = stretch_of(slice, start, std::min(PILE, slice.length - start));
+      const Key* keys = codec_.keys(stretch, keys_);
+      for (int64_t i = 0; i < stretch.length; ++i) {
+        if (keys[i] == codec_.top()) infinities.push_back(start + i);
+      }
     }
-    for (int64_t column = 0; column < answers_.wanted; ++column) {
+    for (int64_t column = 0; column < wanted; ++column) {
       const int64_t from_end = count - ranks[column];
-      if (0 < from_end && from_end <= size_of(infinities))
-        indices[column] = infinities.end()[-from_end];
+      if (from_end <= size_of(infinities)) indices[column] = infinities.end()[-from_end];
     }
   }
 
-  const FractileFormat format_;
-  const Answers& answers_;
+  const Codec<Key> codec_;
   FractileTeam alone_{1, 0};
   FractileTeam* const whole_;
   Buffer<int64_t> numbers_;
+  Buffer<Key> keys_;
 };
 
 }  // namespace fractile::groups
