@@ -279,6 +279,7 @@ inline void check_large() {
   check(Plain<int16_t>(), {1, 1, LONGEST_CACHED + 1, MOST_BUCKETS + 1, SCATTERED, 2, FEW_VALUES});
   for (int pattern = 0; pattern < ID_PATTERNS; ++pattern)
     check(Plain<float>(), {1, 1, 2 * SHORTEST_PART, int64_t(3) << pattern, pattern});
+  check(Half<7>(), {1, 1, giant, 2, ONE_LARGE, 2, EDGES, ROWS, false});
   check(Plain<float>(), {1, 1, giant, 3000, ONE_LARGE, 6, EDGES, ROWS, false});
   check(Plain<int64_t>(), {1, 1, giant, 1, ASCENDING, 2, BELL, SPACED_ROWS, false});
   check(Plain<int8_t>(), {1, FEWEST_ABREAST, giant, 2, ONE_LARGE, 2, BELL, COLUMNS, false});

@@ -9,7 +9,7 @@ namespace fractile::groups {
 inline void count_each(const FractileGroups& given, const Batch& batch, const Team& whole) {
   share_slices(batch, 1, given.count, whole, [&](const Team& team) {
     return [&, team, histograms = Histograms<int32_t>()](const Block& slice) mutable {
-      histograms.count(Ids(given, slice, true), Buckets(given.count), team);
+      histograms.count(Ids(given, slice, true), Buckets(given.count), team, [](const Stretch&) {});
       share_range(given.count, SPAN, team, [&](int64_t group, int64_t stop) {
         const Grid counts = slice[RESULTS];  // copies, which no write can change
         const int64_t bytes = slice.index_bytes;

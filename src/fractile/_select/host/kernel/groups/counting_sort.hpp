@@ -28,16 +28,15 @@ struct Stretch {
 template <class Count>
 class Histograms {
  public:
-  // Returns whether the buckets ascend.
-  bool count(const Ids& ids, const Buckets& buckets, const Team& team) {
+  // It also calls `look(stretch)`.
+  template <class Look>
+  void count(const Ids& ids, const Buckets& buckets, const Team& team, Look look) {
     const int64_t length = ids.length();
     pitch_ = buckets.count() + 1 + CACHE_LINE;
     parts_ = std::min<int64_t>(length / std::max(SHORTEST_PART, pitch_), team.threads());
     parts_ = std::min(parts_, 2 + length / 4 / pitch_);  // whose counts take little memory
     parts_ = std::max(parts_, length / largest<Count> + 1);
     room_in_huge_pages(counts_, parts_ * pitch_);
-    Buffer<Range<int64_t>> ends(parts_, {0, 0});  // the first and the last bucket of each part
-    std::atomic<bool> ascends{true};
     scan(ids, buckets, team, true, [&](int64_t part, const Stretch& stretch) {
       const int64_t* found = stretch.buckets;
       Count* counts = of(part);
@@ -47,17 +46,8 @@ class Histograms {
         if (is_run<size>(found + first)) return void(counts[found[first]] += size);
         unrolled<size>([&](auto i) { ++counts[found[first + i]]; });
       });
-      if (!ascends) return;
-      int64_t steps = found[0] - ends[part].high;
-      for (int64_t i = 1; i < stretch.count; ++i) steps |= found[i] - found[i - 1];
-      if (steps < 0) ascends = false;
-      if (stretch.start == start_of(part, length)) ends[part].low = found[0];
-      ends[part].high = found[stretch.count - 1];
+      look(stretch);
     });
-    for (int64_t part = 1; part < parts_; ++part) {
-      if (ends[part].low < ends[part - 1].high) return false;
-    }
-    return ascends;
   }
 
   int64_t parts() const { return parts_; }
@@ -101,7 +91,10 @@ class CountingSort {
  public:
   // Returns whether the values are in order as they are.
   bool count(const Ids& ids, const Buckets& buckets, const Team& team) {
-    const bool is_in_order = cursors_.count(ids, buckets, team) && !buckets.has_bands();
+    std::atomic<bool> is_in_order{!buckets.has_bands()};
+    cursors_.count(ids, buckets, team, [&](const Stretch& stretch) {
+      if (is_in_order && !ascends(ids, stretch)) is_in_order = false;
+    });
     const int64_t all = buckets.count() + 1;
     int64_t* ranks = room_in_huge_pages(ranks_, all + 1);
     ranks[0] = 0;
@@ -132,6 +125,14 @@ class CountingSort {
   }
 
  private:
+  static bool ascends(const Ids& ids, const Stretch& stretch) {
+    int64_t before = 0;
+    if (stretch.start) ids.read(stretch.start - 1, 1, ids.groups(), &before);
+    int64_t steps = stretch.ids[0] - before;
+    for (int64_t i = 1; i < stretch.count; ++i) steps |= stretch.ids[i] - stretch.ids[i - 1];
+    return steps >= 0;
+  }
+
   FRACTILE_FLAT void advance(int64_t* __restrict cursors, const int64_t* buckets, int64_t count,
                              Upcoming upcoming, int64_t* __restrict targets) const {
     const int64_t room = room_;
