@@ -3,7 +3,8 @@
 #pragma once
 
 #include "../stable_sort.hpp"
-#include "lanes.hpp"
+#include "codec.hpp"
+#include "panel.hpp"
 
 namespace fractile::groups {
 
@@ -15,6 +16,7 @@ class LaneOrder {
     Key low = largest<Key>, high = smallest<Key>;
     for (int64_t i = 0; i < count; ++i)
       low = std::min(low, keys[i]), high = std::max(high, keys[i]);
+    // The bits that all of them share would tell none apart.
     using Unsigned = std::make_unsigned_t<Key>;
     static constexpr int BITS = 8 * sizeof(Key);
     int shift = 0;

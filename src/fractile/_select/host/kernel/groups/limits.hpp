@@ -14,6 +14,9 @@ constexpr int64_t MOST_BUCKETS = 1 << 11;
 constexpr int64_t MOST_CACHED_BUCKETS = 1 << 18, LONGEST_CACHED = 1 << 21;
 constexpr int64_t MOST_BANDS = 1 << 8;  // to which they go first otherwise
 
+// Without a gap between long buckets, those of equal length could compete for the same cache sets.
+constexpr int64_t SHORTEST_SPACED = 256, GAP = 16;
+
 // Slices with the same ids share vectors, if there are so many and they are interleaved or short.
 constexpr int64_t FEWEST_ABREAST = 8;
 constexpr int64_t LONGEST_ROW_ABREAST = 1 << 15;
