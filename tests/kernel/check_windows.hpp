@@ -53,7 +53,7 @@ class Field {
   FractileArray described() { return {bytes_.data() + first_, strides.data()}; }
 
   char* at(const Numbers& point, int64_t column = 0) {
-    int64_t offset = first_ + column * strides.back();
+    int64_t offset = first_ + (column ? column * strides.back() : 0);
     for (size_t axis = 0; axis < point.size(); ++axis) offset += point[axis] * strides[axis];
     return bytes_.data() + offset;
   }
@@ -74,7 +74,7 @@ class Field {
   int64_t first_;
 };
 
-enum RankKind { MIDDLE, SPREAD, RUN, DRIFTING, WILD, RANK_KINDS };
+enum RankKind { MEDIAN, PAIR, SPREAD, RUN, DRIFTING, WILD, RANK_KINDS };
 
 struct Setting {
   Numbers shape;
@@ -93,6 +93,8 @@ struct Setting {
   Setting& centred(int64_t length, int64_t size, int64_t step = 1) {
     return axis(length, size, step, -(size / 2));
   }
+
+  Setting& wanting(RankKind kind) { return ranks = kind, *this; }
 
   Numbers counts() const {
     Numbers all;
@@ -137,11 +139,23 @@ struct Setting {
   }
 };
 
+// Any value exactly: a large integer does not fit in one double.
+using Exact = std::pair<double, int>;
+
+template <class Number>
+Exact exact(Number number) {
+  if constexpr (std::is_integral_v<Number>) {
+    return {double(number / 4096), int(number % 4096)};
+  } else {
+    return {number, 0};
+  }
+}
+
 // All that a check needs to know of a type, so that it is compiled only once.
 struct Format {
   FractileFormat described;
   void (*draw)(char* to, int pattern, int64_t index, int64_t length);
-  long double (*decode)(const char* from);  // which holds any integer on x86-64 and on Linux
+  Exact (*decode)(const char* from);
 
   template <class Type>
   static Format of(Type) {
@@ -151,9 +165,9 @@ struct Format {
               const Stored stored = ::draw<Type>(pattern, index, length);
               std::memcpy(to, &stored, sizeof stored);
             },
-            [](const char* from) -> long double {
+            [](const char* from) {
               Stored stored;
-              return std::memcpy(&stored, from, sizeof stored), Type::decode(stored);
+              return std::memcpy(&stored, from, sizeof stored), exact(Type::decode(stored));
             }};
   }
 };
@@ -164,9 +178,7 @@ class Trial {
       : format_(format),
         setting_(setting),
         counts_(setting.counts()),
-        wanted_(setting.ranks == RUN      ? between(3, 40)
-                : setting.ranks == SPREAD ? 6
-                                          : between(1, 2)),
+        wanted_(Numbers{1, 2, 6, between(3, 40), between(1, 2), between(1, 3)}[setting.ranks]),
         values_(setting.shape, format.described.bytes, true),
         present_(setting.shape, 1, true),
         ranks_(with_columns(wanted_), index_bytes_),
@@ -244,8 +256,9 @@ class Trial {
   void draw_ranks() {
     const int kind = setting_.ranks;
     if (kind < DRIFTING) ranks_ = shared_ranks();
-    const int64_t size = size_within_data(), base = one_in(2) ? size / 2 : between(0, size);
-    const int64_t far = index_bytes_ == 4 ? INT32_MAX : INT64_MAX;
+    const int64_t size = size_within_data(),
+                  base = kind == MEDIAN || one_in(2) ? size / 2 : between(0, size);
+    const int64_t farthest = index_bytes_ == 4 ? INT32_MAX : INT64_MAX;
     Numbers window(counts_.size());
     for (int64_t i = 0; i < (kind < DRIFTING ? 1 : product(counts_));
          ++i, advance(window, counts_)) {
@@ -253,7 +266,8 @@ class Trial {
         int64_t rank = base + column;
         if (kind == SPREAD) rank = size * (column % 3 * 4 + 1) / 10 + column / 3;
         if (kind == DRIFTING) rank -= i / 7 % 4;
-        if (kind == WILD) rank = one_in(9) ? one_of({far, -far - 1}) : between(-2, size + 1);
+        if (kind == WILD)
+          rank = one_in(9) ? one_of({farthest, -farthest - 1}) : between(-2, size + 1);
         index_bytes_ == 4 ? ranks_.set(window, column, int32_t(rank))
                           : ranks_.set(window, column, rank);
       }
@@ -280,15 +294,15 @@ class Trial {
       extents.push_back(int64_t(indices.back().size())),
           full *= double(setting_.sliding[axis].size);
     }
-    std::vector<std::pair<long double, int64_t>> sorted;
+    std::vector<std::pair<Exact, int64_t>> sorted;
     for (int64_t left = product(extents); left--; advance(offset, extents)) {
       int64_t place = 0;
       for (size_t axis = 0; axis < window.size(); ++axis) {
         point[axis] = indices[axis][offset[axis]];
         place += point[axis] * setting_.sliding[axis].place_step;
       }
-      const long double number = format_.decode(values_.at(point));
-      if (number == number && (!setting_.masked || *present_.at(point)))
+      const Exact number = format_.decode(values_.at(point));
+      if (!std::isnan(number.first) && (!setting_.masked || *present_.at(point)))
         sorted.push_back({number, place});
     }
     const int64_t count = int64_t(sorted.size());
@@ -358,6 +372,11 @@ inline std::vector<Setting> usual_shapes() {
           .centred(between(90, 300), small(), step())
           .centred(between(2, 4), 1),
       Setting().centred(9, small()).centred(9, small(), step()).centred(between(60, 200), small()),
+      Setting()
+          .centred(between(4, 20), 3)
+          .centred(between(260, 300), 3)
+          .centred(between(1, 3), 1)
+          .wanting(MEDIAN),
       Setting().centred(3, 1).centred(30, small()).centred(4, 1).centred(40, 1),
   };
 }
@@ -368,9 +387,9 @@ inline std::vector<Setting> large_shapes() {
       Setting().axis(90000, between(50000, 90000), one_of({1, 3}), -20000, 15000),
       Setting().axis(250000, 230000, 1, -100, 300),
       Setting().axis(500, 480, 1, -9, 12).axis(500, 490, 2, -3, 2),
-      Setting().centred(140000, 9),
+      Setting().centred(140000, 9).wanting(DRIFTING),
   };
-  all[0].with_places = true, all[3].ranks = DRIFTING;
+  all[0].with_places = true;
   return all;
 }
 
@@ -396,7 +415,7 @@ inline std::atomic<int> allocations_left;
 
 inline void check_failures(const Format& format) {
   for (Setting setting : one_for_each_algorithm()) {
-    setting.ranks = int(one_of({MIDDLE, DRIFTING}));
+    setting.ranks = int(one_of({PAIR, DRIFTING}));
     Trial trial(format, setting);
     for (const auto call : {&Trial::count, &Trial::select}) {
       expect((trial.*call)({2, 1}) == FRACTILE_CANCELLED, "a cancelled call says so");
@@ -411,6 +430,33 @@ inline void check_failures(const Format& format) {
       }
       fractile_use_allocator(std::malloc, std::free);
     }
+  }
+}
+
+inline std::atomic<int64_t> bytes_held, most_bytes_held;
+
+inline void check_memory(const Format& format) {
+  static constexpr int64_t LENGTH = 400000, HEADER = 16;
+  for (const Setting& setting :
+       {Setting().centred(LENGTH, 1000).wanting(DRIFTING),
+        Setting().axis(LENGTH, LENGTH, 1, -9, 9000).wanting(PAIR),
+        Setting().axis(LENGTH, LENGTH / 4, 1, 0, 60000).wanting(MEDIAN),
+        Setting().axis(800, 150, 1, 0, 40).centred(500, 150, 9).wanting(PAIR)}) {
+    Trial trial(format, setting);
+    fractile_use_allocator(
+        [](size_t size) -> void* {
+          const int64_t held = bytes_held += int64_t(size);
+          if (held > most_bytes_held) most_bytes_held = held;
+          return static_cast<char*>(std::memcpy(std::malloc(size + HEADER), &size, sizeof size)) +
+                 HEADER;
+        },
+        [](void* memory) {
+          auto* size = reinterpret_cast<size_t*>(static_cast<char*>(memory) - HEADER);
+          bytes_held -= int64_t(*size), std::free(size);
+        });
+    trial.count({8, 0}), trial.select({8, 0});
+    fractile_use_allocator(std::malloc, std::free);
+    expect(bytes_held == 0 && most_bytes_held < 8 << 20, "a few megabytes for all threads");
   }
 }
 
@@ -441,6 +487,6 @@ inline void check_windows() {
     }
     Trial(format, large_shapes()[random_bits() % 4]).check();
   });
-  check_failures(Format::of(Plain<float>()));
-  check_data_that_changes(Format::of(Plain<float>()));
+  const Format floats = Format::of(Plain<float>());
+  check_failures(floats), check_memory(floats), check_data_that_changes(floats);
 }

@@ -2,6 +2,7 @@
 //
 // `Vector<Key>` holds `lanes` signed keys. For keys of any width it has:
 //   load, store      at any address
+//   load_once        a load that the compiler does not repeat for each use
 //   put_in_order     the smaller key of each lane goes to the first vector
 //   depth            the lanes of a segment: shuffles within segments are cheap
 //   load_segments    each from an address of its own

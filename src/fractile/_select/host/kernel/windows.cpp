@@ -21,7 +21,8 @@ FractileStatus fractile_count_windows(const FractileWindows* given, FractileArra
   const FractileSlices& data = given->data;
   return with_status([&] {
     const Call call(*given, 1, {data.values, data.present, {}, counts});
-    follow<Counter>(plan_counting(call, Means::of(data, Team(team))), call, Team(team));
+    const Plan plan = on_enough_threads(plan_counting, call, Means::of(data, Team(team)));
+    follow<Counter>(plan, call, Team(team));
   });
 }
 

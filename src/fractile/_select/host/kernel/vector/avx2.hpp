@@ -15,6 +15,9 @@ struct Vector {
   static Vector load(const Key* from) {
     return {_mm256_loadu_si256(reinterpret_cast<const __m256i*>(from))};
   }
+  static Vector load_once(const Key* from) {
+    return {_mm256_lddqu_si256(reinterpret_cast<const __m256i*>(from))};
+  }
   void store(Key* to) const { _mm256_storeu_si256(reinterpret_cast<__m256i*>(to), raw); }
 
   friend void put_in_order(Vector& low, Vector& high) {

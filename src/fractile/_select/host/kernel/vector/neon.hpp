@@ -20,6 +20,7 @@ struct Vector {
     std::memcpy(&vector.raw, from, sizeof(Raw));
     return vector;
   }
+  static Vector load_once(const Key* from) { return load(from); }
   void store(Key* to) const { std::memcpy(to, &raw, sizeof(Raw)); }
 
   friend void put_in_order(Vector& low, Vector& high) {

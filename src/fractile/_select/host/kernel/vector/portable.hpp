@@ -11,6 +11,7 @@ struct Vector {
   Key raw;
 
   static Vector load(const Key* from) { return {*from}; }
+  static Vector load_once(const Key* from) { return load(from); }
   void store(Key* to) const { *to = raw; }
 
   friend void put_in_order(Vector& low, Vector& high) {

@@ -18,7 +18,7 @@
 #endif
 
 // Marks a loop that has too few turns to gain from being unrolled.
-#ifdef __GNUC__
+#if defined(__GNUC__) && !defined(__clang__)
 #define FRACTILE_SHORT _Pragma("GCC unroll 1")
 #else
 #define FRACTILE_SHORT

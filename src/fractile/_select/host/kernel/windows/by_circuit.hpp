@@ -72,7 +72,8 @@ class ByCircuit {
       strip_.inputs = strip_.keys + dot(times(corner, tile.pitches()), strides_);
       for (int64_t first = 0; first < counts[along_];
            first += WIDTH * turns_, strip_.inputs += WIDTH) {
-        strip_.run(comparators_);
+        triples_.empty() ? strip_.run(comparators_)
+                         : strip_.medians_of_nine(triples_.data(), outputs_);
         const int64_t count = std::min(WIDTH * turns_, counts[along_] - first);
         for (const Row& row : rows_) {
           for (int64_t column = 0; column < tile.wanted; ++column)
@@ -105,12 +106,27 @@ class ByCircuit {
         *wire = *wire == UNUSED ? UNUSED : offsets[*wire];
     }
     for (Wire& wire : outputs_) wire = wire == UNUSED ? strip_.first_slot : offsets[wire];
+    if (const int axis = axis_of_nines(tile); axis >= 0) {
+      for (int64_t i = 0; i < circuit.extents[axis]; ++i) {
+        for_each_point(with(circuit.extents, axis, 1),
+                       [&](const Point& at) { triples_.push_back(input_at(with(at, axis, i))); });
+      }
+    }
     if (places_.empty()) return;
     for_each_point(dealing_.group, [&](const Point& member) {
       const Point corner = times(member, tile.pitches());
       for_each_point(tile.sizes(),
                      [&](const Point& at) { windows_.push_back(input_at(plus(corner, at))); });
     });
+  }
+
+  // The axis along which a group suits `medians_of_nine`, or else -1.
+  int axis_of_nines(const Tile& tile) const {
+    const int axis = best_axis([&](int each) { return dealing_.group[each]; });
+    const bool is_median = product(tile.sizes()) == 9 && band_.low == 4 && band_.high == 4;
+    const bool is_row = dealing_.group == with(ONES, axis, Strip<Bits>::NINES);
+    return is_median && is_row && tile.axes[axis].size == 3 && tile.axes[axis].step == 1 ? axis
+                                                                                         : -1;
   }
 
   // Returns whether any value of the data was missing.
@@ -222,6 +238,7 @@ class ByCircuit {
   Bits* picked_;
   Buffer<Comparator> comparators_;
   Buffer<Wire> outputs_, windows_;  // for each member of a group
+  Buffer<Wire> triples_;
   Buffer<Row> rows_;
   int64_t member_step_ = 0;  // from a turn to the next
 };

@@ -13,14 +13,14 @@ inline void stop_if_cancelled(const Team& team) {
   Team::Tasks(0, team).next(none);
 }
 
-// One tile for each index of the batch axes for which a tile has no room.
+// A tile holds a few of the axes. The call repeats it along the others, which are batch axes.
 class Call {
  public:
   explicit Call(const Tile& tile) : whole_(tile) {}
 
   Call(const FractileWindows& windows, int64_t wanted, std::array<FractileArray, ARRAYS> arrays) {
-    whole_.format = windows.data.format, whole_.wanted = wanted,
-    whole_.index_bytes = windows.data.index_bytes;
+    whole_.format = windows.data.format, whole_.index_bytes = windows.data.index_bytes;
+    whole_.wanted = wanted;
     for (int role = 0; role < ARRAYS; ++role) {
       whole_.data[role] = arrays[role].data;
       if (role >= RANKS && role != HAS_MISSING && arrays[role].data)
@@ -29,13 +29,8 @@ class Call {
     int free = AXES;
     for (int64_t number = windows.data.axes; number--;) {
       const auto [size, first, step, count, place_step] = windows.sliding[number];
-      Axis axis{windows.data.shape[number],
-                size,
-                first,
-                count > 1 ? step : 1,
-                count,
-                place_step,
-                windows.edges};
+      Axis axis{windows.data.shape[number], size, first, count > 1 ? step : 1, count};
+      axis.place_step = arrays[PLACES].data ? place_step : 0, axis.edges = windows.edges;
       for (int role = 0; role < ARRAYS; ++role) {
         if (arrays[role].data) axis.strides[role] = arrays[role].strides[number];
       }
@@ -58,7 +53,7 @@ class Call {
     }
   }
 
-  // All such tiles have its shape.
+  // At the start of the other axes.
   const Tile& whole() const { return whole_; }
 
   int64_t tiles(const Point& shape) const {
@@ -113,7 +108,7 @@ class Call {
     const int64_t count = tiles(shape), per_task = pieces(count, 16 * threads);
     Team::Tasks tasks(pieces(count, per_task), team);
     team.share(std::min(threads, count), [&](Team::Tasks&) {
-      int64_t task, number = 0, stop = 0;
+      int64_t task = 0, number = 0, stop = 0;
       const auto next = [&](Tile& next_tile) {
         stop_if_cancelled(team);
         if (number == stop) {

@@ -8,37 +8,9 @@
 #include <numeric>
 #include <tuple>
 
-#include "tile.hpp"
+#include "band.hpp"
 
 namespace fractile::windows {
-
-// The ranks that any window of a tile wants, between the lowest and the highest.
-struct Band {
-  int64_t low, high;
-  Buffer<char> is_wanted;  // for each rank of a window
-
-  explicit Band(const Tile& tile) : low(product(tile.sizes()) - 1), high(0), is_wanted(low + 1, 0) {
-    const Point counts = point_of(
-        [&](int axis) { return tile.axes[axis].strides[RANKS] ? tile.axes[axis].count : 1; });
-    const int along = tile.axis_for_rows(counts);
-    const int64_t last = low;
-    for (int64_t column = 0; column < tile.wanted; ++column) {
-      Range<int64_t> span{last, 0};
-      for_each_point(with(counts, along, 1), [&](const Point& at) {
-        const Grid row = tile.row(RANKS, at, along);
-        tile.for_each_index({row.at(0, column), row.across}, counts[along],
-                            [&](int64_t, int64_t rank) {
-                              span = {std::min(span.low, rank), std::max(span.high, rank)};
-                            });
-      });
-      span = {std::max<int64_t>(span.low, 0), std::min(span.high, last)};
-      std::fill(&is_wanted[span.low], &is_wanted[span.high] + 1, true);
-      low = std::min(low, span.low), high = std::max(high, span.high);
-    }
-  }
-
-  int64_t width() const { return high - low + 1; }
-};
 
 // The first wires are the inputs: the positions that the group covers, in C order. The others are
 // slots, each of which is used again once its value has been read for the last time.

@@ -23,14 +23,14 @@ template <class Bits>
 int64_t choose_between(Cut<Bits>& lower, Cut<Bits>& upper, Line<Bits> line, int64_t count,
                        int16_t* chosen, int64_t& dropped) {
   const Bits low = lower.low, high = upper.high;
-  int32_t below = 0, near = 0, found = 0;
+  int32_t below = 0, nearby = 0, found = 0;
   char is_near[STRETCH];
   for (int64_t i = 0; i < count; ++i) {
     below += line.is_there[i] & (line.keys[i] < low);
     is_near[i] = line.is_there[i] & (line.keys[i] >= low) & (line.keys[i] <= high);
   }
-  for (int64_t i = 0; i < count; ++i) chosen[near] = int16_t(i), near += is_near[i];
-  for (int32_t i = 0; i < near; ++i) {
+  for (int64_t i = 0; i < count; ++i) chosen[nearby] = int16_t(i), nearby += is_near[i];
+  for (int32_t i = 0; i < nearby; ++i) {
     const bool is_low = lower.is_above(line.keys[chosen[i]]),
                fits = upper.is_above(line.keys[chosen[i]]);
     chosen[found] = chosen[i], found += fits > is_low, below += is_low;

@@ -43,6 +43,16 @@ struct Plan {
   int64_t threads() const { return int64_t(means.for_cost(cost).threads); }
 };
 
+// Threads divide the memory, and smaller tiles share less work. So fewer may be about as fast.
+inline Plan on_enough_threads(Plan (*plan_for)(const Call&, Means), const Call& call, Means means) {
+  Plan best = plan_for(call, means);
+  while (means.threads > 1 && best.cost > WORTH_A_THREAD) {
+    means = means.at_most(means.threads / 2);
+    if (const Plan plan = plan_for(call, means); plan.time() < 1.2 * best.time()) best = plan;
+  }
+  return best;
+}
+
 // The most positions that a tile of that `shape` has to read.
 inline Point extents_of(const Tile& tile, const Point& shape) {
   return point_of([&](int axis) { return tile.axes[axis].read_for(shape[axis]); });
@@ -69,41 +79,35 @@ inline Point shape_of_at_most(const Tile& tile, double windows) {
 
 inline Plan plan_counting(const Call& call, Means means) {
   const Tile& tile = call.whole();
-  const double most = std::min({16 * volume(extents_of(tile, ONES)), means.bytes_a_thread() / 24,
+  const double most = std::min({16 * volume(extents_of(tile, ONES)), means.bytes_a_thread() / 16,
                                 call.windows() / means.threads + 1});
   const Point shape = shape_of_at_most(tile, std::max(most, double(CACHED_ITEMS)));
-  return {3 * double(call.tiles(shape)) * volume(extents_of(tile, shape)), shape, means};
+  return {double(call.tiles(shape)) * volume(extents_of(tile, shape)) + 3 * call.windows(), shape,
+          means};
 }
 
-inline Plan plan_one_by_one(const Call& call, Means means) {
+inline Plan plan_one_by_one(const Call& call, Means means, double lanes) {
   const Tile& tile = call.whole();
   const double size = volume(tile.sizes()), bytes = tile.format.bytes;
   if (size * bytes > means.bytes) return {};
   const double reading = 50 * size / double(tile.axes[3].size);
   const double a_rank = tile.data[PLACES] ? 120 + size / 4 : 20;
-  const double each = 100 + reading + size * (1 + bytes / 2) + double(tile.wanted) * a_rank;
+  const double each = 100 + reading + size * (1 + 28 / lanes) + double(tile.wanted) * a_rank;
   return {1500 + each * call.windows(), shape_of_at_most(tile, CACHED_ITEMS / size),
           means.if_each_needs(size * bytes)};
 }
 
-// For each value of a sorted tile.
-inline double bytes_for_bits(const Tile& tile) {
-  return (tile.format.bytes == 8 ? 44 : 28) + (tile.data[PLACES] ? 8 : 0);
-}
-
 // How many values a thread can have sorted.
 inline int64_t room_for_bits(const Tile& tile, Means means) {
-  return int64_t(std::min(means.bytes_a_thread() / bytes_for_bits(tile), 2e9));
+  const double each = (tile.format.bytes == 8 ? 40 : 24) + (tile.data[PLACES] ? 8 : 0);
+  return int64_t(std::min(means.bytes_a_thread() / each, 2e9));
 }
 
 inline Plan plan_bits(const Call& call, Means means) {
   const Tile& tile = call.whole();
   const int along = sliding_axis(tile);
   const double size = volume(extents_of(tile, ONES)), length = double(tile.axes[along].read_for(1));
-  const double area = size / length, step = double(tile.axes[along].step),
-               bytes = size * bytes_for_bits(tile);
-  // Rather than trim boxes, which can then slide along one axis only, fewer threads work.
-  if (area > 1 && bytes < 0.75 * means.bytes) means = means.if_each_needs(2 * bytes);
+  const double area = size / length, step = double(tile.axes[along].step);
   const double room = double(room_for_bits(tile, means)),
                enough = std::max(size * (area > 1 ? 16 : 6), 256.0);
   const bool is_trimmed = size > 0.75 * room;

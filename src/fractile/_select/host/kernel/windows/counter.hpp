@@ -1,6 +1,7 @@
 // How many values each window has: along each axis in turn, the difference of two running totals.
 #pragma once
 
+#include <numeric>
 #include <tuple>
 
 #include "lines.hpp"
@@ -36,8 +37,8 @@ class Counter {
     }
     const int along = tile.axis_for_rows(counts);
     for_each_point(with(counts, along, 1), [&](const Point& at) {
-      const auto fill = [row = tile.row(HAS_MISSING, at, along)](int64_t from, int64_t to,
-                                                                 char flag) {
+      const Grid row = tile.row(HAS_MISSING, at, along);
+      const auto fill = [&](int64_t from, int64_t to, char flag) {
         if (from < to)
           Column{row.at(from, 0), row.across}.fill(to - from, [=](int64_t) { return flag; });
       };
@@ -90,18 +91,22 @@ class Counter {
     }
   }
 
+  void count_single_values(const Tile& tile, Point at, int64_t* results) {
+    const Axis& axis = tile.axes[along_];
+    char is_there[STRETCH];
+    for (int64_t done = 0; done < axis.count; done += STRETCH) {
+      stop_if_cancelled(team_);
+      const int64_t length = std::min(STRETCH, axis.count - done);
+      read_presence(tile, with(at, along_, axis.nth_covered(done)), along_, axis.step, length,
+                    is_there);
+      std::copy_n(is_there, length, results + done);
+    }
+  }
+
   void count_line(const Tile& tile, Point at, int64_t* results) {
     const Axis axis = tile.axes[along_];
+    if (axis.size == 1) return count_single_values(tile, at, results);
     char is_there[STRETCH];
-    if (axis.size == 1) {
-      for (int64_t done = 0; done < axis.count; done += STRETCH) {
-        const int64_t length = std::min(STRETCH, axis.count - done);
-        read_presence(tile, with(at, along_, axis.nth_covered(done)), along_, axis.step, length,
-                      is_there);
-        std::copy_n(is_there, length, results + done);
-      }
-      return;
-    }
     int64_t totals[STRETCH + 1], total = 0, position = 0;
     for (int64_t opened = 0, closed = 0; closed < axis.count;) {
       stop_if_cancelled(team_);
@@ -109,7 +114,11 @@ class Counter {
       const int64_t last = axis.step - axis.size > 64 ? closed : axis.count - 1;  // skips wide gaps
       const int64_t length = std::min(STRETCH, axis.stop(last) - position), end = position + length;
       read_presence(tile, with(at, along_, position), along_, 1, length, is_there);
-
+      if (axis.stop(closed) > end && (opened == axis.count || axis.start(opened) > end)) {
+        // No window starts or stops here.
+        total += std::accumulate(is_there, is_there + length, int16_t(0)), position = end;
+        continue;
+      }
       totals[0] = total;
       for (int64_t i = 0; i < length; ++i) totals[i + 1] = total += is_there[i];
       // For the starts of windows, and then for their stops.

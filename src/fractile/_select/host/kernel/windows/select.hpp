@@ -33,8 +33,10 @@ bool circuit_suits(const Tile& tile) {
 template <class Bits>
 void select_by_cheapest(const Call& call, Means means, const Team& team) {
   const Tile& tile = call.whole();
-  const Plan bits = plan_bits(call, means);
-  const Plan apart = keys_suffice(tile) ? plan_one_by_one(call, means) : Plan();
+  const Plan bits = on_enough_threads(plan_bits, call, means);
+  const Plan apart = tile.wanted && keys_suffice(tile)
+                         ? plan_one_by_one(call, means, Vector<Bits>::lanes)
+                         : Plan();
   if (std::min(bits.cost, apart.cost) > WORTH_A_CIRCUIT && circuit_suits<Bits>(tile)) {
     const Band band(tile);
     const CircuitPlan plan = plan_circuit(call, means, band, Strip<Bits>::WIDTH);

@@ -12,6 +12,8 @@ struct Strip {
   static constexpr int VECTORS = 8;  // so that reading a comparator costs little beside its work
   static constexpr int64_t WIDTH = VECTORS * V::lanes;
 
+  static constexpr int NINES = 4;  // windows in a group of `medians_of_nine`
+
   // Wires are offsets here. Those below the `first_slot` count from the strip's `inputs`.
   Bits* keys;
   const Bits* inputs;
@@ -23,7 +25,7 @@ struct Strip {
       const Bits *a = local.keys_of(each.a), *b = local.keys_of(each.b);
       const auto compare = [&](auto keep) {
         unrolled<VECTORS>([&](auto i) {
-          V low = V::load(a + i * V::lanes), high = V::load(b + i * V::lanes);
+          V low = V::load_once(a + i * V::lanes), high = V::load_once(b + i * V::lanes);
           put_in_order(low, high);
           keep(low, high, i * V::lanes);
         });
@@ -36,6 +38,35 @@ struct Strip {
         compare([lows = local.keys + each.low, highs = local.keys + each.high](
                     V low, V high, int i) { low.store(lows + i), high.store(highs + i); });
       }
+    }
+  }
+
+  // The most common circuit of all, kept in registers. Each window has three `triples` of wires,
+  // and shares two with the next. Their largest low, middle middle and smallest high hold the
+  // median.
+  FRACTILE_FLAT FRACTILE_APART void medians_of_nine(const Wire* triples,
+                                                    const Buffer<Wire>& outputs) const {
+    const Strip local = *this;
+    const auto sort = [](V a, V b, V c) {
+      put_in_order(a, b), put_in_order(b, c), put_in_order(a, b);
+      return std::array{a, b, c};
+    };
+    const Bits* from[3 * (NINES + 2)];
+    Bits* to[NINES];
+    unrolled<3 * (NINES + 2)>([&](auto i) { from[i] = local.inputs + triples[i]; });
+    unrolled<NINES>([&](auto i) { to[i] = local.keys + outputs[i]; });
+    FRACTILE_SHORT for (int64_t lane = 0; lane < WIDTH; lane += V::lanes) {
+      const auto triple = [&](int i) {
+        return sort(V::load_once(from[3 * i] + lane), V::load_once(from[3 * i + 1] + lane),
+                    V::load_once(from[3 * i + 2] + lane));
+      };
+      std::array<V, 3> a = triple(0), b = triple(1);
+      unrolled<NINES>([&](auto i) {
+        const std::array<V, 3> c = triple(i + 2);
+        const auto across = [&](int rank) { return sort(a[rank], b[rank], c[rank])[2 - rank]; };
+        sort(across(0), across(1), across(2))[1].store(to[i] + lane);
+        a = b, b = c;
+      });
     }
   }
 
