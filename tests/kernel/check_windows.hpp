@@ -74,7 +74,7 @@ class Field {
   int64_t first_;
 };
 
-enum RankKind { MEDIAN, PAIR, SPREAD, RUN, DRIFTING, WILD, RANK_KINDS };
+enum RankKind { MEDIAN, PAIR, SPREAD, RUN, BEYOND, DRIFTING, WILD, RANK_KINDS };
 
 struct Setting {
   Numbers shape;
@@ -178,7 +178,7 @@ class Trial {
       : format_(format),
         setting_(setting),
         counts_(setting.counts()),
-        wanted_(Numbers{1, 2, 6, between(3, 40), between(1, 2), between(1, 3)}[setting.ranks]),
+        wanted_(Numbers{1, 2, 6, between(3, 40), 1, between(1, 2), between(1, 3)}[setting.ranks]),
         values_(setting.shape, format.described.bytes, true),
         present_(setting.shape, 1, true),
         ranks_(with_columns(wanted_), index_bytes_),
@@ -265,6 +265,7 @@ class Trial {
       for (int64_t column = 0; column < wanted_; ++column) {
         int64_t rank = base + column;
         if (kind == SPREAD) rank = size * (column % 3 * 4 + 1) / 10 + column / 3;
+        if (kind == BEYOND) rank = farthest;
         if (kind == DRIFTING) rank -= i / 7 % 4;
         if (kind == WILD)
           rank = one_in(9) ? one_of({farthest, -farthest - 1}) : between(-2, size + 1);
@@ -388,8 +389,10 @@ inline std::vector<Setting> large_shapes() {
       Setting().axis(250000, 230000, 1, -100, 300),
       Setting().axis(500, 480, 1, -9, 12).axis(500, 490, 2, -3, 2),
       Setting().centred(140000, 9).wanting(DRIFTING),
+      Setting().axis(1000, 300000, 1, 0, 30).wanting(BEYOND),
   };
   all[0].with_places = true;
+  all[4].edges = FRACTILE_WRAP, all[4].masked = false, all[4].pattern = RISING;
   return all;
 }
 
@@ -479,13 +482,14 @@ inline void check_data_that_changes(const Format& format) {
 
 inline void check_windows() {
   using namespace window_checks;
-  for_each_type([](auto type) {
+  int turn_of_type = 0;
+  for_each_type([&](auto type) {
     const Format format = Format::of(type);
     for (int turn = 0; turn < 60; ++turn) Trial(format, any_geometry()).check();
     for (const auto shapes : {usual_shapes, usual_shapes, usual_shapes, endless_shapes}) {
       for (const Setting& setting : shapes()) Trial(format, setting).check();
     }
-    Trial(format, large_shapes()[random_bits() % 4]).check();
+    Trial(format, large_shapes()[turn_of_type++ % 5]).check();
   });
   const Format floats = Format::of(Plain<float>());
   check_failures(floats), check_memory(floats), check_data_that_changes(floats);

@@ -57,10 +57,10 @@ class ByBits {
     const Axis& axis = tile.axes[along_];
     const int64_t core_from = axis.start(axis.count - 1);
     cover.core_start = core_from - cover.from[along_], cover.core_length = axis.stop(0) - core_from;
-    const int64_t fringe = product(cover.fringe()), last = product(cover.extents) - 1;
+    const int64_t fringe = product(cover.fringe());
     const int64_t passed = product(with(cover.extents, along_, (axis.count - 1) * axis.step));
     const int64_t reach = std::min(fringe, passed);  // the most of the fringe that a window has
-    const int64_t slack = (room_ - fringe - reach) / 4;
+    const int64_t last = product(cover.core()) + reach - 1, slack = (room_ - fringe - reach) / 4;
     Cutter<Bits> cutter(reader, with(cover.from, along_, core_from), cover.core(), team_);
     for (int64_t low = 0, high; (low = wanted_within(tile, low, last, last).low) <= last;
          low = high + 1) {

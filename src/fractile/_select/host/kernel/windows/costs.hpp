@@ -126,7 +126,7 @@ inline Plan plan_bits(const Call& call, Means means) {
   });
   const double values = volume(extents_of(tile, shape)), windows = volume(shape);
   const double sorting = values > room ? 6 * values + 30 * room : 30 * values;
-  const double flipping = 3 * windows * area * (2 * step + length / double(shape[along]));
+  const double flipping = 3.5 * windows * area * (2 * step + length / double(shape[along]));
   const double each = 1500 + sorting + flipping + windows * (10 + 12 * double(tile.wanted));
   return {each * double(call.tiles(shape)), shape, means};
 }
