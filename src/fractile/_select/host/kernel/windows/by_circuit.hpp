@@ -48,8 +48,8 @@ class ByCircuit {
         band_(circuit.band),
         counter_(team) {
     const Dealing::Lines lines = dealing.lines(whole, shape);
-    const int64_t pitch =
-        (pieces(lines.length, 2 * LANES) | 1) * 2 * LANES;  // spreads over the cache
+    // An odd number of cache lines, so that they do not compete for the same sets.
+    const int64_t pitch = (pieces(lines.length, 2 * LANES) | 1) * 2 * LANES;
     strides_ = strides_in_c_order(lines.counts, pitch);
     const int64_t inputs = product(lines.counts) * pitch, slots = circuit.slots * WIDTH;
     memory_.assign(inputs + slots + (std::max(turns_, LANES) + 1) * WIDTH, 0);
@@ -124,9 +124,9 @@ class ByCircuit {
   int axis_of_nines(const Tile& tile) const {
     const int axis = best_axis([&](int each) { return dealing_.group[each]; });
     const bool is_median = product(tile.sizes()) == 9 && band_.low == 4 && band_.high == 4;
-    const bool is_row = dealing_.group == with(ONES, axis, Strip<Bits>::NINES);
-    return is_median && is_row && tile.axes[axis].size == 3 && tile.axes[axis].step == 1 ? axis
-                                                                                         : -1;
+    const bool is_row = dealing_.group == with(ONES, axis, NINES);
+    const bool shares_two = tile.axes[axis].size == 3 && tile.axes[axis].step == 1;
+    return is_median && is_row && shares_two ? axis : -1;
   }
 
   // Returns whether any value of the data was missing.
@@ -195,7 +195,7 @@ class ByCircuit {
     }
     const Bits* keys = keys_at(tile.read_index(ranks.first));
     if (turns_ == 1) return keys;
-    unrolled<WIDTH / LANES>(
+    unrolled<STRIP_VECTORS>(
         [&](auto i) { Vector<Bits>::load(keys + i * LANES).store(picked + i * LANES); });
     return picked;
   }

@@ -24,8 +24,8 @@ struct Means {
   static Means of(const FractileSlices& data, const Team& team) {
     double bytes = 1.75 * data.format.bytes;
     for (int64_t axis = 0; axis < data.axes; ++axis) bytes *= double(data.shape[axis]);
-    return Means{double(team.threads()), std::clamp(bytes, LEAST_BYTES, 1e15)}.if_each_needs(
-        LEAST_BYTES_A_THREAD);
+    const Means all{double(team.threads()), std::clamp(bytes, LEAST_BYTES, 1e15)};
+    return all.if_each_needs(LEAST_BYTES_A_THREAD);
   }
 
   Means if_each_needs(double its_bytes) const { return at_most(bytes / its_bytes); }
@@ -108,8 +108,8 @@ inline Plan plan_bits(const Call& call, Means means) {
   const int along = sliding_axis(tile);
   const double size = volume(extents_of(tile, ONES)), length = double(tile.axes[along].read_for(1));
   const double area = size / length, step = double(tile.axes[along].step);
-  const double room = double(room_for_bits(tile, means)),
-               enough = std::max(size * (area > 1 ? 16 : 6), 256.0);
+  const double room = double(room_for_bits(tile, means));
+  const double enough = std::max(size * (area > 1 ? 16 : 6), 256.0);
   const bool is_trimmed = size > 0.75 * room;
   const Point all = point_of([&](int number) {
     const Axis& axis = tile.axes[number];
@@ -160,72 +160,81 @@ inline Point group_for(const Tile& tile, int along, int64_t turns) {
   });
 }
 
+// Of the lines that a tile of that `shape` is dealt into.
+inline double dealt_bytes(const Tile& tile, const Dealing& dealing, const Point& shape) {
+  const Dealing::Lines lines = dealing.lines(tile, shape);
+  const int64_t each = tile.format.bytes + (tile.data[PLACES] ? 8 : 0);
+  return volume(lines.counts) * double(lines.length * each);
+}
+
+// Whole strips. A tile is several windows high, so that few lines are read twice.
+inline Point shape_for_circuit(const Tile& tile, const Dealing& dealing, const Point& strip) {
+  Point shape = point_of([&](int number) {
+    const Axis& axis = tile.axes[number];
+    const int64_t high = 8 * (axis.size - axis.pitch()), wide = LINE_BYTES / tile.format.bytes;
+    const int64_t most = (number == dealing.along ? wide : high) / axis.pitch() / strip[number];
+    const int64_t strips = pieces(axis.count, strip[number]);
+    return pieces(strips, pieces(strips, std::max<int64_t>(most, 1))) * strip[number];
+  });
+  for (int axis = 0; axis < AXES; ++axis) {
+    while (dealt_bytes(tile, dealing, shape) > CACHED_BYTES / 2 && shape[axis] > strip[axis])
+      shape[axis] = pieces(shape[axis] / strip[axis], 2) * strip[axis];
+  }
+  return shape;
+}
+
+// For each key that is copied along an `axis`, and dealt or gathered so many `ways`.
+inline double moving_cost(const Axis& axis, int64_t bytes, int64_t ways, int64_t lanes) {
+  const int64_t stride = std::abs(axis.strides[VALUES]);
+  const double apart = stride < 256 ? 2 : stride % 1024 ? 4 : 12;  // the last overflow a cache set
+  const double transposing = 0.1 * double(bytes) + 2.5 / double(std::min(ways, lanes));
+  return (stride == bytes ? 0.2 * double(bytes) : apart) + (ways > 1 ? transposing : 0);
+}
+
 struct CircuitPlan : Plan {
   Dealing dealing;
 };
 
-// A strip is `width` lanes.
-inline CircuitPlan plan_circuit(const Call& call, Means means, double band, int64_t width,
+inline CircuitPlan plan_circuit(const Call& call, Means means, double band, int64_t lanes,
                                 Dealing dealing) {
   const Tile& tile = call.whole();
   const int along = dealing.along;
-  const double size = volume(tile.sizes()), bytes = tile.format.bytes,
-               lanes = double(width / Strip<int8_t>::VECTORS);
+  const int64_t bytes = tile.format.bytes, width = STRIP_VECTORS * lanes;
+  const double size = volume(tile.sizes()), searched = tile.data[PLACES] ? size : 0;
   Point& group = dealing.group;
-  const auto slot_bytes = [&] { return (size + volume(group) * band) * double(width) * bytes; };
+  const auto slot_bytes = [&] { return (size + volume(group) * band) * double(width * bytes); };
   while (slot_bytes() > CACHED_BYTES && product(group) > 1) group[axis_to_halve(group, tile)] /= 2;
-
-  // A tile is several windows high, so that few lines are read twice, and cut evenly.
   const Point strip = with(group, along, group[along] * width);
-  const Point strips =
-      point_of([&](int axis) { return pieces(tile.axes[axis].count, strip[axis]); });
-  Point shape = point_of([&](int number) {
-    const Axis& axis = tile.axes[number];
-    const int64_t wished =
-        number == along ? LINE_BYTES / tile.format.bytes : 8 * (axis.size - axis.pitch());
-    const int64_t tiles =
-        pieces(strips[number], std::max<int64_t>(wished / axis.pitch() / strip[number], 1));
-    return pieces(strips[number], tiles) * strip[number];
-  });
-  const auto keys = [&] {
-    const Dealing::Lines lines = dealing.lines(tile, shape);
-    return volume(lines.counts) * double(lines.length);
-  };
-  const double key_bytes = bytes + (tile.data[PLACES] ? 8 : 0);
-  for (int axis = 0; axis < AXES; ++axis) {
-    while (keys() * key_bytes > CACHED_BYTES / 2 && shape[axis] > strip[axis])
-      shape[axis] = pieces(shape[axis] / strip[axis], 2) * strip[axis];
-  }
-
+  const Point shape = shape_for_circuit(tile, dealing, strip);
   const double stores = stores_a_window(tile, group, band), wanted = double(tile.wanted);
-  const double memory = slot_bytes() + 2 * keys() * key_bytes +
-                        (30 * stores + 4 * size * !!tile.data[PLACES]) * volume(group);
+  const double wiring = (30 * stores + 4 * searched) * volume(group);
+  const double memory = slot_bytes() + 2 * dealt_bytes(tile, dealing, shape) + wiring;
   if (slot_bytes() > CACHED_BYTES || memory > means.bytes) return {};
-  const double comparing =
-      stores * (slot_bytes() > 1 << 16 ? 1.4 : 1.2) + (tile.data[PLACES] ? 2 * wanted * size : 0);
-  const double padding = volume(times(strips, strip)) / volume(tile.counts());
-  const int64_t stride = std::abs(tile.axes[along].strides[VALUES]);
-  const double copying = stride == bytes ? 0.2 * bytes : stride < 256 ? 2 : stride % 1024 ? 4 : 12;
+
   const auto moving = [&](int64_t ways) {
-    return copying + (ways > 1 ? 0.1 * bytes + 2.5 / std::min(double(ways), lanes) : 0);
+    return moving_cost(tile.axes[along], bytes, ways, lanes);
   };
-  const double reading =
-      keys() / volume(shape) * (moving(dealing.phases(tile)) + 150 / double(shape[along]));
-  const double each = padding * ((comparing + 4) / lanes + reading) + wanted * moving(group[along]);
-  return {{5000 + 50 * stores * volume(group) + each * call.windows(), shape,
-           means.if_each_needs(memory)},
-          dealing};
+  const Dealing::Lines lines = dealing.lines(tile, shape);
+  const double keys = volume(lines.counts) * double(lines.length) / volume(shape);
+  const double reading = keys * (moving(dealing.phases(tile)) + 150 / double(shape[along]));
+  const double comparing =
+      4 + stores * (slot_bytes() > 1 << 16 ? 1.4 : 1.2) + 2 * wanted * searched;
+  const double padded = double(call.tiles(strip)) * volume(strip);
+  const double writing = call.windows() * wanted * moving(group[along]);
+  const double designing = 5000 + 50 * stores * volume(group);
+  const double cost = designing + padded * (reading + comparing / double(lanes)) + writing;
+  return {{cost, shape, means.if_each_needs(memory)}, dealing};
 }
 
 // The best of every axis for the lanes, with groups along it and without.
-inline CircuitPlan plan_circuit(const Call& call, Means means, const Band& band, int64_t width) {
+inline CircuitPlan plan_circuit(const Call& call, Means means, const Band& band, int64_t lanes) {
   CircuitPlan best;
   for (int along = 0; along < AXES; ++along) {
     const Axis& axis = call.whole().axes[along];
-    for (const int64_t turns : {int64_t(0), axis.count / width}) {
+    for (const int64_t turns : {int64_t(0), axis.count / (STRIP_VECTORS * lanes)}) {
       if (axis.count == 1 || (turns && axis.size == 1)) continue;
-      const CircuitPlan plan = plan_circuit(call, means, double(band.width()), width,
-                                            {along, group_for(call.whole(), along, turns)});
+      const Dealing dealing{along, group_for(call.whole(), along, turns)};
+      const CircuitPlan plan = plan_circuit(call, means, double(band.width()), lanes, dealing);
       if (plan.time() < best.time()) best = plan;
     }
   }

@@ -39,7 +39,7 @@ void select_by_cheapest(const Call& call, Means means, const Team& team) {
                          : Plan();
   if (std::min(bits.cost, apart.cost) > WORTH_A_CIRCUIT && circuit_suits<Bits>(tile)) {
     const Band band(tile);
-    const CircuitPlan plan = plan_circuit(call, means, band, Strip<Bits>::WIDTH);
+    const CircuitPlan plan = plan_circuit(call, means, band, Vector<Bits>::lanes);
     if (plan.time() < std::min(bits.time(), apart.time())) {
       const Circuit circuit(tile, plan.dealing.group, band);
       return follow<ByCircuit<Bits>>(plan, call, team, tile, plan.shape, plan.dealing, circuit);

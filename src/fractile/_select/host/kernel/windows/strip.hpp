@@ -6,13 +6,13 @@
 
 namespace fractile::windows {
 
+constexpr int STRIP_VECTORS = 8;  // so that reading a comparator costs little beside its work
+constexpr int NINES = 4;          // windows in a group of `medians_of_nine`
+
 template <class Bits>
 struct Strip {
   using V = Vector<Bits>;
-  static constexpr int VECTORS = 8;  // so that reading a comparator costs little beside its work
-  static constexpr int64_t WIDTH = VECTORS * V::lanes;
-
-  static constexpr int NINES = 4;  // windows in a group of `medians_of_nine`
+  static constexpr int64_t WIDTH = STRIP_VECTORS * V::lanes;
 
   // Wires are offsets here. Those below the `first_slot` count from the strip's `inputs`.
   Bits* keys;
@@ -24,7 +24,7 @@ struct Strip {
     for (const Comparator& each : comparators) {
       const Bits *a = local.keys_of(each.a), *b = local.keys_of(each.b);
       const auto compare = [&](auto keep) {
-        unrolled<VECTORS>([&](auto i) {
+        unrolled<STRIP_VECTORS>([&](auto i) {
           V low = V::load_once(a + i * V::lanes), high = V::load_once(b + i * V::lanes);
           put_in_order(low, high);
           keep(low, high, i * V::lanes);
@@ -35,15 +35,14 @@ struct Strip {
       } else if (each.high == UNUSED) {
         compare([to = local.keys + each.low](V low, V, int i) { low.store(to + i); });
       } else {
-        compare([lows = local.keys + each.low, highs = local.keys + each.high](
-                    V low, V high, int i) { low.store(lows + i), high.store(highs + i); });
+        Bits *lows = local.keys + each.low, *highs = local.keys + each.high;
+        compare([=](V low, V high, int i) { low.store(lows + i), high.store(highs + i); });
       }
     }
   }
 
-  // The most common circuit of all, kept in registers. Each window has three `triples` of wires,
-  // and shares two with the next. Their largest low, middle middle and smallest high hold the
-  // median.
+  // The most common circuit of all, kept in registers. A window has three `triples` of wires, and
+  // shares two with the next. Its median is that of their largest low, middle mid and least high.
   FRACTILE_FLAT FRACTILE_APART void medians_of_nine(const Wire* triples,
                                                     const Buffer<Wire>& outputs) const {
     const Strip local = *this;
