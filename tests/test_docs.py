@@ -13,6 +13,7 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = [*sorted((ROOT / "docs" / "examples").glob("*.py")), ROOT / "docs/figures/methods.py"]
+SCRIPTS.append(ROOT / "docs/figures/windows.py")
 SCRIPTS.remove(ROOT / "docs/examples/ranks.py")  # which its page starts with torchrun
 PROGRAMS = {"python": [sys.executable], "torchrun": [sys.executable, "-m", "torch.distributed.run"]}
 

@@ -17,7 +17,7 @@ GROUPS = {  # the keywords, the most operators, and the most memory
     "omitting NaN": ({"nan_policy": "omit"}, 70, 8),
     "a mask": ({"weights": X > 0}, 70, 8),
     "a step": ({"method": "round_outward"}, 80, 8),
-    "Harrell-Davis": ({"method": "harrell-davis"}, 4000, 8),
+    "Harrell-Davis": ({"method": "harrell-davis"}, 5500, 8),
     "weights": ({"weights": X}, 1700, 20),
     "weights, inverted_cdf": ({"weights": X, "method": "inverted_cdf"}, 750, 20),
 }

@@ -66,7 +66,16 @@ FUNCTIONS = [
     ),
     stream.quantile,
 ]
-REQUIRED = {"p": 0.5, "q": 0.5, "y": 0.5, "per": 50, "limits": 0.1, "batches": [[1.0, 2]]}
+REQUIRED = {
+    "groups": [0, 1],
+    "window": 2,
+    "p": 0.5,
+    "q": 0.5,
+    "y": 0.5,
+    "per": 50,
+    "limits": 0.1,
+    "batches": [[1.0, 2]],
+}
 
 
 @pytest.mark.filterwarnings("ignore")

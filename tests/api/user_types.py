@@ -25,6 +25,10 @@ def of_numpy(
     assert_type(fractile.mquantiles(counts, 0.5, 0, 1), NDArray[np.float64])
     assert_type(fractile.estimated_cdf(counts, 1), NDArray[np.float64])
     assert_type(fractile.estimated_cdf(times, times), NDArray[np.float64])
+    assert_type(
+        fractile.grouped_quantile(floats, 0.5, [0, 1, 0], num_groups=2), NDArray[np.float32]
+    )
+    assert_type(fractile.rolling_quantile(counts, 0.5, 2, edges="wrap"), NDArray[np.float64])
     assert_type(fractile.trim_mean(counts, 0.1), NDArray[np.float64])
     assert_type(fractile.iqr(counts, scale="normal"), NDArray[np.float64])
     assert_type(fractile.median_abs_deviation(floats, scale=2), NDArray[np.float32])

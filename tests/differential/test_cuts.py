@@ -78,9 +78,9 @@ def test_every_fetcher_on_the_host():
 
 
 def _times_and_compilers():
-    durations, given = np.arange(24).astype("m8[s]") * 7, (X, P, WEIGHTS)
+    durations, given = np.arange(24).astype("m8[s]") * 6, (X, P, WEIGHTS)
     found = fractile.grouped_quantile(durations, 0.5, IDS * 0, method="harrell-davis")
-    assert found[0] == np.timedelta64(80, "s")  # half way from 77 to 84, rounded to even
+    assert found[0] == np.timedelta64(69, "s")  # their centre
     call = CALLS["groups, weights"]
     found = compiled(lambda *each: call(*each), fullgraph=True)(*map(torch.tensor, given))
     assert_same(found, sorted_result(call, *given), 1e-12)

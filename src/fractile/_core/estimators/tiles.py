@@ -125,7 +125,7 @@ def _by_count(problem: Problem, counts: CumulativeCounts, ragged: Ragged) -> _Of
     distinct = CumulativeCounts(ns, counts.p.as_row(ns), table[:, None], 2)
     run = beta_run(distinct, problem.tracked)
     wanted = run.start.shape[-1]
-    blocks = _blocks(ragged, _most_gaps(ns, most_counts, size) * wanted, _BETA_SETUP)
+    blocks = 2 * _blocks(ragged, _most_gaps(ns, most_counts, size) * wanted, _BETA_SETUP)
     tiles = _Tiles(ns, run, _most_gaps(ns, table.shape[0], size) * wanted, blocks, _BETA_SETUP)
     shares = _shares(distinct, run, beta_shares_for(distinct))
     found = tiles.map(ns, lambda *given: xp.permute_dims(shares(*given), (1, 0)), tiles.width)
