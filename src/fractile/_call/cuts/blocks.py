@@ -19,6 +19,7 @@ from ..plan import Plan
 # For what is made of one block, in bytes. The host gives it a share of the data, within bounds.
 LEAST_ROOM, CACHED_ROOM, DEVICE_ROOM = 2**20, 2**22, 2**25
 _DEVICE_SHARE = 8  # times the data
+_LARGE = 2**13  # values in a window, for which the kernel needs much memory in each call
 _ROW = 64  # results; to cut the last axis into fewer would waste its vectors
 
 OfBlock: TypeAlias = Callable[[Windows, Uncut], Array]
@@ -66,6 +67,7 @@ def on_host_in_blocks(
     blocks = _blocks(windows, max(room // made, 1))
     threads = thread_count(work_of(windows, data.shape) + values.size, plan.needs.library.threads())
     outer = min(threads, max(len(blocks) // 8, 2))  # so that few are in memory at once
+    outer = 1 if windows.size > _LARGE else outer
     with changed_settings(threads=threads // outer):
         run_all(work, blocks, outer)
     return values
