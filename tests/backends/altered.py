@@ -14,7 +14,7 @@ def strict_with(**replacements):
     def on_numpy(replacement, name):
         def function(*arrays, **keywords):
             device = next(a.device for a in arrays if hasattr(a, "device"))
-            keywords = {k: v._np_dtype if k == "dtype" else v for k, v in keywords.items()}
+            keywords = {k: getattr(v, "_np_dtype", v) for k, v in keywords.items()}
             result = replacement(
                 getattr(np, name), *(getattr(a, "_array", a) for a in arrays), **keywords
             )

@@ -13,6 +13,7 @@ cupy = pytest.importorskip("cupy")
 SOURCE = Path(fractile.__file__).parent
 SHARED = ["_libraries/adapter.py", "_libraries/cupy.py", "_select/sort.py"]
 SHARED += [f"_select/counts/{name}.py" for name in ("counters", "narrowing", "parts", "tables")]
+SHARED += [f"_select/cuts/{name}.py" for name in ("cut", "groups", "ranges", "slices", "windows")]
 WAITING = {"nonzero", "nanmin", "nanmax", "clip", "unique", "unique_values", "repeat", "asnumpy"}
 
 

@@ -11,6 +11,7 @@ SHAPE, SHORT = (64, 196_608), (4096, 1024)
 
 def counts(workloads, options):
     _torch()
+    _cuts()
     _jax()
 
 
@@ -34,6 +35,31 @@ def _torch():
     shapes = [(1, 4_000_000_000), (64, 62_500_000)]
     rows = [(shape, *measured(calls["quartiles, omitting NaN"], shape)) for shape in shapes]
     table(["quartiles, omitting NaN", "operators", "copies", "memory"], rows)
+
+
+def _cuts():
+    from tests.accelerators.stand_ins import cost
+    from tests.accelerators.test_cuts import GROUPS, IDS, X
+
+    def measured(function, *arguments, **keywords):
+        found = cost(lambda: function(*arguments, **keywords))
+        return len(found.operators), f"{found.memory / X.nbytes:.1f}"
+
+    def rows():
+        smooth = {"weights": X, "method": "harrell-davis"}
+        for name, (keywords, *_) in (GROUPS | {"weights, Harrell-Davis": (smooth,)}).items():
+            few, many = (
+                measured(fractile.grouped_quantile, X, 0.5, IDS, num_groups=number, **keywords)
+                for number in (1000, 100_000)
+            )
+            yield name, *few, *many
+
+    heading = ["groups", "operators, 1000 groups", "memory", "operators, 1e5 groups", "memory"]
+    table(heading, rows())
+    rolling, image = fractile.rolling_quantile, X.view(2048, 2048)
+    windows = [(size, *measured(rolling, X, 0.5, size)) for size in (5, 31, 101, 10_001)]
+    windows += [(f"{n} x {n}", *measured(rolling, image, 0.5, n, axis=None)) for n in (3, 21)]
+    table(["window", "operators", "memory"], windows)
 
 
 def _jax():

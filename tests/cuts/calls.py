@@ -7,7 +7,7 @@ from fractile import grouped_quantile, rolling_quantile
 
 P, IDS = np.array([0.13, 0.52, 0.94]), np.arange(24) ** 2 % 7 - 1  # the groups 2, 4 and 5 are empty
 RNG = np.random.default_rng(0)
-X, WEIGHTS = np.round(RNG.normal(size=(24, 2)), 1), RNG.random((24, 2)) * 2 + 0.6
+X, WEIGHTS = np.round(RNG.normal(size=(24, 2)), 1), RNG.random((24, 2)) * 2 + 2.1
 X[3, 0] = np.nan
 
 

@@ -2,6 +2,7 @@
 
 import astropy.units as u
 import dask.array as da
+import dask.dataframe as dd
 import marray
 import numpy as np
 import pandas as pd
@@ -56,9 +57,12 @@ def test_groups_are_labelled_as_by_pandas(x, p, keys):
 def test_groups_of_columns_and_of_two_keys():
     found = grouped_quantile(FRAME.T, [0.3, 0.6], KEYS, axis=1)
     assert_frames_equal(found, FRAME.groupby(KEYS).quantile([0.3, 0.6]).T)
-    pairs = pd.MultiIndex.from_arrays([list("ab") * 6, [1, 1, 2] * 4], names=["one", "two"])
-    expected = FRAME.set_index(pairs).groupby(level=[0, 1]).median()
-    assert_frames_equal(grouped_quantile(FRAME, 0.5, pairs), expected)
+    pairs = pd.MultiIndex.from_arrays([list("ab") * 6, [1, None, 2] * 4], names=["one", "two"])
+    found, expected = (
+        grouped_quantile(FRAME, 0.5, pairs),
+        FRAME.set_index(pairs).groupby(level=[0, 1]),
+    )
+    pd.testing.assert_frame_equal(found, expected.median(), check_index_type=False)
 
 
 def test_weights_are_aligned_with_the_labels():
@@ -68,6 +72,15 @@ def test_weights_are_aligned_with_the_labels():
         FRAME.loc[repeated].groupby(KEYS.loc[repeated].to_numpy()).median().rename_axis("key")
     )
     assert_frames_equal(grouped_quantile(FRAME, 0.5, KEYS, weights=weights[::-1]), expected)
+
+
+def test_ids_are_aligned_with_the_labels_of_another_library():
+    x, ids = pd.Series([1.0, 2, 3, 40]).rename_axis("t"), pd.Series([0, 0, 1, 1]).rename_axis("t")
+    assert_same(grouped_quantile(xr.DataArray(x), 0.5, ids[::-1], axis="t"), [1.5, 21.5])
+    assert_same(grouped_quantile(x, 0.5, xr.DataArray(ids)[::-1]), [1.5, 21.5])
+    assert_same(grouped_quantile(dd.from_pandas(x, 2), 0.5, ids[::-1]), [1.5, 21.5])
+    with pytest.raises(TypeError, match="`groups` holds labels"):
+        grouped_quantile(x, 0.5, list("abab"))
 
 
 def test_plain_ids_give_a_plain_result():
@@ -121,10 +134,12 @@ def test_names_of_dimensions():
     found = grouped_quantile(CUBE, 0.5, ids, axis="time")
     assert found.dims == ("lat", "group", "lon")
     assert_same(found, grouped_quantile(CUBE, 0.5, ids, axis=1))
-    both = grouped_quantile(CUBE.to_dataset(), 0.5, CUBE.time.dt.month, axis="time")
+    both = grouped_quantile(CUBE.to_dataset(), 0.5, CUBE.time.dt.month)
     assert both.heat.dims == ("lat", "month", "lon")
     with pytest.raises(ValueError, match=r"`groups` lies along \('time',\); leave `axis` out"):
         grouped_quantile(CUBE, 0.5, CUBE.time.dt.month, axis="lon")
+    with pytest.raises(ValueError, match="`p` has the dimensions"):
+        grouped_quantile(CUBE, CUBE.lat / 100, ids, axis="time")
     with pytest.raises(ValueError, match=r"`groups` has the dimensions \('dim_0',\)"):
         grouped_quantile(CUBE, 0.5, xr.DataArray(ids))
 
@@ -146,6 +161,8 @@ def test_windows_of_a_dataset():
     )
     xr.testing.assert_equal(found.heat, CUBE.rolling(time=3).max()[:, ::2])
     assert found.other.dims == ("lat", "lon")
+    box = rolling_quantile(found, 1, (2, 3), axis=("time", "lon"))
+    xr.testing.assert_equal(box.other, found.other.rolling(lon=3).max())
 
 
 def test_units_are_kept():
@@ -177,6 +194,8 @@ def test_dates_keep_their_zone():
     listed = grouped_quantile(dates, [0, 1], KEYS)
     assert (listed.dtype.tz, listed["x", 1.0]) == (dates.dtype.tz, dates["l"])
     assert rolling_quantile(dates, 0, 3)["e"] == dates["c"]
+    assert set(rolling_quantile(dates, [0, 1], 2).dtypes) == {dates.dtype}
+    assert set(rolling_quantile(dates.to_frame(), 0, 99).dtypes) == {dates.dtype}
 
 
 def test_integers_with_nulls():
@@ -246,7 +265,19 @@ def test_arguments_for_each_row_of_a_jagged_tensor():
     assert whole.shape == x.shape
     assert whole.values().equal(fractile.winsorize(values, 0.2))
     with pytest.raises(TypeError, match="jagged tensor, which has no groups or windows"):
-        rolling_quantile(x, 0.5, 3, axis=1)
+        rolling_quantile(x, 0.5, 3)
+    other = torch.nested.nested_tensor_from_jagged(values.abs(), x.offsets().clamp(max=45))
+    with pytest.raises(ValueError, match="`weights` and `x` are jagged tensors whose rows differ"):
+        fractile.median(x, axis=1, weights=other)
+
+
+@pytest.mark.parametrize("axis", [1, None])
+def test_rows_that_do_not_fill_their_tensor(axis):
+    x = torch.nested.nested_tensor_from_jagged(torch.arange(20.0), torch.tensor([2, 3, 4, 17]))
+    found = fractile.winsorize(x, 0, axis=axis)
+    assert not (found - x).to_padded_tensor(0).any()
+    assert found.to_padded_tensor(0).shape == (3, 13)
+    assert fractile.median(x, axis=axis).tolist() == ([2, 3, 10] if axis else 9)
 
 
 def test_a_jagged_tensor_is_not_padded_or_read():

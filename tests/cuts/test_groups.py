@@ -117,7 +117,13 @@ def test_ids_of_any_integer_dtype(dtype):
 
 def test_ids_that_are_masked_or_null_are_in_no_group():
     masked = np.ma.array([1, 10**15, 0, 1], mask=[0, 1, 0, 0], dtype=np.uint64)
-    for ids in (masked, pd.array([1, None, 0, 1]), [1, -(2**40), 0, 1]):
+    for ids in (
+        masked,
+        pd.array([1, None, 0, 1]),
+        [1, -(2**40), 0, 1],
+        [1, None, 0, 1],
+        np.array([1, -1, 0, 1], object),
+    ):
         assert grouped_quantile([1, NAN, 5, 2], 0.5, ids, nan_policy="raise").tolist() == [5, 1.5]
 
 
@@ -173,6 +179,7 @@ def test_normalised_weights_are_warned_of_group_by_group():
     [
         ({"groups": [0.0, 1, 0]}, TypeError, "`groups` holds floats.*cast whole ones"),
         ({"groups": ["a", "b", "a"]}, TypeError, "`groups` holds labels.*np.unique"),
+        ({"groups": "city"}, TypeError, r"`groups` is the name 'city'.*x\['city'\]"),
         ({"groups": np.zeros(3, "M8[D]")}, TypeError, "`groups` holds dates.*np.unique"),
         ({"groups": [0, 1]}, ValueError, r"`groups` has shape \(2,\).*axis 0.*\(3,\)"),
         ({"groups": np.zeros((3, 2), int)}, ValueError, "`groups` has shape.*axis=None"),

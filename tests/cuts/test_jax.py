@@ -100,6 +100,7 @@ def test_traced_ids_need_a_number_and_are_not_checked():
     found = jax.jit(lambda x, ids: grouped_quantile(x, 0.5, ids, num_groups=2))(x, ids)
     assert_same(found, [2, np.nan])
     assert_same(jax.jit(lambda x: grouped_quantile(x, 0.5, [1, 0, 1, 0]))(x), [3, 2])
+    assert_same(jax.jit(lambda x: grouped_quantile(x, 0.5, [0, -(2**40), 0, 0]))(x), [3])
 
 
 def test_a_bad_traced_weight_spoils_only_its_group():

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import fractile
-from fractile import grouped_quantile
+from fractile import grouped_quantile, rolling_quantile
 from tests.accelerators.stand_ins import as_accelerator
 from tests.cuts import draws
 from tests.cuts.calls import (
@@ -21,7 +21,7 @@ from tests.cuts.calls import (
     loss_of,
     mapped_inputs,
 )
-from tests.cuts.expected import places_of_windows
+from tests.cuts.expected import EDGES, places_of_windows
 from tests.support import assert_same
 from tests.transformations.compiling import COMPILER_WARNINGS, compiled
 
@@ -113,7 +113,7 @@ def test_inductor_calls_the_kernel():
         assert_same(each, expected, 1e-12)
 
 
-@pytest.mark.parametrize("name", ["groups", "groups, a step", "windows", "boxes"])
+@pytest.mark.parametrize("name", ["groups", "groups, weights", "windows", "boxes"])
 def test_one_graph_serves_every_length(name):
     graphs = []
     call = lambda x, weights, ids: CALLS[name](x, 0.4, weights, ids)  # noqa: E731
@@ -132,7 +132,53 @@ def test_torch_export(name):
         def forward(self, x, weights, ids):
             return CALLS[name](x, 0.4, weights, ids)
 
-    program = torch.export.export(Model(), tuple(map(torch.tensor, (-X, WEIGHTS, IDS * 0))))
+    example = tuple(torch.tensor(each[:9]) for each in (X, WEIGHTS, IDS))
+    length = {0: torch.export.Dim("n", min=4)}
+    program = torch.export.export(Model(), example, dynamic_shapes=[length] * 3)
     assert "fractile" not in str(program.graph)
     found = program.module()(*map(torch.tensor, (X, WEIGHTS, IDS)))
     assert_same(found, CALLS[name](X, 0.4, WEIGHTS), 1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning")
+@pytest.mark.parametrize(
+    "name", ["groups", "groups, weights", "groups, smooth", "windows", "boxes"]
+)
+def test_a_trace_serves_a_longer_input(name):
+    def call(x, weights, ids):
+        return CALLS[name](x, 0.4, weights, ids)
+
+    traced = torch.jit.trace(call, tuple(torch.tensor(each[:7]) for each in (X, WEIGHTS, IDS)))
+    longer = np.tile(X, (20, 1)).cumsum(0), np.tile(WEIGHTS, (20, 1)) / 40, np.tile(IDS, 20)
+    assert_same(traced(*map(torch.tensor, longer)), call(*longer), 1e-10)
+    with pytest.raises(ValueError, match="Pass `num_groups`"):
+        torch.jit.trace(lambda x: grouped_quantile(x, 0.5, x.long()), torch.ones(3))
+
+
+@pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning")
+@pytest.mark.parametrize("edges", EDGES)
+def test_a_captured_window_may_be_as_long_as_its_example(edges):
+    class Model(torch.nn.Module):
+        def forward(self, x):
+            return rolling_quantile(x, 0.4, 5, edges=edges, min_count=2, step=7)
+
+    programs = [torch.jit.trace(Model(), torch.ones(5 if edges == "valid" else 3, 1))]
+    shapes = [{0: torch.export.Dim.DYNAMIC}]
+    programs += [torch.export.export(Model(), (torch.ones(20, 2),), dynamic_shapes=shapes).module()]
+    for program in programs:
+        assert_same(program(torch.tensor(X).float()), Model()(X), 1e-6)
+
+
+def test_vmap_over_nothing():
+    assert torch.vmap(lambda x: rolling_quantile(x, 0.5, 3))(torch.ones(0, 7)).shape == (0, 7)
+    assert torch.vmap(lambda x: CALLS["groups"](x, 0.5, None))(torch.ones(0, 24)).shape == (0, 6)
+
+
+@pytest.mark.parametrize("name", ["groups, weights", "windows"])
+def test_a_length_that_depends_on_the_data(name):
+    def call(x, weights, ids):
+        kept = x[:, 1] > 0
+        return CALLS[name](x[kept], 0.4, weights[kept], ids[kept])
+
+    found = compiled(call, "eager", fullgraph=True)(*map(torch.tensor, (X, WEIGHTS, IDS)))
+    assert_same(found, call(X, WEIGHTS, IDS), 1e-12)

@@ -56,7 +56,10 @@ ANSWERS_FOR = {
         "_select/cuts/windows.py",
     ],
     "test_cuts.py::test_the_operators": ["_select/cuts/torch_operator.py"],
-    "test_cuts.py::test_the_primitives": ["_select/cuts/xla.py"],
+    "test_cuts.py::test_the_primitives": [
+        "_select/cuts/xla.py",
+        "_select/cuts/binding.py: numbers += [1, 0, 1, length, 0]",
+    ],
     "test_cuts.py::test_every_way_through_chunks": [
         "_select/cuts/chunks/overlap.py",
         "_select/cuts/chunks/shuffle.py",

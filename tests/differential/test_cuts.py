@@ -6,6 +6,7 @@ import array_api_strict
 import dask.array as da
 import jax
 import jax.numpy as jnp
+import marray
 import numpy as np
 import pytest
 import torch
@@ -74,16 +75,20 @@ def test_every_fetcher_on_the_host():
             draw.check(found.detach().numpy())
             found = draw(lambda array: array_api_strict.asarray(array, device=device))
             draw.check(np.from_dlpack(found.to_device(array_api_strict.Device())), 2.0**-23)
-        _times_and_compilers()
+        _times_compilers_and_masks()
 
 
-def _times_and_compilers():
+def _times_compilers_and_masks():
     durations, given = np.arange(24).astype("m8[s]") * 6, (X, P, WEIGHTS)
     found = fractile.grouped_quantile(durations, 0.5, IDS * 0, method="harrell-davis")
     assert found[0] == np.timedelta64(69, "s")  # their centre
-    call = CALLS["groups, weights"]
-    found = compiled(lambda *each: call(*each), fullgraph=True)(*map(torch.tensor, given))
-    assert_same(found, sorted_result(call, *given), 1e-12)
+    for call in (CALLS["groups, weights"], CALLS["windows"]):
+        whole = compiled(lambda *each: call(*each), "eager", fullgraph=True, dynamic=True)  # noqa: B023
+        assert_same(whole(*map(torch.tensor, given)), sorted_result(call, *given), 1e-12)
+    masked = marray.masked_namespace(array_api_strict).asarray(X, mask=WEIGHTS < 2.5)
+    found = CALLS["smooth windows"](masked, P, None)
+    expected = sorted_result(CALLS["smooth windows"], np.where(WEIGHTS < 2.5, np.nan, X), P, None)
+    assert_same(np.from_dlpack(found.data), expected, 1e-12)
 
 
 @must_reach

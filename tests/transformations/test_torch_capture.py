@@ -109,3 +109,12 @@ def test_dynamic_shapes_need_no_table_of_values_by_values(call):
         found = graph(x)
     assert max(event.self_cpu_memory_usage for event in profile.events()) < 20 * x.nbytes
     assert_same(found, call(x), atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning")
+def test_a_trace_of_harrell_davis_on_one_slice():
+    def smooth(x):
+        return fractile.quantile(x, 0.5, method="harrell-davis")
+
+    found = torch.jit.trace(smooth, torch.arange(8.0))(torch.arange(1000.0))
+    assert found.item() == pytest.approx(499.5, abs=0.02)

@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack, overload
 
-from .._call import LEADING_QUANTILE, Request, Terms, compute_groups, entry_point, jagged, labelled
+from .._call import Request, Terms, compute_groups, entry_point, jagged, labelled
 from .._libraries.numpy_types import Float64, FloatT, Integers, NDArray, TimeT
 from .types import (
     ArrayT,
@@ -108,4 +108,4 @@ def grouped_quantile(
            [ 2., nan,  9.]])
     """
     request = Request(method, axis, nan_policy, None, weight_kind)
-    return compute_groups(LEADING_QUANTILE, x, p, groups, num_groups, weights, request)
+    return compute_groups(x, p, groups, num_groups, weights, request)

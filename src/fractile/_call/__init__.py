@@ -6,11 +6,10 @@ from .cuts.windows import compute_windows
 from .entry import jagged, labelled
 from .entry.decorators import entry_point
 from .entry.terms import Terms
-from .estimator import LEADING_QUANTILE, QUANTILE, Estimator
+from .estimator import QUANTILE, Estimator
 from .run import compute
 
 __all__ = [
-    "LEADING_QUANTILE",
     "QUANTILE",
     "Estimator",
     "Request",

@@ -31,16 +31,27 @@ def numbered(groups: Any) -> tuple[Contents, Any]:
     elif is_frame(groups):
         axes = tuple(AxisLabels(index=each) for each in groups.axes)
     flat = groups.data if is_labelled(groups) and has_labels(groups.data) else groups
-    flat = flat if has_labels(flat) and flat.ndim == 1 else np.asarray(flat).ravel()
     try:
-        ids, labels = pandas.factorize(flat, sort=True)
+        ids, labels = _factorized(
+            flat if has_labels(flat) and flat.ndim == 1 else np.asarray(flat).ravel()
+        )
     except TypeError as error:
         raise TypeError(f"`groups` holds labels that can't be hashed or sorted: {error}") from error
-    labels = labels if isinstance(labels, pandas.Index) else pandas.Index(labels)
-    names = getattr(groups, "names", None) if isinstance(groups, pandas.Index) else None
+    names = groups.names if isinstance(groups, pandas.Index) else None
     if not isinstance(groups, pandas.DataFrame):
         labels = labels.set_names(names or [getattr(groups, "name", None)] * labels.nlevels)
     return Contents(ids.reshape(groups.shape), labels=axes), labels
+
+
+def _factorized(labels: Any) -> tuple[np.ndarray, Any]:
+    """A label with a null in any of its levels is null."""
+    pandas = sys.modules["pandas"]
+    if not isinstance(labels, pandas.MultiIndex):
+        ids, distinct = pandas.factorize(labels, sort=True)
+        return ids, pandas.Index(distinct)
+    ids, is_whole = np.full(len(labels), -1), np.min(labels.codes, axis=0) >= 0
+    ids[is_whole], distinct = pandas.factorize(labels[is_whole], sort=True)
+    return ids, distinct
 
 
 def of_groups(data: Any, axes: Sequence[int], labels: Any, p: Any, result: Any) -> Any:
@@ -74,9 +85,10 @@ def _product(outer: Any, inner: Any) -> Any:
 
 def _labelled(data: Any, indexes: Sequence[Any], result: Any) -> Any:
     pandas = sys.modules["pandas"]
-    if len(indexes) == 1:
-        name = data.name if data.ndim == 1 else None
-        labelled = pandas.Series(result, *indexes, name=name, copy=False)
-    else:
-        labelled = pandas.DataFrame(result, *indexes, copy=False)
-    return labelled.infer_objects() if result.dtype == object else labelled  # dates with a zone
+    keywords: dict[str, Any] = {"copy": False}
+    if result.dtype == object:  # dates with a zone, which a column of NaT would not show
+        dtype = pandas.Series(result.ravel()).infer_objects().dtype
+        keywords["dtype"] = dtype if hasattr(dtype, "tz") else pandas.DataFrame(data).dtypes.iloc[0]
+    if len(indexes) > 1:
+        return pandas.DataFrame(result, *indexes, **keywords)
+    return pandas.Series(result, *indexes, name=data.name if data.ndim == 1 else None, **keywords)

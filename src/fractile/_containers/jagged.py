@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from .._core.namespace import Array
-from .tensors import has_rows, lengths_of, with_rows_of
+from .tensors import lengths_of, with_rows_of
 
 Class: TypeAlias = tuple[Array, int]  # the numbers of some rows, and the longest one's length
 
 
 def have_same_rows(jagged: Array, other: Array) -> bool:
-    if not has_rows(other) or other.ndim != jagged.ndim or other.shape[0] != jagged.shape[0]:
+    if other.ndim != jagged.ndim or other.shape[0] != jagged.shape[0]:
         return False
     return bool(other.shape[1] == jagged.shape[1]) or lengths_of(other).equal(lengths_of(jagged))
 

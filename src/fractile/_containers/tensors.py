@@ -85,4 +85,8 @@ def with_rows_of(jagged: Array, joined: Array) -> Array:
     torch, offsets = sys.modules["torch"], jagged.offsets()
     if jagged.lengths() is not None:
         offsets = torch.nn.functional.pad(jagged.lengths().cumsum(0), (1, 0))
-    return torch.nested.nested_tensor_from_jagged(joined, offsets)
+    elif (unused := len(jagged.values()) - len(joined)) > 0:  # around the rows
+        zeros = joined.new_zeros(unused, *joined.shape[1:]).tensor_split([int(offsets[0])])
+        joined = torch.cat([zeros[0], joined, zeros[1]])
+    longest = int(offsets.diff().max()) if len(offsets) > 1 else 0
+    return torch.nested.nested_tensor_from_jagged(joined, offsets, max_seqlen=longest)

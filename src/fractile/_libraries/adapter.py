@@ -25,6 +25,7 @@ class Adapter(Namespace):
     chunked = False  # the work is a task graph, not array operations
     on_mesh = False  # each of several processes holds a piece of the array
     on_explicit_mesh = False  # the type of an array says how it is sharded, even on one device
+    records = False  # operations go into a program, in which a value that is read would be frozen
     holds_numpy = False  # the values are in NumPy arrays, and follow its dtype rules
     compiles_calls = False  # each operation by itself would be compiled, so use `run_compiled`
     works_in_blocks = False  # on much data, to bound the memory. It must `reinterpret` floats

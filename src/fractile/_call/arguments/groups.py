@@ -1,9 +1,14 @@
 """The caller's `groups` and `num_groups`."""
 
+import contextlib
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 from ..._containers.companions import unwrap_beside, unwrap_weights
 from ..._containers.masks import has_masked_chunks
+from ..._containers.nulls import as_later_batch
+from ..._containers.opening import is_plain
 from ..._containers.operand import Operand
 from ..._containers.scales import Scale
 from ..._containers.unwrap import unwrap_with_scale, with_array
@@ -16,23 +21,51 @@ from .keywords import checked_integer
 _MOST_GROUPS = 2**31 - 2
 _SPARSE_IDS, _IDS_PER_VALUE = 2**24, 16  # a largest id beyond both was not meant as an index
 _MAKE_DENSE = "`labels, groups = np.unique(groups, return_inverse=True)`"
+_UNREADABLE = (
+    "`num_groups` is None, which must read `groups`, but that is being traced and has no values "
+    "yet. Pass `num_groups`, as a static argument."
+)
 
 
-def checked_ids(data: Operand, groups: object) -> Operand:
-    """Integers or booleans. Those that are null are masked."""
+@contextlib.contextmanager
+def asking_for_ids(groups: object) -> Iterator[None]:
+    """While `groups` is opened. What holds no numbers is told how to get them."""
+    if isinstance(groups, str):
+        raise ArgumentTypeError(
+            f"`groups` is the name {groups!r}; pass that column itself, as in `x[{groups!r}]`."
+        )
     try:
-        ids = unwrap_with_scale(groups, "groups")
+        yield
     except ArgumentTypeError as error:
         if "must hold real numbers" not in str(error):
             raise
         raise _not_ids("labels that are no numbers") from None
+
+
+def checked_ids(data: Operand, groups: object) -> Operand:
+    """Integers or booleans. Those that are null are masked."""
+    if is_plain(groups):
+        ids = unwrap_with_scale(groups, "groups")
+    else:
+        with asking_for_ids(groups):
+            ids = unwrap_with_scale(groups, "groups")
+    if ids.kind == "float" and _were_objects(ids):
+        ids = as_later_batch(replace(ids, promotes=False), "int64")
     if ids.scale is not None and type(ids.scale) is not Scale:
         raise _not_ids(ids.scale.description)
     if ids.scale is not None:
         ids = with_array(ids, ids.array, "groups").keep_only(~ids.scale.nulls)
     if ids.kind == "float" and not surely(math.prod(ids.array.shape) == 0):
-        raise _not_ids(f"floats of dtype {ids.array.dtype}", "cast whole ones to integers, or ")
+        remedy = "cast whole ones to integers, with -1 for NaN, or "
+        raise _not_ids(f"floats of dtype {ids.array.dtype}", remedy)
     return unwrap_beside(data, ids, "groups", allow_bool=True)
+
+
+def _were_objects(ids: Operand) -> bool:
+    """Integers among which None stands, or in an array of objects, are read as floats."""
+    if isinstance(ids.container, list | tuple):
+        return None in HOST.xp.asarray(ids.container, dtype=object)
+    return ids.library is HOST and getattr(ids.container, "dtype", None) == HOST.xp.dtype(object)
 
 
 def _not_ids(given: str, other_remedy: str = "") -> TypeError:
@@ -108,11 +141,9 @@ def _largest(ids: Operand) -> int:
     if surely(math.prod(ids.array.shape) == 0):
         return -1
     is_plain = ns is HOST and ids.present is None
+    if ns.records:
+        raise ValueError(_UNREADABLE)
     try:
-        largest = int(ids.array.max() if is_plain else xp.max(_signed(ids)))
+        return max(int(ids.array.max() if is_plain else xp.max(_signed(ids))), -1)
     except (RuntimeError, TypeError, ValueError) as error:
-        raise ValueError(
-            "`num_groups` is None, which must read `groups`, but that is being traced and has no "
-            "values yet. Pass `num_groups`, as a static argument."
-        ) from error
-    return max(largest, -1)
+        raise ValueError(_UNREADABLE) from error

@@ -3,7 +3,11 @@
 import math
 from typing import Any, NamedTuple, cast
 
+from ..._containers.times import TIME_TYPES
+from ..._core.errors import ArgumentTypeError
 from ..._core.layout import Shape, as_axes
+from ..._core.namespace import is_static
+from ..._libraries.numpy import HOST
 from ..._select.cuts.windows import EDGES, Edges, Sliding, Windows
 from .keywords import check_choice, checked_integer
 
@@ -21,8 +25,13 @@ class Rolling(NamedTuple):
 def checked_windows(rolling: Rolling, shape: Shape, axes: Shape) -> tuple[Windows, int]:
     """For data of this `shape`; and the fewest values that a window must have."""
     check_choice("edges", rolling.edges, (*EDGES, "valid"))
-    if rolling.center not in (True, False):
-        raise ValueError(f"`center` is {rolling.center!r}; pass True or False.")
+    if not isinstance(rolling.center, int | HOST.xp.bool) or rolling.center not in (True, False):
+        raise ValueError(f"`center` is {rolling.center!r}; pass True or False, and don't trace it.")
+    if isinstance(rolling.window, (str, *TIME_TYPES)):
+        raise ArgumentTypeError(
+            f"`window` is {rolling.window!r}, but there are no windows of a duration; pass an "
+            "integer, the number of places."
+        )
     sizes, steps = (
         _for_each_axis(name, getattr(rolling, name), axes) for name in ("window", "step")
     )
@@ -77,13 +86,15 @@ def _before(rolling: Rolling, size: int) -> int:
 
 
 def _sliding(rolling: Rolling, length: int, size: int, step: int) -> Sliding:
+    """A symbolic `length` decides no branch, so that a recorded program serves any other."""
     before, places = _before(rolling, size), length
-    if rolling.edges == "valid":
+    if rolling.edges == "valid" and size > 1:
         before, places = 0, length - size + 1
-    if places < 1:
-        return Sliding(1, 0, 1, 0)
-    if rolling.edges == "shrink" and size > length:  # no more of it can reach a value
+    if is_static(length):
+        if places < 1:
+            return Sliding(1, 0, 1, 0)
+        step = min(step, places)
+    if is_static(length) and rolling.edges == "shrink":  # no more of it can reach a value
         before, after = min(before, length - 1), min(size - 1 - before, length - 1)
         size = before + after + 1
-    step = step if step < places else places
-    return Sliding(size, -before, step, (places + step - 1) // step)
+    return Sliding(size, -before, step, places if step == 1 else (places + step - 1) // step)

@@ -26,7 +26,10 @@ OfBlock: TypeAlias = Callable[[Windows, Uncut], Array]
 
 
 def _bytes_made(plan: Plan, windows: Windows, by_arrays: bool) -> int:
-    """For each window, beside the result. Fetching `by_arrays` makes some too."""
+    """For each window, beside the result. Fetching `by_arrays` makes some too.
+
+    The numbers count the arrays that are alive at once: of values, and of indices if counts vary.
+    """
     problem, varies, wanted = plan.problem, plan.needs.counts_vary, plan.problem.layout.p.after[-1]
     itemsize = 4 if problem.dtype == problem.value_ns.xp.float32 else 8
     if isinstance(problem.method, HarrellDavis):
@@ -35,10 +38,8 @@ def _bytes_made(plan: Plan, windows: Windows, by_arrays: bool) -> int:
     elif not varies and plan.p is not None and len(plan.recipe(windows.size, plan.p).ranks) == 1:
         ranks, made = wanted, 0
     else:
-        ranks, made = (
-            2 * wanted,
-            wanted * (itemsize * (16 if problem.integral else 6) + 48 * varies),
-        )
+        ranks = 2 * wanted
+        made = ranks * (itemsize * (8 if problem.integral else 3) + 24 * varies)
     if by_arrays:
         spanned = math.prod(each.step for each in windows.slidings)
         made += spanned * (24 + 2 * itemsize) + ranks * (16 if windows.are_sorted(ranks) else 72)
@@ -62,7 +63,8 @@ def on_host_in_blocks(
     def work(index: tuple[slice, ...]) -> None:
         pairs = zip(windows.slidings, index, strict=True)
         slidings = tuple(each.part(span.start, span.stop - span.start) for each, span in pairs)
-        values[index] = of_block(Windows(slidings, windows.edges), data)
+        block = Windows(slidings, windows.edges), data
+        values[index] = of_block(*(_cropped(*block) if by_arrays else block))
 
     blocks = _blocks(windows, max(room // made, 1))
     threads = thread_count(work_of(windows, data.shape) + values.size, plan.needs.library.threads())
@@ -71,6 +73,19 @@ def on_host_in_blocks(
     with changed_settings(threads=threads // outer):
         run_all(work, blocks, outer)
     return values
+
+
+def _cropped(windows: Windows, data: Uncut) -> tuple[Windows, Uncut]:
+    """Without the data that no window sees, over which array operations would pass as well."""
+    slidings, arrays = [], [data.values, data.present]
+    for axis, (sliding, length) in enumerate(zip(windows.slidings, data.shape, strict=True)):
+        moved, ranges = sliding.ranges(length, windows.edges)
+        slidings.append(moved)
+        for i, array in enumerate(arrays):
+            if array is not None and array.shape[axis] > 1:
+                parts = [array[(*[slice(None)] * axis, slice(*each))] for each in ranges]
+                arrays[i] = HOST.xp.concat(parts, axis=axis) if parts[1:] else parts[0]
+    return Windows(tuple(slidings), windows.edges), Uncut(*arrays)
 
 
 def _blocks(windows: Windows, most: int) -> list[tuple[slice, ...]]:

@@ -4,7 +4,7 @@ from ..._containers.operand import Operand
 from ..._core.namespace import Array
 from ..arguments.keywords import Request
 from ..check import Call, checked_call
-from ..estimator import Estimator
+from ..estimator import LEADING_QUANTILE
 from ..fetch import planned_data
 from ..plan import Plan
 from ..rewrap import rewrap
@@ -22,19 +22,11 @@ def with_ndim(data: Operand) -> Operand:
     return data.mapped(lambda array: array[None])
 
 
-def checked_cut_call(
-    estimator: Estimator,
-    data: Operand,
-    p: object,
-    weights: object,
-    request: Request,
-    options: tuple[object, ...],
-) -> Call:
-    call = checked_call(estimator, data, p, weights, request, options)
+def checked_cut_call(data: Operand, p: object, weights: object, request: Request) -> Call:
+    call = checked_call(LEADING_QUANTILE, data, p, weights, request, ())
     if call.p is not None and call.p.array.ndim > 1:
         raise ValueError(
-            f"`{estimator.names.p}` has shape {tuple(call.p.array.shape)}, but it must be a number "
-            "or 1-D; flatten it."
+            f"`p` has shape {tuple(call.p.array.shape)}, but must be a number or 1-D; flatten it."
         )
     return call
 
@@ -43,8 +35,7 @@ def without_values(plan: Plan, call: Call) -> Array:
     """The result if it is empty, or if all of its slices are. It stays tied to the data."""
     problem, data = plan.problem, planned_data(plan, call.data)
     ns, xp = problem.value_ns, problem.value_ns.xp
-    wanted = 1 if plan.estimator.joins_shares else problem.layout.p.after[-1]
-    shape, dtype = (*problem.shape[:-1], wanted), problem.result_dtype
+    shape, dtype = (*problem.shape[:-1], problem.layout.p.after[-1]), problem.result_dtype
     empty = xp.ones(shape, dtype=xp.bool, device=ns.device)
     if problem.integral:
         filler = ns.to_device(xp.iinfo(dtype).min, dtype)

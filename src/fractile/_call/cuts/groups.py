@@ -5,9 +5,9 @@ import math
 from dataclasses import dataclass
 from typing import cast
 
-from ..._containers.operand import Form
+from ..._containers.operand import Form, Operand
 from ..._containers.unwrap import unwrap
-from ..._core.estimators.quantile import quantile_recipe, shared_length_recipe
+from ..._core.estimators.quantile import shared_length_recipe
 from ..._core.layout import Layout, layout_for
 from ..._core.namespace import Array, Namespace, surely
 from ..._core.ranks.methods import HarrellDavis
@@ -21,21 +21,23 @@ from ..arguments.groups import check_length, checked_ids, counted_groups, lying_
 from ..arguments.keywords import Request, checked_axes
 from ..arguments.weights import lay_out_weights
 from ..check import Call, check_values
-from ..estimator import Estimator
+from ..estimator import LEADING_QUANTILE
 from ..fetch import LaidOut, lay_out, planned_data, run_on_slices
 from ..plan import Plan, plan_for
 from ..rewrap import rewrap
 from .common import checked_cut_call, with_ndim, without_values
-from .in_order import run_in_order
+from .in_order import in_order, run_in_order
 from .programs import run_cut
 from .task_graph import lazy_groups
+
+_OF_GROUPS = LEADING_QUANTILE._replace(recipe=shared_length_recipe)
 
 
 @dataclass(slots=True)
 class GroupedCall(Call):
     layout: Layout  # gives the data and its weights the one axis that the groups lie along
     groups: Groups
-    ids: Array  # flat, and signed. Where they can be read, they are a NumPy array
+    ids: Array  # flat and signed; once there is a plan, in the namespace of its values
 
     def forms(self) -> tuple[Form, Form | None, Form | None]:
         merged = self.layout.data.after
@@ -46,52 +48,39 @@ class GroupedCall(Call):
 
 
 def compute_groups(
-    estimator: Estimator,
-    x: object,
-    p: object,
-    groups: object,
-    num_groups: object,
-    weights: object,
-    request: Request,
-    *options: object,
+    x: object, p: object, groups: object, num_groups: object, weights: object, request: Request
 ) -> Array:
-    """As `compute`, for an estimator that needs only the values at some ranks."""
     data = with_ndim(unwrap(x, "x"))
     axes = tuple(sorted(checked_axes(tuple(data.array.shape), request.axis)))
     ids = checked_ids(data, groups)
     weights = None if weights is None else lying_as_groups(data, weights, ids, axes)
     axes = tuple(axis - data.array.ndim for axis in axes)  # as weights may add axes in front
-    given = checked_cut_call(estimator, data, p, weights, request._replace(axis=axes), options)
+    given = checked_cut_call(data, p, weights, request._replace(axis=axes))
     layout = _layout(given, axes)
     check_length(ids, layout)
     check_values(given)
     flat, number = counted_groups(ids, num_groups)
+    cut = Groups(number, layout.reduced[0] - len(layout.data.after))
+    estimator = (
+        _OF_GROUPS if given.estimator is LEADING_QUANTILE else given.estimator
+    )  # or of ticks
+    request = given.request._replace(axis=(-1,))
     call = GroupedCall(
-        _sharing_length(given.estimator),
-        given.request._replace(axis=(-1,), keepdims=None),
-        given.data,
-        given.p,
-        given.weights,
-        options,
-        layout,
-        Groups(number, layout.reduced[0] - len(layout.data.after)),
-        flat,
+        estimator, request, given.data, given.p, given.weights, (), layout, cut, flat
     )
     plan = plan_for(call)
     if data.library.chunked:
-        of_block = functools.partial(compute_groups, estimator)
-        return lazy_groups(of_block, plan, call, layout, call.groups, flat)
+        return lazy_groups(compute_groups, plan, call, layout, cut, flat)
     if any(surely(length == 0) for length in (*plan.layout.result.after, *layout.shape)):
         return without_values(plan, call)
-    ns = cast(Adapter, plan.problem.value_ns)
-    call.ids = ids.library.read(flat) if ns is HOST and ids.host is None else ns.to_device(flat)
+    call.ids = _beside_values(cast(Adapter, plan.problem.value_ns), ids, flat)
     return run_cut(_lay_out, _run, plan, call)
 
 
-@functools.cache
-def _sharing_length(estimator: Estimator) -> Estimator:
-    is_plain = estimator.recipe is quantile_recipe
-    return estimator._replace(recipe=shared_length_recipe) if is_plain else estimator
+def _beside_values(ns: Adapter, ids: Operand, flat: Array) -> Array:
+    if ids.host is None:
+        return ids.library.read(flat) if ns is HOST else ns.to_device(flat)
+    return ns.to_device(flat if ns.has_int64 else HOST.xp.maximum(flat, -1))  # or they could wrap
 
 
 def _layout(call: Call, axes: tuple[int, ...]) -> Layout:
@@ -106,10 +95,8 @@ def _lay_out(plan: Plan, call: GroupedCall) -> LaidOut:
     given = lay_out(plan, data, call.p, None)
     if call.weights is None:
         return given
-    problem, sum_of = (
-        plan.problem._replace(layout=call.layout),
-        functools.partial(_sums, plan, call),
-    )
+    problem = plan.problem._replace(layout=call.layout)
+    sum_of = functools.partial(_sums, plan, call)
     weights, bad = lay_out_weights(problem, plan.request.weight_kind, data, call.weights, sum_of)
     return given._replace(weights=weights, bad_weights=bad)
 
@@ -134,9 +121,11 @@ def _run(plan: Plan, call: GroupedCall, given: LaidOut) -> Array:
     values, present = problem._replace(layout=call.layout).slices(data.array, data.present)
     uncut = Uncut(values, present, _aligned(problem.value_ns, call, call.ids))
     fetcher = choose_fetcher(plan.needs, call.groups)
-    if given.weights is not None or isinstance(problem.method, HarrellDavis):
-        result = run_in_order(plan, fetcher, call.groups, uncut, given, call.options, data)
-    else:
+    if given.weights is None and not isinstance(problem.method, HarrellDavis):
         slices = CutSlices(problem, fetcher, call.groups, uncut)
-        result = run_on_slices(plan, slices, given, call.options)
-    return rewrap(plan, call.data, *result)
+        return rewrap(plan, call.data, *run_on_slices(plan, slices, given))
+    ordered = in_order(problem, fetcher, call.groups, uncut, given)
+    given = given._replace(weights=None, bad_weights=None)  # a device is short of memory
+    values, missing = run_in_order(plan, ordered, given, data)
+    in_place = functools.partial(call.groups.in_place, problem.value_ns)
+    return rewrap(plan, call.data, in_place(values), None if missing is None else in_place(missing))

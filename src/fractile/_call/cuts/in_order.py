@@ -1,7 +1,7 @@
 """The fetch step for groups that are needed whole: with weights, or for Harrell-Davis."""
 
 import math
-from typing import cast
+from typing import NamedTuple, cast
 
 from ..._containers.operand import Operand
 from ..._core.estimators.ordering import ordered_weights
@@ -10,6 +10,7 @@ from ..._core.namespace import Array, indices_below
 from ..._core.problem import Problem, Result
 from ..._core.ranks.cumulative import Cumulative, CumulativeCounts
 from ..._core.ranks.ragged import Ragged
+from ..._core.ranks.weights import Weights
 from ..._core.slices import Take, Wanted
 from ..._libraries.adapter import Adapter
 from ..._select.cuts.cut import Uncut
@@ -19,41 +20,47 @@ from ..fetch import LaidOut, combined
 from ..plan import Plan
 
 
-def run_in_order(
-    plan: Plan,
-    fetcher: Fetcher,
-    groups: Groups,
-    uncut: Uncut,
-    given: LaidOut,
-    options: tuple[object, ...],
-    data: Operand,
-) -> Result:
-    """As `run_on_slices`. The `given` weights are zero where the data is masked."""
-    problem, weights, p = plan.problem, given.weights, given.p or plan.p
-    assert p is not None
-    ns, grouping = problem.rank_ns, _Grouping(problem, fetcher, groups, uncut)
+class InOrder(NamedTuple):
+    """The groups of all slices, end to end. What each has one of is ``(*batch, groups, 1)``."""
+
+    ragged: Ragged
+    values: Array
+    weights: Weights | None
+    has_nan: Array | None
+    has_bad_weight: Array | None
+
+
+def in_order(
+    problem: Problem, fetcher: Fetcher, groups: Groups, uncut: Uncut, given: LaidOut
+) -> InOrder:
+    """The `given` weights are zero where the data is masked."""
+    grouping, weights = _Grouping(problem, fetcher, groups, uncut), given.weights
     if weights is not None:
         grouping.keep_only(weights.values > 0)
-    has_nan, bad = None if problem.omit else grouping.has_nan(), grouping.any(given.bad_weights)
-    ragged, values, ordered = grouping.in_order(weights and weights.values)
-    tracked = ragged.sum(ns, ordered) if weights and weights.tracked else None
-    cumulative: Cumulative
+    flags = None if problem.omit else grouping.has_nan(), grouping.any(given.bad_weights)
+    ragged, values, ordered = grouping.sorted(weights and weights.values)
+    weights = weights and weights._replace(values=ordered, along=ragged, are_short=False)
+    return InOrder(ragged, values, weights, *flags)
+
+
+def run_in_order(plan: Plan, ordered: InOrder, given: LaidOut, data: Operand) -> Result:
+    """As `run_on_slices`."""
+    problem, p, (ragged, values, weights, *flags) = plan.problem, given.p or plan.p, ordered
+    assert p is not None
+    ns, value_ns = problem.rank_ns, problem.value_ns
     if weights is None:
-        cumulative = CumulativeCounts(ns, p, ragged.counts, len(problem.shape))
+        cumulative: Cumulative = CumulativeCounts(ns, p, ragged.counts, len(problem.shape))
     else:
-        weights = weights._replace(values=ordered, along=ragged, are_short=False)
-        cumulative, _ = ordered_weights(ns, problem.method, _InOrder(), p, weights)
-    given, is_weighted = LaidOut(p, bad_p=given.bad_p), weights is not None
-    del weights, ordered
+        cumulative, _ = ordered_weights(ns, problem.method, _Ordered(), p, weights)
     recipe = ragged_recipe(problem, ragged, cumulative)
-    found = [grouping.take(ragged, values, ranks) for ranks in recipe.ranks] or [values]
-    statistics = recipe, found, problem.as_flags(ragged.counts == 0), has_nan, bad
-    results = combined(plan, statistics, given, options, data, is_weighted, tracked)
-    values, missing = (a if a is None else groups.in_place(problem.value_ns, a) for a in results)
-    return values, missing
+    found = (ragged.take(value_ns, value_ns.sortable(values), ranks) for ranks in recipe.ranks)
+    taken = [value_ns.from_sortable(each, values.dtype) for each in found] or [values]
+    statistics = recipe, taken, problem.as_flags(ragged.counts == 0), flags[0], flags[1]
+    tracked = ragged.sum(ns, weights.values) if weights and weights.tracked else None
+    return combined(plan, statistics, given._replace(p=p), (), data, weights is not None, tracked)
 
 
-class _InOrder:
+class _Ordered:
     """See `Orderable`. The weights are in the order of their values already."""
 
     def order(self, weights: Array, wanted: Wanted) -> tuple[Array, Take]:
@@ -61,10 +68,7 @@ class _InOrder:
 
 
 class _Grouping:
-    """It takes and gives arrays in the ranks' namespace, but for values and flags.
-
-    What it gives for each group has the shape ``(*batch, groups, 1)``.
-    """
+    """It takes and gives arrays in the ranks' namespace, but for values and flags."""
 
     def __init__(self, problem: Problem, fetcher: Fetcher, groups: Groups, uncut: Uncut) -> None:
         self._problem, self._fetcher, self._groups = problem, fetcher, groups
@@ -73,10 +77,8 @@ class _Grouping:
         self._data = Uncut(*(seen_by(fetcher, self._ns, each) for each in uncut))
 
     def keep_only(self, mask: Array) -> None:
-        present = (
-            None if self._rank_ns.always(mask) else seen_by(self._fetcher, self._rank_ns, mask)
-        )
-        self._data = self._data._replace(present=present)
+        if not self._rank_ns.always(mask):
+            self._data = self._data._replace(present=seen_by(self._fetcher, self._rank_ns, mask))
 
     def any(self, mask: Array | None) -> Array | None:
         """Which groups have a true entry."""
@@ -95,8 +97,8 @@ class _Grouping:
         counts = self._count(Uncut(None, nans if present is None else nans & present, ids))
         return self._problem.as_flags(counts > 0)
 
-    def in_order(self, weights: Array | None) -> tuple[Ragged, Array, Array | None]:
-        """The groups of all slices, and vectors of their values and of the weights."""
+    def sorted(self, weights: Array | None) -> tuple[Ragged, Array, Array | None]:
+        """With vectors of the values and of the weights."""
         ns, xp, groups = self._rank_ns, self._rank_ns.xp, self._groups
         places = ns.to_device(self._fetcher.order(groups, self._data), ns.index)
         places, counts = groups.as_rows(ns, places), self._count(self._data)
@@ -108,18 +110,13 @@ class _Grouping:
         if weights is not None:
             is_kept = indices_below(ns, length, places.ndim) < ends[..., -1, :]
             weights = ns.gather(groups.as_rows(ns, weights), places)
-            weights = xp.reshape(
-                weights if ns.always(is_kept) else xp.where(is_kept, weights, 0), (-1,)
-            )
-        ns = self._ns
-        values = ns.gather(
-            groups.as_rows(ns, ns.sortable(self._values)), ns.to_device(places, ns.index)
+            weights = weights if ns.always(is_kept) else xp.where(is_kept, weights, 0)
+            weights = xp.reshape(weights, (-1,))
+        ns, places = self._ns, self._ns.to_device(places, self._ns.index)
+        values = ns.xp.reshape(
+            ns.gather(groups.as_rows(ns, ns.sortable(self._values)), places), (-1,)
         )
-        return ragged, ns.from_sortable(ns.xp.reshape(values, (-1,)), self._values.dtype), weights
-
-    def take(self, ragged: Ragged, values: Array, ranks: Array) -> Array:
-        ns = self._ns
-        return ns.from_sortable(ragged.take(ns, ns.sortable(values), ranks), values.dtype)
+        return ragged, ns.from_sortable(values, self._values.dtype), weights
 
     def _count(self, data: Uncut) -> Array:
         ns, counts = self._rank_ns, self._fetcher.count(self._groups, data)

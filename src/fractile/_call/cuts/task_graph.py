@@ -90,7 +90,7 @@ def _of_windows(task: _Task, least: int, block: Any, windows: Windows) -> Array:
 def _lazily(plan: Plan, call: Call, build: Callable[[Shape, Array], Array]) -> Array:
     data, xp, shape = call.data, HOST.xp, plan.layout.result.after
     meta = xp.empty((0,) * len(shape), dtype=native(plan.problem.result_dtype))
-    meta = xp.ma.asarray(meta) if has_masked_chunks(data.array) else meta
+    meta = HOST.xp.ma.asarray(meta) if has_masked_chunks(data.array) else meta
     if 0 in (*shape, *data.array.shape):
         filler = xp.iinfo(meta.dtype).min if meta.dtype.kind in "iu" else xp.nan
         lazy = data.library.xp.full(shape, filler, dtype=meta.dtype)

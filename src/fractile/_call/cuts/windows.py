@@ -15,7 +15,6 @@ from ..._select.cuts.windows import Windows
 from ..arguments.keywords import Request, checked_axes
 from ..arguments.windows import Rolling, checked_windows
 from ..check import Call, check_values
-from ..estimator import LEADING_QUANTILE
 from ..fetch import LaidOut, lay_out, planned_data, run_on_slices
 from ..plan import Plan, plan_for, plan_of_block
 from ..rewrap import rewrap
@@ -52,7 +51,7 @@ def compute_on_windows(
 ) -> Array:
     policy = "propagate" if least == windows.size else "omit"
     request = request._replace(axis=(-1,), nan_policy=policy)
-    given = checked_cut_call(LEADING_QUANTILE, data, p, None, request, ())
+    given = checked_cut_call(data, p, None, request)
     call = RollingCall(given.estimator, given.request, data, given.p, None, (), windows, least)
     plan = plan_for(call)
     check_values(call)

@@ -37,8 +37,7 @@ def with_containers(
     run, arguments = functools.partial(_opened, function, terms), bound.arguments
     if is_dataset(arguments[data_name(arguments)]):
         return for_each_variable(run, arguments)
-    if terms.on_jagged is not None and tensors.has_rows(data := arguments[data_name(arguments)]):
-        tensors.check_jagged_axis(data, axis_in(arguments), data_name(arguments))
+    if terms.on_jagged is not None and tensors.has_rows(arguments[data_name(arguments)]):
         return terms.on_jagged(run, arguments)
     return run(arguments)
 

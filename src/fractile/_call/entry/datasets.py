@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 from ..._containers.contents import blaming
-from ..._containers.dimensions import coords_within, is_dataset, names_in
+from ..._containers.dimensions import coords_within, is_dataset, is_labelled, names_in
 from ..._core.errors import ArgumentTypeError, AxisError
 from .terms import Arguments, axis_in, data_name, with_axis
 
@@ -20,12 +20,24 @@ def for_each_variable(run: Callable[[Arguments], Any], arguments: Arguments) -> 
         if own := tuple(each for each in names if each in variable.dims):
             with blaming(f"the variable {key!r}"):
                 given = {name: _part(each, key, name) for name, each in arguments.items()}
-                results[key] = run(with_axis(given, own))
+                results[key] = run(with_axis(given | _along(own, names, arguments), own))
 
     joined = functools.partial(_joined, dataset, names)
     if not any(isinstance(each, tuple) for each in results.values()):
         return joined(results)
     return tuple(joined({key: pair[end] for key, pair in results.items()}) for end in (0, 1))
+
+
+def _along(
+    own: tuple[Hashable, ...], names: tuple[Hashable, ...], arguments: Arguments
+) -> Arguments:
+    """Of the arguments that may have an entry for each of the `names`, the variable's `own`."""
+    given = {key: arguments.get(key) for key in ("window", "step")}
+    return {
+        key: [each[names.index(name)] for name in own]
+        for key, each in given.items()
+        if isinstance(each, tuple | list) and len(each) == len(names)
+    }
 
 
 def _joined(dataset: Any, names: tuple[Hashable, ...], results: dict[Hashable, Any]) -> Any:
@@ -45,6 +57,8 @@ def _joined(dataset: Any, names: tuple[Hashable, ...], results: dict[Hashable, A
 def _checked_names(dataset: Any, arguments: Arguments, first: str) -> tuple[Hashable, ...]:
     axis, dims = axis_in(arguments), tuple(dataset.dims)
     names = dims if axis is None else names_in(axis)
+    if names is None and is_labelled(arguments.get("groups")):
+        names = arguments["groups"].dims
     if "axis" not in arguments or names is None:
         remedy = f"name one of {dims} as `axis`, or " if "axis" in arguments else ""
         raise ArgumentTypeError(

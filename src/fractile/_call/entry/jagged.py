@@ -7,10 +7,9 @@ from ..._containers import jagged, tensors
 from ..._containers.opening import contents_of
 from ..._containers.sequences import leading_shape
 from ..._core.errors import ArgumentTypeError
-from ..._core.layout import as_axes
+from ..._core.layout import Shape
 from ..arguments.keywords import Request, checked_axes, checked_request
 from ..cuts.groups import compute_groups
-from ..estimator import LEADING_QUANTILE
 from .terms import Arguments, data_name
 
 Run: TypeAlias = Callable[[Arguments], Any]
@@ -18,44 +17,38 @@ Run: TypeAlias = Callable[[Arguments], Any]
 
 def as_groups(run: Run, arguments: Arguments) -> Any:
     """For `quantile` and `median`. Each row is a group."""
-    x, p, weights = arguments["x"], arguments.get("p", 0.5), arguments["weights"]
-    axes = checked_axes((1,) * x.ndim, arguments["axis"])
-    listed = tuple(getattr(p, "shape", None) or leading_shape(p) or ())
-    is_shared = len(listed) <= (
-        as_axes(arguments["axis"]) is arguments["axis"] or axes[0] == x.ndim - 1
-    )
-    if 0 in axes or not is_shared or not (weights is None or jagged.have_same_rows(x, weights)):
+    (x, weights), p = _checked(arguments), arguments.get("p", 0.5)
+    request = checked_request(Request(*(arguments[name] for name in Request._fields[:-1])))
+    axes, listed = sorted(checked_axes((1,) * x.ndim, request.axis)), _shape(p)
+    lists_p = type(request.axis) is tuple or axes == [x.ndim - 1]  # or it differs among slices
+    fits = len(listed) <= lists_p and (request.keepdims is not False or listed in ((), (1,)))
+    if 0 in axes or not fits or not (weights is None or tensors.has_rows(weights)):
         return by_length(run, arguments)
-    keepdims = checked_request(Request(keepdims=arguments["keepdims"])).keepdims
-    if keepdims is False and listed not in ((), (1,)):
-        return by_length(run, arguments)  # which refuses it
-    values, own = jagged.joined_rows(x), tuple(axis - 1 for axis in sorted(axes))
+    values, own = jagged.joined_rows(x), tuple(axis - 1 for axis in axes)
     ids = jagged.row_numbers(x, len(values))[(..., *[None] * (len(own) - 1))]
-    request = Request(
-        arguments["method"], own, arguments["nan_policy"], None, arguments["weight_kind"]
-    )
     ids = ids.expand(*(values.shape[axis] for axis in own))
     weights = None if weights is None else jagged.joined_rows(weights)
-    found = compute_groups(LEADING_QUANTILE, values, p, ids, x.shape[0], weights, request)
+    found = compute_groups(
+        values, p, ids, x.shape[0], weights, request._replace(axis=own, keepdims=None)
+    )
     found = (found if listed else found[None]).movedim(0, 1)
-    if keepdims:
+    if request.keepdims:
         return found[(*(None if i in axes and i > 1 else slice(None) for i in range(x.ndim)),)]
     return found[:, 0] if found.shape[1] == 1 else found
 
 
 def by_length(run: Run, arguments: Arguments) -> Any:
     """One call for each class of rows whose lengths are alike. Its results have the rows first."""
-    first = data_name(arguments)
-    x, weights = arguments[first], arguments.get("weights")
+    x, weights = _checked(arguments)
     if 0 in checked_axes((1,) * x.ndim, arguments["axis"]):
         return _across_rows(run, arguments)
     classes = jagged.rows_of_like_length(x)
-    if len(classes) == 1 or any(_ndim(each) > x.ndim for each in arguments.values()):
+    if len(classes) == 1 or any(len(_shape(each)) > x.ndim for each in arguments.values()):
         return run(arguments)
 
     def of_class(rows: Any, longest: int) -> Any:
         given = {name: _rows_of(x, each, rows) for name, each in arguments.items()}
-        if not tensors.is_jagged(weights) and _ndim(weights) >= x.ndim - 1:
+        if not tensors.is_jagged(weights) and len(_shape(weights)) >= x.ndim - 1:
             along = (..., slice(longest), *[slice(None)] * (x.ndim - 2))
             given["weights"] = contents_of(given["weights"], "weights").map(lambda a: a[along])
         return run(given)
@@ -71,29 +64,41 @@ def refused(run: Run, arguments: Arguments) -> Any:
     )
 
 
+def _checked(arguments: Arguments) -> tuple[Any, Any]:
+    """The data and its weights."""
+    first = data_name(arguments)
+    x, weights = arguments[first], arguments.get("weights")
+    tensors.check_jagged_axis(x, arguments["axis"], first)
+    if tensors.has_rows(weights) and not jagged.have_same_rows(x, weights):
+        raise ValueError(
+            f"`weights` and `{first}` are jagged tensors whose rows differ; give them the same "
+            "offsets and as many axes."
+        )
+    return x, weights
+
+
 def _across_rows(run: Run, arguments: Arguments) -> Any:
     """All rows are one slice, and so can be one row."""
     first = data_name(arguments)
     x, weights = arguments[first], arguments.get("weights")
-    if not (weights is None or jagged.have_same_rows(x, weights)):
+    if not (weights is None or tensors.has_rows(weights)):
         return run(arguments)
     changes = {first: jagged.as_one_row(x)}
-    result = run(
-        arguments | changes | ({} if weights is None else {"weights": jagged.as_one_row(weights)})
-    )
+    changes |= {} if weights is None else {"weights": jagged.as_one_row(weights)}
+    result = run(arguments | changes)
     is_of_each = tensors.is_jagged(result) and not tensors.is_jagged(arguments.get("y"))
     return tensors.with_rows_of(x, result.values()) if is_of_each else result
 
 
-def _ndim(value: Any) -> int:
-    return int(getattr(value, "ndim", None) or len(leading_shape(value) or ()))
+def _shape(value: Any) -> Shape:
+    return tuple(getattr(value, "shape", None) or leading_shape(value) or ())
 
 
 def _rows_of(x: Any, value: Any, rows: Any) -> Any:
     """Of an argument that has one for each of the data's."""
     if tensors.is_jagged(value):
         return jagged.some_rows(value, rows)
-    if _ndim(value) != x.ndim or len(value) == 1:
+    if len(_shape(value)) != x.ndim or len(value) == 1:
         return value
     if len(value) != x.shape[0]:
         raise ValueError(

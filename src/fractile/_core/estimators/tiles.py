@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from typing import TypeAlias
 
-from ..namespace import Array, Namespace, at_most, indices_below, widest_float
+from ..namespace import Array, Namespace, at_most, indices_below, is_static, widest_float
 from ..problem import EVERY_RANK, Problem, Recipe
 from ..ranks.cumulative import Cumulative, CumulativeCounts, CumulativeWeights, distinct_counts
 from ..ranks.methods import Continuous, HarrellDavis
@@ -40,22 +40,25 @@ def ragged_recipe(problem: Problem, ragged: Ragged, cumulative: Cumulative) -> R
         run = unit_run(problem, cumulative, method)[0]
     else:
         return quantile_recipe(problem, cumulative)
-    most, setup = ragged.size * wanted, 0
-    if isinstance(cumulative, CumulativeCounts):
-        most = _most_gaps(cumulative.ns, math.prod(ragged.counts.shape), ragged.size) * wanted
-        shares = _by_count(problem, cumulative, ragged)
+    ns, slices, most = cumulative.ns, math.prod(ragged.counts.shape), ragged.size * wanted
+    if isinstance(cumulative, CumulativeCounts) and is_static(slices, most):
+        shares, setup = _by_count(problem, cumulative, ragged), 0
+        most = _most_gaps(ns, slices, ragged.size) * wanted
     elif isinstance(method, HarrellDavis):
         shares, setup = _shares(cumulative, run, beta_shares_for(cumulative)), _BETA_SETUP
     else:
-        shares = _shares(cumulative, run, unit_shares)
-    tiles = _Tiles(cumulative.ns, run, most, _blocks(ragged, ragged.size * wanted, setup), setup)
+        shares, setup = _shares(cumulative, run, unit_shares), 0
+    tiles = _Tiles(ns, run, most, _blocks(ragged, ragged.size * wanted, setup), setup)
     return Recipe(EVERY_RANK, functools.partial(_sum_runs, problem, ragged, run, tiles, shares))
 
 
 def _blocks(ragged: Ragged, gaps: int, setup: int) -> int:
     """For a device. Their number must not depend on how many slices there are."""
-    in_data = _BLOCKS_OF_BETAS if setup else _BLOCKS
-    return min(int(gaps) // _FEW_GAPS, -(-in_data * int(gaps) // int(ragged.size)))
+    if not is_static(gaps):
+        return 1
+    return min(
+        gaps // _FEW_GAPS, -(-(_BLOCKS_OF_BETAS if setup else _BLOCKS) * gaps // ragged.size)
+    )
 
 
 class _Tiles:
@@ -64,17 +67,15 @@ class _Tiles:
     def __init__(self, ns: Namespace, run: Run, most: int, blocks: int, setup: int) -> None:
         xp, gaps = ns.xp, ns.xp.reshape(run.stop - run.start, (-1,))
         self._ns, runs = ns, gaps.shape[0]
-        most = int(xp.sum(gaps) if ns.eager else most)
-        self.width = min(max(-(-most // int(runs)), 1), _WIDEST)
+        most = int(xp.sum(gaps)) if ns.eager else most
+        self.width = min(max(-(-most // runs) if is_static(most, runs) else setup, 1), _WIDEST)
         of_each = (gaps + (self.width - 1)) // self.width
         self._ends = xp.cumulative_sum(of_each, dtype=ns.index)
         self.firsts = self._ends - of_each
-        self.count = max(int(self._ends[-1]), 1) if ns.eager else most // self.width + int(runs)
+        self.count = max(int(self._ends[-1]), 1) if ns.eager else most // self.width + runs
         if ns.eager:
             blocks = min(self.count * (self.width + setup) // _FEW_GAPS, _MOST_EAGER_BLOCKS)
-        elif ns.may_fuse and not ns.keeps_loops:  # each would be compiled by itself
-            blocks = 1
-        self._step = -(-self.count // max(blocks, 1))
+        self._blocks = 1 if ns.may_fuse and not ns.keeps_loops else blocks  # each would be compiled
 
     def runs_of(self, tiles: Array) -> Array:
         """Those past the last run count as more of it."""
@@ -95,9 +96,9 @@ class _Tiles:
             return ns.map_leading(of_tiles, numbers, self._ends[-1:] - tiles[:1])
 
         tiles = ns.arange(self.count)
-        if self._step == self.count:
+        if self._blocks < 2:
             return of_block(tiles)
-        return result_ns.map_columns(of_block, [tiles], 0, self._step)
+        return result_ns.map_columns(of_block, [tiles], 0, -(-self.count // self._blocks))
 
 
 def _picked(ns: Namespace, numbers: Array, array: Array) -> Array:
@@ -119,7 +120,7 @@ def _shares(cumulative: Cumulative, run: Run, shares: GapShares) -> _OfTiles:
 
 def _by_count(problem: Problem, counts: CumulativeCounts, ragged: Ragged) -> _OfTiles:
     """Harrell-Davis's shares, from a table with a part for each count that occurs."""
-    ns, xp, size = counts.ns, counts.ns.xp, int(ragged.size)
+    ns, xp, size = counts.ns, counts.ns.xp, ragged.size
     most_counts = math.isqrt(2 * size) + 2
     table, rows = distinct_counts(ns, xp.reshape(counts.count, (-1,)), most_counts)
     distinct = CumulativeCounts(ns, counts.p.as_row(ns), table[:, None], 2)
@@ -141,7 +142,7 @@ def _by_count(problem: Problem, counts: CumulativeCounts, ragged: Ragged) -> _Of
 
 def _most_gaps(ns: Namespace, slices: int, size: int) -> int:
     """In Harrell-Davis's runs for one p. There are the most if the slices are equally long."""
-    return min(int(slices) * beta_width(ns, int(size) // int(slices) + 1), int(size))
+    return min(slices * beta_width(ns, size // slices + 1), size)
 
 
 def _sum_runs(

@@ -49,8 +49,9 @@ class CumulativeCounts:
         ns, count, shape = self.ns, self.given, (1,) * self._ndim
         if type(count) is int:
             return ns.xp.reshape(ns.to_device(count, ns.index), shape)
-        is_array = hasattr(count, "ndim")
-        return count if is_array else ns.xp.full(shape, count, dtype=ns.index, device=ns.device)
+        if not hasattr(count, "ndim"):
+            return ns.xp.full(shape, count, dtype=ns.index, device=ns.device)
+        return count if count.ndim else ns.xp.reshape(count, shape)  # a length that is recorded
 
     @functools.cached_property
     def total(self) -> Position:

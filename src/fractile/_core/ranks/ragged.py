@@ -4,10 +4,10 @@ import functools
 import math
 from collections.abc import Callable
 
-from ..namespace import Array, DType, Namespace, Side, is_static
+from ..namespace import Array, DType, Namespace, Side
 from .along import Along
 from .position import Position, less
-from .search import add_at, count_leading, scan_runs
+from .search import add_at, bits_of_length, count_leading, scan_runs
 
 
 class Ragged(Along):
@@ -111,9 +111,8 @@ class Ragged(Along):
             return holds & (indices < self.counts[..., None])
 
         # Wider steps would take arrays as large as the data, if the slices are short.
-        length = self._longest
-        steps = length.bit_length() if is_static(length) else 40 if ns.has_int64 else 30
-        return count_leading(ns, precede, targets.whole, length, (1, steps))
+        plan = 1, bits_of_length(ns, self._longest)
+        return count_leading(ns, precede, targets.whole, self._longest, plan)
 
 
 def take_anywhere(ns: Namespace, vector: Array, indices: Array) -> Array:

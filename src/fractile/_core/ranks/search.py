@@ -3,7 +3,16 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ..namespace import Array, Namespace, Side, along_last, at_most, gather_runs, is_static
+from ..namespace import (
+    Array,
+    Namespace,
+    Side,
+    along_last,
+    at_most,
+    gather_runs,
+    indices_below,
+    is_static,
+)
 
 _FEW_TARGETS = 8  # in a row of unknown length, so many are compared with every entry
 _MOST_WAYS = 32  # on a device, so that a search has as many steps for few targets as for more
@@ -103,8 +112,18 @@ def scan_runs(
 
     Differences of one running sum would lose small floats.
     """
-    for step in (2**power for power in range(int(longest - 1).bit_length())):
-        in_run, later = indices[..., step:] == indices[..., :-step], numbers[..., step:]
-        later = ns.xp.where(in_run, join(later, numbers[..., :-step]), later)
-        numbers = ns.materialize(ns.xp.concat([numbers[..., :step], later], axis=-1))
-    return numbers
+    xp, places = ns.xp, indices_below(ns, indices.shape[-1], indices.ndim)
+
+    def doubled(state: tuple[Array, Any]) -> tuple[Array, Any]:
+        numbers, step = state
+        earlier = ns.clip(places - step, 0, None)
+        in_run = (places >= step) & (ns.gather(indices, earlier) == indices)
+        joined = xp.where(in_run, join(numbers, ns.gather(numbers, earlier)), numbers)
+        return ns.materialize(joined), step * 2
+
+    return ns.repeat(doubled, (numbers, 1), bits_of_length(ns, longest - 1))[0]
+
+
+def bits_of_length(ns: Namespace, length: int) -> int:
+    """Or, if it is symbolic, those of any that fits in memory."""
+    return length.bit_length() if is_static(length) else 39 if ns.has_int64 else 30

@@ -64,7 +64,7 @@ class TorchAdapter(Adapter):
         self._mode, self._for_inductor = mode, mode == "compiled" and not transformed
         self._keeps_constants = mode in ("eager", "live") and not eager
         self.compiler = "torch" if self._for_inductor and device.type == "cpu" else None
-        self.may_fuse = mode in ("compiled", "exported")
+        self.may_fuse = self.records = mode in ("compiled", "exported")
         self._autocasts = torch.amp.is_autocast_available(device.type) and device.type
         self._searches = mode != "exported" and not transformed
         self.works_in_blocks = mode != "exported" and not eager and self.compiler is None

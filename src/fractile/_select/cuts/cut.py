@@ -8,7 +8,7 @@ only has to add one.
 from typing import NamedTuple, Protocol
 
 from ..._core.layout import Shape
-from ..._core.namespace import Array, DType, Namespace, broadcast_length, is_static, surely
+from ..._core.namespace import Array, DType, Namespace, broadcast_length, is_static
 from ..._libraries.numpy import HOST
 from ..host.stable_sort import stable_argsort
 
@@ -66,4 +66,4 @@ def stable_order(ns: Namespace, array: Array) -> Array:
 
 def index_for(ns: Namespace, length: int) -> DType:
     """The shortest integer that is quick, and counts so many."""
-    return ns.xp.int32 if surely(length < 2**31) else ns.index
+    return ns.xp.int32 if is_static(length) and length < 2**31 else ns.index

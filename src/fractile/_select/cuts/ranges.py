@@ -7,6 +7,7 @@ windows have `starts` of shape ``(..., windows, 1)``, and `ranks` of ``(*batch, 
 import math
 
 from ..._core.namespace import Array, Namespace, along_last, gather_runs, is_static, with_axis_at
+from ..._core.ranks.search import bits_of_length
 
 EAGER_BLOCK, SMALLEST_BLOCK = 2**16, 2**20  # keys that are sorted at once
 SHORT_WINDOW, PER_RANK = 64, 32  # values; to sort more takes longer than to go through the bits
@@ -63,7 +64,7 @@ def keys_by_bits(ns: Namespace, keys: Array, starts: Array, size: int, ranks: Ar
         keys = ns.gather(keys, ns.argsort(are_high))
         return *map(ns.materialize, (keys, start, stop, ranks)), bit >> 1
 
-    bits = int(length - 1).bit_length() if is_static(length) else 31
+    bits = bits_of_length(ns, length - 1)
     start, top = xp.broadcast_to(starts, ranks.shape), ns.to_device(2**bits // 2, keys.dtype)
     keys = xp.broadcast_to(keys, (*ranks.shape[:-2], length))
     keys, start, *_ = ns.repeat(narrow, (keys, start, start + size, ranks, top), bits)

@@ -12,7 +12,15 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 from ..._core.layout import Shape
-from ..._core.namespace import Array, Namespace, along_last, gather_runs, union, with_axis_at
+from ..._core.namespace import (
+    Array,
+    Namespace,
+    along_last,
+    gather_runs,
+    is_static,
+    union,
+    with_axis_at,
+)
 from .cut import Selection, Uncut, index_for, stable_order
 from .ranges import keys_by_bits, keys_by_sorting, sorting_pays
 
@@ -34,7 +42,26 @@ class Sliding(NamedTuple):
         return (self.number - 1) * self.step + self.size
 
     def overhangs(self, length: int) -> bool:
+        """Or may, if the `length` is symbolic."""
+        if not is_static(length, self.number):
+            return self.size > 1
         return self.first < 0 or self.first + self.span > length
+
+    def ranges(self, length: int, edges: Edges) -> tuple["Sliding", list[tuple[int, int]]]:
+        """The same windows on less data: on these ranges of it, joined, with the same `edges`."""
+        start, stop = self.first, self.first + self.span
+        if edges == "wrap" and self.span < length:
+            low, high = start % length, (stop - 1) % length + 1
+            return self._replace(first=0), [(low, high)] if low < high else [
+                (low, length),
+                (0, high),
+            ]
+        if edges == "wrap":
+            return self, [(0, length)]
+        if edges in ("reflect", "mirror"):
+            start, stop = min(start, 2 * length - stop - 1), max(stop, 1 - start)
+        start = max(start, 0)
+        return self._replace(first=self.first - start), [(start, min(stop, length))]
 
     def part(self, start: int, number: int) -> "Sliding":
         return Sliding(self.size, self.first + start * self.step, self.step, number)
@@ -72,8 +99,9 @@ class Windows:
             return nearest, nearest == indices if self.edges == "shrink" else None
         if self.edges == "wrap":
             return indices % length, None
-        period = 2 * length if self.edges == "reflect" else max(2 * length - 2, 1)
-        indices, turn = indices % period, period - (self.edges == "reflect")
+        is_mirror = self.edges == "mirror"  # which has a period of 1 if the length is 1
+        period = 2 * length - 2 + 1 // length if is_mirror else 2 * length
+        indices, turn = indices % period, period if is_mirror else period - 1
         return xp.where(indices < length, indices, turn - indices), None
 
     def count(self, ns: Namespace, data: Uncut) -> Array:
@@ -102,7 +130,9 @@ class Windows:
         starts = _joined(ns, (ns.arange(each.number) * (each.step * step) for each, step in pairs))
         starts = along_last(ns, starts, keys.ndim)[..., None]
         lead, wanted = shape[: keys.ndim - 1], ranks.shape[-1]
-        ranks = xp.reshape(xp.broadcast_to(ranks, (*shape, wanted)), (*lead, -1, wanted))
+        ranks = xp.reshape(
+            xp.broadcast_to(ranks, (*shape, wanted)), (*lead, starts.shape[-2], wanted)
+        )
         if self.are_sorted(wanted):
             offsets = _joined(ns, (ns.arange(each.size) * step for each, step in pairs))
             keys = keys_by_sorting(ns, keys, starts, offsets, ranks)
@@ -113,14 +143,14 @@ class Windows:
 
     def gather(self, ns: Namespace, array: Array, places: Array) -> Array:
         lead = places.shape[: places.ndim - 1 - len(self.slidings)]
-        found = ns.gather(self._flat(ns, array), ns.xp.reshape(places, (*lead, -1)))
+        found = ns.gather(self._flat(ns, array), _merged(ns, places, len(self.slidings) + 1))
         return ns.xp.reshape(found, (*found.shape[:-1], *places.shape[len(lead) :]))
 
     def _own(self, given: Shape) -> Shape:
         return tuple(given[-len(self.slidings) :])
 
     def _flat(self, ns: Namespace, array: Array) -> Array:
-        return ns.xp.reshape(array, (*array.shape[: -len(self.slidings)], -1))
+        return _merged(ns, array, len(self.slidings))
 
     def _extended(
         self, ns: Namespace, sliding: Sliding, length: int, ndim: int = 1
@@ -155,6 +185,11 @@ class Windows:
         return places, xp.astype(stable_order(ns, order), short)
 
 
+def _merged(ns: Namespace, array: Array, axes: int) -> Array:
+    """With so many of its last axes as one."""
+    return ns.xp.reshape(array, (*array.shape[:-axes], math.prod(array.shape[-axes:])))
+
+
 def _steps(lengths: Sequence[int]) -> list[int]:
     """From an index to the next along each axis, in C order."""
     return [math.prod(lengths[axis + 1 :]) for axis in range(len(lengths))]
@@ -165,5 +200,5 @@ def _joined(
 ) -> Array:
     """Each entry of one with each of the next, flat."""
     return functools.reduce(
-        lambda rows, columns: ns.xp.reshape(join(rows[:, None], columns[None, :]), (-1,)), vectors
+        lambda rows, columns: _merged(ns, join(rows[:, None], columns[None, :]), 2), vectors
     )

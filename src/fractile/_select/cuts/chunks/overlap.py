@@ -49,27 +49,10 @@ def _slabs(sliding: Sliding, chunks: Sequence[int], edges: Edges) -> list[_Slab]
     firsts = np.unique(np.minimum(-(-bounds // sliding.step), sliding.number)).tolist()
     slabs = []
     for first, stop in itertools.pairwise(firsts):
-        part = sliding.part(first, stop - first)
-        origin, ranges = _ranges(part, int(bounds[-1]), edges)
+        part, ranges = sliding.part(first, stop - first).ranges(int(bounds[-1]), edges)
         parts = [each for pair in ranges for each in _in_chunks(bounds, *pair)]
-        slabs.append(_Slab(part._replace(first=part.first - origin), parts))
+        slabs.append(_Slab(part, parts))
     return slabs
-
-
-def _ranges(sliding: Sliding, length: int, edges: Edges) -> tuple[int, list[tuple[int, int]]]:
-    """Ranges of the data that, joined and given the same edges, are all that the windows see.
-
-    With the index at which they start.
-    """
-    start, stop = sliding.first, sliding.first + sliding.span
-    if edges == "wrap" and sliding.span < length:
-        low, high = start % length, (stop - 1) % length + 1
-        return start, [(low, high)] if low < high else [(low, length), (0, high)]
-    if edges == "wrap":
-        return 0, [(0, length)]
-    if edges in ("reflect", "mirror"):
-        start, stop = min(start, 2 * length - stop - 1), max(stop, 1 - start)
-    return max(start, 0), [(max(start, 0), min(stop, length))]
 
 
 def _in_chunks(bounds: np.ndarray, start: int, stop: int) -> list[tuple[int, slice]]:
