@@ -61,10 +61,12 @@ def checked_axis(axis: Any) -> Axis:
 
 def checked_axes(shape: Shape, axis: object) -> Shape:
     """Counted from the start, in the order given."""
+    if type(axis) is int and 0 <= axis < len(shape):
+        return (axis,)
     axes = as_axes(checked_axis(axis))
     if axes is None:
         return tuple(range(len(shape)))
-    resolved_axes(axes, len(shape), shape, Names())
+    resolved_axes(axes, len(shape), tuple(shape), Names())
     return tuple(each % len(shape) for each in axes)
 
 

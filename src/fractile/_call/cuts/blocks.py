@@ -52,7 +52,11 @@ def on_host_in_blocks(
     """On several threads. A block is some of the windows, of the same data."""
     assert data.values is not None
     shape, made = plan.problem.shape[:-1], _bytes_made(plan, windows, by_arrays)
-    made += data.values.itemsize + 4 if data.values.dtype != plan.problem.dtype else 0
+    is_whole = data.present is None and not windows.lack_values(data.shape)
+    if data.values.dtype != plan.problem.dtype and not (
+        is_whole and data.values.dtype.kind in "iu"
+    ):
+        made += data.values.itemsize + 8  # they are converted, and then some may be replaced by NaN
     share = data.values.nbytes * 3 // 4
     room = max(min(share, max(CACHED_ROOM, 4 * windows.size * made)), LEAST_ROOM)
     if made * math.prod(shape) <= room:

@@ -1,7 +1,7 @@
 """The steps that groups and windows share."""
 
 from ..._containers.operand import Operand
-from ..._core.namespace import Array
+from ..._core.namespace import Array, is_static, surely
 from ..arguments.keywords import Request
 from ..check import Call, checked_call
 from ..estimator import LEADING_QUANTILE
@@ -29,6 +29,10 @@ def checked_cut_call(data: Operand, p: object, weights: object, request: Request
             f"`p` has shape {tuple(call.p.array.shape)}, but must be a number or 1-D; flatten it."
         )
     return call
+
+
+def has_no_entries(*shape: int) -> bool:
+    return 0 in shape if is_static(*shape) else any(surely(length == 0) for length in shape)
 
 
 def without_values(plan: Plan, call: Call) -> Array:

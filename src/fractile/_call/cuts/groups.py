@@ -8,8 +8,8 @@ from typing import cast
 from ..._containers.operand import Form, Operand
 from ..._containers.unwrap import unwrap
 from ..._core.estimators.quantile import shared_length_recipe
-from ..._core.layout import Layout, layout_for
-from ..._core.namespace import Array, Namespace, surely
+from ..._core.layout import Layout, Names, Shape, plan_layout
+from ..._core.namespace import Array, Namespace, is_static
 from ..._core.ranks.methods import HarrellDavis
 from ..._libraries.adapter import Adapter
 from ..._libraries.numpy import HOST
@@ -25,7 +25,7 @@ from ..estimator import LEADING_QUANTILE
 from ..fetch import LaidOut, lay_out, planned_data, run_on_slices
 from ..plan import Plan, plan_for
 from ..rewrap import rewrap
-from .common import checked_cut_call, with_ndim, without_values
+from .common import checked_cut_call, has_no_entries, with_ndim, without_values
 from .in_order import in_order, run_in_order
 from .programs import run_cut
 from .task_graph import lazy_groups
@@ -51,27 +51,26 @@ def compute_groups(
     x: object, p: object, groups: object, num_groups: object, weights: object, request: Request
 ) -> Array:
     data = with_ndim(unwrap(x, "x"))
-    axes = tuple(sorted(checked_axes(tuple(data.array.shape), request.axis)))
-    ids = checked_ids(data, groups)
-    weights = None if weights is None else lying_as_groups(data, weights, ids, axes)
-    axes = tuple(axis - data.array.ndim for axis in axes)  # as weights may add axes in front
-    given = checked_cut_call(data, p, weights, request._replace(axis=axes))
+    axes, ids = checked_axes(data.array.shape, request.axis), checked_ids(data, groups)
+    if weights is not None:
+        weights = lying_as_groups(data, weights, ids, axes)
+        axes = tuple(axis - data.array.ndim for axis in axes)  # as they may add axes in front
+        request = request._replace(axis=axes)
+    given = checked_cut_call(data, p, weights, request)
     layout = _layout(given, axes)
     check_length(ids, layout)
     check_values(given)
     flat, number = counted_groups(ids, num_groups)
     cut = Groups(number, layout.reduced[0] - len(layout.data.after))
-    estimator = (
-        _OF_GROUPS if given.estimator is LEADING_QUANTILE else given.estimator
-    )  # or of ticks
+    is_plain = given.estimator is LEADING_QUANTILE  # times may have one of their own
+    estimator = _OF_GROUPS if is_plain else given.estimator
     request = given.request._replace(axis=(-1,))
-    call = GroupedCall(
-        estimator, request, given.data, given.p, given.weights, (), layout, cut, flat
-    )
+    operands = given.data, given.p, given.weights
+    call = GroupedCall(estimator, request, *operands, (), layout, cut, flat)
     plan = plan_for(call)
     if data.library.chunked:
         return lazy_groups(compute_groups, plan, call, layout, cut, flat)
-    if any(surely(length == 0) for length in (*plan.layout.result.after, *layout.shape)):
+    if has_no_entries(*plan.layout.result.after, *layout.shape):
         return without_values(plan, call)
     call.ids = _beside_values(cast(Adapter, plan.problem.value_ns), ids, flat)
     return run_cut(_lay_out, _run, plan, call)
@@ -83,11 +82,18 @@ def _beside_values(ns: Adapter, ids: Operand, flat: Array) -> Array:
     return ns.to_device(flat if ns.has_int64 else HOST.xp.maximum(flat, -1))  # or they could wrap
 
 
-def _layout(call: Call, axes: tuple[int, ...]) -> Layout:
+def _layout(call: Call, axes: Shape) -> Layout:
     shape_of = call.data.library.planning_shape
     data = shape_of(call.data.array.shape, ())
     weights = shape_of(call.weights.array.shape, ()) if call.weights else None
-    return layout_for(data, (), weights, axes, None, call.estimator.names, "dropped").merged()
+    return (_cached_merged if is_static(*data, *(weights or ())) else _merged)(data, weights, axes)
+
+
+def _merged(data: Shape, weights: Shape | None, axes: Shape) -> Layout:
+    return plan_layout(data, (), weights, axes, None, Names(), "dropped").merged()
+
+
+_cached_merged = functools.lru_cache(256)(_merged)
 
 
 def _lay_out(plan: Plan, call: GroupedCall) -> LaidOut:
@@ -118,8 +124,9 @@ def _aligned(ns: Namespace, call: GroupedCall, ids: Array) -> Array:
 
 def _run(plan: Plan, call: GroupedCall, given: LaidOut) -> Array:
     problem, data = plan.problem, planned_data(plan, call.data)
-    values, present = problem._replace(layout=call.layout).slices(data.array, data.present)
-    uncut = Uncut(values, present, _aligned(problem.value_ns, call, call.ids))
+    ns, arrange = problem.value_ns, call.layout.slices
+    present = None if data.present is None else arrange(ns.xp, data.present)
+    uncut = Uncut(arrange(ns.xp, data.array), present, _aligned(ns, call, call.ids))
     fetcher = choose_fetcher(plan.needs, call.groups)
     if given.weights is None and not isinstance(problem.method, HarrellDavis):
         slices = CutSlices(problem, fetcher, call.groups, uncut)
@@ -127,5 +134,5 @@ def _run(plan: Plan, call: GroupedCall, given: LaidOut) -> Array:
     ordered = in_order(problem, fetcher, call.groups, uncut, given)
     given = given._replace(weights=None, bad_weights=None)  # a device is short of memory
     values, missing = run_in_order(plan, ordered, given, data)
-    in_place = functools.partial(call.groups.in_place, problem.value_ns)
+    in_place = functools.partial(call.groups.in_place, ns)
     return rewrap(plan, call.data, in_place(values), None if missing is None else in_place(missing))

@@ -74,17 +74,17 @@ class _Grouping:
         self._problem, self._fetcher, self._groups = problem, fetcher, groups
         self._ns, self._rank_ns = cast(Adapter, problem.value_ns), cast(Adapter, problem.rank_ns)
         self._values: Array = uncut.values
-        self._data = Uncut(*(seen_by(fetcher, self._ns, each) for each in uncut))
+        self._data = seen_by(fetcher, self._ns, uncut)
 
     def keep_only(self, mask: Array) -> None:
         if not self._rank_ns.always(mask):
-            self._data = self._data._replace(present=seen_by(self._fetcher, self._rank_ns, mask))
+            self._data = self._data._replace(present=self._seen(mask))
 
     def any(self, mask: Array | None) -> Array | None:
         """Which groups have a true entry."""
         if mask is None:
             return None
-        data = Uncut(None, seen_by(self._fetcher, self._rank_ns, mask), self._data.ids)
+        data = Uncut(None, self._seen(mask), self._data.ids)
         return self._problem.as_flags(self._count(data) > 0)
 
     def has_nan(self) -> Array | None:
@@ -117,6 +117,9 @@ class _Grouping:
             ns.gather(groups.as_rows(ns, ns.sortable(self._values)), places), (-1,)
         )
         return ragged, ns.from_sortable(values, self._values.dtype), weights
+
+    def _seen(self, mask: Array) -> Array:
+        return seen_by(self._fetcher, self._rank_ns, Uncut(None, mask)).present
 
     def _count(self, data: Uncut) -> Array:
         ns, counts = self._rank_ns, self._fetcher.count(self._groups, data)

@@ -5,7 +5,7 @@ from typing import cast
 
 from ..._containers.operand import Form, Operand
 from ..._containers.unwrap import unwrap
-from ..._core.namespace import Array, surely
+from ..._core.namespace import Array
 from ..._libraries.adapter import Adapter
 from ..._libraries.numpy import HOST
 from ..._select.cuts.cut import Uncut
@@ -19,7 +19,7 @@ from ..fetch import LaidOut, lay_out, planned_data, run_on_slices
 from ..plan import Plan, plan_for, plan_of_block
 from ..rewrap import rewrap
 from .blocks import in_blocks, on_host_in_blocks
-from .common import checked_cut_call, with_ndim, without_values
+from .common import checked_cut_call, has_no_entries, with_ndim, without_values
 from .programs import run_cut
 from .task_graph import lazy_windows
 
@@ -40,9 +40,7 @@ class RollingCall(Call):
 def compute_windows(x: object, p: object, rolling: Rolling, request: Request) -> Array:
     data = with_ndim(unwrap(x, "x"))
     shape = data.library.planning_shape(data.array.shape, ())
-    windows, least = checked_windows(
-        rolling, shape, checked_axes(tuple(data.array.shape), request.axis)
-    )
+    windows, least = checked_windows(rolling, shape, checked_axes(shape, request.axis))
     return compute_on_windows(data, p, windows, least, request)
 
 
@@ -57,7 +55,7 @@ def compute_on_windows(
     check_values(call)
     if data.library.chunked:
         return lazy_windows(compute_on_windows, plan, call, windows, least)
-    if any(surely(length == 0) for length in plan.layout.result.after):
+    if has_no_entries(*plan.layout.result.after):
         return without_values(plan, call)
     return run_cut(_lay_out, _run, plan, call)
 
@@ -79,6 +77,6 @@ def _run(plan: Plan, call: RollingCall, given: LaidOut) -> Array:
     drive = on_host_in_blocks if ns is HOST else in_blocks
     values, missing = drive(plan, of_block, call.windows, uncut, type(fetcher) is ByArrays), None
     if data.with_mask is not None:
-        counts = fetcher.count(call.windows, Uncut(*(seen_by(fetcher, ns, each) for each in uncut)))
+        counts = fetcher.count(call.windows, seen_by(fetcher, ns, uncut))
         missing = ns.to_device(counts < call.least)
     return rewrap(plan, call.data, values, missing)

@@ -1,13 +1,12 @@
 """The functions of `interface.h` for groups and windows, on NumPy arrays."""
 
 import math
-import struct
 from ctypes import Structure, byref, c_char_p, c_int64
 
 import numpy as np
 
 from ..._core.layout import Shape
-from ..host.kernel.binding import CArray, CSlices, Kernel, c_array, c_slices
+from ..host.kernel.binding import CArray, CSlices, Kernel, c_array, c_slices, packed
 from ..host.threads import thread_count
 from .cut import Cut, Uncut
 from .groups import Groups
@@ -96,8 +95,7 @@ class KernelCall:
 
 
 def _of_windows(windows: Windows, data: Uncut, shape: Shape) -> _CWindows:
-    numbers = sliding_numbers(windows, shape)
-    sliding = struct.pack(f"{len(numbers)}q", *numbers)
+    sliding = packed(tuple(sliding_numbers(windows, shape)))
     return _CWindows(
         c_slices(shape, data.values, data.present), sliding, EDGES.index(windows.edges)
     )

@@ -50,11 +50,10 @@ class ByArrays:
         return data if data.values is None else data._replace(values=self.ns.sortable(data.values))
 
 
-def seen_by(fetcher: Fetcher, ns: Adapter, array: Array | None) -> Array:
-    """An array of `ns`, as the `fetcher` takes it."""
-    if array is None:
-        return None
-    return ns.to_host(array) if fetcher.ns is HOST else ns.detach(array)
+def seen_by(fetcher: Fetcher, ns: Adapter, data: Uncut) -> Uncut:
+    """Arrays of `ns`, as the `fetcher` takes them."""
+    seen = ns.to_host if fetcher.ns is HOST else ns.detach
+    return Uncut(*[None if each is None else seen(each) for each in data])
 
 
 class CutSlices:
@@ -64,12 +63,12 @@ class CutSlices:
         self._problem, self._fetcher, self._cut = problem, fetcher, cut
         self._ns = ns = cast(Adapter, problem.value_ns)
         self._values = cast(Array, data.values)
-        self._data = Uncut(*(seen_by(fetcher, ns, each) for each in data))
+        self._data = seen_by(fetcher, ns, data)
         self._is_float = ns.kind(self._values.dtype) == "float"
         self._has_nan: Array | None = None
 
     def count(self, omit: bool) -> int | Array:
-        data = self._data if omit and self._is_float else self._data._replace(values=None)
+        data = self._data if omit and self._is_float else Uncut(None, *self._data[1:])
         return self._for_ranks(self._fetcher.count(self._cut, data))
 
     def _for_ranks(self, counts: Array) -> int | Array:

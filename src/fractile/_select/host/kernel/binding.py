@@ -13,7 +13,7 @@ from ..rows import Rows, SplitRows
 from ..threads import run_interruptibly
 
 INTERFACE_VERSION = 5
-_NO_MEMORY = 1
+_NO_MEMORY, _BOOL = 1, np.dtype(bool)
 _MANTISSA_BITS = {"f2": 10, "V2": 7, "f4": 23, "f8": 52}
 TICKS_PER_UNIT = 2**52  # of the weights that `Kernel.weigh` adds up
 
@@ -92,8 +92,13 @@ def _format(dtype: np.dtype) -> _Format | None:
 @functools.lru_cache(256)
 def _steps(shape: tuple[int, ...], strides: tuple[int, ...]) -> bytes:
     """Axes of length 1 broadcast."""
-    steps = [0 if length == 1 else stride for length, stride in zip(shape, strides, strict=True)]
-    return struct.pack(f"{len(steps)}q", *steps)
+    pairs = zip(shape, strides, strict=True)
+    return packed(tuple(0 if length == 1 else stride for length, stride in pairs))
+
+
+@functools.lru_cache(256)
+def packed(numbers: tuple[int, ...]) -> bytes:
+    return struct.pack(f"{len(numbers)}q", *numbers)
 
 
 def c_array(array: np.ndarray | None) -> CArray:
@@ -108,9 +113,10 @@ def c_slices(
     present: np.ndarray | None,
     is_split: bool = False,
 ) -> CSlices:
-    packed, arrays = struct.pack(f"{len(shape)}q", *shape), (c_array(values), c_array(present))
-    stored = _format(np.dtype(bool) if values is None else values.dtype)
-    return CSlices(len(shape), packed, stored, *arrays, is_split, 8)
+    stored = _format(_BOOL if values is None else values.dtype)
+    return CSlices(
+        len(shape), packed(shape), stored, c_array(values), c_array(present), is_split, 8
+    )
 
 
 def _slices(rows: Rows) -> CSlices:
