@@ -84,7 +84,7 @@ def test_a_cpu_calls_the_kernel_and_an_export_does_not(name):
 @pytest.mark.parametrize("kind", [AxisType.Auto, AxisType.Explicit], ids=str)
 @pytest.mark.parametrize("spec", [("a",), (None, "a")], ids=str)
 def test_sharded_arrays(name, kind, spec):
-    mesh = jax.make_mesh((2,), ("a",), (kind,), devices=jax.devices("cpu")[:2])
+    mesh = jax.make_mesh((2,), ("a",), axis_types=(kind,), devices=jax.devices("cpu")[:2])
     x, weights = jax.device_put((X, WEIGHTS), NamedSharding(mesh, PartitionSpec(*spec)))
     call = lambda x, weights: CALLS[name](x, 0.4, weights)  # noqa: E731
     for found in (call(x, weights), jax.jit(call)(x, weights)):
