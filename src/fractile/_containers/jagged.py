@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from .._core.namespace import Array
-from .tensors import lengths_of, with_rows_of
+from .tensors import joined_offsets, lengths_of, offsets_of, with_rows_of
 
 Class: TypeAlias = tuple[Array, int]  # the numbers of some rows, and the longest one's length
 
@@ -30,27 +30,21 @@ def _places(starts: Array, lengths: Array) -> Array:
 
 def row_numbers(jagged: Array, size: int) -> Array:
     """For each of the `size` entries of the `joined_rows`; -1 for one that is in no row."""
-    torch, offsets = sys.modules["torch"], jagged.offsets()
-    if jagged.lengths() is not None:
-        offsets = torch.nn.functional.pad(jagged.lengths().cumsum(0), (1, 0))
+    torch, offsets = sys.modules["torch"], joined_offsets(jagged)
     indices = torch.arange(size, dtype=offsets.dtype, device=offsets.device)
     numbers = torch.searchsorted(offsets, indices, right=True, out_int32=True) - 1
     return torch.where(numbers < jagged.shape[0], numbers, -1)
 
 
 def as_one_row(jagged: Array) -> Array:
-    torch, offsets = (
-        sys.modules["torch"],
-        with_rows_of(jagged, joined := joined_rows(jagged)).offsets(),
-    )
+    torch, joined, offsets = sys.modules["torch"], joined_rows(jagged), joined_offsets(jagged)
     return torch.nested.nested_tensor_from_jagged(joined, torch.stack([offsets[0], offsets[-1]]))
 
 
 def some_rows(jagged: Array, rows: Array) -> Array:
     torch, lengths = sys.modules["torch"], lengths_of(jagged)[rows]
     values = jagged.values()[_places(jagged.offsets()[rows], lengths)]
-    offsets = torch.nn.functional.pad(lengths.cumsum(0), (1, 0))
-    return torch.nested.nested_tensor_from_jagged(values, offsets)
+    return torch.nested.nested_tensor_from_jagged(values, offsets_of(lengths))
 
 
 def rows_of_like_length(jagged: Array) -> list[Class]:

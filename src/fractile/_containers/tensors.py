@@ -57,6 +57,15 @@ def lengths_of(jagged: Array) -> Array:
     return jagged.offsets().diff() if jagged.lengths() is None else jagged.lengths()
 
 
+def offsets_of(lengths: Array) -> Array:
+    return sys.modules["torch"].nn.functional.pad(lengths.cumsum(0), (1, 0))
+
+
+def joined_offsets(jagged: Array) -> Array:
+    """Those of its rows once there are no holes between them."""
+    return jagged.offsets() if jagged.lengths() is None else offsets_of(jagged.lengths())
+
+
 def check_jagged_axis(tensor: Array, axis: object, name: str) -> None:
     if is_jagged(tensor) and axis is not None and not {1, 1 - tensor.ndim} & set(as_axes(axis)):
         raise ArgumentTypeError(
@@ -82,10 +91,9 @@ def like(tensor: Array, result: Array, present: Array | None) -> Array:
 
 def with_rows_of(jagged: Array, joined: Array) -> Array:
     """The `joined` rows, cut to the same lengths."""
-    torch, offsets = sys.modules["torch"], jagged.offsets()
-    if jagged.lengths() is not None:
-        offsets = torch.nn.functional.pad(jagged.lengths().cumsum(0), (1, 0))
-    elif (unused := len(jagged.values()) - len(joined)) > 0:  # around the rows
+    torch, offsets = sys.modules["torch"], joined_offsets(jagged)
+    unused = len(jagged.values()) - len(joined)
+    if jagged.lengths() is None and unused > 0:  # around the rows
         zeros = joined.new_zeros(unused, *joined.shape[1:]).tensor_split([int(offsets[0])])
         joined = torch.cat([zeros[0], joined, zeros[1]])
     longest = int(offsets.diff().max()) if len(offsets) > 1 else 0
