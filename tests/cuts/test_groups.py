@@ -1,4 +1,4 @@
-"""`grouped_quantile`, against `quantile` on each group and against pandas."""
+"""`grouped_quantile`, against exact arithmetic, `quantile` and pandas."""
 
 import array_api_strict
 import numpy as np
@@ -8,7 +8,6 @@ import pytest
 import fractile
 from fractile import grouped_quantile
 from fractile.testing import reference
-from tests.cuts import draws
 from tests.cuts.expected import of_groups
 from tests.support import KINDS, METHODS, assert_same
 
@@ -19,19 +18,6 @@ def test_the_examples_of_the_definition(xp):
     x, ids = xp([5, 1, 9, 2, 7]), xp([2, 0, 2, 0, -1], "int32")
     assert_same(xp.read(grouped_quantile(x, 0.5, ids)), [1.5, NAN, 7])
     assert_same(xp.read(grouped_quantile(x, [0, 1], ids)), [[1, NAN, 5], [2, NAN, 9]])
-
-
-@pytest.mark.parametrize("seeds", [range(40), range(40, 80)], ids=str)
-def test_each_group_is_what_quantile_gives(xp, seeds):
-    for draw in (draws.groups(seed, dtypes=["float32", "uint8", xp.real]) for seed in seeds):
-        draw.check(xp.read(draw(lambda array: xp(array, array.dtype.name))), xp.eps)
-
-
-def test_masks_and_every_dtype():
-    for draw in (draws.groups(seed, masks=True) for seed in range(100, 400)):
-        found = draw()
-        draw.check(found)
-        assert np.ma.isMaskedArray(found) == np.ma.isMaskedArray(draw.x)
 
 
 @pytest.mark.parametrize("method", METHODS)

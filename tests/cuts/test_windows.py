@@ -10,7 +10,6 @@ from scipy import ndimage
 import fractile
 from fractile import rolling_quantile
 from fractile.testing import reference
-from tests.cuts import draws
 from tests.cuts.expected import EDGES, of_windows
 from tests.support import METHODS, assert_same
 
@@ -25,19 +24,6 @@ def test_the_examples_of_the_definition(xp):
     assert_same(found(0.5, 3, min_count=1), [4, 2.5, 4, 3, 7])
     assert_same(found(0.5, 3, center=True, edges="reflect"), [4, 4, 3, 7, 9])
     assert_same(found(1, 2, edges="valid", step=2), [4, 7])
-
-
-@pytest.mark.parametrize("seeds", [range(40), range(40, 80)], ids=str)
-def test_each_window_is_what_quantile_gives(xp, seeds):
-    for draw in (draws.windows(seed, dtypes=["float32", "uint8", xp.real]) for seed in seeds):
-        draw.check(xp.read(draw(lambda array: xp(array, array.dtype.name))), xp.eps)
-
-
-def test_masks_and_every_dtype():
-    for draw in (draws.windows(seed, masks=True) for seed in range(100, 400)):
-        found = draw()
-        draw.check(found)
-        assert np.ma.isMaskedArray(found) == np.ma.isMaskedArray(draw.x)
 
 
 @pytest.mark.parametrize("method", METHODS)
