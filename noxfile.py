@@ -28,8 +28,8 @@ TEST_TOOLS = ["pytest", "pytest-xdist", "hypothesis", "mpmath", "scipy", "pandas
 TEST_TOOLS += ["array-api-strict", "marray"]
 PEERS = ["scipy>=1.17", "astropy", "xarray", "dask[array]", "pint", "pytz"]
 KERNEL = Path("src/fractile/_select/host/kernel")
-ALGORITHMS = [KERNEL / f"{name}.cpp" for name in ("interface", "groups", "windows")]
-HANDLERS = [KERNEL / "xla.cpp", KERNEL / "xla_cuts.cpp"]
+HANDLERS = sorted(KERNEL.glob("xla*.cpp"))
+ALGORITHMS = sorted({*KERNEL.glob("*.cpp")} - {*HANDLERS, KERNEL / "probe.cpp"})
 FAILING_COMPILER = ROOT.resolve() / "tests/kernel/failing_compiler.sh"
 STRICT = ["-std=c++17", "-pthread", "-Wall", "-Wextra", "-Wpedantic", "-Werror"]
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS"]
@@ -51,7 +51,7 @@ QUICK_TESTS = [
     "tests/transformations/test_jax_capture.py",
 ]
 KERNEL_UNDER_JIT = ["tests/transformations/test_jax_kernel.py", "tests/kernel/test_xla_layouts.py"]
-KERNEL_UNDER_JIT += ["tests/cuts/test_jax.py"]
+KERNEL_UNDER_JIT += ["tests/cuts/test_jax.py", "tests/trees/test_jax.py"]
 # Where new releases have changed what we call, or what we compare with.
 MORE_FOR_NEW_RELEASES = [
     "tests/api/test_peers.py",

@@ -36,12 +36,13 @@ if _typing.TYPE_CHECKING:
     from . import compat as compat
     from . import distributed as distributed
     from . import mstats as mstats
+    from . import nn as nn
     from . import stream as stream
 else:
 
     def __getattr__(name: str) -> object:
         """These modules are imported when they are first used."""
-        if name in ("compat", "distributed", "mstats", "stream"):
+        if name in ("compat", "distributed", "mstats", "nn", "stream"):
             return _importlib.import_module(f"{__name__}.{name}")
         message = f"module {__name__!r} has no attribute {name!r}"
         if name.removeprefix("nan") in ("median", "percentile", "quantile"):

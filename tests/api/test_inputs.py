@@ -214,9 +214,8 @@ def test_a_long_float32_sum_loses_no_rank(xp):
 
 def test_the_public_names():
     public = {name for name in vars(fractile) if not name.startswith("_")}
-    assert public - {"compat", "distributed", "mstats", "stream", "testing"} == set(
-        fractile.__all__
-    )
+    modules = {"compat", "distributed", "mstats", "nn", "stream", "testing"}
+    assert public - modules == set(fractile.__all__)
 
 
 def test_importing_and_calling_load_no_other_library():

@@ -23,6 +23,7 @@ PARTS = {
     "device": "device.counts",
     "dask": "cluster.out_of_core",
     "stream": "streams.summaries",
+    "state": "state.costs",
     "ranks": "ranks.traffic",
 }
 LIBRARIES = {"numpy", "scipy", "torch", "jax", "polars", "numbagg", "fastpercentile", "dask"}

@@ -26,7 +26,10 @@ def traffic(workloads, options):
     heading += [f"{what}, {length:.0e} values" for what in ("sent", "time") for length in LENGTHS]
     with processes.world_of(4) as world:
         assert all(world.run(_is_right))
-        table(heading, (_row(world, name) for name in CALLS))
+        rows = {name: _row(world, name) for name in CALLS}
+    table(heading, ((*row[:-2], *map(show, row[-2:])) for row in rows.values()))
+    ratio = rows["one p, with weights"][-1] / rows["one p"][-1]
+    print(f"\nWeights take {ratio:.1f} times as long. The target is at most 5.")
 
 
 def _row(world, name):
@@ -35,7 +38,7 @@ def _row(world, name):
         name,
         len(sizes[-1]),
         *(f"{sum(each) / 1024:.0f} KB" for each in sizes),
-        *map(show, times),
+        *times,
     )
 
 

@@ -95,9 +95,9 @@ def test_a_batch_without_values_has_no_dtype():
     assert stream.quantile([[1, 2], [3, None]], 0.5, nan_policy="omit") == 2
     assert np.isnan(stream.quantile([[1, 2], [3, None]], 0.5))
     assert np.isnat(stream.quantile([seconds, [None]], 0.5))
-    for bad in ([[1, 2], [3.5, None]], [seconds, [3.0, None]]):
-        with pytest.raises(TypeError, match=r"dtype float64|Only some batches"):
-            stream.quantile(bad, 0.5)
+    assert stream.quantile([[1, 2], [3.5, None]], 1, nan_policy="omit") == 3.5
+    with pytest.raises(TypeError, match="Only some batches"):
+        stream.quantile([seconds, [3.0, None]], 0.5)
 
 
 @pytest.mark.parametrize("x", [pl.Series([1, None, 3]), np.ma.masked_all(2, int)])

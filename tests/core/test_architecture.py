@@ -16,7 +16,7 @@ LIBRARIES = r"numpy|\bnp\b|torch|jax|cupy|dask|scipy|array_api_compat|__name__|_
 LAYERS = ["_core", "_libraries", "_select", "_containers", "_compilers", "_call", "_api"]
 LAYERS += ["stream", "distributed", "compat", "mstats"]
 KNOW_LIBRARIES = {"_libraries", "_select", "_containers", "_compilers"}
-ALSO_IMPORT = {"by_kernel.py": {"numpy"}, "_passes.py": {"tqdm"}}
+ALSO_IMPORT = {"by_kernel.py": {"numpy"}, "_reader.py": {"tqdm"}, "packed.py": {"torch"}}
 ON_THE_STANDARD = [SOURCE / "_core", SOURCE / "stream" / "_summary" / "bins"]
 
 

@@ -34,6 +34,7 @@ ANSWERS_FOR = {
     ],
     "test_batches.py::test_every_way_to_tally": [
         "_select/counts/batches.py",
+        "_select/counts/census.py",
         "_select/counts/tallies.py: def as_matrix",
         "_select/counts/tallies.py: def histogram_of",
         "_select/counts/tallies.py: def ranges_of",
@@ -100,6 +101,7 @@ ANSWERS_FOR = {
         "_select/counts/pieces.py",
         "_select/counts/tables.py",
         "_select/counts/weighted.py",
+        "_select/host/kernel/binding.py: def weigh_table",
     ],
     "test_ranks.py::test_every_way_on_a_mesh": ["_call/routes/mesh.py"],
     "test_reaching.py::test_every_line": [
@@ -115,10 +117,13 @@ ANSWERS_FOR = {
     ],
     "test_summary.py::test_on_the_host": [
         "_select/host/kernel/binding.py: def bin",
-        "_select/host/kernel/binding.py: def extremes",
+        "_select/host/kernel/binding.py: def address",
+        "_select/host/kernel/binding.py: def call",
+        "_select/host/kernel/summary_binding.py",
         "stream/_summary/bins/bounds.py",
         "stream/_summary/bins/entries.py",
         "stream/_summary/bins/grid.py",
+        "stream/_summary/bins/shares.py",
         "stream/_summary/bins/state.py",
         "stream/_summary/by_kernel.py",
     ],
@@ -128,6 +133,27 @@ ANSWERS_FOR = {
         "stream/_summary/bins/state.py: def largest",
         "stream/_summary/bins/state.py: return float64_keys(ns, values)",
     ],
+    "test_trees.py::test_on_the_host": [
+        "_select/trees/by_kernel.py",
+        "_select/trees/leaves.py",
+        "_select/trees/slices.py",
+    ],
+    "test_trees.py::test_on_an_accelerator": [
+        "_select/trees/fetchers.py",
+        "_select/trees/leaves.py: def _at_unknown",
+        "_select/trees/leaves.py: def parts",
+        "_select/trees/leaves.py: def _flat",
+        "_select/trees/leaves.py: def has_gradient",
+        "_select/trees/leaves.py: def joined",
+        "_select/trees/leaves.py: return self._at_unknown(ns, places)",
+    ],
+    "test_trees.py::test_the_operators": [
+        "_select/trees/torch_operator.py",
+        "_select/trees/slices.py: def _count_unmasked",
+        "_select/trees/slices.py: def ordered",
+    ],
+    "test_trees.py::test_in_xla": ["_select/trees/xla.py"],
+    "test_trees.py::test_on_a_mesh": ["_call/trees/mesh.py", "_select/trees/spread.py"],
     "test_xla.py::test_every_line": [
         "_call/routes/programs.py",
         '_select/counts/counters.py: if ns.compiler == "xla":',
@@ -147,7 +173,8 @@ ANSWERS_FOR = {
     ],
 }
 UNREACHED = {
-    "_select/host/kernel/binding.py: def xla_handler": "It only looks a function up.",
+    "_select/counts/census.py: return None": "The data has changed, so there is no result.",
+    "_select/trees/xla.py: def _primitive": "It runs when the module is imported.",
     "_select/host/torch_operator.py: def new_operator": "It runs when the module is imported.",
     "_select/counts/batches.py: def changed_batches": "It words an error, so there is no result.",
     **dict.fromkeys(

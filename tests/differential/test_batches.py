@@ -25,8 +25,18 @@ def check(draw, rng):
 @must_reach
 def test_every_way_to_tally(rng, monkeypatch):
     monkeypatch.setattr(runs, "_EAGER_BUDGET", 2**10)
-    for build, tallied in [(BUILDS[0], tallies._TALLIED), (BUILDS[0], 0), ("none", 0)]:
+    for build, tallied in [
+        *((each, 0) for each in BUILDS),
+        ("none", tallies._TALLIED),
+        ("none", 0),
+    ]:
         monkeypatch.setattr(tallies, "_TALLIED", tallied)
         with using(build):
             for draw in draws(len(build), 80, SHAPES, ["quantile"], DTYPES, "none"):
                 check(draw, rng)
+
+
+def test_long_streams_whose_digits_repeat(rng):
+    for draw in draws(7, 30, [(60_000,), (2, 30_000)], ["quantile"], DTYPES, "none"):
+        check(draw, rng)
+        check(draw._replace(x=np.ma.array(draw.x, mask=rng.random(draw.x.shape) < 0.3)), rng)

@@ -6,12 +6,15 @@ import warnings
 
 import numpy as np
 import pyarrow as pa
+import pytest
 import torch
 from torch.distributed.device_mesh import init_device_mesh
 from torch.distributed.tensor import Shard, distribute_tensor
 
 import fractile
 from fractile import distributed
+from fractile._core.ranks import moments
+from fractile._select.host import costs
 from tests.accelerators.stand_ins import as_accelerator
 from tests.differential.draws import NUMPY_DTYPES, draws
 from tests.differential.judge import assert_equal, sorted_result
@@ -29,10 +32,15 @@ def compare(rank, kind, seed, count):
     convert = np.asarray if kind == "numpy" else torch.tensor
     scope = as_accelerator if kind == "accelerator" else contextlib.nullcontext
     rng, dtypes = np.random.default_rng(seed), DTYPES.get(kind, DTYPES["torch"])
-    with Reach("test_ranks.py::test_every_way_across_processes") as reach:
+    with (
+        Reach("test_ranks.py::test_every_way_across_processes") as reach,
+        pytest.MonkeyPatch.context() as patch,
+    ):
         for number, draw in enumerate(draws(seed, count, SHAPES, ["quantile"], dtypes)):
             if draw.weighting == "mask" and number % 2:
                 draw = draw._replace(method="harrell-davis")  # which gathers
+            patch.setattr(costs, "WEIGHTED_SLICE", 2**14 if number % 3 == 0 else 2)
+            patch.setattr(moments, "_CACHED", 2**16 if number % 2 else 64)
             cuts = np.sort(rng.integers(0, draw.x.shape[-1] + 1, 3))
             cuts[0] *= number % 3 > 0  # so that a piece is empty
             is_tracked = kind != "numpy" and draw.x.dtype.kind == "f" and number % 4 == 0
@@ -64,6 +72,16 @@ def compare(rank, kind, seed, count):
                 np.testing.assert_allclose(
                     gradient, own(expected_gradient.numpy()), 8 * eps, 1e-9, err_msg=repr(draw)
                 )
+        patch.setattr(costs, "WEIGHTED_SLICE", 2)
+        for far in (1e-320, 2.0**55) if kind == "numpy" else ():  # which the kernel would round
+            x, weights = np.arange(12.0), np.array([far, 2.0**70 if far < 1 else 3, 2] * 4)
+            found = distributed.quantile(
+                x[rank::4], [0, 0.4, 1], weights=weights[rank::4], method="lower"
+            )
+            whole = functools.partial(
+                fractile.quantile, p=[0, 0.4, 1], weights=weights, method="lower"
+            )
+            np.testing.assert_equal(found, sorted_result(whole, x))
         integers = [[1, 7], [3, None], [], [4]]
         for policy in ("omit", "propagate") if kind == "numpy" else ():
             found = distributed.quantile(pa.array(integers[rank], "int8"), 0.4, nan_policy=policy)

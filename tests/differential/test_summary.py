@@ -11,7 +11,7 @@ from tests.differential.draws import draws
 from tests.differential.judge import sorted_result
 from tests.differential.reach import must_reach
 from tests.kernel.builds import BUILDS, using
-from tests.stream.summaries import assert_enclosed, assert_same_state, summary_of
+from tests.stream.summaries import assert_enclosed, assert_same_state, on_host, summary_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:`weights` total")
 
@@ -42,16 +42,54 @@ def check_bounds(summary, draw, convert=np.asarray):
     assert_enclosed(summary, draw.p, sorted_result(call, convert(draw.x)), draw.method, draw)
 
 
+def points(draw):
+    some = draw.x.ravel()[:: max(draw.x.size // 7, 1)]
+    return np.sort(np.concatenate([some.astype(float), [-np.inf, -2.5, 0, 0.3, 1e30, np.inf]]))
+
+
+def answers(summary, draw):
+    asked = {"p": draw.p, "method": draw.method}
+    return (
+        summary.bounds(**asked),
+        summary.quantile(**asked),
+        summary.cdf(points(draw)),
+        summary.count,
+    )
+
+
+def check_shares(summary, draw, convert=np.asarray):
+    """Each lies between the true shares at a bin's width below and above its point."""
+    y, x = points(draw), draw.x.astype(float)[..., None, :]
+    y = y.astype(np.float32).astype(float) if convert is not np.asarray else y
+    weights = np.ones(draw.x.shape) if draw.weights is None else draw.weights.astype(float)
+    weights, found = weights[..., None, :], on_host(summary.cdf(convert(y)))
+    largest = np.abs(np.where(np.isfinite(x) & (weights > 0), x, 0)).max(-1)
+    width = 64 / summary._setup.bins * (np.abs(np.nan_to_num(y)) + largest * 2.0**-28) + 1e-37
+    with np.errstate(all="ignore"):
+        total = (weights * (x == x)).sum(-1)
+        low, high = (
+            (weights * (x <= a[..., None])).sum(-1) / total for a in (y - width, y + width)
+        )
+    is_spoiled = (np.isnan(x) & (weights > 0)).any(-1) & (draw.policy != "omit")
+    is_unknown = is_spoiled | (total == 0) | np.isnan(y)
+    assert (np.isnan(found) == is_unknown).all(), draw
+    assert (is_unknown | ((low - 1e-6 <= found) & (found <= high + 1e-6))).all(), draw
+    assert not (np.diff(found) < 0).any(), draw
+
+
 @must_reach
 def test_on_the_host():
     for number, draw in enumerate(draws(0, 400, SHAPES, ["quantile"], DTYPES)):
         bins = (64, 128, 8192)[number % 3]
         with using("none"):
             expected = fill(draw, number, bins=bins)
+            reference = answers(expected, draw)
+        check_shares(expected, draw)
         check_bounds(expected, draw)
         for build in BUILDS if draw.weighting in WHOLE else []:
             with using(build):
                 assert_same_state(fill(draw, number + 1, bins=bins), expected)
+                np.testing.assert_equal(answers(expected, draw), reference, repr(draw))
     check_bounds(fill(draw, 0).merge(fill(draw._replace(x=draw.x[..., :0], weights=None), 0)), draw)
     light = draw._replace(x=np.arange(3.0), weights=np.array([1e-99, 3, 1e-99]), p=[0.01, 0.99])
     check_bounds(fill(light, 0), light._replace(method="harrell-davis"))
@@ -62,6 +100,7 @@ def test_on_an_accelerator():
         with as_accelerator():
             summary = fill(draw, number, torch.tensor)
             check_bounds(summary, draw, torch.tensor)
+            check_shares(summary, draw, torch.tensor)
         if draw.weighting in WHOLE:
             assert_same_state(summary, fill(draw, number + 1))
 
@@ -82,6 +121,8 @@ def test_without_float64_or_a_view_of_the_bits():
             draw = draw._replace(weights=draw.weights.astype("f4"))
         summary = fill(draw, number, convert)
         check_bounds(summary, draw, convert)
+        if number % 3 == 0:
+            check_shares(summary, draw, convert)
         if draw.weighting in WHOLE:
             assert_same_state(summary, fill(draw, number + 1))
 
@@ -96,5 +137,7 @@ def test_under_jit():
             weights = None if draw.weights is None else draw.weights[:, part]
             summary = update(summary, draw.x[:, part], weights)
         check_bounds(summary, draw, jax.numpy.asarray)
+        y = jax.numpy.float32(points(draw))
+        np.testing.assert_allclose(jax.jit(type(summary).cdf)(summary, y), summary.cdf(y), 1e-5)
         if draw.weighting in WHOLE:
             assert_same_state(summary, fill(draw, 0))

@@ -280,4 +280,5 @@ def test_traffic_does_not_depend_on_the_length(world):
 
 def test_without_a_group():
     with pytest.raises(ValueError, match="init_process_group"):
-        distributed.quantile(torch.ones(3), 0.5)
+        distributed.quantile(torch.ones(3), 0.5, group=1)
+    assert distributed.quantile(torch.arange(3), 0.5) == 1

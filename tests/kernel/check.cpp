@@ -6,6 +6,9 @@
 #include <tuple>
 
 #include "check_groups.hpp"
+#include "check_passes.hpp"
+#include "check_summaries.hpp"
+#include "check_trees.hpp"
 #include "check_windows.hpp"
 #include "costs.hpp"
 #include "expect.hpp"
@@ -331,55 +334,6 @@ void check_reach(Type) {
   }
 }
 
-// On a grid whose bins each hold one binary exponent.
-template <class Type>
-void check_summary(Type) {
-  using Number = typename Type::Stored;
-  if constexpr (std::is_floating_point_v<Number>) {
-    constexpr int64_t BINS = 8192;
-    struct Pair {
-      float nearest, rest;
-    };
-    for (int turn = 0; turn < 2 * PATTERNS; ++turn) {
-      context = "summary, turn " + std::to_string(turn);
-      const int64_t slices = 1 + random_bits() % 9, length = turn % 2 ? BINS + 77 : 1 + turn * 9;
-      Sample<Type> sample(1, slices, length, turn / 2, int(random_bits() % LAYOUTS), turn % 3 == 0);
-      Array<Number> extremes(1, slices, 2, ROWS);
-      Array<std::conditional_t<sizeof(Number) == 4, int32_t, int64_t>> grids(1, slices, 2, ROWS);
-      Array<char> has_missing(1, slices, 1, ROWS);
-      Array<Pair> counts(1, slices, BINS + 2, ROWS);
-      for (int64_t slice = 0; slice < slices; ++slice) {
-        extremes.set(slice, 0, INFINITY), extremes.set(slice, 1, -INFINITY);
-        grids.set(slice, 0, Type::mantissa_bits), grids.set(slice, 1, 1);
-      }
-      const FractileSlices given = sample.described();
-      FractileTeam team{1 + turn % 3, 0};
-      fractile_extremes(&given, extremes.described(), has_missing.described(), &team);
-      fractile_bin(&given, grids.described(), BINS, counts.described(), &team);
-      for (int64_t slice = 0; slice < slices; ++slice) {
-        std::vector<float> expected(BINS + 2);
-        Number low = INFINITY, high = -INFINITY;
-        const auto sorted = sample.sorted(slice);
-        for (const Number each : sorted) {
-          if (std::isinf(each)) {
-            ++expected[BINS + (each > 0)];
-            continue;
-          }
-          low = std::min(low, each), high = std::max(high, each);
-          const int lowest = std::numeric_limits<Number>::min_exponent - 2;
-          const int64_t bin = each == 0 ? 0 : std::max(std::ilogb(each), lowest) - lowest + 1;
-          ++expected[each < 0 ? BINS - bin : bin];
-        }
-        expect(extremes.get(slice, 0) == low && extremes.get(slice, 1) == high, "the extremes");
-        expect(has_missing.get(slice, 0) == (int64_t(sorted.size()) < length), "the flag");
-        for (int64_t slot = 0; slot < BINS + 2; ++slot) {
-          expect(counts.get(slice, slot).nearest == expected[slot], "a bin");
-        }
-      }
-    }
-  }
-}
-
 // Any number may come out. A sanitizer would see a write out of bounds.
 void check_data_that_changes() {
   context = "another thread writes";
@@ -439,10 +393,12 @@ int main() {
     check_every_short_length(type), check_every_width(type), check_around_each_block_size(type);
     check_long_slices(type), check_misleading_samples(type), check_ranges(type);
     check_tally(type), check_weights(type), check_reach(type), check_summary(type);
+    check_leaves(type), check_census(type);
   });
   check_data_that_changes();
   check_failures();
   check_split_slices(), check_xla_reach(), check_bad_frames(), check_metadata();
+  check_weighed_table(), check_xla_trees();
   check_groups(), check_windows(), check_xla_groups(), check_xla_windows();
   std::printf("%lld checks passed\n", static_cast<long long>(checks));
 }

@@ -1,7 +1,9 @@
 """`stream.quantile`. tests/differential has its comparison with the sort path."""
 
+import itertools
 import tracemalloc
 
+import jax
 import numpy as np
 import pytest
 import torch
@@ -77,7 +79,7 @@ def test_data_that_changes_between_passes(rng):
         (TypeError, "pass a list", 3, {}),
         (ValueError, "is empty", [], {}),
         (ValueError, "channels", [np.ones((2, 2)), np.ones((2, 3))], {}),
-        (TypeError, "dtype float64", [np.ones(2, "f4"), np.ones(2)], {}),
+        (TypeError, "torch can't join", [torch.ones(2).int(), torch.ones(2).to(torch.uint32)], {}),
         (ValueError, "contains NaN", [[1.0], [np.nan]], {"nan_policy": "raise"}),
         (ValueError, "divide by 100", [[1.0]], {"p": 50}),
         (ValueError, "1-D", [[1.0]], {"p": [[0.5]]}),
@@ -86,3 +88,69 @@ def test_data_that_changes_between_passes(rng):
 def test_errors(error, message, batches, keywords):
     with pytest.raises(error, match=message):
         stream.quantile(batches, **{"p": 0.5} | keywords)
+
+
+@pytest.mark.parametrize(
+    "dtypes",
+    [
+        (torch.bfloat16, torch.float32, torch.float16),
+        (torch.float32, torch.float64),
+        (torch.int8, torch.int64, torch.float32),
+        (torch.float16, torch.int32),
+        (torch.float16, torch.int32, torch.float32),
+    ],
+)
+def test_later_batches_may_be_wider(dtypes, rng):
+    sizes = {torch.int8: 100, torch.float16: 3000}
+    batches = [torch.tensor(rng.random(50) * sizes.get(each, 5000)).to(each) for each in dtypes]
+    found = stream.quantile(batches, [0.1, 0.5, 0.93])
+    torch.testing.assert_close(
+        found, fractile.quantile(torch.cat(batches), [0.1, 0.5, 0.93]), rtol=0, atol=0
+    )
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
+@pytest.mark.parametrize(
+    "trace",
+    [
+        lambda f: jax.jit(f)(np.ones(3)),
+        lambda f: jax.grad(f)(np.ones(3)),
+        lambda f: jax.jit(lambda p: stream.quantile([np.ones(3)], p))(0.5),
+        lambda f: torch.vmap(f)(torch.ones(2, 3)),
+        lambda f: torch.func.grad(f)(torch.ones(3)),
+        lambda f: torch.compile(f, fullgraph=True, backend="eager")(torch.ones(3)),
+        torch.fx.symbolic_trace,
+    ],
+)
+def test_under_tracing_it_points_to_trees(trace):
+    with pytest.raises((TypeError, RuntimeError), match=r"as a tree to `fractile\.quantile`"):
+        trace(lambda x: stream.quantile([x, x], 0.5))
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_many_p_need_less_memory_than_the_data(dtype):
+    def batches():
+        return (np.random.default_rng(i).standard_normal(100_000, dtype) for i in range(30))
+
+    tracemalloc.start()
+    stream.quantile(batches, np.arange(1, 1000) / 1000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3e6 * np.dtype(dtype).itemsize
+
+
+@pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning", "ignore:`torch.jit.trace")
+def test_constant_batches_may_be_read_in_a_trace():
+    array, tensor = jax.numpy.arange(5.0), torch.arange(5.0)
+    assert jax.jit(lambda y: y * stream.quantile([array], 0.5))(3) == 6
+    assert torch.jit.trace(lambda y: y * stream.quantile([tensor], 0.5), -tensor)(tensor)[3] == 6
+
+
+def test_the_dtype_does_not_depend_on_the_order():
+    for dtypes in ("i1", "u1", "f2"), ("i2", "u2", "f4"):
+        for batches in itertools.permutations([np.array([1, 2.1]).astype(a) for a in dtypes]):
+            expected = fractile.quantile(np.concatenate(batches), 0.9)
+            np.testing.assert_array_equal(stream.quantile(batches, 0.9), expected, strict=True)
+    assert stream.quantile([jax.numpy.ones(1), np.array([0.1])], 0) == np.float32(0.1)
+    with pytest.raises(TypeError, match="int32 and int64"):
+        stream.quantile([jax.numpy.arange(2), np.array([2**40])], 0)

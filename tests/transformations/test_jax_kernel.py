@@ -185,7 +185,8 @@ def handler(frame):
     extension = ctypes.c_void_p.from_address(frame + 8).value
     metadata = ctypes.c_void_p.from_address(extension + 24).value
     ctypes.c_int.from_address(metadata + 24).value = 99
-Kernel.xla_handler = lambda *_: handler
+own = Kernel.function
+Kernel.function = lambda self, name: handler if name.startswith("xla") else own(self, name)
 """
 NO_NAME = """
 jax.interpreters.ad.primitive_transposes = None

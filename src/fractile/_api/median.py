@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack, overload
 
-from .._call import QUANTILE, Request, Terms, compute, entry_point, jagged
+from .._call import QUANTILE, Request, Terms, compute, entry_point, jagged, trees
 from .._libraries.numpy_types import Float64, FloatT, Integers, NDArray, TimeT
 from .types import (
     ArrayT,
@@ -28,7 +28,7 @@ def median(x: Other, **keywords: Unpack[QuantileKeywords]) -> Any: ...
 def median(x: ArrayT, **keywords: Unpack[QuantileKeywords]) -> ArrayT: ...
 @overload
 def median(x: Values, **keywords: Unpack[QuantileKeywords]) -> Any: ...
-@entry_point(Terms(on_jagged=jagged.as_groups))
+@entry_point(Terms(on_jagged=jagged.as_groups, on_tree=trees.as_one_slice))
 def median(
     x: Values,
     *,

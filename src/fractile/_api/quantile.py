@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack, overload
 
-from .._call import QUANTILE, Request, Terms, compute, entry_point, jagged
+from .._call import QUANTILE, Request, Terms, compute, entry_point, jagged, trees
 from .._libraries.numpy_types import Float64, Floating, FloatT, Integers, NDArray, TimeT
 from .types import (
     ArrayT,
@@ -37,7 +37,7 @@ def quantile(x: Other, p: Values, **keywords: Unpack[QuantileKeywords]) -> Any: 
 def quantile(x: ArrayT, p: Values, **keywords: Unpack[QuantileKeywords]) -> ArrayT: ...
 @overload
 def quantile(x: Values, p: Values, **keywords: Unpack[QuantileKeywords]) -> Any: ...
-@entry_point(Terms(listed="p", varies=True, on_jagged=jagged.as_groups))
+@entry_point(Terms(listed="p", varies=True, on_jagged=jagged.as_groups, on_tree=trees.as_one_slice))
 def quantile(
     x: Values,
     p: Values,
@@ -56,7 +56,9 @@ def quantile(
     x : array_like
         Real numbers, dates or durations: an array of NumPy, PyTorch, JAX, CuPy, Dask
         or any other Array API library, a column, a table or a sequence. Masked
-        entries are left out, and a unit is kept.
+        entries are left out, and a unit is kept. With ``axis=None`` it may be a tree:
+        lists, tuples, dicts and iterators of arrays of any shapes, or a JAX pytree. Its
+        values count as if they were joined in order.
     p : float or array_like
         Probabilities in [0, 1]. `p` broadcasts against `x` on every axis but
         `axis`, along which it lists the probabilities of each slice.
@@ -80,7 +82,8 @@ def quantile(
         False drops it, or raises if it can't.
     weights : array_like, optional
         Weights that broadcast against `x`. A value of weight zero is absent, even
-        a NaN, so boolean weights are a mask.
+        a NaN, so boolean weights are a mask. Those of a tree are a tree of the same
+        structure, and each broadcasts to the shape of its leaf.
     weight_kind : {"frequency", "relative"}, default "frequency"
         Frequencies give what repeating each value would. Relative weights
         (importance, survey, softmax) are first scaled to total their effective
@@ -125,6 +128,11 @@ def quantile(
 
     >>> print(quantile([1, 2, 9], 0.5, weights=[1, 1, 3]))
     9.0
+
+    One quantile over a tree, such as the parameters of a model:
+
+    >>> print(quantile({"weight": x, "bias": np.zeros(3)}, 0.5, axis=None))
+    3.0
     """
     request = Request(method, axis, nan_policy, keepdims, weight_kind)
     return compute(QUANTILE, x, p, weights, request)

@@ -3,7 +3,7 @@
 from .arguments.keywords import Request
 from .cuts.groups import compute_groups
 from .cuts.windows import compute_windows
-from .entry import jagged, labelled
+from .entry import jagged, labelled, trees
 from .entry.decorators import entry_point
 from .entry.terms import Terms
 from .estimator import QUANTILE, Estimator
@@ -20,4 +20,5 @@ __all__ = [
     "entry_point",
     "jagged",
     "labelled",
+    "trees",
 ]

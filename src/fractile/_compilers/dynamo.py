@@ -9,7 +9,7 @@ import hashlib
 import math
 import operator
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, ValuesView
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -20,11 +20,15 @@ from .._libraries.torch import LIST_OF_NUMBERS, NUMPY_DATA, internals
 from .._select.cuts import torch_operator  # noqa: F401 (all must exist before a graph uses one)
 from .._select.host.kernel.loading import choice
 from .._select.settings import SETTINGS, changed_settings
+from .._select.trees import torch_operator as _for_trees  # noqa: F401
 
 _Args: TypeAlias = tuple[object, ...]
 _Keywords: TypeAlias = dict[str, object]
 _SEPARATOR = "\0"
 _SEQUENCES = (list, tuple, range)
+_MAPPINGS = (dict, Mapping, torch.nn.ParameterDict)
+_ITERABLES = (Iterator, ValuesView, torch.nn.ParameterList)
+_NO_LEAF = ((), ((),))  # no array has this shape
 _LONGEST_WORTH_TRACING = 1024  # items of a sequence, each of which takes the compiler a while
 
 
@@ -50,6 +54,45 @@ def step_around(function: Callable[..., object], args: _Args, kwargs: _Keywords)
     return function(*args, **kwargs)
 
 
+def with_trees_as_lists(first: str, args: _Args, kwargs: _Keywords) -> tuple[_Args, _Keywords]:
+    """A graph has no mappings or iterators. Whatever is amiss is left for the call to refuse."""
+    if not torch.compiler.is_dynamo_compiling():
+        return args, kwargs
+    x, weights = _as_lists(args[0] if args else kwargs.get(first), kwargs.get("weights"))
+    kwargs = {**kwargs, "weights": weights}
+    return ((x, *args[1:]), kwargs) if args else (args, {**kwargs, first: x})
+
+
+def _as_lists(x: Any, weights: Any) -> tuple[Any, Any]:
+    is_rows = isinstance(x, (list, tuple))
+    if isinstance(x, _MAPPINGS):
+        keys = list(x.keys())
+        are_alike = isinstance(weights, _MAPPINGS) and set(keys) == set(weights.keys())
+        if weights is not None and not are_alike:
+            return x, weights
+        x, weights = [x[key] for key in keys], [weights[key] for key in keys] if are_alike else None
+    elif isinstance(x, _ITERABLES):
+        x = list(x)
+    elif not is_rows or (len(x) > _LONGEST_WORTH_TRACING and isinstance(x[0], (int, float))):
+        return x, weights
+    weights = list(weights) if isinstance(weights, _ITERABLES) else weights
+    if weights is None:
+        x = [_as_lists(each, None)[0] for each in x]
+    elif isinstance(weights, (list, tuple)) and len(weights) == len(x):
+        pairs = [_as_lists(*pair) for pair in zip(x, weights, strict=True)]
+        x, weights = [each for each, _ in pairs], [each for _, each in pairs]
+    else:
+        return x, weights
+    if is_rows:
+        return x, weights
+    # A last, empty branch keeps leaves of one shape from being read as the rows of one array.
+    return [*x, _NO_LEAF], None if weights is None else [*weights, _NO_LEAF]
+
+
+def needs_one_graph() -> bool:
+    return bool(torch.compiler.is_dynamo_compiling() and _must_not_break())
+
+
 def _suits_a_graph(first: str, args: _Args, kwargs: _Keywords) -> bool:
     given = [*args, *kwargs.values()]
     data, out = args[0] if args else kwargs.get(first), kwargs.get("out")
@@ -59,8 +102,14 @@ def _suits_a_graph(first: str, args: _Args, kwargs: _Keywords) -> bool:
         return False
     if _must_not_break():
         return _has_any(given, (torch.Tensor, np.ndarray))
+    if isinstance(data, (list, tuple)) and _has_any(data, _spread_tensors()):
+        return False  # a graph would have to gather them
     # As a tensor, NumPy data would lose its masked results and the checks of its values.
     return _has_any(given, (torch.Tensor,)) and not _has_any([data, out], (np.ndarray,))
+
+
+def _spread_tensors() -> tuple[type, ...]:
+    return (torch.distributed.tensor.DTensor,) if hasattr(torch.distributed, "tensor") else ()
 
 
 def _is_held(value: object) -> bool:

@@ -59,8 +59,12 @@ def time_kind(array: Array) -> str:
     return kind if kind in ("m", "M") else ""
 
 
+class RaggedError(ValueError):
+    """With `axis=None`, such rows are a tree."""
+
+
 def ragged(name: str) -> ValueError:
-    return ValueError(
+    return RaggedError(
         f"`{name}` is ragged: its rows differ in length. Pad them with NaN and pass "
         '`nan_policy="omit"`, or make one call for each row.'
     )

@@ -20,9 +20,9 @@ from .stacking import stacked_members
 from .times import TIME_TYPES
 
 SEQUENCES = (list, tuple, range, deque, UserList)
-_ROWS = (list, tuple, deque, UserList)
+ROWS = (list, tuple, deque, UserList)
 _SCALARS = (Number, Decimal, np.generic, str, bytes, range, type(None), *TIME_TYPES)
-_DEEPEST = 64  # as for NumPy's axes
+DEEPEST = 64  # as for NumPy's axes
 _ALWAYS_FIT = 2**24  # values
 _ASSUMED_MEMORY = 2**37  # bytes, where the system does not tell
 _items = itertools.chain.from_iterable
@@ -34,8 +34,7 @@ def from_sequence(values: Sequence[object], name: str, contents_of: Opener) -> C
     types = leaf_types(values, name)
     if types <= {float, int}:
         return Contents(as_array(values, name))
-    is_scalar = (issubclass(cls, _SCALARS) or cls.__name__ == "NAType" for cls in types)
-    if all(is_scalar):  # NumPy would read an integer as a duration, and let times wrap
+    if are_scalars(types):  # NumPy would read an integer as a duration, and let times wrap
         has_times = any(issubclass(cls, TIME_TYPES) for cls in types)
         return Contents(as_array(values, name, object if has_times else None))
     if types <= {np.ndarray, float, int}:
@@ -46,6 +45,11 @@ def from_sequence(values: Sequence[object], name: str, contents_of: Opener) -> C
     return stacked_members(members, name)
 
 
+def are_scalars(types: set[type]) -> bool:
+    """Or ranges of them."""
+    return all(issubclass(cls, _SCALARS) or cls.__name__ == "NAType" for cls in types)
+
+
 def leaf_types(values: Sequence[object], name: str) -> set[type]:
     """It refuses more values than memory holds, and visits a row that is repeated only once."""
     if isinstance(values, range):
@@ -53,20 +57,20 @@ def leaf_types(values: Sequence[object], name: str) -> set[type]:
         return {int}
     leaves: set[type] = set()
     level, count = {1: [values]}, 0
-    for _ in range(_DEEPEST):
+    for _ in range(DEEPEST):
         count += sum(repeats * sum(map(len, rows)) for repeats, rows in level.items())
         check_size(count, name)
         types = set(map(type, _items(_items(level.values()))))
         if types <= {float, int}:
             return leaves | types
-        nested = {cls for cls in types if issubclass(cls, _ROWS)}
+        nested = {cls for cls in types if issubclass(cls, ROWS)}
         leaves |= types - nested
         arrays = {cls for cls in types - nested if cls is range or not issubclass(cls, _SCALARS)}
         for repeats, items in _of_types(level, arrays).items():
             count += repeats * sum(map(_size, items))
         level = _of_types(level, nested)
     raise ArgumentTypeError(
-        f"`{name}` is nested more than {_DEEPEST} deep, or holds itself; pass a list of numbers."
+        f"`{name}` is nested more than {DEEPEST} deep, or holds itself; pass a list of numbers."
     )
 
 
@@ -92,7 +96,7 @@ def _of_types(level: _Level, types: set[type]) -> _Level:
 def leading_shape(value: object) -> tuple[int, ...] | None:
     """The shape that it has unless it is ragged, if it holds only numbers or NumPy arrays."""
     shape: list[int] = []
-    while isinstance(value, SEQUENCES) and len(shape) < _DEEPEST:
+    while isinstance(value, SEQUENCES) and len(shape) < DEEPEST:
         shape.append(_size(value) if isinstance(value, range) else len(value))
         value = value[0] if shape[-1] else 0
     if isinstance(value, np.ndarray):

@@ -1,10 +1,11 @@
-"""Joining the members of a list, or the columns of a table, into one array."""
+"""Joining the members of a list, the columns of a table or the leaves of a tree into one array."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from .._core.errors import ArgumentTypeError
-from .._core.layout import Shape, differ
+from .._core.layout import differ
 from .._core.namespace import Array
 from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
@@ -30,7 +31,45 @@ def stacked_members(members: Sequence[Contents], name: str) -> Contents:
 def stacked(
     parts: Sequence[Contents], axis: int, name: str, titles: Sequence[str | None]
 ) -> Contents:
-    """The first unit and the first zone become those of all. Errors show the parts' `titles`."""
+    """Errors show the parts' `titles`."""
+    library, parts = made_alike(parts, name, titles.__getitem__, True)
+    arrays = [part.array for part in parts]
+    first = next(each for each in arrays if library is HOST or adapter_of(each) is not HOST)
+    with library.scope():
+        if library is not HOST and library.kind(first.dtype) == "float":  # as for Python numbers
+            arrays = [
+                library.to_device(each, first.dtype) if adapter_of(each) is HOST else each
+                for each in arrays
+            ]
+        parts = [replace(p, array=library.to_device(a)) for p, a in zip(parts, arrays, strict=True)]
+    return _joined(library, parts, functools.partial(library.xp.stack, axis=axis))
+
+
+def end_to_end(library: Adapter, parts: Sequence[Contents]) -> Contents:
+    """As one vector, from parts that were `made_alike` and moved to the `library`."""
+    return _joined(library, parts, library.concat_flat)
+
+
+def _joined(
+    library: Adapter, parts: Sequence[Contents], join: Callable[[list[Array]], Array]
+) -> Contents:
+    def masks(field: str, default: bool) -> Array | None:
+        pairs = [(getattr(part, field), tuple(part.array.shape)) for part in parts]
+        if all(each is None for each, _ in pairs):
+            return None
+        given = ((library.to_device(default if a is None else a), shape) for a, shape in pairs)
+        return join([library.xp.broadcast_to(*each) for each in given])
+
+    with library.scope():
+        array = join([part.array for part in parts])
+        present, nulls = masks("present", True), masks("nulls", False)
+    return replace(parts[0], array=array, present=present, nulls=nulls)
+
+
+def made_alike(
+    parts: Sequence[Contents], name: str, title: Callable[[int], str | None], as_rows: bool
+) -> tuple[Adapter, list[Contents]]:
+    """With their library. The first unit, zone and kind of mask become those of all."""
     with_mask, unit, zone = (
         next(filter(None, (getattr(part, field) for part in parts)), None)
         for field in ("with_mask", "unit", "zone")
@@ -42,25 +81,17 @@ def stacked(
     if kind := time_kind(model.array):
         resolution = finest((p.array.dtype for p in parts if time_kind(p.array) == kind), name)
         parts = [_as_nat(part, model) if _is_blank(part) else part for part in parts]
-    for part, title in zip(parts, titles, strict=True):
-        with blaming(title):
-            _check_alike(part, model, name)
+    for number, part in enumerate(parts):
+        with blaming(title(number)):
+            if as_rows and differ(part.array.shape, model.array.shape):
+                raise ragged(name)
+            _check_times(part, model, name)
             array = part.array if unit is None else _in_unit(unit, part, name)
             if resolution is not None:
                 array = in_resolution(array, resolution, name, part.present)
             arrays.append(array)
-    first = next(each for each in arrays if library is HOST or adapter_of(each) is not HOST)
-    with library.scope():
-        if library is not HOST and library.kind(first.dtype) == "float":  # as for Python numbers
-            arrays = [
-                library.to_device(each, first.dtype) if adapter_of(each) is HOST else each
-                for each in arrays
-            ]
-        array = library.xp.stack([library.to_device(each) for each in arrays], axis=axis)
-        shape = tuple(model.array.shape)
-        present = _masks(library, [part.present for part in parts], True, shape, axis)
-        nulls = _masks(library, [part.nulls for part in parts], False, shape, axis)
-    return Contents(array, present, with_mask, unit, zone, nulls)
+    pairs = zip(arrays, parts, strict=True)
+    return library, [Contents(a, p.present, with_mask, unit, zone, p.nulls) for a, p in pairs]
 
 
 def _library_of(parts: Sequence[Contents], name: str) -> Adapter:
@@ -74,9 +105,7 @@ def _library_of(parts: Sequence[Contents], name: str) -> Adapter:
     return libraries[0] if libraries else HOST
 
 
-def _check_alike(part: Contents, model: Contents, name: str) -> None:
-    if differ(part.array.shape, model.array.shape):
-        raise ragged(name)
+def _check_times(part: Contents, model: Contents, name: str) -> None:
     if (time_kind(part.array), part.zone is None) != (time_kind(model.array), model.zone is None):
         raise mixed_times(name)
 
@@ -97,12 +126,3 @@ def _as_nat(blank: Contents, model: Contents) -> Contents:
 def _in_unit(unit: Scale, part: Contents, name: str) -> Array:
     """A bare number has no dimension."""
     return part.array if _is_blank(part) else unit.converted(part.array, part.unit or Scale(), name)
-
-
-def _masks(
-    library: Adapter, masks: Sequence[Array | None], default: bool, shape: Shape, axis: int
-) -> Array | None:
-    if all(each is None for each in masks):
-        return None
-    given = (library.to_device(default if each is None else each) for each in masks)
-    return library.xp.stack([library.xp.broadcast_to(each, shape) for each in given], axis=axis)

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -33,13 +33,14 @@ class Adapter(Namespace):
     finds_tails = False  # `top_k` is faster than a sort, for a small part of a long slice
     takes_host_ranks = False  # copying ranks here costs less than working them out here
     has_current_device = False  # operations run there, and can't read arrays on another
+    home: object  # the devices to which an array is bound; None if it may move to others
     compiler: Literal["xla", "torch"] | None = None  # which has a faster way than its sort
 
     def __init__(
         self, xp: Any, device: Any, real: DType, index: DType, eager: bool, default_float: DType
     ) -> None:
         super().__init__(xp, device, real, index, eager)
-        self.default_float = default_float
+        self.default_float, self.home = default_float, None if self.holds_numpy else device
         self.name = str(xp.__name__).removeprefix("array_api_compat.").split(".")[0]
 
     @classmethod
@@ -74,6 +75,10 @@ class Adapter(Namespace):
         """With all that the array knows of its values."""
         return self.xp.broadcast_to(array, shape)
 
+    def concat_flat(self, arrays: Sequence[Array]) -> Array:
+        """All their values, in one vector."""
+        return self.xp.concat([self.xp.reshape(each, (-1,)) for each in arrays])
+
     def planning_shape(self, shape: Shape, axis: Axis) -> Shape:
         """With a stand-in for lengths along `axis` that are unknown until the data is computed."""
         return tuple(shape)
@@ -97,6 +102,14 @@ class Adapter(Namespace):
         Only for an adapter that `finds_tails`. Which of tied values it picks is open.
         """
         raise NotImplementedError
+
+    def is_placeholder(self, array: Array) -> bool:
+        """Whether it stands for an array in a trace, and so can't be read."""
+        return False
+
+    def after_the_trace(self, array: Array) -> Array | None:
+        """The array as it can be kept once a trace has ended, or None if it only stands for one."""
+        return None if self.is_placeholder(array) else array
 
     def without_gradients(self) -> "Adapter":
         """The adapter for the `plain` function of `run_differentiable`."""

@@ -1,9 +1,10 @@
 """NumPy. It is also the host: where all that is known without a device is worked out."""
 
 import contextvars
+import functools
 import importlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,9 @@ class NumPyAdapter(Adapter):
             return np.take_along_axis(array, indices, axis=-1)
         starts = np.arange(0, array.size, array.shape[-1]).reshape(*array.shape[:-1], 1)
         return array.ravel().take(indices + starts)
+
+    def concat_flat(self, arrays: Sequence[Array]) -> Array:
+        return np.concatenate(arrays, axis=None)
 
     def take_rows(self, table: Array, rows: Array) -> Array:
         return table.take(rows, 0, mode="clip")  # which is the quickest
@@ -160,6 +164,7 @@ def as_dtype(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return array.astype(dtype)
 
 
+@functools.lru_cache(maxsize=128, typed=True)
 def dtype_name(dtype: DType) -> str:
     """Of any library's dtype."""
     name = str(getattr(dtype, "name", dtype)).rpartition(".")[2]

@@ -1,15 +1,17 @@
 """Quantiles of data of which each rank, a process or a device, holds a part."""
 
+import copy
 import sys
 from typing import Any
 
+from .._api.quantile import quantile as _in_one_process
 from .._api.types import Axis, Method, NanPolicy, Values, WeightKind
-from .._call import QUANTILE, Request, compute
+from .._call import QUANTILE, Request, compute, trees
 from .._call.entry.decorators import outside_compilers
 from .._call.routes.processes.agreement import telling_of_faults
 from .._call.routes.processes.counting import across_processes
 from .._call.routes.processes.start import SharedCall
-from .._libraries.collective import Collective
+from .._libraries.collective import ALONE, Collective
 from ..stream import Summary
 from ._merging import merged_across
 
@@ -38,11 +40,13 @@ def quantile(
     ----------
     x : array_like
         This rank's part. Among processes, its length along `axis` may differ, and may be zero.
+        With ``axis=None`` it may be a tree, whose leaves are first joined on this rank.
     p : float or array_like
         As in `fractile.quantile`. It must be the same on every rank.
     group : torch.distributed.ProcessGroup, str or tuple of str, optional
-        A process group, for tensors and NumPy arrays; None is the default group. In JAX, the name
-        of an axis of `shard_map`, `pmap` or `vmap`, or several names.
+        A process group, for tensors and NumPy arrays; None is the default group or, if there is
+        none, this process alone. In JAX, the name of an axis of `shard_map`, `pmap` or `vmap`, or
+        several names.
     method, axis, nan_policy, keepdims, weight_kind
         As in `fractile.quantile`.
     weights : array_like, optional
@@ -75,10 +79,15 @@ def quantile(
     >>> print(on_each(jax.numpy.array([[1, 2], [3, 4], [5, 90]])))
     [3.5 3.5 3.5]
     """
-    call = SharedCall(compute, QUANTILE, (), _collective_of(group))
-    return across_processes(
-        call, x, p, weights, Request(method, axis, nan_policy, keepdims, weight_kind)
-    )
+    request = Request(method, axis, nan_policy, keepdims, weight_kind)
+    if (collective := _collective_of(group)) is ALONE:
+        keywords = {name: each for name, each in request._asdict().items() if name != "dtype"}
+        return _in_one_process(x, p, weights=weights, **keywords)
+    if axis is None:
+        with telling_of_faults(collective):
+            x, weights = trees.joined_tree(x, weights)
+    call = SharedCall(compute, QUANTILE, (), collective)
+    return across_processes(call, x, p, weights, request)
 
 
 @outside_compilers
@@ -118,6 +127,8 @@ def merge(summary: Summary, group: Any = None) -> Summary:
     with telling_of_faults(collective):
         if not isinstance(summary, Summary):
             raise TypeError(f"`summary` is a {type(summary).__name__}; pass a Summary.")
+    if collective is ALONE:
+        return copy.copy(summary)
     axis, nan_policy, bins = summary._setup
     merged = Summary(axis, nan_policy, bins=bins)  # type: ignore[arg-type]
     held, labels = summary._held, summary._labels
@@ -132,9 +143,11 @@ def _collective_of(group: Any) -> Collective:
         return NamedAxis(group)
     distributed = sys.modules.get("torch.distributed")
     if distributed is None or not (distributed.is_available() and distributed.is_initialized()):
+        if group is None:
+            return ALONE
         raise ValueError(
-            "There is no process group. Call `torch.distributed.init_process_group` first; in "
-            "JAX, pass an axis name as `group`; or in one process, use `fractile.quantile`."
+            f"`group` is {group!r}, but there is no process group. Call "
+            "`torch.distributed.init_process_group` first; or pass None, or in JAX an axis name."
         )
     from .._libraries.torch.collective import Processes
 

@@ -1,15 +1,17 @@
 """Quantiles of data that arrives in batches, and never is in memory as a whole."""
 
+import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Self
 
 from .._api.types import Axis, Method, NanPolicy, Values
 from .._call.entry.decorators import outside_compilers
-from .._compilers.detection import is_dynamo_compiling
+from .._compilers.detection import is_dynamo_compiling, is_tracing
 from .._containers.labels import Labels
 from .._containers.matching import lined_up_batch
 from ._passes import quantiles_of_batches
-from ._summary import pytree, query, stored, update
+from ._reader import NOT_IN_A_TRACE
+from ._summary import pytree, query, stored, tracing, update
 from ._summary.configuration import check_same, checked_setup
 from ._summary.update import Arrays
 
@@ -54,12 +56,14 @@ class Summary:
     """
 
     _labels: Labels | None = None  # of the first batch that had any
+    _is_of_a_trace = False  # it was made in one, and so may hold its stand-ins for arrays
 
     def __init__(
         self, axis: Axis = 0, nan_policy: NanPolicy = "propagate", *, bins: int = 8192
     ) -> None:
         self._setup = checked_setup(axis, nan_policy, bins)
         self._held: Arrays = ()
+        self._is_of_a_trace = is_tracing()
         if not is_dynamo_compiling():
             pytree.register(type(self))
 
@@ -81,23 +85,74 @@ class Summary:
         Summary
             Itself.
 
+        Raises
+        ------
+        RuntimeError
+            If the call is traced or exported, and the summary was made outside that trace.
+
+        See Also
+        --------
+        updated : The same as a new summary, for functions that JAX transforms.
+
         Examples
         --------
         >>> summary = Summary().update([1, 2, 50], weights=[True, True, False])
         >>> print(summary.count, summary.max)
         2.0 2
         """
-        labels, keep = self._labels, None if is_dynamo_compiling() else self._keep
-        suits_graph = hasattr(batch, "__dlpack__") or isinstance(batch, (list, tuple))
-        if keep is not None or labels is not None or not suits_graph:
-            batch, weights, labels = _lined_up(batch, weights, labels, self._setup.axis)
-        self._held = update.update(batch, weights, self._held, *self._setup, keep)
+        keep = None if is_dynamo_compiling() else self._keep
+        held, labels = self._with_batch(batch, weights, keep)
+        self._replace(held)
         if labels is not None:
             self._labels = labels
         return self
 
+    def updated(self, batch: Values, weights: Values = None) -> Self:
+        """Make a new summary that also holds a batch. This one is not changed.
+
+        Use it wherever JAX transforms a function, since a branch or an optimizer may keep the old
+        state. It copies the counts, so in a plain loop `update` is faster.
+
+        Parameters
+        ----------
+        batch, weights
+            As in `update`.
+
+        Returns
+        -------
+        Summary
+
+        Examples
+        --------
+        >>> before = Summary().update([1, 2])
+        >>> after = before.updated([3])
+        >>> print(before.count, after.count)
+        2.0 3.0
+        """
+        new = object.__new__(type(self))
+        new._setup, new._is_of_a_trace = self._setup, is_tracing()
+        new._held, new._labels = self._with_batch(batch, weights, None)
+        return new
+
+    def _with_batch(
+        self, batch: Values, weights: Values, keep: Callable[[Arrays], None] | None
+    ) -> tuple[Arrays, Labels | None]:
+        labels, suits_graph = self._labels, hasattr(batch, "__dlpack__")
+        suits_graph = suits_graph or isinstance(batch, (list, tuple))
+        if not (is_dynamo_compiling() and labels is None and suits_graph):
+            tracing.refuse_proxy(batch)
+            batch, weights, labels = _lined_up(batch, weights, labels, self._setup.axis)
+        return update.update(batch, weights, self._held, *self._setup, keep), labels
+
+    @property
+    def _asked(self) -> Arrays:
+        return self._held or query.NO_DATA
+
     def _keep(self, held: Arrays) -> None:
         self._held = held
+
+    def _replace(self, held: Arrays) -> None:
+        self._held = held if self._is_of_a_trace else tracing.lasting(held)
 
     def merge(self, other: "Summary") -> Self:
         """Add all that another summary has seen, in place. After an error both are as they were.
@@ -127,7 +182,7 @@ class Summary:
             axis, theirs = self._setup.axis, other._held
             if self._labels and other._labels:
                 theirs = update.lined_up_state(theirs, other._labels, self._labels, axis)
-            self._held = update.merge(self._held, theirs)
+            self._replace(update.merge(self._held, theirs))
             self._labels = self._labels or other._labels
         return self
 
@@ -153,7 +208,7 @@ class Summary:
         array([[ 2., 20.],
                [ 3., 30.]])
         """
-        return query.quantiles(p, self._held, self._setup.axis, method)[1]
+        return query.quantiles(p, self._asked, self._setup.axis, method, False)[0]
 
     def bounds(self, p: Values, *, method: Method = "linear") -> tuple[Any, Any]:
         """Find two numbers that certainly enclose each quantile of all the data.
@@ -175,8 +230,30 @@ class Summary:
         >>> print(f"{low:.4f} {high:.4f}")
         3.1406 3.1562
         """
-        low, _, high = query.quantiles(p, self._held, self._setup.axis, method)
+        low, high = query.quantiles(p, self._asked, self._setup.axis, method, True)
         return low, high
+
+    def cdf(self, y: Values) -> Any:
+        """Estimate the share of each channel's values that are at or below `y`.
+
+        Parameters
+        ----------
+        y : float or array_like
+            Points in the data's terms: a scalar or 1-D. Each channel gets every one.
+
+        Returns
+        -------
+        array
+            In the shape and dtype of `Summary.quantile`, but at least float32. It never falls as
+            `y` grows, and is off by at most the share of the bin that holds `y`. It is NaN where a
+            channel is empty or `y` is NaN, and has no gradient.
+
+        Examples
+        --------
+        >>> Summary().update([1, 2, 2, 5]).cdf([0, 2, 4.5, 5])
+        array([0.  , 0.75, 0.75, 1.  ])
+        """
+        return query.shares(y, self._asked, self._setup.axis)
 
     @property
     def count(self) -> Any:
@@ -184,17 +261,17 @@ class Summary:
 
         It is float64, and exact up to 2**47. From a device without float64 it is read into NumPy.
         """
-        return query.count(self._held)
+        return query.count(self._asked)
 
     @property
     def min(self) -> Any:
         """The smallest value of each channel. If it has none: NaN, or the largest integer."""
-        return query.extreme(self._held, -1)
+        return query.extreme(self._asked, -1)
 
     @property
     def max(self) -> Any:
         """The largest value of each channel. If it has none: NaN, or the smallest integer."""
-        return query.extreme(self._held, 1)
+        return query.extreme(self._asked, 1)
 
     def state_dict(self) -> dict[str, Any]:
         """Copy the settings and the state into a dictionary that can be saved.
@@ -259,7 +336,7 @@ class Summary:
         return f"{type(self).__name__}({axis=}, {nan_policy=}, {bins=})"
 
 
-@outside_compilers
+@functools.partial(outside_compilers, refusal=NOT_IN_A_TRACE)
 def quantile(
     batches: Iterable[Values] | Callable[[], Iterable[Values]],
     p: Values,
@@ -271,7 +348,8 @@ def quantile(
 ) -> Any:
     """Compute the exact quantiles of all batches joined, holding only one batch at a time.
 
-    It reads the batches twice for data of up to 32 bits, and four times for 64 bits.
+    It reads the batches twice for data of up to 32 bits, and four times for 64 bits. If a later
+    batch makes the dtype wider, the first pass may start again.
 
     Parameters
     ----------
@@ -296,7 +374,7 @@ def quantile(
     Raises
     ------
     TypeError
-        If `batches` can be read only once.
+        If `batches` can be read only once, or is being traced.
     ValueError
         If the counts of two passes differ.
 

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Mapping
 from typing import Any, NamedTuple, cast
 
 from ..._containers.companions import unwrap_numbers
@@ -22,6 +23,11 @@ class Request(NamedTuple):
     keepdims: bool | None = None
     weight_kind: str = "frequency"
     dtype: DType = None  # of the result, if not the usual one. Integers are rounded
+
+
+def request_of(arguments: Mapping[str, Any]) -> Request:
+    """From the arguments of `quantile` or `median`, by name."""
+    return Request(*(arguments[name] for name in Request._fields[:-1]))
 
 
 def checked_request(request: Request) -> Request:

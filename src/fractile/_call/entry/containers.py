@@ -13,6 +13,7 @@ from ..._containers.matching import for_each_slice, for_each_value
 from ..._containers.opening import contents_of_data
 from ..._containers.operand import Operand
 from ..._containers.sequences import leading_shape
+from ..._containers.trees import is_branch
 from ..._containers.unwrap import unwrap_with_scale
 from ..._core.errors import ArgumentTypeError
 from ..._core.layout import Names
@@ -39,6 +40,8 @@ def with_containers(
         return for_each_variable(run, arguments)
     if terms.on_jagged is not None and tensors.has_rows(arguments[data_name(arguments)]):
         return terms.on_jagged(run, arguments)
+    if terms.on_tree is not None and is_branch(arguments[data_name(arguments)]):
+        return terms.on_tree(run, arguments)
     return run(arguments)
 
 

@@ -8,7 +8,9 @@ from typing import Any, TypeVar, cast
 from ..._compilers.detection import is_under_dynamo
 from ..._containers.opening import is_plain
 from ..._containers.operand import Operand
+from ..._containers.sequences import DEEPEST
 from ..._containers.tensors import is_jagged
+from ..._containers.trees import is_branch
 from ..._containers.unwrap import unwrap_with_scale
 from ..._containers.wrappers import wrapped_array
 from ..._core.namespace import Array
@@ -48,12 +50,21 @@ def entry_point(terms: Terms | None) -> Callable[[Function], Function]:
 
 def _as_entry_point(terms: Terms | None, function: Function) -> Function:
     module, name, first = function.__module__, function.__name__, function.__code__.co_varnames[0]
+    takes_trees = terms is not None and terms.on_tree is not None
 
     def call(*args: Any, **kwargs: Any) -> Any:
+        may_be_tree = takes_trees and kwargs.get("axis", 0) is None
         if is_under_dynamo():
             from ..._compilers import dynamo
 
+            if may_be_tree:
+                args, kwargs = dynamo.with_trees_as_lists(first, args, kwargs)
             return dynamo.call(call, (module, name), first, args, kwargs)
+        is_tree = may_be_tree and is_branch(tree := args[0] if args else kwargs.get(first))
+        if is_tree and (proxy := _proxy_in(tree)) is not None:
+            from ..._compilers import fx
+
+            return fx.record(proxy, call, args, kwargs)
         run: Callable[..., Any] = run_quietly
         for value in (*args, *kwargs.values()) if kwargs else args:
             if type(value) in _OF_THE_HOST:
@@ -67,6 +78,8 @@ def _as_entry_point(terms: Terms | None, function: Function) -> Function:
                 from ..._compilers import fx
 
                 return fx.record(value, call, args, kwargs)
+            if is_tree:  # which is moved once it is joined
+                continue
             if tracer == "jax" and args:
                 args = (moved_beside(value, args[0]), *args[1:])
             elif tracer == "jax" and first in kwargs:
@@ -88,6 +101,15 @@ def _as_entry_point(terms: Terms | None, function: Function) -> Function:
     return cast(Function, functools.wraps(function)(call))
 
 
+def _proxy_in(tree: Any) -> Any:
+    """The first leaf of lists and dicts, if that is a proxy of `torch.fx`."""
+    for _ in range(DEEPEST):
+        if type(tree) not in (dict, list, tuple) or not tree:
+            break
+        tree = next(iter(tree.values() if type(tree) is dict else tree))
+    return tree if _tracer_of(cast(type, type(tree))) == "fx" else None
+
+
 def _is_numbers(data: Any) -> bool:
     """A short list with floats is quicker to scan than to open."""
     if type(data) is list:
@@ -95,14 +117,19 @@ def _is_numbers(data: Any) -> bool:
     return is_plain(data)
 
 
-def outside_compilers(function: Function) -> Function:
-    """For one that reads values, or talks to other processes. `torch.compile` steps around it."""
+def outside_compilers(function: Function, refusal: str | None = None) -> Function:
+    """For one that reads values, or talks to other processes. `torch.compile` steps around it.
+
+    If it was asked for one whole graph, the `refusal` says what to do instead.
+    """
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
         if is_under_dynamo():
             from ..._compilers import dynamo
 
+            if refusal is not None and dynamo.needs_one_graph():
+                raise TypeError(refusal)
             return dynamo.step_around(call, args, kwargs)
         try:
             return run_quietly(function, args, kwargs)

@@ -1,24 +1,21 @@
 """Calling a function on the rows of a jagged tensor, without padding them to the longest."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 from ..._containers import jagged, tensors
 from ..._containers.opening import contents_of
 from ..._containers.sequences import leading_shape
 from ..._core.errors import ArgumentTypeError
 from ..._core.layout import Shape
-from ..arguments.keywords import Request, checked_axes, checked_request
+from ..arguments.keywords import checked_axes, checked_request, request_of
 from ..cuts.groups import compute_groups
-from .terms import Arguments, data_name
-
-Run: TypeAlias = Callable[[Arguments], Any]
+from .terms import Arguments, Run, data_name
 
 
 def as_groups(run: Run, arguments: Arguments) -> Any:
     """For `quantile` and `median`. Each row is a group."""
     (x, weights), p = _checked(arguments), arguments.get("p", 0.5)
-    request = checked_request(Request(*(arguments[name] for name in Request._fields[:-1])))
+    request = checked_request(request_of(arguments))
     axes, listed = sorted(checked_axes((1,) * x.ndim, request.axis)), _shape(p)
     lists_p = type(request.axis) is tuple or axes == [x.ndim - 1]  # or it differs among slices
     fits = len(listed) <= lists_p and (request.keepdims is not False or listed in ((), (1,)))

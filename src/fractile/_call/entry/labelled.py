@@ -1,7 +1,6 @@
 """Groups and windows of pandas' and xarray's data, whose results keep or get labels."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 from ..._containers import dimensions, frames
 from ..._containers.contents import Contents
@@ -14,9 +13,8 @@ from ..arguments.groups import asking_for_ids
 from ..arguments.keywords import checked_axes
 from ..arguments.windows import Rolling, places_of_results
 from .named import Sizes, check_names, listing_of
-from .terms import Arguments, Terms
+from .terms import Arguments, Run, Terms
 
-Run: TypeAlias = Callable[[Arguments], Any]
 _LISTS_P = Terms(listed="p")
 
 

@@ -7,6 +7,7 @@ from ..._containers.scales import Gives
 from ..arguments.limits import listed
 
 Arguments: TypeAlias = dict[str, Any]  # by name
+Run: TypeAlias = Callable[[Arguments], Any]  # calls a public function
 Change: TypeAlias = Callable[[Any, str], Any]  # takes an argument's value and its name
 
 
@@ -27,6 +28,7 @@ class Terms(NamedTuple):
     # also gets the opened data. Without the second, a jagged tensor is padded.
     on_labels: Callable[..., Any] | None = None
     on_jagged: Callable[..., Any] | None = None
+    on_tree: Callable[..., Any] | None = None  # the same, for lists, dicts and their like
 
     def changed_bounds(self, arguments: Arguments, change: Change) -> Arguments:
         """The argument that holds bounds, if the call has any, with `change` made to each."""

@@ -5,6 +5,8 @@ from typing import NamedTuple
 from ..namespace import Array, Namespace, at_least, count_bits, leading_power
 from .weights import FREE_TOTAL, Weights, to_fixed_point
 
+_CACHED = 2**16  # weights; eager passes over so many stay in the cache
+
 
 class Moments(NamedTuple):
     """Of each slice's positive weights, as floats. The sums are in units of the largest."""
@@ -26,12 +28,27 @@ def joined_moments(ns: Namespace, pieces: Moments) -> Moments:
 
 
 def moments_of(ns: Namespace, weights: Array) -> Moments:
-    weights = ns.xp.astype(weights, ns.real, copy=False)
-    return joined_moments(ns, Moments(weights, ns.xp.where(weights > 0, weights, ns.xp.inf), 1, 1))
+    xp, length = ns.xp, weights.shape[-1]
+    if ns.eager and length > _CACHED:
+        starts = range(0, length, _CACHED)
+        parts = [moments_of(ns, weights[..., i : min(i + _CACHED, length)]) for i in starts]
+        return joined_moments(
+            ns, Moments(*(xp.concat(a, axis=-1) for a in zip(*parts, strict=True)))
+        )
+    weights, along = xp.astype(weights, ns.real, copy=False), {"axis": -1, "keepdims": True}
+    if not (ns.eager and ns.always((smallest := xp.min(weights, **along)) > 0)):
+        positive = xp.where(weights > 0, weights, xp.inf)
+        if not ns.eager:
+            return joined_moments(ns, Moments(weights, positive, 1, 1))
+        smallest = xp.min(positive, **along)
+    shares = _shares(ns, weights, largest := xp.max(weights, **along))
+    return Moments(largest, smallest, xp.sum(shares, **along), xp.sum(shares * shares, **along))
 
 
 def _shares(ns: Namespace, weights: Array, largest: Array) -> Array:
     """Exactly 1 for the largest, also on a device that divides by way of a reciprocal."""
+    if ns.eager:
+        return weights / ns.xp.where(largest > 0, largest, 1.0)
     xp, unit = ns.xp, _unit(ns, largest)
     divided = (weights * (1 / unit)) / xp.where(largest > 0, largest * (1 / unit), 1.0)
     return xp.where((weights == largest) & (largest > 0), 1.0, divided)
@@ -41,10 +58,27 @@ def _unit(ns: Namespace, largest: Array) -> Array:
     return leading_power(ns, largest, 1000 if ns.has_float64 else 120)
 
 
+class Frequencies(NamedTuple):
+    """What `rescale` makes of whole slices."""
+
+    given: Array
+    scaled: Array
+    are_given: Array | None  # for each slice of integers, whether they count as they are
+
+    def in_fixed_point(self, ns: Namespace) -> tuple[Array, Array]:
+        """The whole parts and the numerators."""
+        xp, (given, scaled, are_given) = ns.xp, self
+        whole, numerators = (xp.astype(each, ns.index) for each in to_fixed_point(ns, scaled))
+        numerators = xp.where((whole == 0) & (numerators == 0) & (given > 0), 1, numerators)
+        if are_given is None:
+            return whole, numerators
+        whole = xp.where(are_given, xp.astype(given, ns.index), whole)
+        return whole, xp.where(are_given, 0, numerators)
+
+
 def as_frequencies(
     ns: Namespace, weights: Weights, moments: Moments, scale_free: bool
-) -> tuple[Array, Array]:
-    """What `rescale` makes of whole slices, in fixed point: whole parts and numerators."""
+) -> Frequencies:
     xp, given = ns.xp, weights.values
     values, unit = xp.astype(given, ns.real, copy=False), _unit(ns, moments.largest)
     size = leading_power(ns, moments.total * (moments.largest * (1 / unit)), 100)
@@ -56,12 +90,13 @@ def as_frequencies(
         scaled, is_kept = _shares(ns, values, moments.largest) * effective, xp.zeros_like(is_kept)
     elif scale_free:
         are_equal = moments.smallest == moments.largest
-        scaled = values * (1 / unit) * ns.clip(factor, FREE_TOTAL / size, None)
-        scaled, is_kept = xp.where(are_equal & (values > 0), 1.0, scaled), is_kept & ~are_equal
+        factor = ns.clip(factor, FREE_TOTAL / size, None)
+        scaled, is_kept = _rescaled(ns, values, unit, factor), is_kept & ~are_equal
+        scaled = scaled if ns.never(are_equal) else xp.where(are_equal & (values > 0), 1.0, scaled)
     else:
-        scaled = values * (1 / unit) * factor
-    whole, numerators = (xp.astype(each, ns.index) for each in to_fixed_point(ns, scaled))
-    numerators = xp.where((whole == 0) & (numerators == 0) & (values > 0), 1, numerators)
-    if weights.precision is not None:
-        return whole, numerators
-    return xp.where(is_kept, xp.astype(given, ns.index), whole), xp.where(is_kept, 0, numerators)
+        scaled = _rescaled(ns, values, unit, factor)
+    return Frequencies(given, scaled, is_kept if weights.precision is None else None)
+
+
+def _rescaled(ns: Namespace, values: Array, unit: Array, factor: Array) -> Array:
+    return values if ns.always(factor == unit) else values * (1 / unit) * factor

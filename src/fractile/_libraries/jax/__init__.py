@@ -57,6 +57,7 @@ class JaxAdapter(Adapter):
         # Results follow a committed input, even when they are made from host values.
         self._place = place.update(spec=PartitionSpec()) if hasattr(place, "spec") else place
         self._home = self._place if self.eager and committed else None
+        self.home = frozenset(place.device_set) if concrete and committed else None
         self.kind = functools.cache(self.kind)  # type: ignore[method-assign]
 
     @classmethod
@@ -75,7 +76,14 @@ class JaxAdapter(Adapter):
         return jnp.asarray(host) if is_traced else jax.device_put(host, self._home)
 
     def detach(self, array: Array) -> Array:
-        return jax.lax.stop_gradient(array) if self._traced else array
+        if not self._traced:
+            return array
+        fixed = jax.lax.stop_gradient(array)  # which may be the Python number that `grad` was given
+        is_number = isinstance(array, jax.core.Tracer) and not isinstance(fixed, jax.Array)
+        return jnp.asarray(fixed) if is_number else fixed
+
+    def is_placeholder(self, array: Array) -> bool:
+        return isinstance(array, jax.core.Tracer)
 
     def never(self, mask: Array) -> bool:
         return self.eager and not np.asarray(mask).any()

@@ -17,12 +17,14 @@ from ..versions import release
 from .compiled import cumulative_sum, stored
 from .gathers import gather_as_stored, take_flat
 from .internals import (
+    flatten_together,
     holds_for_any_data,
     is_compiling,
     is_func_wrapper,
     is_recording,
     is_watched,
     under_func_transform,
+    unwrapped,
 )
 from .transfers import constant, copied
 
@@ -33,6 +35,7 @@ _INTEGERS = {
 _FLOATS = {np.dtype(np.float32): torch.float32, np.dtype(np.float64): torch.float64}
 _SIGN_BIT = -(2**63)
 _FEW = 2**15  # values, which NumPy has looked at before PyTorch has started
+_FAKE = ("FakeTensor", "FunctionalTensor")
 _PLAIN = (torch.Tensor, torch.nn.Parameter)
 # `torch.compile` turns NumPy arrays into tensors. These attributes tell what they were.
 NUMPY_DATA, LIST_OF_NUMBERS = "_fractile_numpy_data", "_fractile_list_of_numbers"
@@ -80,7 +83,7 @@ class TorchAdapter(Adapter):
         if type(array) in _PLAIN and not is_recording():
             mode = "live" if is_watched() else "eager"
         else:
-            is_fake = type(array).__name__ in ("FakeTensor", "FunctionalTensor")
+            is_fake = type(array).__name__ in _FAKE
             mode = "compiled" if is_fake and is_compiling() else "exported"
         transformed = mode != "eager" and under_func_transform()
         return cls.shared(array.device, default_float, mode, transformed)
@@ -158,6 +161,10 @@ class TorchAdapter(Adapter):
     def take_flat(self, values: Array, indices: Array) -> Array:
         return take_flat(values, indices)
 
+    def concat_flat(self, arrays: Sequence[Array]) -> Array:
+        joined = flatten_together(arrays) if self._mode == "eager" and arrays[1:] else None
+        return torch.cat([each.flatten() for each in arrays]) if joined is None else joined
+
     def unstack(self, array: Array, axis: int) -> Sequence[Array]:
         return tuple(array.unbind(axis))  # the standard's wrapper fails under `vmap`
 
@@ -171,6 +178,13 @@ class TorchAdapter(Adapter):
 
     def detach(self, array: Array) -> Array:
         return array.detach()
+
+    def is_placeholder(self, array: Array) -> bool:
+        return type(array).__name__ in _FAKE or unwrapped(array) is not array
+
+    def after_the_trace(self, array: Array) -> Array | None:
+        plain = unwrapped(array)
+        return None if self.records or plain.ndim != array.ndim else plain
 
     def materialize(self, array: Array) -> Array:
         return stored(array) if self._for_inductor else array

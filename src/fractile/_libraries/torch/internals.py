@@ -21,6 +21,8 @@ def _private(path: str, fallback: Any) -> Callable[..., Any]:
 
 under_func_transform = _private("_C._are_functorch_transforms_active", True)
 is_func_wrapper = _private("_C._functorch.is_functorch_wrapped_tensor", True)
+_unwrap_once = _private("_C._functorch.get_unwrapped", None)
+flatten_together = _private("_C._nn.flatten_dense_tensors", None)
 _dispatch_modes = _private("_C._len_torch_dispatch_stack", 1)
 _compiler_context = _private("_guards.TracingContext.try_get", None)
 outside_func_transforms = _private("_C._DisableFuncTorch", contextlib.nullcontext())
@@ -42,6 +44,16 @@ def is_recording() -> bool:
     if tracing is None:
         return False
     return not hasattr(tracing, "get_proxy_mode") or tracing.get_proxy_mode() is not None
+
+
+def is_tracing() -> bool:
+    return bool(is_recording() or under_func_transform())
+
+
+def unwrapped(tensor: torch.Tensor) -> torch.Tensor:
+    """Without the wrappers of `torch.func`, so with the axes that `vmap` hides."""
+    inner = _unwrap_once(tensor) if is_func_wrapper(tensor) else None
+    return tensor if inner is None else unwrapped(inner)
 
 
 def is_building_graph() -> bool:

@@ -1,5 +1,7 @@
 """Order statistics of batches that can be read several times, but not held."""
 
+import functools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
@@ -8,22 +10,30 @@ import numpy as np
 from ..._core.namespace import Array, indices_below
 from ..._core.slices import take_together
 from ..._libraries.numpy import HOST
+from ..host.kernel.loading import kernel_for
 from ..host.rows import Rows
+from ..settings import SETTINGS
 from . import tallies
+from .census import Census
 from .narrowing import Digit, Histogram, count_up_to, keys_at
 
 Pass: TypeAlias = Callable[[], Iterable[Rows]]  # each piece has the shape ``(slices, n)``
 
 
 class BatchedSlices:
-    """See `Slices`. It is given the tally of the first pass, and makes the others."""
+    """See `Slices`. It makes the first pass at once, and the others when values are taken."""
 
     def __init__(
-        self, batch: tuple[int, ...], dtype: np.dtype, first: tallies.Tally, read: Pass
+        self, batch: tuple[int, ...], dtype: np.dtype, first: Iterable[Rows], read: Pass
     ) -> None:
         self._batch, self._dtype, self._read = batch, dtype, read
-        self._first, self._has_nan = tallies.histogram_of(first), first.has_nan[:, None]
-        self._counts = self._first.cumulative[0][:, -1:]
+        kernel = kernel_for(dtype) if SETTINGS.get().accelerate else None
+        self._first = (
+            Census.first(kernel, dtype, math.prod(batch), first)
+            if kernel
+            else Tallied(dtype, first)
+        )
+        self._counts, self._has_nan = self._first.counts, self._first.has_nan
 
     def count(self, omit: bool) -> Array:
         return (self._counts + (self._has_nan & (not omit))).reshape(*self._batch, 1)
@@ -43,21 +53,36 @@ class BatchedSlices:
         if 0 in shape:
             return np.zeros(shape, self._dtype)
         ranks = np.minimum(np.broadcast_to(ranks, shape).reshape(-1, shape[-1]), self._counts - 1)
-        later = tallies.digits_of(self._dtype)[1:]
-        keys = keys_at(HOST, self._first, later, self._count_within, ranks)
-        return tallies.values_of(keys, self._dtype).reshape(shape)
+        found = self._first.values_at(ranks, self._read)
+        if found is None:
+            raise changed_batches()
+        return found.reshape(shape)
 
-    def _count_within(self, bins: Histogram, digit: Digit) -> Histogram:
+
+class Tallied:
+    """As the first `Census`, in NumPy. It takes some 24 bytes for each distinct digit."""
+
+    def __init__(self, dtype: np.dtype, pieces: Iterable[Rows]) -> None:
+        self._dtype, (digit, *self._later) = dtype, tallies.digits_of(dtype)
+        tally = add_up(tallies.tally(rows, None, None, digit.shift) for rows in pieces)
+        self._first, self.has_nan = tallies.histogram_of(tally), tally.has_nan[:, None]
+        self.counts = self._first.cumulative[0][:, -1:]
+
+    def values_at(self, ranks: np.ndarray, read: Pass) -> np.ndarray:
+        count = functools.partial(self._count_within, read)
+        return tallies.values_of(keys_at(HOST, self._first, self._later, count, ranks), self._dtype)
+
+    def _count_within(self, read: Pass, bins: Histogram, digit: Digit) -> Histogram:
         """If these counts agree with the last ones, the answer is that of this pass's data."""
         top = np.iinfo(f"i{self._dtype.itemsize}").max
         keys = np.minimum(bins.keys, top)  # of a slice that is empty
         ranges = tallies.ranges_of(keys, digit)
-        tally = add_up(tallies.tally(rows, None, ranges, digit.shift) for rows in self._read())
+        tally = add_up(tallies.tally(rows, None, ranges, digit.shift) for rows in read())
         found = tallies.histogram_of(tally)
         (sums,), ends = found.cumulative, keys | (2 ** (digit.shift + digit.width) - 1)
         pairs = [
-            (sums[:, -1:], self._counts),
-            (tally.has_nan[:, None], self._has_nan),
+            (sums[:, -1:], self.counts),
+            (tally.has_nan[:, None], self.has_nan),
             (count_up_to(HOST, found.keys, sums, keys, "left"), bins.below[0]),
             (count_up_to(HOST, found.keys, sums, ends, "right"), bins.cumulative[0]),
         ]

@@ -7,8 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..._core.namespace import Array
+from ..._core.ranks.limbs import to_limbs
+from ..._core.ranks.moments import Frequencies
 from ..._libraries.adapter import Adapter
 from ..._libraries.numpy import HOST
+from ..host import costs
+from ..host.kernel.binding import TICKS_PER_UNIT, Kernel
+from ..host.kernel.loading import kernel_for
 from ..host.rows import Rows
 from . import tallies
 from .narrowing import Digit
@@ -41,6 +46,37 @@ def counter_for(
         for each in limbs or [present]
     ]
     return functools.partial(in_sorted, ns, ns.gather(keys, order), sums)
+
+
+def weighing_kernel(ns: Adapter, values: Array, weights: Frequencies, width: int) -> Counter | None:
+    """For long slices on the host, with limbs of that `width`; unless the kernel would round."""
+    is_long = ns is HOST and values.shape[-1] >= costs.WEIGHTED_SLICE and values.size > 0
+    if not is_long or (kernel := kernel_for(values.dtype)) is None:
+        return None
+    given, scaled, are_given = weights
+    if are_given is not None and are_given.all():
+        scaled = given
+    elif scaled.max() >= TICKS_PER_UNIT or (scaled is not given and _has_vanished(given, scaled)):
+        return None
+    return functools.partial(_by_weighing, kernel, values, scaled, width)
+
+
+def _has_vanished(given: np.ndarray, scaled: np.ndarray) -> bool:
+    return bool(scaled.min() == 0 and np.count_nonzero(scaled) < np.count_nonzero(given))
+
+
+def _by_weighing(
+    kernel: Kernel,
+    values: np.ndarray,
+    weights: np.ndarray,
+    width: int,
+    bins: np.ndarray,
+    digit: Digit,
+) -> Array:
+    sums = np.empty((*bins.shape, 2), np.int64)
+    for place in np.ndindex(bins.shape[:-2]):
+        sums[place] = kernel.weigh_table(values[place], weights[place], bins[place][:, 0], *digit)
+    return np.stack(to_limbs(HOST, sums[..., 0], sums[..., 1], width), axis=-1)
 
 
 def _by_tallies(rows: Rows, keys: np.ndarray, digit: Digit) -> Array:

@@ -1,7 +1,7 @@
 """Order statistics of slices of which each process holds a piece."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import cast
 
 from ..._core.namespace import Array, is_static
@@ -15,7 +15,7 @@ from ..._libraries.numpy import HOST, widened
 from ..needs import Needs, Spread
 from .counters import counter_for
 from .narrowing import Histogram
-from .tables import Tables, counting_pays, digits_to_send
+from .tables import Counter, Tables, counting_pays, digits_to_send
 
 
 def can_count(needs: Needs) -> bool:
@@ -55,29 +55,43 @@ def spread_of(
     return Spread(ns, collective, values, nans, given), present
 
 
+class Piece:
+    """What this process holds of the slices, in one array."""
+
+    def __init__(self, spread: Spread, present: Array) -> None:
+        self.ns, self.collective, self._values, self._nans, self.given = spread
+        self.batch, self.dtype = self._values.shape[:-1], self._values.dtype
+        self._counted = present if self._nans is None else present & ~self._nans
+
+    def counter(self) -> Counter:
+        counted = None if self.ns.always(self._counted) else self._counted
+        return counter_for(self.ns, self._values, counted)
+
+    def count_nans(self) -> Array:
+        nans = self.ns.xp.zeros_like(self._counted[..., :1]) if self._nans is None else self._nans
+        return self.ns.count(nans)
+
+    def segments(self) -> Iterable[tuple[Array, Array]]:
+        """Values, and which are counted. The first of all processes are joined, then the next."""
+        return [(self._values, self._counted)]
+
+
 class PiecesOfSlices:
     """See `Slices`. It takes one collective for each digit, and one more for a gradient."""
 
-    def __init__(
-        self, problem: Problem, spread: Spread, present: Array, own: Slices | None
-    ) -> None:
+    def __init__(self, problem: Problem, piece: Piece, own: Slices | None) -> None:
         """If any process needs a gradient, each brings the slices of its `own` piece."""
-        self._problem, self._spread, self._own = problem, spread, own
-        self._counted = present if spread.nans is None else present & ~spread.nans
+        self._problem, self._piece, self._own = problem, piece, own
 
     @functools.cached_property
     def _tables(self) -> Tables:
-        ns, collective, values, *_ = self._spread
-        counter = counter_for(ns, values, None if ns.always(self._counted) else self._counted)
-        digits = digits_to_send(values.dtype.itemsize * 8)
-        return Tables(ns, values.shape[:-1], values.dtype, digits, counter, collective)
+        piece, digits = self._piece, digits_to_send(self._piece.dtype.itemsize * 8)
+        return Tables(piece.ns, piece.batch, piece.dtype, digits, piece.counter(), piece.collective)
 
     @functools.cached_property
     def _first(self) -> tuple[Histogram, Array]:
         """With the number of NaNs."""
-        ns, nans = self._spread.ns, self._spread.nans
-        nans = ns.xp.zeros_like(self._counted[..., :1]) if nans is None else nans
-        histogram, sums = self._tables.first(ns.count(nans))
+        histogram, sums = self._tables.first(self._piece.count_nans())
         return histogram, sums[0]
 
     def count(self, omit: bool) -> Array:
@@ -86,35 +100,44 @@ class PiecesOfSlices:
 
     def has_nan(self) -> Array | None:
         has_nan = self._first[1] > 0
-        return None if self._spread.ns.never(has_nan) else self._problem.value_ns.to_device(has_nan)
+        return None if self._piece.ns.never(has_nan) else self._problem.value_ns.to_device(has_nan)
 
     def take(self, *ranks: Array) -> Sequence[Array]:
-        return take_together(self._spread.ns, self._take, ranks)
+        return take_together(self._piece.ns, self._take, ranks)
 
     def _take(self, ranks: Array) -> Array:
         found = self._tables.values_at(self._first[0], ranks)
-        result = self._spread.given(found)
+        result = self._piece.given(found)
         return result if self._own is None else result + self._gradient(self._own, found, ranks)
 
     def _gradient(self, own: Slices, found: Array, ranks: Array) -> Array:
         """Zeros, with the derivatives of the values that a stable sort of all would have taken."""
-        (ns, collective, values, *_), library = self._spread, self._problem.value_ns
-
-        def count(compare: Callable[[Array, Array], Array]) -> Array:
-            def of_one(value: Array) -> Array:
-                return ns.count(compare(values, value) & self._counted)
-
-            return ns.map_columns(of_one, [found], found.ndim - 1, 1)
-
-        xp, below, ties = ns.xp, count(ns.xp.less), count(ns.xp.equal)
-        everyone = collective.stacked(ns, xp.stack([below, ties]))
-        is_earlier = (
-            xp.reshape(ns.arange(collective.size), (*(1,) * found.ndim, -1)) < collective.rank
+        ns, collective, library = self._piece.ns, self._piece.collective, self._problem.value_ns
+        xp, below, ties = ns.xp, 0, []
+        for segment in self._piece.segments():
+            below = below + _count_each(ns, ns.xp.less, *segment, found)
+            ties.append(_count_each(ns, ns.xp.equal, *segment, found))
+        counts = xp.stack([below, *ties], axis=-1)
+        everyone = collective.stacked(ns, counts)
+        processes = xp.reshape(ns.arange(collective.size), (*(1,) * counts.ndim, -1))
+        totals, earlier = (
+            xp.sum(each, axis=-1, dtype=ns.index)
+            for each in (everyone, xp.where(processes < collective.rank, everyone, 0))
         )
-        before = everyone[0, ...] + xp.where(is_earlier, everyone[1, ...], 0)
-        among_ties = ranks - xp.sum(before, axis=-1, dtype=ns.index)
-        is_own = (among_ties >= 0) & (among_ties < ties) & xp.isfinite(found)
+        before = xp.cumulative_sum(totals, axis=-1, dtype=ns.index)[..., :-1] + earlier[..., 1:]
+        offsets, sizes = ranks[..., None] - before, counts[..., 1:]
+        among_ties = xp.sum(ns.clip(offsets, 0, sizes), axis=-1, dtype=ns.index)
+        is_own = xp.any((offsets >= 0) & (offsets < sizes), axis=-1) & xp.isfinite(found)
         own.count(self._problem.omit)
         (taken,) = own.take(xp.where(is_own, below + among_ties, 0))
         taken = library.xp.where(library.to_device(is_own), taken, 0.0)
         return collective.shared_gradient(taken - library.detach(taken))
+
+
+def _count_each(
+    ns: Adapter, compare: Callable[..., Array], values: Array, counted: Array, found: Array
+) -> Array:
+    def of_one(value: Array) -> Array:
+        return ns.count(compare(values, value) & counted)
+
+    return ns.map_columns(of_one, [found], found.ndim - 1, 1)

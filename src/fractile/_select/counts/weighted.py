@@ -13,7 +13,7 @@ from ..._core.ranks.weights import Weights, fraction_bits
 from ..._libraries.adapter import Adapter
 from ..._libraries.collective import ALONE
 from ..needs import Spread
-from .counters import counter_for
+from .counters import counter_for, weighing_kernel
 from .narrowing import Digit, Histogram, Limbs, is_less, narrow, reaching
 from .tables import Tables, digits_to_send, values_of, wide_keys
 
@@ -39,19 +39,21 @@ class WeightedSearch:
         if collective is not ALONE:
             pieces = collective.stacked(ns, xp.stack(self.moments))
             self.moments = joined_moments(ns, Moments(*(pieces[i, ..., 0, :] for i in range(4))))
-        self._whole, self._numerators = as_frequencies(ns, weights, self.moments, scale_free)
+        self._frequencies = as_frequencies(ns, weights, self.moments, scale_free)
         self._may_be_fractional = weights.precision is not None or weights.relative
-        limbs = to_limbs(ns, self._whole, self._numerators, self._width)
-        digits, counter = (
-            digits_to_send(values.dtype.itemsize * 8),
-            counter_for(ns, values, None, limbs),
-        )
+        counter = weighing_kernel(ns, values, self._frequencies, self._width)
+        counter = counter or counter_for(ns, values, None, to_limbs(ns, *self._fixed, self._width))
+        digits = digits_to_send(values.dtype.itemsize * 8)
         self._tables = Tables(ns, values.shape[:-1], values.dtype, digits, counter, collective)
         self._first, sums = self._tables.first(*(xp.astype(each, ns.index) for each in flags))
         self.flags = [each > 0 for each in sums]
         self._total = tuple(each[..., -1:] for each in self._first.cumulative)
         self.total = self._position(self._total)
         self.is_fractional = functools.reduce(xp.maximum, self._total[1:]) > 0
+
+    @functools.cached_property
+    def _fixed(self) -> tuple[Array, Array]:
+        return self._frequencies.in_fixed_point(self._ns)
 
     def __call__(self, positions: Sequence[Position], with_rise: bool) -> Found:
         """A `Search`."""
@@ -116,6 +118,9 @@ class WeightedSearch:
         All of those weights lie within one unit, so the sum can't overflow.
         """
         ns, xp = self._ns, self._ns.xp
+        pairs = zip(high.below, low.cumulative, strict=True)
+        if ns.eager and all(ns.always((a == b) | (low.keys == high.keys)) for a, b in pairs):
+            return xp.zeros_like(low.keys, dtype=ns.index)
         keys, values = wide_keys(ns, self._values)[..., None, :], self._values[..., None, :]
 
         def of_some(start: Array, stop: Array) -> Array:
@@ -124,7 +129,7 @@ class WeightedSearch:
             if ns.never(is_between):
                 return xp.zeros_like(start[..., 0], dtype=ns.index)
             first, last = self._values_of(start), self._values_of(stop)
-            weights = self._as_float(self._whole, self._numerators)[..., None, :]
+            weights = self._as_float(*self._fixed)[..., None, :]
             across = _half_gap(ns, values, first) / _half_gap(ns, last, first)
             counts = is_between & (across >= 0) & (across <= 1)
             shares = xp.where(counts, weights * across, 0.0) * 2.0 ** fraction_bits(ns)

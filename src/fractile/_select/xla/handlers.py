@@ -19,6 +19,7 @@ from ..needs import Needs
 _LACKS_A_NAME = "this release of JAX lacks a name that fractile uses"
 _RESULTS = {"select": 3, "count": 1, "reach": 2}  # of each handler
 _RESULTS |= {"select_cut": 3, "count_cut": 1, "order_groups": 1}
+_RESULTS |= {"select_tree": 3, "count_tree": 1}
 _DTYPES = {"bfloat16", "float16", "float32", "float64"}
 _DTYPES |= {f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)}
 
@@ -57,7 +58,7 @@ def _register(kernel: Kernel) -> str:
     try:
         jax.devices("cpu")  # if XLA refuses a handler as this backend starts, it never starts
         for name in _RESULTS:
-            handler = jax.ffi.pycapsule(kernel.xla_handler(name))
+            handler = jax.ffi.pycapsule(kernel.function(f"xla_{name}"))
             jax.ffi.register_ffi_target(_target(kernel, name), handler, platform="cpu")
     except (AttributeError, RuntimeError, TypeError, ValueError) as error:
         return f"JAX refused the kernel: {error}"

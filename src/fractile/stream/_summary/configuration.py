@@ -26,10 +26,14 @@ def checked_setup(axis: Any, nan_policy: Any, bins: Any) -> Setup:
     return Setup(axes and tuple(sorted(axes)), nan_policy, int(bins))
 
 
+def differences(ours: Setup, theirs: Setup) -> list[tuple[str, object, object]]:
+    """The name and both values of each setting that differs."""
+    return [each for each in zip(Setup._fields, ours, theirs, strict=True) if each[1] != each[2]]
+
+
 def check_same(ours: Setup, theirs: Setup) -> None:
-    for name, first, second in zip(Setup._fields, ours, theirs, strict=True):
-        if first != second:
-            raise ValueError(
-                f"One summary has `{name}={first!r}` and the other `{name}={second!r}`; "
-                "only summaries with the same settings can be merged."
-            )
+    for name, first, second in differences(ours, theirs):
+        raise ValueError(
+            f"One summary has `{name}={first!r}` and the other `{name}={second!r}`; "
+            "only summaries with the same settings can be merged."
+        )

@@ -22,6 +22,8 @@ class Place(NamedTuple):
     def brought(self, array: Array) -> Array:
         """Any library's array in `ns`, without a gradient or half precision."""
         ns, source = self.ns, library_of(array)
+        if ns is HOST and type(array) is HOST.xp.ndarray:
+            return widened(array)
         array = source.detach(array)
         if source.name != ns.name or source is HOST:
             return ns.to_device(widened(source.read(array)))

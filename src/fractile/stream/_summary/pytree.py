@@ -4,6 +4,7 @@ import functools
 import sys
 from typing import Any
 
+from ..._compilers.detection import is_tracing
 from ..._libraries.numpy import HOST
 from .bins.state import State
 from .places import dtype_of
@@ -39,5 +40,5 @@ def _leaves(summary: Any) -> tuple[Arrays, Any]:
 
 def _rebuilt(cls: type, setup: Any, leaves: Any) -> Any:
     summary: Any = object.__new__(cls)
-    summary._setup, summary._held = setup, tuple(leaves)
+    summary._setup, summary._held, summary._is_of_a_trace = setup, tuple(leaves), is_tracing()
     return summary

@@ -22,7 +22,8 @@ VERSION = 1
 _NAN_POLICIES = ["propagate", "omit", "raise"]
 _DTYPES = ["", "float16", "bfloat16", "float32", "float64"]
 _DTYPES += [f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)]
-_ARRAYS = ("counts", "low", "high", "lightest", "spoiled")
+NUMBERS = ("format_version", "axes_from_start", "axes_from_end", "nan_policy", "bins", "dtype")
+ARRAYS = ("counts", "low", "high", "lightest", "spoiled")
 
 
 @outside_compilers
@@ -41,7 +42,7 @@ def to_stored(setup: Setup, held: Arrays) -> dict[str, Any]:
     library = library_of(held[0])
     counts, marks = Place(library, library, dtype).copied(State.of(held))
     arrays = counts, *(mark[..., 0] for mark in marks)
-    return numbers | dict(zip(_ARRAYS, arrays, strict=True))
+    return numbers | dict(zip(ARRAYS, arrays, strict=True))
 
 
 @outside_compilers
@@ -50,12 +51,7 @@ def from_stored(stored: Mapping[str, Any]) -> tuple[Setup, Arrays]:
         raise TypeError(
             f"`state` is a {type(stored).__name__}; pass the dictionary that `state_dict` returned."
         )
-    if (version := _number(stored, "format_version")) > VERSION:
-        raise ValueError(
-            f"`state` has format version {version}, but this release of fractile reads none "
-            f"newer than {VERSION}; upgrade fractile."
-        )
-    _require(version == VERSION, f"its `format_version` is {version}")
+    refuse_newer(_number(stored, "format_version"), VERSION)
     ahead, behind = (_number(stored, f"axes_from_{end}") for end in ("start", "end"))
     axes = [*_set_bits(ahead), *(~bit for bit in _set_bits(behind))]
     nan_policy, dtype = (
@@ -66,11 +62,11 @@ def from_stored(stored: Mapping[str, Any]) -> tuple[Setup, Arrays]:
     try:
         setup = checked_setup(tuple(axes) or None, nan_policy, bins)
     except ValueError:
-        raise _damaged(f"its `bins` is {bins}") from None
+        raise damaged(f"its `bins` is {bins}") from None
     if not dtype:
-        _require(not any(name in stored for name in _ARRAYS), "it has arrays, but no `dtype`")
+        _require(not any(name in stored for name in ARRAYS), "it has arrays, but no `dtype`")
         return setup, ()
-    state = _with_checked_form([_entry(stored, name) for name in _ARRAYS], setup, dtype)
+    state = _with_checked_form(stored, setup)
     library = library_of(state.counts)
     with contextlib.suppress(NotImplementedError, TypeError):  # it has no values to read
         run_quietly(_check_values, (Place(HOST, HOST, dtype).opened(state),), {})
@@ -78,13 +74,31 @@ def from_stored(stored: Mapping[str, Any]) -> tuple[Setup, Arrays]:
     return setup, place.closed(place.copied(state)).arrays
 
 
-def _with_checked_form(arrays: list[Array], setup: Setup, dtype: str) -> State:
-    for name, array in zip(_ARRAYS, arrays, strict=True):
+def refuse_newer(version: int, newest: int) -> None:
+    if version > newest:
+        raise ValueError(
+            f"`state` has format version {version}, but this release of fractile reads none "
+            f"newer than {newest}; upgrade fractile."
+        )
+    _require(version > 0, f"its `format_version` is {version}")
+
+
+def dtypes_of_arrays(stored: Mapping[str, Any]) -> dict[str, str]:
+    """By their names. Before the first batch there are none."""
+    refuse_newer(_number(stored, "format_version"), VERSION)
+    dtype = _choice(stored, "dtype", _DTYPES)
+    ends = "float32" if dtype in HALF_PRECISIONS else dtype
+    dtypes = "float32", ends, ends, "float32", "bool"
+    return dict(zip(ARRAYS, dtypes, strict=True)) if dtype else {}
+
+
+def _with_checked_form(stored: Mapping[str, Any], setup: Setup) -> State:
+    arrays: list[Array] = [_entry(stored, name) for name in ARRAYS]
+    for name, array in zip(ARRAYS, arrays, strict=True):
         _require(adapter_of(array) is not None, f"its `{name}` is no array")
-    channels, ends = tuple(arrays[0].shape[:-2]), "float32" if dtype in HALF_PRECISIONS else dtype
+    channels, dtypes = tuple(arrays[0].shape[:-2]), dtypes_of_arrays(stored).values()
     shapes = [(*channels, setup.bins + INFINITIES, 2), *[channels] * 4]
-    dtypes = ["float32", ends, ends, "float32", "bool"]
-    for name, array, *expected in zip(_ARRAYS, arrays, dtypes, shapes, strict=True):
+    for name, array, *expected in zip(ARRAYS, arrays, dtypes, shapes, strict=True):
         found = [dtype_name(array.dtype), tuple(array.shape)]
         _require(
             found == expected,
@@ -129,7 +143,7 @@ def _number(stored: Mapping[str, Any], name: str) -> int:
     try:
         number = operator.index(value)
     except TypeError:
-        raise _damaged(f"its `{name}` is {value!r}, not an integer") from None
+        raise damaged(f"its `{name}` is {value!r}, not an integer") from None
     _require(number >= 0, f"its `{name}` is {number}")
     return number
 
@@ -146,10 +160,10 @@ def _set_bits(number: int) -> list[int]:
 
 def _require(holds: Any, fault: str) -> None:
     if not holds:
-        raise _damaged(fault)
+        raise damaged(fault)
 
 
-def _damaged(fault: str) -> ValueError:
+def damaged(fault: str) -> ValueError:
     return ValueError(
         f"`state` is damaged, or is not a summary's: {fault}. Pass what `state_dict` returned, "
         "with every entry in its own dtype."

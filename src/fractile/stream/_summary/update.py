@@ -14,7 +14,7 @@ from ..._containers.matching import channel_labels
 from ..._containers.nulls import as_later_batch, unwrap_without_nulls
 from ..._containers.operand import Operand
 from ..._containers.unwrap import unwrap_with_scale
-from ..._core.layout import Layout, Names, plan_layout
+from ..._core.layout import Layout, Names, layout_for
 from ..._core.namespace import Array, Namespace, union
 from ..._libraries.numpy import HOST, dtype_name
 from . import by_kernel
@@ -57,7 +57,7 @@ def update(
     if given is not None:
         data, given = with_mask_or_weights(data, given, _NAMES)
     shapes = tuple(data.array.shape), (), None if given is None else tuple(given.array.shape)
-    layout = plan_layout(*shapes, axis, None, _NAMES, "dropped")
+    layout = layout_for(*shapes, axis, None, _NAMES, "dropped")
     dtype = _checked_dtype(before, data, layout)
     if given is not None:
         _check_weights(given)
@@ -73,16 +73,17 @@ def update(
             bad = union(bad, spoiling)
         channels, working = layout.data.after[:-1], laid_out.values.dtype
         state = place.opened(before) if before else empty_state(ns, channels, working, bins)
-        if ns is not HOST or not by_kernel.suits_kernel(laid_out):
+        kernel = by_kernel.kernel_in_use() if ns is HOST and not laid_out.weights else None
+        if kernel is None:
             if nan_policy == "raise":
                 refuse_nans(ns, marks_of(ns, laid_out, omit).spoiled, _NAMES.x)
             return place.closed(ns.run_compiled(_added, (ns, omit), state, laid_out, bad)).arrays
-        marks = by_kernel.marks_by_kernel(laid_out, omit, limit)
+        marks, nans = by_kernel.marks_with(kernel, state.marks, laid_out, omit, limit)
         if nan_policy == "raise":
-            refuse_nans(ns, marks.spoiled, _NAMES.x)
+            refuse_nans(ns, nans, _NAMES.x)
         marks = _spoiled_by(ns, marks, bad)
         may_reuse = bool(keep and held and library_of(held[0]) is place.library)
-        after, count = by_kernel.count_by_kernel(state, laid_out, marks, limit, may_reuse)
+        after, count = by_kernel.count_by_kernel(kernel, state, laid_out, marks, limit, may_reuse)
         if keep and after.counts is state.counts:
             keep(arrays := (held[0], *place.closed_marks(after.marks)))
             count()
@@ -153,8 +154,11 @@ def _checked_dtype(state: State | None, data: Operand, layout: Layout) -> str:
             f"`batch` of shape {tuple(data.array.shape)} has channels of shape {channels}, but the "
             f"summary has {state.channels}. Only the axes in `axis` may differ between batches."
         )
-    check_same_dtype(dtype_of(state), dtype)
-    return dtype_of(state)
+    ours = dtype_of(state)
+    if ours != dtype and ours in HALF_PRECISIONS and dtype in (*HALF_PRECISIONS, "float32"):
+        return "float32"  # in which half precision was binned all along
+    check_same_dtype(ours, dtype)
+    return ours
 
 
 def _laid_out(

@@ -11,7 +11,7 @@ from ...._core.layout import Layout
 from ...._core.namespace import Array, surely
 from ...._core.slices import Slices
 from ...._libraries.collective import Collective
-from ...._select.counts.pieces import PiecesOfSlices, can_count, can_search, spread_of
+from ...._select.counts.pieces import Piece, PiecesOfSlices, can_count, can_search, spread_of
 from ...._select.needs import Selected
 from ...arguments.keywords import Request
 from ...check import Call
@@ -61,7 +61,7 @@ def _by_counting(collective: Collective, call: Call, length: int) -> Array:
     slices: Selected = spread
     if call.weights is None:
         own = of_piece.select(data.array, data.present) if call.data.tracked else None
-        slices = PiecesOfSlices(plan.problem, spread, present, cast(Slices | None, own))
+        slices = PiecesOfSlices(plan.problem, Piece(spread, present), cast(Slices | None, own))
     given = lay_out(plan, data, call.p, call.weights)
     return rewrap(plan, call.data, *run_on_slices(plan, slices, given, call.options, data))
 

@@ -28,7 +28,8 @@ function(add_optional_library name)
 endfunction()
 
 function(add_kernel name)
-  add_optional_library(${name} interface.cpp groups.cpp windows.cpp xla.cpp xla_cuts.cpp)
+  add_optional_library(${name} interface.cpp groups.cpp windows.cpp passes.cpp summary.cpp
+                       xla.cpp xla_cuts.cpp xla_trees.cpp)
   string(TOUPPER ${name} upper)
   target_compile_definitions(${name} PRIVATE FRACTILE_${upper})
   target_compile_options(${name} PRIVATE ${ARGN})

@@ -8,6 +8,7 @@
 #include "buffer.hpp"
 #include "interface.h"
 #include "keys.hpp"
+#include "leaves.hpp"
 #include "team.hpp"
 
 namespace fractile {
@@ -38,6 +39,7 @@ struct Block {
   int64_t length;  // of each
   int64_t strip;   // so many values of a slice are evenly spaced: all, unless it is split
   int32_t index_bytes;
+  const Leaves* leaves = nullptr;  // if so, they hold the one slice and its mask, and `strip` is 0
 
   const Grid& operator[](Role role) const { return grids[role]; }
 
@@ -55,7 +57,7 @@ struct Block {
   }
 
   Block part(int64_t first, int64_t most) const {
-    Block block{grids, std::min(most, size - first), length, strip, index_bytes};
+    Block block{grids, std::min(most, size - first), length, strip, index_bytes, leaves};
     for (Grid& grid : block.grids) grid = grid.from(first);
     return block;
   }
@@ -88,6 +90,17 @@ class Batch {
     for (int role = 0; role < ROLES; ++role) {
       first_row_.grids[role] = {arrays[role].data, across.steps[role], along.steps[role],
                                 strips.steps[role]};
+    }
+  }
+
+  // One slice. The other arrays have one axis.
+  Batch(const Leaves& leaves, int32_t index_bytes, FractileArray ranks, FractileArray results,
+        FractileArray has_missing = {}, FractileArray places = {})
+      : first_row_{{}, 1, leaves.length(), 0, index_bytes, &leaves} {
+    const FractileArray arrays[] = {{}, {}, ranks, results, has_missing, places};
+    for (int role = RANKS; role <= PLACES; ++role) {
+      if (arrays[role].data)
+        first_row_.grids[role] = {arrays[role].data, 0, *arrays[role].strides, 0};
     }
   }
 

@@ -12,7 +12,7 @@ from .. import costs
 from ..rows import Rows, SplitRows
 from ..threads import run_interruptibly
 
-INTERFACE_VERSION = 5
+INTERFACE_VERSION = 6
 _NO_MEMORY, _BOOL = 1, np.dtype(bool)
 _MANTISSA_BITS = {"f2": 10, "V2": 7, "f4": 23, "f8": 52}
 TICKS_PER_UNIT = 2**52  # of the weights that `Kernel.weigh` adds up
@@ -25,7 +25,7 @@ class CArray(Structure):
 _NO_ARRAY = CArray()
 
 
-class _Format(Structure):
+class CFormat(Structure):
     _fields_ = (("bytes", c_int32), ("mantissa_bits", c_int32), ("is_unsigned", c_int32))
 
 
@@ -33,7 +33,7 @@ class CSlices(Structure):
     _fields_ = (
         ("axes", c_int64),
         ("shape", c_char_p),
-        ("format", _Format),
+        ("format", CFormat),
         ("values", CArray),
         ("present", CArray),
         ("is_split", c_int32),
@@ -45,7 +45,7 @@ class _Team(Structure):
     _fields_ = (("threads", c_int32), ("cancelled", c_int32))
 
 
-class _Weights(Structure):
+class CWeights(Structure):
     _fields_ = (("data", c_void_p), ("stride", c_int64), ("are_integers", c_int32))
 
 
@@ -56,6 +56,16 @@ class _Kept(Structure):
         ("size", c_int64),
         ("gaps", c_void_p),
         ("gap_count", c_int64),
+    )
+
+
+class _Table(Structure):
+    _fields_ = (
+        ("starts", c_void_p),
+        ("rows", c_int64),
+        ("shift", c_int32),
+        ("width", c_int32),
+        ("sums", c_void_p),
     )
 
 
@@ -73,20 +83,19 @@ _SIGNATURES: dict[str, list[Any]] = {
     "select": [CArray, c_int64, CArray, CArray, CArray, POINTER(_Team)],
     "count": [CArray, POINTER(_Team)],
     "reach": [CArray, CArray, CArray, c_int64, CArray, CArray, POINTER(_Team)],
-    "extremes": [CArray, CArray, POINTER(_Team)],
     "bin": [CArray, c_int64, CArray, POINTER(_Team)],
     "tally": [c_void_p],
     "sift": [c_void_p, c_int64, c_void_p, c_void_p, POINTER(c_int64)],
-    "weigh": [POINTER(_Weights), c_void_p, c_int64, POINTER(_Kept), POINTER(_Team)],
+    "weigh": [POINTER(CWeights), c_void_p, c_int64, POINTER(_Kept), POINTER(_Team)],
 }
 
 
 @functools.cache
-def _format(dtype: np.dtype) -> _Format | None:
+def c_format(dtype: np.dtype) -> CFormat | None:
     if not dtype.isnative or dtype.itemsize > 8:
         return None
     mantissa_bits = _MANTISSA_BITS.get(f"{dtype.kind}{dtype.itemsize}", 0)
-    return _Format(dtype.itemsize, mantissa_bits, dtype.kind in "ub")
+    return CFormat(dtype.itemsize, mantissa_bits, dtype.kind in "ub")
 
 
 @functools.lru_cache(256)
@@ -107,20 +116,29 @@ def c_array(array: np.ndarray | None) -> CArray:
     return CArray(array.ctypes.data, _steps(array.shape, array.strides))
 
 
+def address(array: np.ndarray) -> c_void_p:
+    return c_void_p(array.ctypes.data)
+
+
 def c_slices(
     shape: tuple[int, ...],
     values: np.ndarray | None,
     present: np.ndarray | None,
     is_split: bool = False,
 ) -> CSlices:
-    stored = _format(_BOOL if values is None else values.dtype)
+    stored = c_format(_BOOL if values is None else values.dtype)
     return CSlices(
         len(shape), packed(shape), stored, c_array(values), c_array(present), is_split, 8
     )
 
 
-def _slices(rows: Rows) -> CSlices:
-    return c_slices(rows.values.shape, *rows, type(rows) is SplitRows)
+def c_rows(rows: Rows) -> object:
+    """A pointer to their `CSlices`."""
+    return byref(c_slices(rows.values.shape, *rows, type(rows) is SplitRows))
+
+
+def _c_weights(weights: np.ndarray) -> CWeights:
+    return CWeights(weights.ctypes.data, weights.strides[0], weights.dtype.kind != "f")
 
 
 def _check(status: int) -> None:
@@ -136,19 +154,22 @@ class Kernel:
             raise OSError("it was built for another version of fractile; install that again")
         self.instruction_set, self._library = instruction_set, library
         for name, rest in _SIGNATURES.items():
-            getattr(library, f"fractile_{name}").argtypes = [POINTER(CSlices), *rest]
+            self.function(name).argtypes = [POINTER(CSlices), *rest]
         python = ctypes.pythonapi
         library.fractile_use_allocator(python.PyMem_RawMalloc, python.PyMem_RawFree)
 
-    def xla_handler(self, name: str) -> object:
-        """The function of `xla.cpp` that lets XLA call the method of that name."""
-        return getattr(self._library, f"fractile_xla_{name}")
+    def function(self, name: str) -> Any:
+        return getattr(self._library, f"fractile_{name}")
+
+    def call(self, name: str, *arguments: object) -> None:
+        """A function that takes no team."""
+        _check(self.function(name)(*arguments))
 
     def run(
         self, name: str, arguments: tuple[Any, ...], memory: object, values: int, threads: int
     ) -> None:
         """A function, on so many `values`. Its `arguments` point into the arrays of `memory`."""
-        function, team = getattr(self._library, f"fractile_{name}"), _Team(threads, False)
+        function, team = self.function(name), _Team(threads, False)
         if values < costs.LONG_CALL:
             _check(function(*arguments, byref(team)))
             return
@@ -161,12 +182,12 @@ class Kernel:
     def _run(
         self, name: str, rows: Rows, arguments: tuple[Any, ...], memory: object, threads: int
     ) -> None:
-        self.run(name, (_slices(rows), *arguments), (rows, memory), rows.values.size, threads)
+        self.run(name, (c_rows(rows), *arguments), (rows, memory), rows.values.size, threads)
 
     @staticmethod
     def reads(dtype: np.dtype) -> bool:
         """All but long doubles, and bytes in the other order."""
-        return _format(dtype) is not None
+        return c_format(dtype) is not None
 
     def select(
         self,
@@ -205,30 +226,21 @@ class Kernel:
         self._run("reach", rows, arguments, (*given, *results), threads)
         return results
 
-    def extremes(self, rows: Rows, threads: int) -> tuple[np.ndarray, np.ndarray]:
-        """The smallest and largest finite float of each row, and whether it has a missing one."""
-        batch = rows.values.shape[:-1]
-        found, has_missing = np.empty((*batch, 2), rows.dtype), np.zeros((*batch, 1), bool)
-        found[...] = np.inf, -np.inf
-        arrays = found, has_missing
-        self._run("extremes", rows, tuple(map(c_array, arrays)), arrays, threads)
-        return arrays
-
-    def bin(self, rows: Rows, grids: np.ndarray, counts: np.ndarray, threads: int) -> None:
+    def bin(self, rows: Rows, ends: np.ndarray, counts: np.ndarray, threads: int) -> None:
         """Add to the C-ordered `counts` of a summary. Ctrl-C waits, so that they stay whole."""
-        arguments = c_array(grids), counts.shape[-2] - 2, c_array(counts[..., 0])
-        _check(self._library.fractile_bin(_slices(rows), *arguments, _Team(threads, False)))
+        arguments = c_array(ends), counts.shape[-2] - 2, c_array(counts[..., 0])
+        self.call("bin", c_rows(rows), *arguments, _Team(threads, False))
 
     def tally(self, values: np.ndarray, counts: np.ndarray) -> None:
         """See `passes.tally`."""
-        _check(self._library.fractile_tally(_slices(Rows(values)), counts.ctypes.data))
+        self.call("tally", c_rows(Rows(values)), counts.ctypes.data)
 
     def sift(self, values: np.ndarray, ranges: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """See `passes.sift`."""
         ranges = np.ascontiguousarray(ranges, values.dtype)
         kept, size = np.empty(len(values), values.dtype), c_int64()
         arguments = ranges.ctypes.data, len(ranges), counts.ctypes.data, kept.ctypes.data
-        _check(self._library.fractile_sift(_slices(Rows(values)), *arguments, byref(size)))
+        self.call("sift", c_rows(Rows(values)), *arguments, byref(size))
         return kept[: size.value].copy()
 
     def weigh(
@@ -237,8 +249,19 @@ class Kernel:
         """For weights of float64 or int64, and ``(k, 2)`` spans of cumulative weight."""
         spans = np.ascontiguousarray(spans[spans[:, 0].argsort()], np.float64)
         places, gaps = np.empty(room, np.int64), np.empty((len(spans) + 1, 3), np.int64)
-        given = _Weights(weights.ctypes.data, weights.strides[0], weights.dtype.kind != "f")
+        given = _c_weights(weights)
         kept = _Kept(places.ctypes.data, room, 0, gaps.ctypes.data, 0)
         arguments = given, spans.ctypes.data, len(spans), kept
         self._run("weigh", row, arguments, (weights, spans, places, gaps), threads)
         return Weighed(kept.size, places[: kept.size], *gaps[: kept.gap_count].T)
+
+    def weigh_table(
+        self, values: np.ndarray, weights: np.ndarray, starts: np.ndarray, shift: int, width: int
+    ) -> np.ndarray:
+        """The whole part and the ticks of the weight in each bin, in rows from the `starts` on."""
+        starts = np.ascontiguousarray(starts, np.int64)
+        sums = np.zeros((len(starts), 2**width, 2), np.int64)
+        table = _Table(starts.ctypes.data, len(starts), shift, width, sums.ctypes.data)
+        arguments = byref(_c_weights(weights)), byref(table)
+        self._run("weigh_table", Rows(values), arguments, (weights, starts, sums), 1)
+        return sums

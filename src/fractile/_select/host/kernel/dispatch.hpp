@@ -4,8 +4,7 @@
 #include <exception>
 
 #include "interface.h"
-#include "keys.hpp"
-#include "team.hpp"
+#include "reader.hpp"
 
 namespace fractile {
 
@@ -25,12 +24,23 @@ FractileStatus with_status(Work work) {
 // Calls `work(order)`.
 template <class Work>
 FractileStatus with_format(FractileFormat format, Work work) {
-  return with_status([&] {
-    if (format.bytes == 1) work(Order<int8_t>(format));
-    if (format.bytes == 2) work(Order<int16_t>(format));
-    if (format.bytes == 4) work(Order<int32_t>(format));
-    if (format.bytes == 8) work(Order<int64_t>(format));
-  });
+  return with_status(
+      [&] { with_width(format.bytes, [&](auto bits) { work(Order<decltype(bits)>(format)); }); });
+}
+
+inline bool is_empty(const FractileSlices& slices) {
+  return std::count(slices.shape, slices.shape + slices.axes, 0) > 0;
+}
+
+// As `with_format`, unless there are no values.
+template <class Work>
+FractileStatus with_order(const FractileSlices& slices, Work work) {
+  return is_empty(slices) ? FRACTILE_DONE : with_format(slices.format, work);
+}
+
+template <class Work>
+FractileStatus with_reader(const FractileSlices& slice, Work work) {
+  return with_order(slice, [&](auto order) { work(Reader(order, Batch(slice).first_row())); });
 }
 
 }  // namespace fractile

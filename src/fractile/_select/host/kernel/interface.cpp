@@ -3,42 +3,27 @@
 
 #include "count.hpp"
 #include "dispatch.hpp"
-#include "ranges.hpp"
 #include "reach.hpp"
 #include "select.hpp"
-#include "summary.hpp"
 #include "weigh.hpp"
 
 using namespace fractile;
 
 namespace {
 
-// As `with_format`, unless there are no values.
-template <class Work>
-FractileStatus with_order(const FractileSlices& slices, Work work) {
-  if (std::count(slices.shape, slices.shape + slices.axes, 0)) return FRACTILE_DONE;
-  return with_format(slices.format, work);
+// Shared by the two, so that their algorithms are compiled once.
+void select_in(FractileFormat format, const Batch& batch, int64_t wanted, const Team& team) {
+  with_width(format.bytes,
+             [&](auto bits) { select(Order<decltype(bits)>(format), batch, wanted, team); });
 }
 
-template <class Work>
-FractileStatus with_reader(const FractileSlices& slice, Work work) {
-  return with_order(slice, [&](auto order) { work(Reader(order, Batch(slice).first_row())); });
-}
-
-// Calls `work(reader, team)` for blocks of slices of 32 or 64 bits.
-template <class Work>
-FractileStatus with_blocks(const FractileSlices& slices, std::array<FractileArray, 3> others,
-                           int64_t most_abreast, FractileTeam* team, Work work) {
-  return with_order(slices, [&](auto order) {
-    if constexpr (sizeof(order.top()) >= 4)
-      share_blocks(order, Batch(slices, others[0], others[1], others[2]), most_abreast, Team(team),
-                   work);
-  });
+void count_in(FractileFormat format, const Batch& batch, const Team& team) {
+  with_width(format.bytes, [&](auto bits) { count(Order<decltype(bits)>(format), batch, team); });
 }
 
 }  // namespace
 
-int32_t fractile_interface_version() { return 5; }
+int32_t fractile_interface_version() { return 6; }
 
 void fractile_use_allocator(void* (*allocate)(size_t), void (*release)(void*)) {
   allocate_bytes = allocate, release_bytes = release;
@@ -47,9 +32,10 @@ void fractile_use_allocator(void* (*allocate)(size_t), void (*release)(void*)) {
 FractileStatus fractile_select(const FractileSlices* slices, FractileArray ranks, int64_t wanted,
                                FractileArray found, FractileArray has_missing, FractileArray places,
                                FractileTeam* team) {
-  return with_order(*slices, [&](auto order) {
-    if (wanted)
-      select(order, Batch(*slices, ranks, found, has_missing, places), wanted, Team(team));
+  if (is_empty(*slices) || !wanted) return FRACTILE_DONE;
+  return with_status([&] {
+    select_in(slices->format, Batch(*slices, ranks, found, has_missing, places), wanted,
+              Team(team));
   });
 }
 
@@ -59,8 +45,31 @@ FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts
   if (!counted.format.mantissa_bits) {
     counted.format = {1, 0, true}, counted.values = std::exchange(counted.present, {});
   }
-  return with_order(counted,
-                    [&](auto order) { count(order, Batch(counted, {}, counts), Team(team)); });
+  if (is_empty(counted)) return FRACTILE_DONE;
+  return with_status([&] { count_in(counted.format, Batch(counted, {}, counts), Team(team)); });
+}
+
+FractileStatus fractile_select_leaves(const FractileLeaves* given, char* ranks, int64_t wanted,
+                                      char* found, char* has_missing, char* places,
+                                      FractileTeam* team) {
+  *has_missing = false;
+  return with_status([&] {
+    const Leaves leaves(*given);
+    const int64_t index = given->index_bytes, value = given->format.bytes;
+    const Batch batch(leaves, given->index_bytes, {ranks, &index}, {found, &value},
+                      {has_missing, &index}, {places, &index});
+    if (leaves.length() && wanted) select_in(given->format, batch, wanted, Team(team));
+  });
+}
+
+FractileStatus fractile_count_leaves(const FractileLeaves* given, char* count, FractileTeam* team) {
+  write_index(count, given->index_bytes, 0);
+  return with_status([&] {
+    const Leaves leaves(*given);
+    const int64_t index = given->index_bytes;
+    const Batch batch(leaves, given->index_bytes, {}, {count, &index});
+    if (leaves.length()) count_in(given->format, batch, Team(team));
+  });
 }
 
 FractileStatus fractile_reach(const FractileSlices* slices, FractileArray weights,
@@ -68,31 +77,6 @@ FractileStatus fractile_reach(const FractileSlices* slices, FractileArray weight
                               FractileArray places, FractileArray before, FractileTeam* team) {
   return with_order(*slices, [&](auto order) {
     reach(order, Batch(*slices, targets, before, {}, places, weights, ticks), wanted, Team(team));
-  });
-}
-
-FractileStatus fractile_extremes(const FractileSlices* slices, FractileArray extremes,
-                                 FractileArray has_missing, FractileTeam* team) {
-  return with_blocks(*slices, {{{}, extremes, has_missing}}, 64, team,
-                     [](const auto& reader, const Team& its) { find_extremes(reader, its); });
-}
-
-FractileStatus fractile_bin(const FractileSlices* slices, FractileArray grids, int64_t bins,
-                            FractileArray counts, FractileTeam* team) {
-  return with_blocks(
-      *slices, {{grids, counts, {}}}, 16, team,
-      [&](const auto& reader, const Team& its) { count_in_bins(reader, bins, its); });
-}
-
-FractileStatus fractile_tally(const FractileSlices* slice, int64_t* counts) {
-  return with_reader(*slice, [&](const auto& reader) { count_stored_digits(reader, counts); });
-}
-
-FractileStatus fractile_sift(const FractileSlices* slice, const char* ranges, int64_t range_count,
-                             int64_t* counts, char* kept, int64_t* size) {
-  *size = 0;
-  return with_reader(*slice, [&](const auto& reader) {
-    *size = sift_slice(reader, read_ranges(reader.order, ranges, range_count), counts, kept);
   });
 }
 

@@ -71,6 +71,31 @@ FRACTILE_EXPORT FractileStatus fractile_reach(const FractileSlices* slices, Frac
                                               int64_t wanted, FractileArray places,
                                               FractileArray before, FractileTeam* team);
 
+// An array that holds a part of one slice, in rows. All members are 8 bytes wide.
+struct FractileLeaf {
+  const char* values;
+  const char* present;  // null, or a byte for each value, one after another
+  int64_t length, row_length;
+  int64_t step, row_step;        // in bytes
+  int64_t bytes, mantissa_bits;  // those of the slice's format, or of a narrower float
+};
+
+struct FractileLeaves {
+  const FractileLeaf* leaves;
+  int64_t count;
+  FractileFormat format;
+  int32_t index_bytes;
+};
+
+// As `fractile_select` and `fractile_count`, for one slice and plain vectors. Their flag and count
+// start at zero, and only floats are counted.
+FRACTILE_EXPORT FractileStatus fractile_select_leaves(const FractileLeaves* leaves, char* ranks,
+                                                      int64_t wanted, char* found,
+                                                      char* has_missing, char* places,
+                                                      FractileTeam* team);
+FRACTILE_EXPORT FractileStatus fractile_count_leaves(const FractileLeaves* leaves, char* count,
+                                                     FractileTeam* team);
+
 // Slices that are not split, each of which is cut into `count` groups.
 struct FractileGroups {
   FractileSlices slices;
@@ -137,10 +162,12 @@ FRACTILE_EXPORT FractileStatus fractile_select_windows(const FractileWindows* wi
                                                        FractileArray has_missing,
                                                        FractileArray places, FractileTeam* team);
 
-// For XLA, `xla.cpp` and `xla_cuts.cpp` put all of those behind its foreign function interface.
+// For XLA, the files `xla*.cpp` put all of those behind its foreign function interface.
 FRACTILE_EXPORT void* fractile_xla_select(void* frame);
 FRACTILE_EXPORT void* fractile_xla_count(void* frame);
 FRACTILE_EXPORT void* fractile_xla_reach(void* frame);
+FRACTILE_EXPORT void* fractile_xla_select_tree(void* frame);
+FRACTILE_EXPORT void* fractile_xla_count_tree(void* frame);
 FRACTILE_EXPORT void* fractile_xla_select_cut(void* frame);
 FRACTILE_EXPORT void* fractile_xla_count_cut(void* frame);
 FRACTILE_EXPORT void* fractile_xla_order_groups(void* frame);
@@ -153,10 +180,69 @@ FRACTILE_EXPORT FractileStatus fractile_extremes(const FractileSlices* slices,
                                                  FractileArray extremes, FractileArray has_missing,
                                                  FractileTeam* team);
 
-// Each slice has a shift and a floor in `grids`, as integers as wide as its values. Adds to its
-// `bins + 2` pairs of float32 in `counts`, which lie side by side.
-FRACTILE_EXPORT FractileStatus fractile_bin(const FractileSlices* slices, FractileArray grids,
+// Each slice has the pair of `ends` that decide its bins. Adds to its `bins + 2` pairs of float32
+// in `counts`, which lie side by side.
+FRACTILE_EXPORT FractileStatus fractile_bin(const FractileSlices* slices, FractileArray ends,
                                             int64_t bins, FractileArray counts, FractileTeam* team);
+
+// The arrays of a summary, and those of the calls that take one, are aligned and in C order.
+struct FractileSummary {
+  int64_t channels, bins;
+  float* counts;
+  const char* ends;   // a pair of floats for each channel
+  int64_t end_bytes;  // 4 or 8
+};
+
+// Whether its counts would stay in their slots, had it these ends.
+FRACTILE_EXPORT int32_t fractile_summary_fits(const FractileSummary* summary,
+                                              const char* wider_ends);
+
+// Moves them to the bins of these ends.
+FRACTILE_EXPORT FractileStatus fractile_summary_regrid(const FractileSummary* summary,
+                                                       const char* wider_ends, FractileTeam* team);
+
+// The next three need whole counts. The first writes `bins / FRACTILE_SUMMARY_CHUNK + 2` running
+// sums for each channel, of which the last is its total. The others take those.
+enum { FRACTILE_SUMMARY_CHUNK = 64 };
+FRACTILE_EXPORT FractileStatus fractile_summary_add_up(const FractileSummary* summary, double* sums,
+                                                       FractileTeam* team);
+
+// Each channel has `wanted` indices of bins, counted from its lowest. Writes the count before each.
+FRACTILE_EXPORT FractileStatus fractile_summary_count(const FractileSummary* summary, double* sums,
+                                                      const int64_t* indices, int64_t wanted,
+                                                      double* counts);
+
+// Finds the first entry whose cumulative count reaches each target. `edges` gets all their lower
+// ones, and then the upper. `counts` gets their own counts, then the cumulative ones, and then -1
+// for the smallest finite value, 1 for the largest and 0 for any other entry.
+FRACTILE_EXPORT FractileStatus fractile_summary_reach(const FractileSummary* summary, double* sums,
+                                                      const double* targets, int64_t wanted,
+                                                      char* edges, double* counts);
+
+// One pass over slices that arrive in batches. It counts the next 16 bits of the keys, within the
+// bins in which the last pass found the wanted ranks.
+struct FractileCensus;
+
+// That of the first pass, over so many slices. Floats have 32 or 64 bits.
+FRACTILE_EXPORT FractileStatus fractile_census_start(const FractileFormat* format, int64_t slices,
+                                                     FractileCensus** census);
+
+// A batch has that format, and two axes. A masked integer counts as the largest.
+FRACTILE_EXPORT FractileStatus fractile_census_add(const FractileSlices* batch,
+                                                   FractileCensus* census, FractileTeam* team);
+
+// Writes each slice's length and its number of missing floats, in pairs. Tells whether the counts
+// below and within each bin are those of the last pass.
+FRACTILE_EXPORT int32_t fractile_census_totals(const FractileCensus* census, int64_t* totals);
+
+// For `wanted` ranks of each slice, which are the same in every pass. Makes the census of the
+// `next` pass; after the last one that is null, and `found` holds the values at the ranks.
+FRACTILE_EXPORT FractileStatus fractile_census_narrow(const FractileCensus* census,
+                                                      const int64_t* ranks, int64_t wanted,
+                                                      char* found, FractileCensus** next,
+                                                      FractileTeam* team);
+
+FRACTILE_EXPORT void fractile_census_free(FractileCensus* census);
 
 // The rest take one slice. The first two end their `counts` with the number of missing floats.
 
@@ -176,6 +262,19 @@ struct FractileWeights {
   int64_t stride;
   int32_t are_integers;
 };
+
+// Rows of `2^width` bins, each of `2^shift` keys. A key is that of `to_keys`, with signed zeros.
+struct FractileTable {
+  const int64_t* starts;  // the first key of each row. They ascend, a whole number of rows apart
+  int64_t rows;
+  int32_t shift, width;
+  int64_t* sums;  // for each bin, a whole part and its ticks, as in `FractileGap`
+};
+
+// Adds each value's weight to its bin, in the first row that has one for it.
+FRACTILE_EXPORT FractileStatus fractile_weigh_table(const FractileSlices* slice,
+                                                    const FractileWeights* weights,
+                                                    const FractileTable* table, FractileTeam* team);
 
 // The weight of a run of values that were left out, before so many that were kept.
 struct FractileGap {

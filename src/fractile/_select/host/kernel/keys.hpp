@@ -37,6 +37,19 @@ void write(char* to, Item item) {
   std::memcpy(to, &item, sizeof item);
 }
 
+// Calls `work` with an integer of so many bytes.
+template <class Work>
+void with_width(int64_t bytes, Work work) {
+  if (bytes < 4) return bytes == 1 ? work(int8_t()) : work(int16_t());
+  bytes == 4 ? work(int32_t()) : work(int64_t());
+}
+
+// Calls `loop(step)`, with a constant if the items are neighbours, for the compiler to vectorise.
+template <class Item, class Loop>
+void with_step(int64_t step, Loop loop) {
+  step == sizeof(Item) ? loop(std::integral_constant<int64_t, sizeof(Item)>()) : loop(step);
+}
+
 // How far `high` is above `low`, without overflow.
 template <class Key>
 uint64_t distance(Key low, Key high) {
@@ -66,6 +79,9 @@ class Order {
   bool is_float() const { return flipped_ != 0; }
   Bits top() const { return top_; }
   Bits key(Bits bits) const { return Bits(Unsigned(flip(bits)) + offset_); }
+
+  // A key as Python has it, where a float's does not start at minus infinity.
+  Bits unshifted(Bits key) const { return Bits(Unsigned(key) - (is_float() ? offset_ : 0)); }
 
   // One key for all that a sort can't tell apart: both zeros, or infinity and the missing values.
   template <class Key>

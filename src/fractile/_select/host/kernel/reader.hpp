@@ -29,16 +29,19 @@ class Reader {
   const char* address(Role role, int64_t slice, int64_t index) const {
     const Grid& grid = block[role];
     if (index < block.strip) return grid.at(slice, index);
+    if (block.leaves) return block.leaves->stored(index, 1).values;
     return grid.at(slice, index % block.strip) + index / block.strip * grid.jump;
   }
 
   Bits key(int64_t slice, int64_t index) const {
+    if (Bits key; block.leaves) return along_leaves(index, 1, &key), key;
     const Bits found = order.key(read<Bits>(address(VALUES, slice, index)));
     return !block[PRESENT].data || *address(PRESENT, slice, index) ? found : largest<Bits>;
   }
 
   template <class Key>
   void along(int64_t slice, int64_t start, int64_t count, Key* keys) const {
+    if (block.leaves) return along_leaves(start, count, keys);
     int64_t left = block.strip - (start < block.strip ? start : start % block.strip);
     for (int64_t done = 0; done < count; done += left, left = block.strip) {
       line(slice, start + done, &Grid::along, std::min(left, count - done), keys + done);
@@ -61,9 +64,12 @@ class Reader {
 
   // What follows a stretch of the first slice: a place for each pair of vectors.
   Upcoming after(int64_t start) const {
-    const Grid& values = block[VALUES];
-    const int64_t step = values.along == sizeof(Bits) ? 2 * Vector<Wide<Bits>>::lanes : 0;
-    return {address(VALUES, 0, start), step ? 4096 : 0, step * values.along};
+    const Stretch here = block.leaves
+                             ? block.leaves->stored(start, 1)
+                             : Stretch{address(VALUES, 0, start), block[VALUES].along, nullptr, 1};
+    const bool is_dense = 0 < here.step && here.step <= int64_t(sizeof(Bits));
+    return {here.values, is_dense ? 4096 : 0,
+            is_dense ? 2 * Vector<Wide<Bits>>::lanes * here.step : 0};
   }
 
   // A stretch of every slice, each `pitch` keys after the last.
@@ -149,27 +155,43 @@ class Reader {
     return count - count % ROWS;
   }
 
-  // The loops over neighbouring values are separate, for the compiler to vectorise.
+  template <class Key>
+  FRACTILE_APART void along_leaves(int64_t start, int64_t count, Key* keys) const {
+    char spare[STRETCH * sizeof(double)];
+    for (int64_t done = 0; done < count;) {
+      const Stretch next = block.leaves->from(start + done, std::min(count - done, STRETCH), spare);
+      to_keys(next, 1, keys + done);
+      done += next.count;
+    }
+  }
+
   template <class Key>
   void line(int64_t slice, int64_t index, int64_t Grid::* direction, int64_t count,
-            Key* __restrict keys) const {
+            Key* keys) const {
+    const char* present = block[PRESENT].data ? address(PRESENT, slice, index) : nullptr;
+    to_keys({address(VALUES, slice, index), block[VALUES].*direction, present, count},
+            block[PRESENT].*direction, keys);
+  }
+
+  template <class Key>
+  void to_keys(Stretch given, int64_t mask_step, Key* __restrict keys) const {
     const Order<Bits> local = order;
-    const char* values = address(VALUES, slice, index);
-    if (const int64_t step = block[VALUES].*direction; step == sizeof(Bits)) {
+    const auto [values, step, present, count] = given;
+    // The loops over neighbouring values are separate, for the compiler to vectorise.
+    if (step == sizeof(Bits)) {
       for (int64_t i = 0; i < count; ++i)
         keys[i] = local.key(read<Bits>(values + i * sizeof(Bits)));
     } else {
       for (int64_t i = 0; i < count; ++i) keys[i] = local.key(read<Bits>(values + i * step));
     }
-    if (!block[PRESENT].data) return;
-    const char* present = address(PRESENT, slice, index);
+    if (!present) return;
     const auto blank = [](Key key, char is_present) {
       return Key(key ^ ((key ^ largest<Bits>)&-Key(!is_present)));
     };
-    if (const int64_t step = block[PRESENT].*direction; step == 1) {
+    if (mask_step == 1) {
       for (int64_t i = 0; i < count; ++i) keys[i] = blank(keys[i], present[i]);
     } else {
-      for (int64_t i = 0; i < count; ++i) keys[i] = blank(keys[i], present[i * step]);
+      for (int64_t i = 0; i < count; ++i) keys[i] = blank(keys[i], present[i * mask_step]);
     }
   }
 };

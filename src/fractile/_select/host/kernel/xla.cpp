@@ -72,8 +72,7 @@ class Call : public Arguments {
     std::vector<int64_t>& strides = strides_.emplace_back();
     for (size_t i = 0; i < order_.size(); ++i) {
       const int64_t length = buffer.shape[order_[i]];
-      require(length == shape[i] || (length == 1 && may_broadcast),
-              "fractile's kernel got shapes that don't match.");
+      require(length == shape[i] || (length == 1 && may_broadcast), MISMATCH);
       strides.push_back(length == 1 ? 0 : bytes_after(buffer, order_[i]));
     }
     return {static_cast<char*>(buffer.data), strides.data()};
@@ -114,7 +113,7 @@ FractileStatus run_reach(const xla::Frame& frame) {
   const int64_t wanted = call.length_of(call.result(0)), length = call.length_of(call.operand(0));
   const FractileSlices slices = call.slices(index);
   const auto array = [&](const xla::Buffer& buffer, int64_t columns, bool may_broadcast) {
-    require(buffer.axes > 0 && !slices.is_split, "fractile's kernel got shapes that don't match.");
+    require(buffer.axes > 0 && !slices.is_split, MISMATCH);
     return call.array(buffer, index, columns, may_broadcast);
   };
   return fractile_reach(

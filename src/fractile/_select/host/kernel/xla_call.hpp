@@ -13,6 +13,8 @@ struct Refusal {
   const char* message;
 };
 
+constexpr const char* MISMATCH = "fractile's kernel got shapes that don't match.";
+
 inline void require(bool holds, const char* message) {
   if (!holds) throw Refusal{message};
 }

@@ -18,7 +18,6 @@ namespace {
 
 using Shape = std::vector<int64_t>;
 enum Operand { VALUES, PRESENT, IDS, RANKS, NUMBERS, OPERANDS };
-constexpr const char* MISMATCH = "fractile's kernel got shapes that don't match.";
 
 // Checks the buffers of one call, and describes them with the groups' axis last.
 class Call : public Arguments {

@@ -32,8 +32,35 @@ class Bounds(NamedTuple):
     high: Array
 
 
-def bounds_of(problem: Problem, entries: Entries, p: Probabilities) -> Bounds:
-    """They mean nothing in a channel without weight."""
+class Bin(NamedTuple):
+    """One of the `Entries`."""
+
+    low: Array
+    high: Array
+    weight: Array
+    cumulative: Array
+
+
+class Found(NamedTuple):
+    """The quantiles mean nothing in a channel without weight."""
+
+    lows: Array
+    estimates: Array
+    highs: Array
+    totals: Array
+
+
+def quantiles_of(problem: Problem, entries: Entries, p: Probabilities) -> Found:
+    ns, bounds = problem.value_ns, _bounds(problem, entries, p)
+    sums = ns.xp.cumulative_sum(entries.weights, axis=-1)
+    totals = ns.xp.asarray(sums[..., -1:], copy=True)  # a view would keep all sums alive
+    target = p.values * totals
+    index = at_most(ns, searchsorted(ns, sums, target, "left"), sums.shape[-1] - 1)
+    reached = Bin(*(ns.gather(each, index) for each in (*entries[:3], sums)))
+    return Found(bounds.low, spread_evenly(problem, reached, target, bounds), bounds.high, totals)
+
+
+def _bounds(problem: Problem, entries: Entries, p: Probabilities) -> Bounds:
     ns, method = problem.value_ns, problem.method
     weights = rescale(ns, Weights(entries.weights, 53), isinstance(method, Inverse))
     cumulative = CumulativeWeights(ns, p, weights, weights, tracked=False)
@@ -84,20 +111,45 @@ def _of_a_line(
     cumulative: CumulativeWeights,
     doubt: Array,
 ) -> Bounds:
-    """Rounding is not monotone, so bounds from inexact neighbours get a little room."""
     ns, xp, precision = cumulative.ns, cumulative.ns.xp, cumulative.ns.precision(problem.dtype)
     begin = continuous_start(cumulative, method, False, precision)
-    first = cumulative.passing(_moved(ns, begin, -doubt))
-    last = cumulative.reaching(_moved(ns, begin.plus(1), doubt))
-    least, most = ns.gather(entries.lows, first), ns.gather(entries.highs, last)
-    is_exact = (least == ns.gather(entries.highs, first)) & (most == ns.gather(entries.lows, last))
-    size = xp.maximum(*(xp.abs(_finite(ns, each)) for each in (least, most)))
-    room = size * 2.0 ** (3 - precision) + _underflow(problem, entries)
-    room = xp.where(is_exact & (doubt == 0), 0.0, room)
+    indices = cumulative.passing(_moved(ns, begin, -doubt))
+    indices = indices, cumulative.reaching(_moved(ns, begin.plus(1), doubt))
+    first, last = (Bounds(*(ns.gather(edges, i) for edges in entries[:2])) for i in indices)
+    underflow = xp.where(entries.is_rounded, _underflow(problem, entries), _of_two_terms(problem))
+    room = _for_rounding(problem, first.low, last.high) + underflow
+    room = xp.where(_are_exact(first, last) & (doubt == 0), 0.0, room)
     ticks = 2.0 ** (12 - fraction_bits(ns))  # what fixed point adds, however small the total is
-    drift = (most * 0.5 - least * 0.5) * ns.to_device(doubt * 4 + ticks, problem.dtype)
-    room = room + xp.where((doubt > 0) & (least < most), drift, 0.0)
-    return _widened(ns, _quantiles(problem, cumulative), entries, room, Bounds(least, most))
+    drift = (last.high * 0.5 - first.low * 0.5) * ns.to_device(doubt * 4 + ticks, problem.dtype)
+    room = room + xp.where((doubt > 0) & (first.low < last.high), drift, 0.0)
+    quantiles = _quantiles(problem, cumulative)
+    return _widened(ns, quantiles, entries, room, Bounds(first.low, last.high))
+
+
+def of_whole_weights(problem: Problem, found: Bounds, first: Bounds, last: Bounds) -> Bounds:
+    """As `_of_a_line`, from the edges of two neighbours and what was `found` between them."""
+    ns, least, most = problem.value_ns, first.low, last.high
+    room = _for_rounding(problem, least, most) + _of_two_terms(problem)
+    room = ns.xp.where(_are_exact(first, last), 0.0, room)
+    return Bounds(ns.clip(found.low - room, least, most), ns.clip(found.high + room, least, most))
+
+
+def _are_exact(first: Bounds, last: Bounds) -> Array:
+    return (first.low == first.high) & (last.low == last.high)
+
+
+def _for_rounding(problem: Problem, least: Array, most: Array) -> Array:
+    """Rounding is not monotone, so bounds from inexact neighbours get a little room."""
+    ns, xp = problem.value_ns, problem.value_ns.xp
+    size = xp.maximum(xp.abs(least), xp.abs(most))
+    if not ns.all_finite(size):
+        size = xp.maximum(xp.abs(_finite(ns, least)), xp.abs(_finite(ns, most)))
+    return size * 2.0 ** (3 - ns.precision(problem.dtype))
+
+
+def _of_two_terms(problem: Problem) -> float:
+    """As `_underflow`."""
+    return 3 * least_positive(problem.value_ns, problem.dtype)
 
 
 def _of_a_sum(problem: Problem, entries: Entries, cumulative: CumulativeWeights) -> Bounds:
@@ -168,14 +220,10 @@ def _finite(ns: Namespace, values: Array) -> Array:
     return ns.xp.where(ns.xp.isfinite(values), values, 0.0)
 
 
-def estimate(problem: Problem, entries: Entries, p: Probabilities, bounds: Bounds) -> Array:
-    """As if the values were spread evenly over each bin, but within the `bounds`."""
-    ns, xp = problem.value_ns, problem.value_ns.xp
-    sums = xp.cumulative_sum(entries.weights, axis=-1)
-    target = p.values * sums[..., -1:]
-    index = at_most(ns, searchsorted(ns, sums, target, "left"), sums.shape[-1] - 1)
-    weight, low, high = (ns.gather(a, index) for a in (entries.weights, *entries[:2]))
-    share = 1 - (ns.gather(sums, index) - target) / xp.where(weight > 0, weight, 1.0)
+def spread_evenly(problem: Problem, reached: Bin, target: Array, bounds: Bounds) -> Array:
+    """The estimate: as if the values were spread evenly over the bin, but within the `bounds`."""
+    ns, xp, (low, high, weight, cumulative) = problem.value_ns, problem.value_ns.xp, reached
+    share = 1 - (cumulative - target) / xp.where(weight > 0, weight, 1.0)
     share = ns.to_device(ns.clip(share, 0.0, 1.0), problem.dtype)
-    guess = xp.where(low < high, at_most(ns, low + (high - low) * share, high), low)
+    guess = xp.where(low < high, ns.clip(low + (high - low) * share, None, high), low)
     return xp.where(xp.isnan(bounds.low), bounds.low, clamp(ns, guess, *bounds))

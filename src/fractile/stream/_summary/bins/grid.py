@@ -1,4 +1,4 @@
-"""The bins of a summary. Stored summaries depend on every rule here, as does `summary.hpp`.
+"""The bins of a summary. Stored summaries depend on every rule here, and the kernel repeats them.
 
 They follow from the smallest and largest finite value alone, and a wider range only merges
 neighbours. So the order in which values arrive leaves no trace.

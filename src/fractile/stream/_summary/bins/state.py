@@ -76,14 +76,14 @@ def binned_as(ns: Namespace, values: Array) -> Array:
     return xp.astype(values, ns.real if xp.iinfo(values.dtype).bits == 64 else xp.float32)
 
 
-def _binning_keys(ns: Namespace, values: Array) -> Array:
+def binning_keys(ns: Namespace, values: Array) -> Array:
     if lacks_their_floats(ns, values):
         return float64_keys(ns, values)
     return to_keys(ns, binned_as(ns, values))
 
 
 def grid_of(ns: Namespace, marks: Marks, bins: int) -> Grid:
-    return grid_for(ns, _binning_keys(ns, marks.low), _binning_keys(ns, marks.high), bins)
+    return grid_for(ns, binning_keys(ns, marks.low), binning_keys(ns, marks.high), bins)
 
 
 def joined_marks(ns: Namespace, parts: Sequence[Marks]) -> Marks:
@@ -105,20 +105,22 @@ def marks_of(ns: Namespace, batch: Batch, omit: bool) -> Marks:
     """The batch must have a value in each channel, though that may be absent."""
     xp, (values, counted, weights) = ns.xp, batch
     counted = sum(weights) > 0 if weights else counted
-    lightest = xp.full_like(values[..., :1], math.inf, dtype=xp.float32)
-    spoiled, finite = xp.zeros_like(lightest, dtype=xp.bool), counted
-    if xp.isdtype(values.dtype, "real floating"):
-        is_nan, finite = _among(counted, xp.isnan(values)), _among(counted, xp.isfinite(values))
-        spoiled = spoiled if omit else is_nan
-        counted = _among(counted, ~xp.isnan(values))
-    if weights:
-        is_fractional = functools.reduce(union, (xp.floor(each) != each for each in weights))
-        lightest = xp.where(counted & is_fractional, xp.astype(sum(weights), xp.float32), math.inf)
+    is_float = xp.isdtype(values.dtype, "real floating")
+    finite = _among(counted, xp.isfinite(values)) if is_float else counted
     low = high = keys = to_keys(ns, values)
     if finite is not None:
         high, low = (
             xp.where(finite, keys, to_keys(ns, end)) for end in dtype_ends(ns, values.dtype)
         )
+    low = xp.min(low, axis=-1, keepdims=True)  # a model, since a sharded axis can't be sliced
+    lightest = xp.full_like(low, math.inf, dtype=xp.float32)
+    spoiled = xp.zeros_like(low, dtype=xp.bool)
+    if is_float:
+        is_nan = xp.isnan(values)
+        spoiled, counted = spoiled if omit else _among(counted, is_nan), _among(counted, ~is_nan)
+    if weights:
+        is_fractional = functools.reduce(union, (xp.floor(each) != each for each in weights))
+        lightest = xp.where(counted & is_fractional, xp.astype(sum(weights), xp.float32), math.inf)
     return reduced_marks(ns, Marks(low, high, lightest, spoiled), values.dtype)
 
 
@@ -129,7 +131,7 @@ def _among(counted: Array | None, mask: Array) -> Array:
 def counts_of(ns: Namespace, batch: Batch, grid: Grid) -> Array:
     """The weight in each slot, of values that the `grid` covers."""
     xp, values, size = ns.xp, batch.values, grid.bins + INFINITIES
-    keys, infinity = _binning_keys(ns, values), grid.form.infinity
+    keys, infinity = binning_keys(ns, values), grid.form.infinity
     slots = slots_of(ns, grid, bin_numbers(ns, grid, keys))
     slots = xp.where(keys == -infinity, grid.bins, xp.where(keys == infinity, grid.bins + 1, slots))
     counted = _among(batch.present, values == values)

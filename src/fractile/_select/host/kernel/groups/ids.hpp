@@ -45,14 +45,12 @@ class Ids {
   FRACTILE_FLAT void read_as(int64_t start, int64_t count, int64_t none,
                              int64_t* __restrict ids) const {
     const char* first = block_[IDS].at(0, start);
-    const auto read_all = [=, end = uint64_t(groups())](int64_t step) {
+    with_step<Id>(block_[IDS].along, [=, end = uint64_t(groups())](auto step) {
       for (int64_t i = 0; i < count; ++i) {
         const int64_t id = fractile::read<Id>(first + i * step);
         ids[i] = uint64_t(id) < end ? id : none;
       }
-    };
-    // A constant step lets the compiler vectorise.
-    block_[IDS].along == sizeof(Id) ? read_all(sizeof(Id)) : read_all(block_[IDS].along);
+    });
   }
 
   template <class Bits>

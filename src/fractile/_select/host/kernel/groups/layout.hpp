@@ -7,13 +7,6 @@
 
 namespace fractile::groups {
 
-// Calls `work` with an integer of so many bytes.
-template <class Work>
-void with_width(int64_t bytes, Work work) {
-  if (bytes < 4) return bytes == 1 ? work(int8_t()) : work(int16_t());
-  bytes == 4 ? work(int32_t()) : work(int64_t());
-}
-
 // The first slice, from an index on.
 inline Grid from(Grid grid, int64_t index) { return {grid.at(0, index), 0, grid.along, 0}; }
 

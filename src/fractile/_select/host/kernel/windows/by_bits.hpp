@@ -119,7 +119,7 @@ class ByBits {
   // For so many windows, in the `width` columns that share the cursor.
   void answer(const Tile& tile, const Point& at, int64_t count, const RankedColumn* columns,
               int64_t width, Range<int64_t> band) {
-    stop_if_cancelled(team_);
+    team_.stop_if_cancelled();
     const auto row = [&](Role role) { return tile.row(role, at, along_); };
     const Grid ranks = row(RANKS), found = row(RESULTS), places = row(PLACES);
     int64_t *asked = room_for(asked_, 2 * count * width), *answers = asked + count * width;

@@ -8,11 +8,6 @@
 
 namespace fractile::windows {
 
-inline void stop_if_cancelled(const Team& team) {
-  int64_t none;
-  Team::Tasks(0, team).next(none);
-}
-
 // A tile holds a few of the axes. The call repeats it along the others, which are batch axes.
 class Call {
  public:
@@ -110,7 +105,7 @@ class Call {
     team.share(std::min(threads, count), [&](Team::Tasks&) {
       int64_t task = 0, number = 0, stop = 0;
       const auto next = [&](Tile& next_tile) {
-        stop_if_cancelled(team);
+        team.stop_if_cancelled();
         if (number == stop) {
           if (!tasks.next(task)) return false;
           number = task * per_task, stop = std::min(number + per_task, count);

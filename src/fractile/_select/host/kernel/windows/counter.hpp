@@ -95,7 +95,7 @@ class Counter {
     const Axis& axis = tile.axes[along_];
     char is_there[STRETCH];
     for (int64_t done = 0; done < axis.count; done += STRETCH) {
-      stop_if_cancelled(team_);
+      team_.stop_if_cancelled();
       const int64_t length = std::min(STRETCH, axis.count - done);
       read_presence(tile, with(at, along_, axis.nth_covered(done)), along_, axis.step, length,
                     is_there);
@@ -109,7 +109,7 @@ class Counter {
     char is_there[STRETCH];
     int64_t totals[STRETCH + 1], total = 0, position = 0;
     for (int64_t opened = 0, closed = 0; closed < axis.count;) {
-      stop_if_cancelled(team_);
+      team_.stop_if_cancelled();
       if (opened == closed) position = axis.start(opened);
       const int64_t last = axis.step - axis.size > 64 ? closed : axis.count - 1;  // skips wide gaps
       const int64_t length = std::min(STRETCH, axis.stop(last) - position), end = position + length;

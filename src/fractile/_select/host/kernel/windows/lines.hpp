@@ -61,7 +61,7 @@ class LineReader {
     int64_t places[STRETCH];
     const Line<Bits> line{keys, is_there, tile.data[PLACES] ? places : nullptr};
     for_each_point(with(extents, 3, pieces(extents[3], STRETCH)), [&](Point at) {
-      stop_if_cancelled(team);
+      team.stop_if_cancelled();
       at[3] *= STRETCH;
       const int64_t count = std::min(STRETCH, extents[3] - at[3]);
       read(point_of([&](int axis) { return from[axis] + at[axis]; }), 3, 1, count, line);
@@ -131,14 +131,10 @@ class LineReader {
 // Whether each of up to a stretch of positions has a value.
 inline void read_presence(const Tile& tile, const Point& from, int axis, int64_t step,
                           int64_t count, char* is_there) {
-  const auto read_as = [&](auto zero) {
+  with_width(tile.format.bytes, [&](auto zero) {
     decltype(zero) keys[STRETCH];
     LineReader<decltype(zero)>(tile).read(from, axis, step, count, {keys, is_there});
-  };
-  if (tile.format.bytes == 1) read_as(int8_t());
-  if (tile.format.bytes == 2) read_as(int16_t());
-  if (tile.format.bytes == 4) read_as(int32_t());
-  if (tile.format.bytes == 8) read_as(int64_t());
+  });
 }
 
 // A missing value is found as zero, on which the caller's arithmetic raises no warning.

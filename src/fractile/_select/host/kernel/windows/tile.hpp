@@ -10,12 +10,6 @@ namespace fractile::windows {
 constexpr int ARRAYS = PLACES + 1;
 constexpr int64_t OUTSIDE = -1;
 
-// Calls `loop(step)`, with a constant if the items are neighbours, for the compiler to vectorise.
-template <class Item, class Loop>
-void with_step(int64_t step, Loop loop) {
-  step == sizeof(Item) ? loop(std::integral_constant<int64_t, sizeof(Item)>()) : loop(step);
-}
-
 // One entry for each window of a row.
 struct Column {
   char* first;
@@ -142,12 +136,8 @@ struct Tile {
   }
 
   // For the arrays of ranks, places and counts.
-  int64_t read_index(const char* from) const {
-    return index_bytes == 4 ? read<int32_t>(from) : read<int64_t>(from);
-  }
-  void write_index(char* to, int64_t index) const {
-    index_bytes == 4 ? write(to, int32_t(index)) : write(to, index);
-  }
+  int64_t read_index(const char* from) const { return fractile::read_index(from, index_bytes); }
+  void write_index(char* to, int64_t index) const { fractile::write_index(to, index_bytes, index); }
   template <class Visit>
   void for_each_index(Column column, int64_t count, Visit visit) const {
     const auto loop = [=](auto zero) {

@@ -1,12 +1,13 @@
-// The two passes that add a batch of floats to a summary. Its `bins/grid.py` defines the bins.
+// The two passes that add a batch of floats to a summary, and merging its bins in between.
 #pragma once
 
 #include <algorithm>
 #include <mutex>
 
-#include "reader.hpp"
+#include "../reader.hpp"
+#include "grid.hpp"
 
-namespace fractile {
+namespace fractile::summary {
 
 // Calls `work(reader, team)` for blocks of slices. Threads share the blocks, or else each block.
 template <class Bits, class Work>
@@ -63,37 +64,41 @@ void find_extremes(const Reader<Bits>& reader, const Team& team) {
     const std::lock_guard lock(mutex);
     for (int64_t slice = 0; slice < block.size; ++slice) {
       char *low = block[RESULTS].at(slice, 0), *high = block[RESULTS].at(slice, 1);
-      write(low, order.bits(std::min(order.key(read<Bits>(low)), all[slice].low)));
-      write(high, order.bits(std::max(order.key(read<Bits>(high)), all[slice].high)));
+      write(low, order.bits(order.tied(std::min(order.key(read<Bits>(low)), all[slice].low))));
+      write(high, order.bits(order.tied(std::max(order.key(read<Bits>(high)), all[slice].high))));
       *block[HAS_MISSING].at(slice, 0) |= all[slice].largest_key > top;
     }
   });
 }
 
-// Two floats hold a count: the nearest one, and the rest.
+// Moves the counts to a grid that covers the range of theirs.
+template <class Bits>
+void regrid(const Channel<Bits>& channel, const BinGrid<Bits>& wider) {
+  const BinGrid<Bits>& grid = channel.grid;
+  if (grid.keeps_its_slots_in(wider)) return;
+  Buffer<double> sums(grid.bins, 0);
+  for (int64_t index = 0; index < grid.used; ++index) {
+    if (channel.bin(index).nearest == 0) continue;
+    const int64_t number = wider.number(grid.bits(grid.edges(index).low));
+    sums[number & (grid.bins - 1)] += channel.bin(index).count();
+  }
+  std::transform(sums.begin(), sums.end(), channel.pairs, Pair::of);
+}
+
 inline void add_to_pair(char* pair, double count) {
-  const double total = double(read<float>(pair)) + read<float>(pair + sizeof(float)) + count;
-  write(pair, float(total));
-  write(pair + sizeof(float), float(total - float(total)));
+  write(pair, Pair::of(read<Pair>(pair).count() + count));
 }
 
 // After the slots of the bins come those of -inf, +inf and missing values.
 template <class Bits>
-void find_slots(Order<Bits> order, const Grid& grids, int64_t slice, int64_t bins, const Bits* keys,
-                int64_t count, uint32_t* __restrict slots) {
-  static constexpr Bits MANTISSA = sizeof(Bits) == 4 ? 23 : 52, WIDEST = sizeof(Bits) * 8 - 1;
-  const Bits shift = std::clamp<Bits>(read<Bits>(grids.at(slice, 0)), 0, MANTISSA);
-  const Bits floor = std::clamp<Bits>(read<Bits>(grids.at(slice, 1)), 1, largest<int16_t>);
-  const Bits top = order.top(), size = Bits(bins);
+void find_slots(Order<Bits> order, BinGrid<Bits> grid, const Bits* keys, int64_t count,
+                uint32_t* __restrict slots) {
+  const Bits top = order.top(), size = Bits(grid.bins);
   for (int64_t i = 0; i < count; ++i) {
-    const Bits bits = order.bits(keys[i]), magnitude = bits & largest<Bits>, sign = -Bits(bits < 0);
-    const Bits exponent = std::min(std::max(Bits(magnitude >> MANTISSA), Bits(1)), floor);
-    const Bits dropped = std::min(Bits(floor - exponent + shift), WIDEST);
-    const auto scaled = std::make_unsigned_t<Bits>(magnitude - ((exponent - 1) << MANTISSA));
-    const Bits number = Bits(scaled >> dropped) + (magnitude != 0);
+    const Bits number = grid.number(order.bits(keys[i]));
     const Bits is_finite = -Bits((keys[i] > smallest<Bits>)&(keys[i] < top));
     const Bits other = size + (keys[i] >= top) + (keys[i] > top);
-    slots[i] = uint32_t((((number ^ sign) - sign) & (size - 1) & is_finite) | (other & ~is_finite));
+    slots[i] = uint32_t((number & (size - 1) & is_finite) | (other & ~is_finite));
   }
 }
 
@@ -103,6 +108,10 @@ void count_in_bins(const Reader<Bits>& reader, int64_t bins, const Team& team) {
   const Block& block = reader.block;
   const int64_t missing = bins + 2, pitch = missing + 1;
   const bool is_long = block.length >= bins;
+  Buffer<BinGrid<Bits>> grids;
+  for (int64_t slice = 0; slice < block.size; ++slice) {
+    grids.emplace_back(block[RANKS].at(slice, 0), block[RANKS].at(slice, 1), bins);
+  }
   std::mutex mutex;
   (is_long ? team : team.alone()).share(reader.spans(), [&](Team::Tasks& tasks) {
     Buffer<uint32_t> counts(is_long ? block.size * pitch : 0, 0);
@@ -119,7 +128,7 @@ void count_in_bins(const Reader<Bits>& reader, int64_t bins, const Team& team) {
     };
     reader.scan(tasks, [&](int64_t slice, int64_t start, const Bits* keys, int64_t count) {
       uint32_t slots[STRETCH];
-      find_slots(reader.order, block[RANKS], slice, bins, keys, count, slots);
+      find_slots(reader.order, grids[slice], keys, count, slots);
       if (!is_long) {
         for (int64_t i = 0; i < count; ++i) {
           if (slots[i] != missing) add_to_pair(block[RESULTS].at(slice, slots[i]), 1);
@@ -134,4 +143,4 @@ void count_in_bins(const Reader<Bits>& reader, int64_t bins, const Team& team) {
   });
 }
 
-}  // namespace fractile
+}  // namespace fractile::summary

@@ -1,8 +1,8 @@
 // A pass over one slice for ranges that the caller has chosen. See `interface.h`.
 #pragma once
 
-#include "reader.hpp"
-#include "sift.hpp"
+#include "../reader.hpp"
+#include "../sift.hpp"
 
 namespace fractile {
 

@@ -1,0 +1,38 @@
+"""A summary that outlives a trace must not take in the trace's stand-ins for arrays."""
+
+from ..._compilers.detection import is_dynamo_compiling, is_proxy, is_tracing
+from ..._libraries.registry import adapter_of
+from .update import Arrays
+
+
+def lasting(held: Arrays) -> Arrays:
+    """The new state of a summary that was made outside any trace, in arrays that it can keep."""
+    if is_dynamo_compiling():  # which replays the change after each run, unless it exports
+        if is_tracing():
+            raise changed_in_a_trace()
+        return held
+    library = adapter_of(held[0])
+    if library is None:  # the weights were a proxy of `torch.fx`
+        raise changed_in_a_trace()
+    if library.eager or not is_tracing():
+        return held
+    kept = tuple(map(library.after_the_trace, held))
+    if any(each is None for each in kept):
+        raise changed_in_a_trace()
+    return kept
+
+
+def refuse_proxy(batch: object) -> None:
+    if is_proxy(batch):
+        raise RuntimeError(
+            "`torch.fx` can't trace a summary, whose shapes it does not know. In a module, use "
+            "`fractile.nn.Observer`, which is the identity in a traced program."
+        )
+
+
+def changed_in_a_trace() -> RuntimeError:
+    return RuntimeError(
+        "This summary was made outside the function that is being traced, exported or mapped, so "
+        "a change in place would leave it with placeholders for its counts. In a PyTorch module, "
+        "use `fractile.nn.Observer`. In JAX, pass the summary in, and return `summary.updated(x)`."
+    )
