@@ -13,6 +13,7 @@ from transformers import AutoModel, AutoTokenizer
 
 import fractile
 from fractile import stream
+from fractile.nn import Observer
 
 RANGE = [0.001, 0.999]
 CONVERT = {
@@ -48,6 +49,7 @@ weights = [tensor.numpy() for name, tensor in model.named_parameters() if name.e
 largest = max(weights, key=np.size)
 points = fractile.quantile(largest, [0.001, 0.5, 0.999], axis=None)
 print(f"{len(weights)} weight tensors, {sum(map(np.size, weights)):,} values")
+print(f"Of all together, 99.9% lie below {fractile.quantile(weights, 0.999, axis=None):.8f}")
 print(f"The largest has {largest.size:,}; at .001, .5, .999:", *(f"{v:.8f}" for v in points))
 
 expected, numpy_time = timed(numpy_ranges, weights)
@@ -64,42 +66,33 @@ tokenizer = AutoTokenizer.from_pretrained("distilbert/distilgpt2")
 batches = torch.tensor(tokenizer(topics["compound"], verbose=False).input_ids[:2048]).view(
     32, 1, 64
 )
-layers = [block.mlp.c_fc for block in model.h]
+observers = [Observer(axis=None) for _ in model.h]
+for block, observer in zip(model.h, observers, strict=True):
+    block.mlp.c_fc = torch.nn.Sequential(block.mlp.c_fc, observer)
 
+for tokens in batches:
+    model(tokens)
+for observer in observers:
+    observer.enabled = False  # what they have seen is now part of `model.state_dict()`
 
-def run(hook):
-    """Each step runs one batch, and calls `hook(layer, inputs, output)` for every layer."""
-    handles = [layer.register_forward_hook(hook) for layer in layers]
-    for tokens in batches:
-        yield model(tokens)
-    for handle in handles:
-        handle.remove()
-
-
-summaries = {layer: stream.Summary(axis=None) for layer in layers}
-
-
-def summarise(layer, inputs, output):
-    summaries[layer].update(output)
-
-
-for _ in run(summarise):
-    pass
+# The exact answer runs the model twice more. Each layer is a channel.
+outputs = []
+for observer in observers:
+    observer.register_forward_hook(lambda module, inputs, output: outputs.append(output.flatten()))
 
 
 def activations():
-    """For the exact answer, which runs the model twice more. Each layer is a channel."""
-    outputs = []
-    for _ in run(lambda layer, inputs, output: outputs.append(output.flatten())):
-        yield torch.stack(outputs)
+    for tokens in batches:
         outputs.clear()
+        model(tokens)
+        yield torch.stack(outputs)
 
 
 exact = stream.quantile(activations, RANGE, axis=1)
-print(f"\n{len(batches)} batches, {summaries[layers[0]].count:,.0f} activations in each layer")
+print(f"\n{len(batches)} batches, {observers[0].summary.count:,.0f} activations in each layer")
 print("layer      p   low bound       exact  high bound")
-for number, layer in enumerate(layers):
-    low, high = summaries[layer].bounds(RANGE)
+for number, observer in enumerate(observers):
+    low, high = observer.summary.bounds(RANGE)
     assert ((low <= exact[number]) & (exact[number] <= high)).all()
     for p, *values in zip(RANGE, low, exact[number], high, strict=True):
         print(f"{number:5}{p:7}" + "".join(f"{value:12.5f}" for value in values))
