@@ -21,18 +21,19 @@ class Cost(NamedTuple):
     memory: int  # the most bytes alive at once, without the input and the operators' workspace
 
 
-class _Counter(TorchDispatchMode):
-    def __init__(self):
+class Counter(TorchDispatchMode):
+    def __init__(self, device="meta"):
         super().__init__()
+        self._device = device
         self.operators, self.copies, self.peak, self._alive = [], 0, 0, {}
 
     def __torch_dispatch__(self, operator, types, args=(), kwargs=None):
         result = operator(*args, **(kwargs or {}))
         given, name = _tensors((args, kwargs)), operator.overloadpacket.__name__
-        made = [each for each in _tensors(result) if each.is_meta]
+        made = [each for each in _tensors(result) if each.device.type == self._device]
         if made and not operator.is_view and name not in ("empty", "_unsafe_view"):
             self.operators.append(name)
-            self.copies += any(not each.is_meta for each in given)
+            self.copies += any(each.device.type != self._device for each in given)
         known = {id(each.untyped_storage()) for each in given}
         for storage in (each.untyped_storage() for each in made):
             if id(storage) not in known:
@@ -62,7 +63,7 @@ def cost(call, warm_up=True):
     """Of a call on meta tensors. Reading one back raises an error."""
     if warm_up:
         call()
-    with _FromHost() as constructors, _Counter() as counter:
+    with _FromHost() as constructors, Counter() as counter:
         call()
     return Cost(counter.operators, counter.copies + constructors.copies, counter.peak)
 

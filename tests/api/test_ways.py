@@ -188,6 +188,6 @@ def test_the_way_of_a_call(call, make, shape, route, selector, monkeypatch):
 
 
 def test_every_row_of_the_tables_is_pinned():
-    """The mesh needs several processes, and has its test in `tests/distributed`."""
+    """The mesh has its test in `tests/distributed`, and the CUDA kernel in `tests/cuda`."""
     assert {way[3] for way in WAYS} == set(ROUTES) - {"mesh"}
-    assert {way[4] for way in WAYS} == {*SELECTORS, None}
+    assert {way[4] for way in WAYS} == {*SELECTORS, None} - {"cuda"}

@@ -12,6 +12,7 @@ CuPy's Python, its Cython and the source of its kernels are the real ones. The r
     devices   the current device, its memory, and the count of waits and transfers
     streams   the order of work, and the capture of graphs
     kernels   NVRTC, by g++
+    grids     the threads of a launch, by fibers
     sorting   Thrust, by NumPy
 
 `interception` puts those in CuPy's way, and `building` compiles the C++ in `native`.

@@ -18,15 +18,15 @@ _QUICK_LINK = ["-shared", "-nostdlib", "-lgcc", "-fno-use-linker-plugin"]
 
 def host_library(source):
     """The path of a shared library."""
-    return _library(source, "-O2", "-U_FORTIFY_SOURCE", "-shared")
+    return library(source, "-O2", "-U_FORTIFY_SOURCE", "-shared")
 
 
 def kernel_library(source):
-    return _library(source, *_FOR_KERNELS, *_QUICK_LINK, "-include", _precompiled_prelude())
+    return library(source, *_FOR_KERNELS, *_QUICK_LINK, "-include", _precompiled_prelude())
 
 
-def _library(source, *flags):
-    return _built(f"{_digest(source)}.so", "-x", "c++", "-", *flags, source=source)
+def library(source, *flags):
+    return _built(f"{_digest(f'{source} {flags}')}.so", "-x", "c++", "-", *flags, source=source)
 
 
 @functools.cache

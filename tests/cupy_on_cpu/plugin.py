@@ -14,19 +14,22 @@ _TAKES_XP = re.compile(r"^\s*def test_\w+\([^)]*\bxp\b", re.MULTILINE)
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config):
-    _emulate()
+    emulate()
     config.option.backends = config.option.backends or "cupy,cupy-second"
     if config.args_source is not pytest.Config.ArgsSource.ARGS:
         config.args = [*map(str, _files_with_xp_tests()), str(HERE)]
 
 
-def _emulate():
+def emulate():
+    """Returns the function with which CuPy would have compiled."""
     os.environ["CUPY_ACCELERATORS"] = ""  # CUB is compiled for a GPU
     interception.intercept(runtime.MOCKS)  # before CuPy's own modules look those functions up
     from cupy.cuda import compiler, thrust
 
+    by_nvrtc = compiler._compile_module_with_cache
     compiler._compile_module_with_cache = kernels.compile_module
     thrust.sort, thrust.argsort = sorting.sort, sorting.argsort
+    return by_nvrtc
 
 
 def _files_with_xp_tests():

@@ -84,7 +84,7 @@ _STREAMS_AND_GRAPHS = {
 _KERNELS = {
     "moduleLoadData": kernels.load,
     "moduleUnload": _always(None),
-    "moduleGetFunction": lambda module, _: module,  # each module has one kernel
+    "moduleGetFunction": kernels.find_kernel,
     "launchKernel": kernels.launch,
 }
 MOCKS = {runtime: _DEVICES | _MEMORY_AND_COPIES | _STREAMS_AND_GRAPHS, driver: _KERNELS}

@@ -133,7 +133,7 @@ def draws(seed, count, shapes, functions=EVERY_FUNCTION, dtypes=NUMPY_DTYPES, we
         function, shape, pattern = pick(functions), pick(shapes), pick(PATTERNS)
         weighted = function in TAKE_WEIGHTS and rng.random() < 0.6
         kind = weighting or (pick(WEIGHTS) if weighted else "none")
-        x = _in_dtype(PATTERNS[pattern](rng, int(np.prod(shape))), np.dtype(pick(dtypes)))
+        x = in_dtype(PATTERNS[pattern](rng, int(np.prod(shape))), np.dtype(pick(dtypes)))
         yield Draw(
             function,
             pick([*METHODS, "linear", "linear", "harrell-davis", "inverted_cdf"]),
@@ -147,7 +147,7 @@ def draws(seed, count, shapes, functions=EVERY_FUNCTION, dtypes=NUMPY_DTYPES, we
         )
 
 
-def _in_dtype(values, dtype):
+def in_dtype(values, dtype):
     """Integers take their two ends in place of infinities and NaN."""
     if dtype.kind not in "iu":
         with np.errstate(over="ignore"):

@@ -43,6 +43,24 @@ ANSWERS_FOR = {
         "_select/host/torch_operator.py",
     ],
     "test_compiled.py::test_slices_that_are_or_may_be_empty": ["_call/routes/padded.py"],
+    "test_differential.py::test_every_line_of_the_launches": [
+        "_select/cuda/arguments.py",
+        "_select/cuda/cupy_device.py",
+        "_select/cuda/device.py",
+        "_select/cuda/driver.py",
+        "_select/cuda/fetcher.py",
+        "_select/cuda/launches.py",
+        "_select/cuda/offers.py",
+        "_select/cuda/programs.py",
+        "_select/cuda/torch_device.py",
+        "_select/cuda/torch_operator.py",
+        "_select/cuda/trust.py",
+        "_select/cuts/axes.py",
+        "_select/cuts/numbers.py: return [cut.number]",
+        "_select/cuts/numbers.py: return Axes(*numbers)",
+        "_select/cuts/slices.py: varies = self._data.present is not None or (omit and self._is_float)",
+        "_select/cuts/slices.py: return super().count(omit) if varies else self._problem.shape[-1]",
+    ],
     "test_cuts.py::test_every_fetcher_on_the_host": [
         "_call/cuts/blocks.py",
         "_call/cuts/in_order.py",
@@ -56,7 +74,7 @@ ANSWERS_FOR = {
         "_select/cuts/slices.py",
         "_select/cuts/windows.py",
     ],
-    "test_cuts.py::test_the_operators": ["_select/cuts/torch_operator.py"],
+    "test_cuts.py::test_the_operators": ["_select/cuts/numbers.py", "_select/cuts/torch_operator.py"],
     "test_cuts.py::test_the_primitives": [
         "_select/cuts/xla.py",
         "_select/cuts/binding.py: numbers += [1, 0, 1, length, 0]",
@@ -174,6 +192,8 @@ ANSWERS_FOR = {
 }
 UNREACHED = {
     "_select/counts/census.py: return None": "The data has changed, so there is no result.",
+    "_select/cuda/arguments.py: def _fields": "It runs when the module is imported.",
+    "_select/cuda/torch_operator.py: def _operator": "It runs when the module is imported.",
     "_select/trees/xla.py: def _primitive": "It runs when the module is imported.",
     "_select/host/torch_operator.py: def new_operator": "It runs when the module is imported.",
     "_select/counts/batches.py: def changed_batches": "It words an error, so there is no result.",
@@ -190,6 +210,7 @@ UNREACHED = {
     ),
 }
 FETCH_NOTHING = {
+    "_select/cuda/switch.py": "It tells whether the CUDA kernel is on.",
     "_select/cuts/fetchers.py": "It is the table of fetchers, and only asks each in turn.",
     "_select/host/kernel/loading.py": "It finds a build of the kernel and loads it.",
     "_select/host/quota.py": "It reads how many processors a container may use.",

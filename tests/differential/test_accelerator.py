@@ -38,10 +38,10 @@ def run(draw, with_gradient):
     return found.detach().numpy(), gradient.numpy()
 
 
-def check(draw, with_gradient, changes):
-    expected, expected_gradient = sorted_result(run, draw, with_gradient)
-    with as_accelerator(*changes):
-        found, gradient = run(draw, with_gradient)
+def check(draw, with_gradient, changes, device=as_accelerator, run_there=run, run_here=run):
+    expected, expected_gradient = sorted_result(run_here, draw, with_gradient)
+    with device(*changes):
+        found, gradient = run_there(draw, with_gradient)
     is_sum = draw.method == "harrell-davis" or draw.function not in (
         "quantile",
         "median",

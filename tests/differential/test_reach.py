@@ -16,7 +16,7 @@ def test_every_module_that_fetches_is_in_a_check():
 def test_the_table_lists_the_tests_that_check():
     decorated = {
         f"{path.name}::{node.name}"
-        for path in Path(__file__).parent.glob("test_*.py")
+        for path in Path(__file__).parents[1].glob("*/test_*.py")
         for node in ast.parse(path.read_text(encoding="utf-8")).body
         if "must_reach" in map(ast.unparse, getattr(node, "decorator_list", ()))
     }

@@ -9,7 +9,7 @@ from .._select.settings import changed_settings
 
 
 @contextlib.contextmanager
-def options(*, accelerate: bool | None = None, threads: int | None = None) -> Iterator[None]:
+def options(*, accelerate: bool | None = None, threads: int | None = None, gpu_kernel: bool | None = None) -> Iterator[None]:
     """Set how order statistics are fetched, inside a ``with`` block.
 
     The options change the speed, never the result. They hold for the current
@@ -24,6 +24,10 @@ def options(*, accelerate: bool | None = None, threads: int | None = None) -> It
         The most CPU threads that one call uses. By default, the smallest of the
         CPU affinity, a container's CPU quota, ``OMP_NUM_THREADS`` and, for
         tensors, ``torch.get_num_threads()``.
+    gpu_kernel : bool, optional
+        If true, PyTorch and CuPy use fractile's own CUDA kernel where it can
+        replace a sort. It has not run on a real GPU yet, so it is off by default,
+        unless the environment variable ``FRACTILE_GPU_KERNEL`` is 1.
 
     Examples
     --------
@@ -33,10 +37,11 @@ def options(*, accelerate: bool | None = None, threads: int | None = None) -> It
     2.0
     """
     changes: dict[str, Any] = {}
-    if accelerate is not None:
-        if accelerate not in (True, False):
-            raise ValueError(f"`accelerate` is {accelerate!r}; pass True or False.")
-        changes["accelerate"] = bool(accelerate)
+    for name, value in (("accelerate", accelerate), ("gpu_kernel", gpu_kernel)):
+        if value not in (None, True, False):
+            raise ValueError(f"`{name}` is {value!r}; pass True or False.")
+        if value is not None:
+            changes[name] = bool(value)
     if threads is not None:
         is_integer = hasattr(threads, "__index__") and not isinstance(threads, bool)
         if not is_integer or threads < 1:

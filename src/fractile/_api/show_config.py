@@ -3,6 +3,7 @@
 import sys
 
 from .._libraries.versions import FLOORS
+from .._select.cuda import switch
 from .._select.host.kernel.loading import choice
 from .._select.host.threads import most_threads
 from .._select.settings import SETTINGS
@@ -14,7 +15,8 @@ def show_config() -> None:
     ``path`` tells what fetches the order statistics of data in main memory: the compiled
     kernel, or NumPy together with the reason. ``under jax.jit`` tells the same of programs
     that JAX compiles for a CPU. If JAX has been imported, it is started to see whether it accepts
-    the kernel. ``threads`` is the most that a call uses; for tensors,
+    the kernel. ``GPU kernel`` tells whether the CUDA kernel is on, and how its checks on each
+    device have gone so far. ``threads`` is the most that a call uses; for tensors,
     ``torch.get_num_threads()`` may lower it. All follow `options`. No array library is imported
     to find its version.
 
@@ -27,6 +29,7 @@ def show_config() -> None:
     path: ...
     under jax.jit: ...
     instruction set: ...
+    GPU kernel: ...
     threads: 2
     python: 3...
     numpy: ...
@@ -42,6 +45,7 @@ def show_config() -> None:
         "path": path,
         "under jax.jit": _under_jit(kernel is not None),
         "instruction set": kernel.instruction_set if kernel else "none",
+        "GPU kernel": _gpu_kernel(),
         "threads": most_threads(None),
         "python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
     }
@@ -60,6 +64,19 @@ def _under_jit(has_kernel: bool) -> str:
     except (AttributeError, ImportError) as error:  # as with a release that is too old
         return f"not known: {error}"
     return f"XLA's operations, since {why}" if (why := why_not_called()) else "the compiled kernel"
+
+
+def _gpu_kernel() -> str:
+    from .._select.cuda import trust
+
+    if not switch.is_on():
+        return f"off; `options(gpu_kernel=True)` or {switch.VARIABLE}=1 turns it on"
+    if not SETTINGS.get().accelerate:
+        return "off, since `accelerate` is off"
+    checks = {device: f"passed for {', '.join(names)}" for device, names in trust.trusted.items()}
+    checks |= {device: f"failed {why}" for device, why in trust.failures.items()}
+    told = [f"on {device.name} its check {outcome}" for device, outcome in checks.items()]
+    return "; ".join(["on", *(told or ["it is checked when it is first used"])])
 
 
 def _version(module: str) -> str:

@@ -14,6 +14,7 @@ from .._core.ranks.probabilities import NO_PROBABILITIES, Probabilities
 from .._core.ranks.tabulated import MOST_PROBABILITIES
 from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
+from .._select.cuda import switch
 from .._select.needs import Needs, Select, Selected
 from .._select.selectors import choose_selector
 from .._select.settings import SETTINGS
@@ -85,7 +86,8 @@ def plan_for_forms(
         is_static(*form.shape) for form in (data, p, weights) if form
     )
     make = _cached_plan if is_cached else _make_plan
-    return make(estimator, request, SETTINGS.get().accelerate, data, p, weights)
+    gpu_kernel = data.traits.library.cuda is not None and switch.is_on()
+    return make(estimator, request, SETTINGS.get().accelerate, gpu_kernel, data, p, weights)
 
 
 @functools.lru_cache(64)
@@ -101,6 +103,7 @@ def _make_plan(
     estimator: Estimator,
     request: Request,
     accelerate: bool,
+    gpu_kernel: bool,
     data: Form,
     p: Form | None,
     weights: Form | None,
@@ -109,7 +112,7 @@ def _make_plan(
     extent = extent_of(layout, data)
     of_p = (p.traits, p.constant) if p else (None, None)
     of_weights = weights.traits if weights and not extent.is_empty else None
-    needs = pattern_of(estimator, request, accelerate, extent, data.traits, *of_p, of_weights)
+    needs = pattern_of(estimator, request, accelerate, gpu_kernel, extent, data.traits, *of_p, of_weights)
     needs = needs.with_layout(layout.padded() if extent.is_empty or extent.may_be_empty else layout)
     is_scalar = needs.library is HOST and layout.result.after == ()
     is_scalar &= not (estimator.mixes and estimator.placement == "each")  # as in SciPy's mstats

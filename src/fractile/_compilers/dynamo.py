@@ -17,6 +17,8 @@ import numpy as np
 import torch
 
 from .._libraries.torch import LIST_OF_NUMBERS, NUMPY_DATA, internals
+from .._select.cuda import switch
+from .._select.cuda import torch_operator as _for_cuda  # noqa: F401
 from .._select.cuts import torch_operator  # noqa: F401 (all must exist before a graph uses one)
 from .._select.host.kernel.loading import choice
 from .._select.settings import SETTINGS, changed_settings
@@ -149,6 +151,11 @@ def _accelerates() -> bool:
     return SETTINGS.get().accelerate
 
 
+@torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
+def _uses_gpu_kernel() -> bool:
+    return switch.is_on()
+
+
 def _record(place: tuple[str, str], args: _Args, kwargs: _Keywords) -> object:
     """A node may hold no strings, so they go in as character codes."""
     given: list[Any] = [*args, *kwargs.values()]
@@ -158,7 +165,7 @@ def _record(place: tuple[str, str], args: _Args, kwargs: _Keywords) -> object:
     text = tuple([ord(character) for character in _SEPARATOR.join(words)])
     values = [None if isinstance(value, str) else _pinned(value) for value in given]
     is_numpy = not _has_any(given, (torch.Tensor,))
-    settings = _accelerates(), torch.get_default_dtype()
+    settings = _accelerates(), _uses_gpu_kernel(), torch.get_default_dtype()
     result = _call_in_graph(text, strings, from_numpy, is_numpy, *settings, *values)
     if is_numpy and isinstance(result, tuple):
         return tuple([each.numpy() for each in result])
@@ -187,6 +194,7 @@ def _call_in_graph(
     from_numpy: tuple[int, ...],
     is_numpy: bool,
     accelerate: bool,
+    gpu_kernel: bool,
     default_dtype: torch.dtype,
     *values: Any,
 ) -> object:
@@ -204,7 +212,7 @@ def _call_in_graph(
     named = list(zip(words, given, strict=False))
     args, kwargs = tuple(v for key, v in named if not key), {key: v for key, v in named if key}
     try:
-        with changed_settings(accelerate=accelerate):
+        with changed_settings(accelerate=accelerate, gpu_kernel=gpu_kernel):
             return step_around(getattr(sys.modules[module], name), args, kwargs)
     except Exception as error:
         if not internals.is_building_graph():

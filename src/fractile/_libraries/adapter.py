@@ -35,6 +35,8 @@ class Adapter(Namespace):
     has_current_device = False  # operations run there, and can't read arrays on another
     home: object  # the devices to which an array is bound; None if it may move to others
     compiler: Literal["xla", "torch"] | None = None  # which has a faster way than its sort
+    cuda: Literal["cupy", "torch"] | None = None  # which can launch the CUDA kernel on its arrays
+    is_intercepted = False  # work must be an operator of the library's, or something would miss it
 
     def __init__(
         self, xp: Any, device: Any, real: DType, index: DType, eager: bool, default_float: DType
@@ -95,6 +97,10 @@ class Adapter(Namespace):
         if isinstance(values, np.ndarray | np.generic | list | int | float):
             return super().to_device(self._narrowed(values), dtype)
         return values if dtype is None else self.xp.astype(values, dtype, copy=False)
+
+    def widened(self, array: Array) -> Array:
+        """The same numbers in the dtype in which a sort gives them back."""
+        return self.from_sortable(self.sortable(array), array.dtype)
 
     def top_k(self, array: Array, k: int, largest: bool) -> tuple[Array, Array]:
         """The `k` outermost values of each slice, from the end inward, and their places.

@@ -16,6 +16,7 @@ from .numpy import HOST
 
 class CuPyAdapter(Adapter):
     takes_host_ranks = works_in_blocks = has_current_device = True
+    cuda = None if cupy.cuda.runtime.is_hip else "cupy"
     # Its dtypes are NumPy's.
     precision, kind, dtype_named = HOST.precision, HOST.kind, HOST.dtype_named
 

@@ -21,7 +21,9 @@ class Needs(NamedTuple):
     dtype: DType  # of the data
     on_host: bool  # it can be seen as a NumPy array
     accelerate: bool  # see `fractile.options`
+    gpu_kernel: bool  # the data is on CUDA, and that option is on
     only_quantiles: bool  # no other rank is needed
+    only_neighbours: bool  # every rank lies next to some p, unless the method is Harrell-Davis
     near: Array | None  # probabilities on the host, if every rank lies next to one of them
     weighted: bool
     counts_vary: bool  # through weights, a mask or NaNs that are omitted

@@ -19,9 +19,16 @@ Selector: TypeAlias = Callable[[Needs], Select | None]
 
 def under(compiler: str, name: str) -> Callable[..., Any]:
     """An offer whose module imports a compiler's library, and so is imported only under it."""
+    return _imported_if(lambda needs: needs.library.compiler == compiler, name)
 
+
+def on_cuda(name: str) -> Callable[..., Any]:
+    return _imported_if(lambda needs: needs.gpu_kernel, f"cuda.offers:{name}")
+
+
+def _imported_if(applies: Callable[[Needs], bool], name: str) -> Callable[..., Any]:
     def offer(needs: Needs, *more: object) -> object:
-        if needs.library.compiler != compiler:
+        if not applies(needs):
             return None
         return pkgutil.resolve_name(f"{__package__}.{name}")(needs, *more)
 
@@ -36,6 +43,7 @@ SELECTORS: dict[str, Selector] = {
     "shards": under("xla", "xla.shards:offer"),
     "handler": under("xla", "xla.kernel_slices:offer"),
     "keys": under("xla", "xla.one_device:offer"),
+    "cuda": on_cuda("offer"),
     "tails": tails.offer,
     "parts": parts.offer,
     "operator": under("torch", "host.torch_operator:offer"),

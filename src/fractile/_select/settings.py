@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 class Settings(NamedTuple):
     accelerate: bool = True
     threads: int | None = None
+    gpu_kernel: bool | None = None  # None leaves it to the environment
 
 
 SETTINGS = ContextVar("fractile.options", default=Settings())  # noqa: B039 (immutable)

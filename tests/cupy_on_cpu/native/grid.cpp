@@ -1,38 +1,47 @@
 // Runs a kernel's threads one after another. Those that meet at barriers take turns, as fibers.
 #include "grid.hpp"
 
-#include <setjmp.h>
 #include <ucontext.h>
 
 #include <algorithm>
+#include <numeric>
+#include <random>
+#include <vector>
 
 #ifdef __SSE__
 #include <xmmintrin.h>
 #endif
 
 Dimensions threadIdx, blockIdx, blockDim, gridDim;
-alignas(16) char dynamic_shared[48 << 10];
+char* dynamic_shared;
 
 namespace {
 
 enum class State { kUnborn, kDone, kAtBlockBarrier, kAtWarpBarrier };
 
-// Each is made by `makecontext`, but switched by `_longjmp`, which needs no system call.
+// Each is made by `makecontext`, but switched by a builtin, which needs no system call and
+// which AddressSanitizer does not intercept.
 struct Fiber {
   State state;
-  jmp_buf resume;
+  void* resume[5];
   alignas(16) char stack[32 << 10];
 };
 
 Fiber fibers[kMostThreads];
-jmp_buf scheduler;
+void* scheduler[5];
 void (*kernel)(void**);
 void** arguments;
+
+std::vector<unsigned> order;  // of the threads
+std::minstd_rand shuffler;
+
+// Not inlined, since the builtin can't jump within a function.
+[[gnu::noipa]] void JumpTo(void** place) { __builtin_longjmp(place, 1); }
 
 void Yield(State state) {
   Fiber& fiber = fibers[threadIdx.x];
   fiber.state = state;
-  if (!_setjmp(fiber.resume)) _longjmp(scheduler, 1);
+  if (!__builtin_setjmp(fiber.resume)) JumpTo(scheduler);
 }
 
 void RunEachKernel() {
@@ -53,15 +62,15 @@ void Start(Fiber& fiber) {
 // Up to the thread's next barrier, or its end.
 void Resume(unsigned thread) {
   threadIdx.x = thread;
-  if (_setjmp(scheduler)) return;
+  if (__builtin_setjmp(scheduler)) return;
   if (fibers[thread].state == State::kUnborn) Start(fibers[thread]);
-  _longjmp(fibers[thread].resume, 1);
+  JumpTo(fibers[thread].resume);
 }
 
 // Those of the threads that are in this state. Returns whether there were any.
-bool ResumeAll(State state, unsigned begin, unsigned end) {
+bool ResumeAll(State state) {
   bool found = false;
-  for (unsigned thread = begin; thread < end; ++thread) {
+  for (const unsigned thread : order) {
     if (fibers[thread].state != state) continue;
     Resume(thread);
     found = true;
@@ -69,18 +78,27 @@ bool ResumeAll(State state, unsigned begin, unsigned end) {
   return found;
 }
 
-void RunBlockWithBarriers() {
-  for (unsigned thread = 0; thread < blockDim.x; ++thread) Resume(thread);
+void RunBlockWithBarriers(bool shuffles) {
+  for (const unsigned thread : order) Resume(thread);
   do {
-    for (unsigned warp = 0; warp < blockDim.x; warp += warpSize) {
-      while (ResumeAll(State::kAtWarpBarrier, warp, std::min(warp + warpSize, blockDim.x))) {
-      }
+    while (ResumeAll(State::kAtWarpBarrier)) {
     }
-  } while (ResumeAll(State::kAtBlockBarrier, 0, blockDim.x));
+    if (shuffles) std::shuffle(order.begin(), order.end(), shuffler);
+  } while (ResumeAll(State::kAtBlockBarrier));
 }
 
 void RunBlock() {
-  for (threadIdx.x = 0; threadIdx.x < blockDim.x; ++threadIdx.x) kernel(arguments);
+  for (const unsigned thread : order) {
+    threadIdx.x = thread;
+    kernel(arguments);
+  }
+}
+
+std::vector<unsigned> Numbers(unsigned count, bool shuffles) {
+  std::vector<unsigned> numbers(count);
+  std::iota(numbers.begin(), numbers.end(), 0);
+  if (shuffles) std::shuffle(numbers.begin(), numbers.end(), shuffler);
+  return numbers;
 }
 
 // Only on x86, where it holds for doubles too.
@@ -97,15 +115,20 @@ void __syncthreads() { Yield(State::kAtBlockBarrier); }
 
 void __syncwarp(unsigned) { Yield(State::kAtWarpBarrier); }
 
-extern "C" void run_grid(void (*run_thread)(void**), void** given, unsigned blocks,
-                         unsigned threads, bool has_barriers, bool flushes_subnormals) {
-  kernel = run_thread;
-  arguments = given;
-  gridDim = {blocks, 1, 1};
-  blockDim = {threads, 1, 1};
-  FlushSubnormals(flushes_subnormals);
-  for (blockIdx.x = 0; blockIdx.x < blocks; ++blockIdx.x) {
-    has_barriers ? RunBlockWithBarriers() : RunBlock();
+void run_grid(const Grid* grid) {
+  kernel = grid->run_thread;
+  arguments = grid->arguments;
+  gridDim = {grid->blocks, 1, 1};
+  blockDim = {grid->threads, 1, 1};
+  shuffler.seed(grid->seed);
+  order = Numbers(grid->threads, grid->seed);
+  std::vector<char> shared(grid->shared_bytes);
+  dynamic_shared = shared.data();
+  FlushSubnormals(grid->flushes_subnormals);
+  for (const unsigned block : Numbers(grid->blocks, grid->seed)) {
+    blockIdx.x = block;
+    std::fill(shared.begin(), shared.end(), kGarbage);
+    grid->has_barriers ? RunBlockWithBarriers(grid->seed) : RunBlock();
   }
   FlushSubnormals(false);
 }

@@ -48,6 +48,8 @@ Mode: TypeAlias = Literal["eager", "live", "compiled", "exported"]
 _TOP_K_DEVICES = {"meta"}
 if release(torch.__version__) >= (2, 10) and torch.version.hip is None:
     _TOP_K_DEVICES.add("cuda")
+_CUDA_DEVICES = {"cuda"} if torch.version.hip is None else set()
+_HOST_DEVICES = {"cpu"}
 # Up to torch 2.9, MPS finds a clamp's kernel by the first six decimals of its scalar bounds. So
 # ours just inside 0 and 1 would take the place of the user's own, and theirs of ours.
 _ROUNDS_SCALAR_BOUNDS = {"mps"}
@@ -61,12 +63,16 @@ class TorchAdapter(Adapter):
     def __init__(self, device: Any, default_float: DType, mode: Mode, transformed: bool) -> None:
         """Under `torch.func` the tensors are `transformed`."""
         real = torch.float64 if _has_float64(device) else torch.float32
-        eager = device.type == "cpu" and mode == "eager"
+        is_host = device.type in _HOST_DEVICES
+        eager = is_host and mode == "eager"
         default_float = real if default_float == torch.float64 else default_float
         super().__init__(xp, device, real, torch.int64, eager, default_float)
         self._mode, self._for_inductor = mode, mode == "compiled" and not transformed
         self._keeps_constants = mode in ("eager", "live") and not eager
-        self.compiler = "torch" if self._for_inductor and device.type == "cpu" else None
+        self.compiler = "torch" if self._for_inductor and is_host else None
+        can_launch = mode in ("eager", "live") or self._for_inductor
+        self.cuda = "torch" if can_launch and device.type in _CUDA_DEVICES else None
+        self.is_intercepted = mode != "eager"
         self.may_fuse = self.records = mode in ("compiled", "exported")
         self._autocasts = torch.amp.is_autocast_available(device.type) and device.type
         self._searches = mode != "exported" and not transformed

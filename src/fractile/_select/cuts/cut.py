@@ -5,6 +5,7 @@ fetched for them lies along one more. Axes before those that a cut knows of are 
 only has to add one.
 """
 
+import math
 from typing import NamedTuple, Protocol
 
 from ..._core.layout import Shape
@@ -62,6 +63,19 @@ class Cut(Protocol):
 
 def stable_order(ns: Namespace, array: Array) -> Array:
     return stable_argsort(array) if ns is HOST else ns.argsort(array)
+
+
+def order_of_kept(ns: Namespace, values: Array, lacks: Array | None) -> Array:
+    """The stable order, with the values that a slice `lacks` last."""
+    order = stable_order(ns, values)
+    if lacks is None or ns.never(lacks):
+        return order
+    return ns.gather(order, ns.argsort(ns.xp.astype(ns.gather(lacks, order), ns.xp.int8)))
+
+
+def merged(ns: Namespace, array: Array, axes: int) -> Array:
+    """With so many of its last axes as one."""
+    return ns.xp.reshape(array, (*array.shape[:-axes], math.prod(array.shape[-axes:])))
 
 
 def index_for(ns: Namespace, length: int) -> DType:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from ..._libraries.numpy import HOST
 from ..needs import Needs
-from ..selectors import under
+from ..selectors import on_cuda, under
 from . import by_kernel
 from .cut import Cut
 from .slices import ByArrays, Fetcher
@@ -14,6 +14,7 @@ FETCHERS: dict[str, Callable[[Needs, Cut], Fetcher | None]] = {
     "kernel": by_kernel.offer,
     "handler": under("xla", "cuts.xla:offer"),
     "operator": under("torch", "cuts.torch_operator:offer"),
+    "cuda": on_cuda("offer_for_cut"),
     "sort": lambda needs, _: ByArrays(HOST if needs.on_host else needs.library),
 }
 

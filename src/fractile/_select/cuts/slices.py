@@ -105,6 +105,14 @@ class CutSlices:
         return ns.to_device(found)
 
 
+class AxesSlices(CutSlices):
+    """All have one count, unless something is masked or omitted."""
+
+    def count(self, omit: bool) -> int | Array:
+        varies = self._data.present is not None or (omit and self._is_float)
+        return super().count(omit) if varies else self._problem.shape[-1]
+
+
 class WindowSlices(CutSlices):
     """A window with fewer than the `least` values counts as empty.
 

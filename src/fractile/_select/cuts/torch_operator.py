@@ -17,7 +17,7 @@ from .binding import takes
 from .by_kernel import ByKernel
 from .cut import Cut, Selection, Uncut
 from .groups import Groups
-from .windows import EDGES, Sliding, Windows
+from .numbers import as_numbers, cut_of
 
 
 def offer(needs: Needs, cut: Cut) -> "ByOperators | None":
@@ -33,30 +33,15 @@ class ByOperators:
         self.ns = ns
 
     def count(self, cut: Cut, data: Uncut) -> Array:
-        return _count(*data, _as_numbers(cut))
+        return _count(*data, as_numbers(cut))
 
     def select(self, cut: Cut, data: Uncut, ranks: Array, flags: bool, places: bool) -> Selection:
-        found, spoiled, located = _select(*data, _as_numbers(cut), ranks, places)
-        found = self.ns.from_sortable(self.ns.sortable(found.movedim(0, -1)), found.dtype)
+        found, spoiled, located = _select(*data, as_numbers(cut), ranks, places)
+        found = self.ns.widened(found.movedim(0, -1))
         return Selection(found, spoiled, located if places else None)
 
     def order(self, groups: Groups, data: Uncut) -> Array:
-        return _order(*data, _as_numbers(groups)).movedim(-1, groups.axis)
-
-
-def _as_numbers(cut: Cut) -> list[int]:
-    if isinstance(cut, Windows):
-        return [EDGES.index(cut.edges), *(number for each in cut.slidings for number in each)]
-    assert isinstance(cut, Groups)
-    return [cut.number, cut.axis]
-
-
-def _cut_of(numbers: Sequence[int]) -> Any:
-    if len(numbers) == 2:
-        return Groups(*numbers)
-    fields = len(Sliding._fields)
-    slidings = (Sliding(*numbers[i : i + fields]) for i in range(1, len(numbers), fields))
-    return Windows(tuple(slidings), EDGES[numbers[0]])
+        return _order(*data, as_numbers(groups)).movedim(-1, groups.axis)
 
 
 def _on_host(*tensors: Tensor | None) -> tuple[ByKernel, Uncut]:
@@ -70,7 +55,7 @@ def _count_on_host(
     values: Tensor | None, present: Tensor | None, ids: Tensor | None, cut: Sequence[int]
 ) -> Tensor:
     fetcher, data = _on_host(values, present, ids)
-    return torch.from_numpy(fetcher.count(_cut_of(cut), data))
+    return torch.from_numpy(fetcher.count(cut_of(cut), data))
 
 
 def _select_on_host(
@@ -83,7 +68,7 @@ def _select_on_host(
 ) -> tuple[Tensor, Tensor, Tensor]:
     """The values have their columns first."""
     fetcher, data = _on_host(values, present, ids)
-    found, spoiled, located = fetcher.select_as_stored(_cut_of(cut), data, ranks.numpy(), places)
+    found, spoiled, located = fetcher.select_as_stored(cut_of(cut), data, ranks.numpy(), places)
     bits = torch.from_numpy(np.moveaxis(found, -1, 0).view(f"i{found.itemsize}"))
     located = np.empty(0, np.int64) if located is None else located
     return bits.view(values.dtype), torch.from_numpy(spoiled), torch.from_numpy(located)
@@ -93,7 +78,7 @@ def _order_on_host(
     values: Tensor, present: Tensor | None, ids: Tensor | None, cut: Sequence[int]
 ) -> Tensor:
     """As rows."""
-    (fetcher, data), groups = _on_host(values, present, ids), _cut_of(cut)
+    (fetcher, data), groups = _on_host(values, present, ids), cut_of(cut)
     return torch.from_numpy(np.moveaxis(fetcher.order(groups, data), groups.axis, -1))
 
 
@@ -102,12 +87,12 @@ def _empty(*shape: int, dtype: torch.dtype = torch.int64) -> Tensor:
 
 
 def _count_stand_in(*given: Any) -> Tensor:
-    return _empty(*_cut_of(given[3]).shape(Uncut(*given[:3]).shape), 1)
+    return _empty(*cut_of(given[3]).shape(Uncut(*given[:3]).shape), 1)
 
 
 def _select_stand_in(*given: Any) -> tuple[Tensor, Tensor, Tensor]:
     data, (cut, ranks, places) = Uncut(*given[:3]), given[3:]
-    shape, wanted = _cut_of(cut).shape(data.shape), ranks.shape[-1]
+    shape, wanted = cut_of(cut).shape(data.shape), ranks.shape[-1]
     found, spoiled = (
         _empty(wanted, *shape, dtype=given[0].dtype),
         _empty(*shape, 1, dtype=torch.bool),
@@ -117,7 +102,7 @@ def _select_stand_in(*given: Any) -> tuple[Tensor, Tensor, Tensor]:
 
 def _order_stand_in(*given: Any) -> Tensor:
     shape = list(Uncut(*given[:3]).shape)
-    length = shape.pop(_cut_of(given[3]).axis)
+    length = shape.pop(cut_of(given[3]).axis)
     return _empty(*shape, length)
 
 

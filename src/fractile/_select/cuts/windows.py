@@ -21,7 +21,7 @@ from ..._core.namespace import (
     union,
     with_axis_at,
 )
-from .cut import Selection, Uncut, index_for, stable_order
+from .cut import Selection, Uncut, index_for, merged, order_of_kept, stable_order
 from .ranges import keys_by_bits, keys_by_sorting, sorting_pays
 
 Edges: TypeAlias = Literal["shrink", "reflect", "mirror", "nearest", "wrap"]
@@ -143,14 +143,14 @@ class Windows:
 
     def gather(self, ns: Namespace, array: Array, places: Array) -> Array:
         lead = places.shape[: places.ndim - 1 - len(self.slidings)]
-        found = ns.gather(self._flat(ns, array), _merged(ns, places, len(self.slidings) + 1))
+        found = ns.gather(self._flat(ns, array), merged(ns, places, len(self.slidings) + 1))
         return ns.xp.reshape(found, (*found.shape[:-1], *places.shape[len(lead) :]))
 
     def _own(self, given: Shape) -> Shape:
         return tuple(given[-len(self.slidings) :])
 
     def _flat(self, ns: Namespace, array: Array) -> Array:
-        return _merged(ns, array, len(self.slidings))
+        return merged(ns, array, len(self.slidings))
 
     def _extended(
         self, ns: Namespace, sliding: Sliding, length: int, ndim: int = 1
@@ -177,17 +177,10 @@ class Windows:
         if kept is not None:
             kept = xp.broadcast_to(kept, (*kept.shape[: ndim - 1], *lengths))
             lacks = union(lacks, ~ns.gather(self._flat(ns, kept), places))
-        order = stable_order(ns, ns.gather(self._flat(ns, data.values), places))
-        if lacks is not None and not ns.never(lacks):
-            order = ns.gather(order, ns.argsort(xp.astype(ns.gather(lacks, order), xp.int8)))
+        order = order_of_kept(ns, ns.gather(self._flat(ns, data.values), places), lacks)
         short = index_for(ns, order.shape[-1])
         places, order = ns.gather(places, order), xp.astype(order, short)
         return places, xp.astype(stable_order(ns, order), short)
-
-
-def _merged(ns: Namespace, array: Array, axes: int) -> Array:
-    """With so many of its last axes as one."""
-    return ns.xp.reshape(array, (*array.shape[:-axes], math.prod(array.shape[-axes:])))
 
 
 def _steps(lengths: Sequence[int]) -> list[int]:
@@ -200,5 +193,5 @@ def _joined(
 ) -> Array:
     """Each entry of one with each of the next, flat."""
     return functools.reduce(
-        lambda rows, columns: _merged(ns, join(rows[:, None], columns[None, :]), 2), vectors
+        lambda rows, columns: merged(ns, join(rows[:, None], columns[None, :]), 2), vectors
     )

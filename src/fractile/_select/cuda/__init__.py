@@ -1,0 +1,1 @@
+"""The selection kernel for CUDA, and its launch from PyTorch and CuPy."""

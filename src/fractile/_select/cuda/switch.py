@@ -1,0 +1,18 @@
+"""Whether the user has turned the kernel on."""
+
+import os
+
+from ..settings import SETTINGS
+
+VARIABLE = "FRACTILE_GPU_KERNEL"
+BY_DEFAULT = False  # until `nox -s gpu` has passed on a real device
+_WORDS = dict.fromkeys(["1", "true", "on"], True) | dict.fromkeys(["0", "false", "off"], False)
+
+
+def is_on() -> bool:
+    if (option := SETTINGS.get().gpu_kernel) is not None:
+        return option
+    word = os.environ.get(VARIABLE, "")
+    if word and word.lower() not in _WORDS:
+        raise ValueError(f"{VARIABLE} is {word!r}; set it to 1 or 0, or unset it.")
+    return _WORDS.get(word.lower(), BY_DEFAULT)
