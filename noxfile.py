@@ -21,6 +21,7 @@ os.environ.setdefault("PIP_COMPILE", "false")  # most installed modules are neve
 PROJECT = nox.project.load_toml("pyproject.toml")
 TORCH, NEWEST_TORCH = "torch==2.13.0", "torch==2.14.1"
 ZIG = "ziglang==0.17.*"  # Clang, with the headers of macOS and Windows
+NVRTC = ["cuda-bindings==13.*", "nvidia-cuda-nvrtc==13.0.*"]  # as in PyTorch's build for CUDA
 ROOT = Path(__file__).parent
 USUAL_XLA = {"XLA_FLAGS": "--xla_force_host_platform_device_count=4"}  # see tests/xla.py
 # The test group asks for a SciPy and a CuPy that need NumPy 2.
@@ -43,6 +44,10 @@ NATIVE = "avx2" if platform.machine() == "x86_64" else "neon"
 OTHER_SYSTEMS = {"aarch64-macos": "neon", "x86_64-macos": "avx2", "x86_64-windows": "avx2"}
 SLOW_KERNEL = {"SKBUILD_CMAKE_BUILD_TYPE": "Debug"}  # which is quick to build
 NO_KERNEL = {"SKBUILD_WHEEL_CMAKE": "false"}  # saves a minute where the kernel adds nothing
+READ_CUDA_SOURCES = """
+from fractile._select.cuda.programs import Program
+assert all("__global__" in Program(file, 32).source for file in ("short.cu", "long.cu"))
+"""
 QUICK_TESTS = [
     "tests/api/test_conformance.py::test_area",
     "tests/api/test_own_type.py",
@@ -99,7 +104,7 @@ def lint(session):
     """Run ruff and clang-format on all code, and strict mypy on the source."""
     install(session, "lint", env=NO_KERNEL)
     sources = [path for folder in ("src", "tests") for path in Path(folder).rglob("*.[ch]*")]
-    sources = [path for path in sources if path.suffix in (".cpp", ".hpp", ".h")]
+    sources = [path for path in sources if path.suffix in (".cpp", ".hpp", ".h", ".cu", ".cuh")]
     style = f"--style=file:{KERNEL / '.clang-format'}"
     session.run("clang-format", style, "--dry-run", "--Werror", *sources)
     session.run("c++", *STRICT, "-fsyntax-only", *KERNEL.glob("*.cpp"), external=True)
@@ -207,6 +212,7 @@ def check_install(session, name, source, expected, **environment):
     python("-m", "pip", "install", "-q", source, env=environment)
     if name == "wheel":  # the others have the same code
         python("-m", "fractile.testing", "numpy", silent=True)
+        python("-c", READ_CUDA_SOURCES)
     check_config(session, name, expected)
 
 
@@ -239,6 +245,13 @@ def cupy(session):
     """Run the kit and the backend tests on the real CuPy, with two emulated GPUs. Needs Linux."""
     install(session, "test", extra=[TORCH], env=SLOW_KERNEL)
     pytest(session, "-p", "tests.cupy_on_cpu.plugin")
+
+
+@nox.session
+def cuda(session):
+    """Compile the CUDA kernel for every GPU, and check it on the CPU. Needs Linux."""
+    install(session, "test", extra=[TORCH, *NVRTC], env=SLOW_KERNEL)
+    pytest(session, "-p", "tests.cuda.plugin")
 
 
 @nox.session

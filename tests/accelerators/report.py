@@ -6,8 +6,8 @@ import sys
 import numpy as np
 
 import fractile
-from fractile.testing import run
-from tests.accelerators import rigs
+from tests.accelerators import cuda_kernel, rigs
+from tests.accelerators.checks import check_kit, check_workloads, named
 from tests.accelerators.workloads import WORKLOADS, host_arrays
 from tests.benchmarks.timing import best_times, show, table
 
@@ -25,39 +25,15 @@ PEERS = {
 def report(rig, workloads=WORKLOADS, shapes=TIMED_SHAPES, seconds=0.3):
     """Print Markdown, and return what failed."""
     print(f"\n## {rig.name} {rig.version} on {rig.about}")
-    kit = run(rig.name, device=rig.device)
-    failed = [each for each in kit.outcomes if each.status not in ("passed", "skipped")]
-    failures = [f"{each.case}: {each.detail}" for each in failed]
-    print(f"\nThe conformance kit has {len(failures)} failures.")
-    table(["work", "values", *rig.CHECKS], _checks(rig, workloads, failures))
-    heading = ["work", *(" x ".join(map(str, shape)) for shape in shapes)]
+    failures = check_kit(rig) + check_workloads(rig, workloads, CHECKED_SHAPE)
+    heading = ["work", *map(named, shapes)]
     columns = [list(_times(rig, workloads, shape, seconds)) for shape in shapes]
     print("\nThe time of a call; in brackets, how many times faster it is than the built-in.")
     table(heading, zip(workloads, *columns, strict=True))
+    if rig.has_cuda:
+        failures += cuda_kernel.report(rig)
     print(*(f"\n- {failure}" for failure in failures), sep="")
     return failures
-
-
-def _checks(rig, workloads, failures):
-    given, other = (host_arrays(*CHECKED_SHAPE, seed) for seed in (0, 1))
-
-    def values(call, given, _):
-        return rig.read(call(rig.put(given))), call(given)
-
-    def outcome(name, check):
-        try:
-            pair = check(workloads[name].call, given, other)
-            if pair is not None:
-                np.testing.assert_allclose(*pair, rtol=1e-4, atol=1e-4)
-        except Exception as error:  # the other checks are still worth having
-            message = " ".join(str(error).split())[:300]
-            failures.append(f"{name}, {check.__name__}: {type(error).__name__}: {message}")
-            return "FAILED"
-        return "none here" if pair is None else "ok"
-
-    checks = [values, *(getattr(rig, name) for name in rig.CHECKS)]
-    for name in workloads:
-        yield name, *(outcome(name, check) for check in checks)
 
 
 def _times(rig, workloads, shape, seconds):
@@ -86,7 +62,8 @@ def main():
     if not found:
         return "None of PyTorch, JAX and CuPy finds an accelerator in this environment."
     print(f"# fractile {fractile.__version__}, Python {platform.python_version()}")
-    failures = [failure for rig in found for failure in report(rig)]
+    with fractile.options(gpu_kernel=False):  # it has a part of its own
+        failures = [failure for rig in found for failure in report(rig)]
     return f"{len(failures)} checks failed." if failures else None
 
 

@@ -1,8 +1,10 @@
 """What the device report does differently for each library.
 
 A rig's `CHECKS` name its methods. Each runs a workload in some mode, and gives pairs of
-what came out and what should have.
+what came out and what should have. If it `has_cuda`, fractile's CUDA kernel can serve it.
 """
+
+import functools
 
 import numpy as np
 
@@ -20,6 +22,8 @@ class Torch:
         self.graphs = torch.cuda if device == "cuda" else graphs
         self.about = torch.cuda.get_device_name() if device == "cuda" else device
         self.quantile, self.nanquantile = torch.quantile, torch.nanquantile
+        self.has_cuda = device == "cuda" and torch.version.hip is None
+        self.array = functools.partial(torch.tensor, device=device)
 
     @classmethod
     def present(cls):
@@ -64,7 +68,7 @@ class Torch:
 
 
 class Jax:
-    name, CHECKS = "jax", ("autograd", "compile")
+    name, CHECKS, has_cuda = "jax", ("autograd", "compile"), False
 
     def __init__(self, device):
         import jax
@@ -111,7 +115,8 @@ class CuPy:
 
         self.cupy, self.version = cupy, cupy.__version__
         self.about = cupy.cuda.runtime.getDeviceProperties(0)["name"].decode()
-        self.quantile, self.read = cupy.quantile, cupy.asnumpy
+        self.quantile, self.read, self.array = cupy.quantile, cupy.asnumpy, cupy.asarray
+        self.has_cuda = not cupy.cuda.runtime.is_hip
 
     @classmethod
     def present(cls):

@@ -5,7 +5,7 @@ import functools
 import pytest
 
 from fractile.testing import cases, run
-from tests.accelerators import report, rigs, stand_ins
+from tests.accelerators import checks, report, rigs, stand_ins
 from tests.accelerators.workloads import WORKLOADS, Workload
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
 @pytest.fixture(autouse=True)
 def _part_of_the_kit(monkeypatch):
     """All of it runs on the CPU in other tests."""
-    monkeypatch.setattr(report, "run", functools.partial(run, cases=list(cases())[:20]))
+    monkeypatch.setattr(checks, "run", functools.partial(run, cases=list(cases())[:20]))
 
 
 class WatchedTorch(rigs.Torch):

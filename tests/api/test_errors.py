@@ -56,6 +56,7 @@ MISTAKES = [
     (lambda: estimated_cdf(X, 1, method="lower"), ValueError, r"no inverse.*'linear'"),
     (lambda: fractile.options(threads=0).__enter__(), ValueError, r"`threads` is 0"),
     (lambda: fractile.options(accelerate="no").__enter__(), ValueError, r"`accelerate` is 'no'"),
+    (lambda: fractile.options(gpu_kernel="on").__enter__(), ValueError, r"`gpu_kernel` is 'on'"),
 ]
 
 

@@ -1,4 +1,4 @@
-"""The CUDA kernel without a GPU: ``nox -s cuda``. It needs Linux, g++, CuPy, NVRTC and its bindings.
+"""The CUDA kernel without a GPU: ``nox -s cuda``. It needs Linux, g++, CuPy and NVRTC.
 
     pytest -p tests.cuda.plugin
 

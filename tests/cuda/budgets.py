@@ -52,7 +52,9 @@ def cost_in_torch(call, x):
     with pytest.MonkeyPatch.context() as patch, stand_ins.Counter("cpu") as counter:
         patch.setattr(adapter, "is_watched", bool)
         result = call(x)
-    return Cost(result.numpy(), len(counter.operators) + len(libcuda.launched) - before, counter.peak)
+    return Cost(
+        result.numpy(), len(counter.operators) + len(libcuda.launched) - before, counter.peak
+    )
 
 
 def cost_in_cupy(call, x):
@@ -77,7 +79,9 @@ def _rows():
         x = np.random.default_rng(0).standard_normal(shape, np.float32)
         of_counting, of_selecting = traffic(x)
         for policy, moved in [("propagate", of_selecting), ("omit", of_counting + of_selecting)]:
-            call = functools.partial(fractile.quantile, p=[0.25, 0.5, 0.75], axis=-1, nan_policy=policy)
+            call = functools.partial(
+                fractile.quantile, p=[0.25, 0.5, 0.75], axis=-1, nan_policy=policy
+            )
             costs = cost_in_torch(call, x), cost_in_cupy(call, x)
             memory = max(each.memory for each in costs) / x.nbytes
             name = " x ".join(map(str, shape))
@@ -87,5 +91,12 @@ def _rows():
 if __name__ == "__main__":
     start()
     with as_cuda(), fractile.options(gpu_kernel=True):
-        heading = ["shape", "NaN", "bytes for each value", "memory", "launches, PyTorch", "launches, CuPy"]
+        heading = [
+            "shape",
+            "NaN",
+            "bytes for each value",
+            "memory",
+            "launches, PyTorch",
+            "launches, CuPy",
+        ]
         table(heading, _rows())

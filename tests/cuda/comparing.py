@@ -30,7 +30,11 @@ def data(rng, shape, dtype=np.float32, pattern="normal"):
     else:
         values = (PATTERNS.get(pattern) or TIES[pattern.removeprefix("ties: ")])(rng, size)
     values = values.astype(float).reshape(shape)
-    return as_dtype(in_dtype(values, np.dtype("f4")), dtype) if dtype == BFLOAT16 else in_dtype(values, dtype)
+    return (
+        as_dtype(in_dtype(values, np.dtype("f4")), dtype)
+        if dtype == BFLOAT16
+        else in_dtype(values, dtype)
+    )
 
 
 def compare_slices(device, rng, values, present=None, axes=1, wanted=5, huge=None):
@@ -46,14 +50,24 @@ def compare_windows(device, rng, values, present, sizes, edges, center=True, ste
     firsts = [0 if edges == "valid" else -(n // 2) if center else 1 - n for n in sizes]
     slidings = map(Sliding, sizes, firsts, [step] * values.ndim, shape)
     cut = Windows(tuple(slidings), "shrink" if edges == "valid" else edges)
-    _compare(Kernel(HOST, device, values.dtype), rng, cut, Uncut(values, present), members, wanted, values.size)
+    _compare(
+        Kernel(HOST, device, values.dtype),
+        rng,
+        cut,
+        Uncut(values, present),
+        members,
+        wanted,
+        values.size,
+    )
 
 
 def _compare(kernel, rng, cut, given, members, wanted, places):
     """Each slice has its `members`, as flat indices. Modulo so many `places`, they are places."""
     before = given.values.tobytes()
     numbers = widened(given.values).ravel()
-    is_present = np.broadcast_to(True if given.present is None else given.present, given.shape).ravel()
+    is_present = np.broadcast_to(
+        True if given.present is None else given.present, given.shape
+    ).ravel()
     is_kept = is_present & (numbers == numbers)
     orders = [each[is_kept[each]] for each in members]
     orders = [each[np.argsort(numbers[each], kind="stable")] for each in orders]

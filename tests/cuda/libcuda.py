@@ -1,4 +1,4 @@
-"""A mock of CUDA's driver, under the real bindings. It has two GPUs, and refuses what CUDA would."""
+"""A mock of CUDA's driver with two GPUs, under the real bindings. It refuses what CUDA would."""
 
 import ctypes
 import functools
@@ -94,7 +94,10 @@ def cuModuleLoadData(result, address):
         return INVALID_CONTEXT
     for image, program in reversed(_images.items()):
         # A byte at a time, so as not to read past the end of another image.
-        if all(a == b for a, b in zip(image, ctypes.cast(address, POINTER(ctypes.c_ubyte)), strict=False)):
+        if all(
+            a == b
+            for a, b in zip(image, ctypes.cast(address, POINTER(ctypes.c_ubyte)), strict=False)
+        ):
             return _new(result, (image, program))
     return INVALID_IMAGE
 

@@ -53,7 +53,9 @@ class Kernel:
         """The addresses that a launch uses, and its work. As in CUDA, arguments are copied now."""
         kinds = PARAMETERS[self.name]
         given = (ctypes.c_void_p * len(kinds)).from_address(arguments)
-        copies = [ctypes.string_at(a, ctypes.sizeof(kind)) for a, kind in zip(given, kinds, strict=True)]
+        copies = [
+            ctypes.string_at(a, ctypes.sizeof(kind)) for a, kind in zip(given, kinds, strict=True)
+        ]
         structs = (kind.from_buffer_copy(each) for kind, each in zip(kinds, copies, strict=True))
         addresses = [address for each in structs for _, address in pointers(each)]
         shape = blocks, threads, shared_bytes, next(_seeds), self._has_barriers

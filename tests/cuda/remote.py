@@ -23,7 +23,12 @@ _HOOKS = ["-fsanitize=kernel-address", "--param=asan-instrumentation-with-call-t
 MODES = {
     "address": (_ASAN, _ASAN, '#include "grid.cpp"', []),
     "thread": (_TSAN, _TSAN, (NATIVE / "threads.cpp").read_text(), _TSAN),
-    "traffic": ([*_HOOKS, "--param=asan-stack=0", "--param=asan-globals=0"], [], '#include "grid.cpp"', []),
+    "traffic": (
+        [*_HOOKS, "--param=asan-stack=0", "--param=asan-globals=0"],
+        [],
+        '#include "grid.cpp"',
+        [],
+    ),
 }
 _ENVIRONMENT = {
     "ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0",
@@ -103,7 +108,9 @@ def remote_device(mode, edit=str):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with (
         tempfile.TemporaryFile("w+") as log,
-        subprocess.Popen([*fixed * may_fix, _server(mode)], stderr=log, env=_ENVIRONMENT, **pipes) as process,
+        subprocess.Popen(
+            [*fixed * may_fix, _server(mode)], stderr=log, env=_ENVIRONMENT, **pipes
+        ) as process,
     ):
         process.log = log
         try:
@@ -132,4 +139,6 @@ def _numbers(*numbers):
 
 
 def _list(items):
-    return b"".join([_numbers(len(items)), *(part for a in items for part in (_numbers(len(a)), a))])
+    return b"".join(
+        [_numbers(len(items)), *(part for a in items for part in (_numbers(len(a)), a))]
+    )

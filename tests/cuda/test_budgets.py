@@ -29,7 +29,7 @@ def _with_the_kernel():
 @pytest.mark.parametrize("distribution", ["standard_normal", "random"])
 def test_bytes_for_each_value(shape, distribution, rng):
     of_counting, of_selecting = traffic(getattr(rng, distribution)(shape, np.float32))
-    assert 4 <= of_counting
+    assert of_counting >= 4
     assert 12 <= of_selecting <= 18 - of_counting  # so also where NaNs are omitted
 
 
@@ -48,7 +48,9 @@ def test_memory_and_launches(cost, shape, policy, most, rng):
 @pytest.mark.parametrize("edges", ["reflect", "shrink"])
 def test_a_median_filter_needs_only_arrays_of_the_size_of_its_result(cost, edges, rng):
     x = rng.standard_normal((300, 400), np.float32)
-    call = functools.partial(fractile.rolling_quantile, p=0.5, window=5, axis=None, center=True, edges=edges)
+    call = functools.partial(
+        fractile.rolling_quantile, p=0.5, window=5, axis=None, center=True, edges=edges
+    )
     found = cost(call, x)
     assert_same(found.result, call(x))
     assert found.launches <= 3

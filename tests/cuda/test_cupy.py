@@ -7,12 +7,11 @@ import pytest
 import fractile
 from fractile._select.cuda import trust
 from tests.accelerators import rigs
+from tests.accelerators.cuda_kernel import SERVED
 from tests.accelerators.workloads import WORKLOADS, Arrays, host_arrays
 from tests.cuda.torch_on_cpu import at_every_length, at_first_use
 from tests.cupy_on_cpu.devices import counting
 from tests.support import assert_same
-
-TAKEN = [name for name in WORKLOADS if not any(a in name for a in ("weights", "Harrell", "cdf"))]
 
 
 @pytest.fixture(autouse=True)
@@ -23,7 +22,7 @@ def _with_the_kernel():
 
 
 @pytest.mark.parametrize("length", [40, 600])
-@pytest.mark.parametrize("name", TAKEN)
+@pytest.mark.parametrize("name", SERVED)
 def test_on_a_gpu_that_is_not_current_nothing_waits(name, length, monkeypatch):
     given, call = host_arrays(3, length), WORKLOADS[name].call
     with cupy.cuda.Device(1):
@@ -37,7 +36,7 @@ def test_on_a_gpu_that_is_not_current_nothing_waits(name, length, monkeypatch):
 
 
 @pytest.mark.parametrize("length", [40, 600])
-@pytest.mark.parametrize("name", TAKEN)
+@pytest.mark.parametrize("name", SERVED)
 def test_a_replay_gives_the_answer_for_new_data(name, length, monkeypatch):
     monkeypatch.setattr(cupy, "sort", None)
     given, other = (host_arrays(3, length, seed) for seed in (0, 1))

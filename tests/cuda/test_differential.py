@@ -8,9 +8,9 @@ import pytest
 import torch
 
 import fractile
+from fractile._select.counts import parts
 from fractile._select.cuda import driver, launches, trust
 from fractile._select.cuda.programs import Program
-from fractile._select.counts import parts
 from tests.api.test_conformance import AREAS, assert_conforms
 from tests.cuda import libcuda
 from tests.cuda.torch_on_cpu import as_cuda, at_every_length, at_first_use
@@ -39,7 +39,13 @@ def launched(monkeypatch):
 def _draws(seed, count, dtypes=test_accelerator.DTYPES):
     """All that the other paths get; and as many more of the kinds that the kernel takes."""
     yield from draws(seed, count, SHAPES, EVERY_FUNCTION, dtypes)
-    functions = ["quantile"] * 3 + ["median", "winsorize", "trim_mean", "iqr", "median_abs_deviation"]
+    functions = ["quantile"] * 3 + [
+        "median",
+        "winsorize",
+        "trim_mean",
+        "iqr",
+        "median_abs_deviation",
+    ]
     for weighting in ("none", "mask"):
         for draw in draws(seed + 1000, count // 2, SHAPES, functions, dtypes, weighting):
             yield draw._replace(p=draw.p[:: len(draw.p) // 16 + 1])

@@ -35,7 +35,9 @@ def test_registers_and_spills(program, architecture):
     assert image.startswith(b"\x7fELF")
     assert set(kernels) == {name for name in PARAMETERS if f" {name}(" in program.source} != set()
     assert "warning" not in log
-    assert [int(each) <= 64 for each in re.findall(r"Used (\d+) registers", log)] == [True] * len(kernels)
+    assert [int(each) <= 64 for each in re.findall(r"Used (\d+) registers", log)] == [True] * len(
+        kernels
+    )
     assert log.count(" 0 bytes stack frame, 0 bytes spill stores") == len(kernels), log
 
 
@@ -53,7 +55,7 @@ def test_a_newer_gpu_gets_ptx():
 
 
 def test_an_error_has_the_log():
-    with pytest.raises(RuntimeError, match='edited.cu for sm_80: .* "nonsense" is undefined'):
+    with pytest.raises(RuntimeError, match=r'edited\.cu for sm_80: .* "nonsense" is undefined'):
         driver.compiled(Edited("__device__ int a = nonsense;", 32), 80)
 
 

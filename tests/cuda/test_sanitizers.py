@@ -100,7 +100,10 @@ def _strided(rng, make, shape):
 @each_width
 @pytest.mark.usefixtures("_small_blocks")
 def test_any_strides(device, rng, dtype):
-    batches, slices = [(), (3,), (2, 1, 3), (2, 2, 2)], [(7,), (4, 1, 6), (2, 3, 2, 5), (90,), (11, 13), (5, 4, 6)]
+    batches, slices = (
+        [(), (3,), (2, 1, 3), (2, 2, 2)],
+        [(7,), (4, 1, 6), (2, 3, 2, 5), (90,), (11, 13), (5, 4, 6)],
+    )
     for batch, own, _ in itertools.product(batches, slices, range(4)):
         values = _strided(rng, lambda shape: data(rng, shape, dtype, "half zeros"), batch + own)
         present = _strided(rng, lambda shape: _mask(rng, shape), batch + own)
@@ -117,7 +120,12 @@ def test_the_most_axes_of_which_none_merge(device, rng, axes):
 @pytest.mark.parametrize("edges", EDGES)
 def test_windows(device, rng, edges):
     boxes = [((30,), (5,)), ((3,), (64,)), ((1,), (4,)), ((2, 20), (1, 3)), ((9, 16), (5, 5))]
-    boxes += [((4, 3, 5), (2, 1, 3)), ((3, 2, 4), (4, 4, 4)), ((6, 2), (1, 1)), ((2, 2, 7), (1, 1, 7))]
+    boxes += [
+        ((4, 3, 5), (2, 1, 3)),
+        ((3, 2, 4), (4, 4, 4)),
+        ((6, 2), (1, 1)),
+        ((2, 2, 7), (1, 1, 7)),
+    ]
     for (shape, sizes), center, step in itertools.product(boxes, (False, True), (1, 3)):
         if edges == "valid" and any(np.greater(sizes, shape)):
             continue
@@ -162,7 +170,12 @@ def test_without_any_one_barrier_a_test_fails(rng, barrier):
         parts = source.split(BARRIER)
         return BARRIER.join(parts[: barrier + 1]) + BARRIER.join(parts[barrier + 1 :])
 
-    with remote_device("address", without) as device, pytest.raises((AssertionError, SanitizerError), match="Arrays are not|Sanitizer|runtime error"):
+    with (
+        remote_device("address", without) as device,
+        pytest.raises(
+            (AssertionError, SanitizerError), match=r"Arrays are not|Sanitizer|runtime error"
+        ),
+    ):
         _several_blocks(device, rng)
     with remote_device("thread", without) as device, pytest.raises(SanitizerError, match="race"):
         _until_a_report(device, rng)
@@ -179,7 +192,12 @@ def _until_a_report(device, rng):
     ("mode", "right", "wrong", "report"),
     [
         ("address", "step >= end ||", "step > end ||", "heap-buffer-overflow"),
-        ("address", "i < used; i += threads) bins", "i <= used; i += threads) bins", "heap-buffer-overflow"),
+        (
+            "address",
+            "i < used; i += threads) bins",
+            "i <= used; i += threads) bins",
+            "heap-buffer-overflow",
+        ),
         (
             "thread",
             "atomicAdd(&pass.bins[slice * pass.each_bins + i], Count(bins[i]))",

@@ -91,7 +91,9 @@ def edit(monkeypatch):
     def replace(right, wrong):
         source = programs._with_header
         assert right in source("short.cu") + source("long.cu")
-        monkeypatch.setattr(programs, "_with_header", lambda file: source(file).replace(right, wrong))
+        monkeypatch.setattr(
+            programs, "_with_header", lambda file: source(file).replace(right, wrong)
+        )
 
     return replace
 
@@ -152,6 +154,7 @@ def test_a_compiled_graph_sorts_inside_its_operator():
 
 
 def test_a_gpu_that_is_too_old():
-    with at_every_length() as cuda, pytest.warns(RuntimeWarning, match="sm_35"):
+    with at_every_length() as cuda:
         cuda.capability = 3, 5
-        _launches()
+        with pytest.warns(RuntimeWarning, match="sm_35"):
+            _launches()

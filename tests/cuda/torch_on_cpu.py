@@ -27,7 +27,11 @@ class Cuda:
 @contextlib.contextmanager
 def at_every_length(*changes):
     """With the kernel on, for CuPy too, and with blocks so small that little data needs several."""
-    forced = [(offers, "SHORTEST_LONG", 0), (launches, "THREADS", 16), (launches, "SHORTEST_CHUNK", 50)]
+    forced = [
+        (offers, "SHORTEST_LONG", 0),
+        (launches, "THREADS", 16),
+        (launches, "SHORTEST_CHUNK", 50),
+    ]
     with as_cuda(*forced, *changes) as cuda, fractile.options(gpu_kernel=True):
         yield cuda
 

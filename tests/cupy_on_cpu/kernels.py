@@ -73,7 +73,9 @@ def find_kernel(module, name):
     return len(_kernels)
 
 
-def launch(handle, blocks, blocks_y, blocks_z, threads, threads_y, threads_z, shared, stream, *given):
+def launch(
+    handle, blocks, blocks_y, blocks_z, threads, threads_y, threads_z, shared, stream, *given
+):
     if {blocks_y, blocks_z, threads_y, threads_z} != {1}:
         raise NotImplementedError("The emulation runs grids of one dimension only.")
     if not grids.is_valid(blocks, threads, shared):

@@ -34,8 +34,9 @@ def emulate():
 
 def _files_with_xp_tests():
     """Found by their text, since importing all the others takes longer than many tests."""
-    files = sorted(HERE.parent.rglob("test_*.py"))
-    return [each for each in files if each.parent != HERE and _TAKES_XP.search(each.read_text())]
+    emulated = (HERE, HERE.parent / "cuda")
+    files = sorted(each for each in HERE.parent.rglob("test_*.py") if each.parent not in emulated)
+    return [each for each in files if _TAKES_XP.search(each.read_text())]
 
 
 def pytest_collection_modifyitems(config, items):

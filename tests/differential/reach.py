@@ -58,8 +58,7 @@ ANSWERS_FOR = {
         "_select/cuts/axes.py",
         "_select/cuts/numbers.py: return [cut.number]",
         "_select/cuts/numbers.py: return Axes(*numbers)",
-        "_select/cuts/slices.py: varies = self._data.present is not None or (omit and self._is_float)",
-        "_select/cuts/slices.py: return super().count(omit) if varies else self._problem.shape[-1]",
+        "_select/cuts/slices.py: class AxesSlices",
     ],
     "test_cuts.py::test_every_fetcher_on_the_host": [
         "_call/cuts/blocks.py",
@@ -74,7 +73,10 @@ ANSWERS_FOR = {
         "_select/cuts/slices.py",
         "_select/cuts/windows.py",
     ],
-    "test_cuts.py::test_the_operators": ["_select/cuts/numbers.py", "_select/cuts/torch_operator.py"],
+    "test_cuts.py::test_the_operators": [
+        "_select/cuts/numbers.py",
+        "_select/cuts/torch_operator.py",
+    ],
     "test_cuts.py::test_the_primitives": [
         "_select/cuts/xla.py",
         "_select/cuts/binding.py: numbers += [1, 0, 1, length, 0]",
@@ -324,6 +326,7 @@ def lines_of(entry):
             node
             for node in ast.walk(tree)
             if (isinstance(node, ast.FunctionDef) and part == f"def {node.name}")
+            or (isinstance(node, ast.ClassDef) and part == f"class {node.name}")
             or (node in nodes and part == texts[node.lineno - 1])
         ]
         assert len(named) == 1, f"{entry!r} names {len(named)} places"

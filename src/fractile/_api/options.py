@@ -9,7 +9,9 @@ from .._select.settings import changed_settings
 
 
 @contextlib.contextmanager
-def options(*, accelerate: bool | None = None, threads: int | None = None, gpu_kernel: bool | None = None) -> Iterator[None]:
+def options(
+    *, accelerate: bool | None = None, threads: int | None = None, gpu_kernel: bool | None = None
+) -> Iterator[None]:
     """Set how order statistics are fetched, inside a ``with`` block.
 
     The options change the speed, never the result. They hold for the current

@@ -112,7 +112,9 @@ def _make_plan(
     extent = extent_of(layout, data)
     of_p = (p.traits, p.constant) if p else (None, None)
     of_weights = weights.traits if weights and not extent.is_empty else None
-    needs = pattern_of(estimator, request, accelerate, gpu_kernel, extent, data.traits, *of_p, of_weights)
+    needs = pattern_of(
+        estimator, request, accelerate, gpu_kernel, extent, data.traits, *of_p, of_weights
+    )
     needs = needs.with_layout(layout.padded() if extent.is_empty or extent.may_be_empty else layout)
     is_scalar = needs.library is HOST and layout.result.after == ()
     is_scalar &= not (estimator.mixes and estimator.placement == "each")  # as in SciPy's mstats

@@ -8,9 +8,8 @@
 // This turns the declaration of the array into that of the function, and each use into a call.
 #define __shared__
 #define shared_memory (*SharedMemory())
-inline unsigned long long (*SharedMemory())[] {
-  return reinterpret_cast<unsigned long long (*)[]>(dynamic_shared);
-}
+inline unsigned long long (*SharedMemory())
+    [] { return reinterpret_cast<unsigned long long (*)[]>(dynamic_shared); }
 
 template <class T>
 T __ldg(const T* address) {

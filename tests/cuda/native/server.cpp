@@ -49,7 +49,7 @@ void Count(const char* address, size_t bytes) {
 }  // namespace
 
 // With `-fsanitize=kernel-address`, GCC calls these before each access, and brings no runtime.
-#define COUNT_ACCESSES(bytes)                                                             \
+#define COUNT_ACCESSES(bytes)                                                            \
   extern "C" void __asan_load##bytes##_noabort(char* address) { Count(address, bytes); } \
   extern "C" void __asan_store##bytes##_noabort(char* address) { Count(address, 2 * bytes); }
 COUNT_ACCESSES(1)

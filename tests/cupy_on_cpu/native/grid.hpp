@@ -3,7 +3,7 @@
 
 constexpr int warpSize = 32;
 constexpr int kMostThreads = 1024;  // in a block
-constexpr char kGarbage = 0x5A;  // in shared memory, which CUDA does not clear
+constexpr char kGarbage = 0x5A;     // in shared memory, which CUDA does not clear
 
 struct Dimensions {
   unsigned x, y, z;

@@ -67,7 +67,9 @@ class _Axis(NamedTuple):
     def stepped(self) -> "_Axis":
         """An outer axis, without the indices that no slice has."""
         (_, _, step, number), (*of_data, rank, result) = self.sliding, self.strides
-        return _Axis(number, _each(number), Strides._make([*(n * step for n in of_data), rank, result]))
+        return _Axis(
+            number, _each(number), Strides._make([*(n * step for n in of_data), rank, result])
+        )
 
     def joined(self, inner: "_Axis") -> "_Axis | None":
         """Both as one axis, if that reaches the same elements."""

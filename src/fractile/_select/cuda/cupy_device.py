@@ -21,7 +21,9 @@ class CuPyDevice:
     def readable(self, array: Array) -> Array:
         if array.device.id != self._number:
             raise ValueError(f"An array is on {array.device}, but the data is on {self.name}.")
-        steps = (step for step, length in zip(array.strides, array.shape, strict=True) if length > 1)
+        steps = (
+            step for step, length in zip(array.strides, array.shape, strict=True) if length > 1
+        )
         if any(each % array.itemsize for each in (array.data.ptr, *steps)):
             raise ValueError(
                 f"An array of {array.dtype} has the strides {array.strides} at the address "

@@ -25,7 +25,12 @@ SHORTEST_CHUNK = 2**14  # values for a block, beside which its histograms cost l
 ENOUGH_BLOCKS = 4096  # to fill any GPU several times over
 HUGE = 2**31  # values in a slice
 _NARROWEST_DIGIT, _WIDEST_DIGIT, _VALUES_FOR_A_BIN = 8, 12, 8
-INFINITIES = {"float16": 0x7C << 8, "bfloat16": 0xFF << 7, "float32": 0xFF << 23, "float64": 0x7FF << 52}
+INFINITIES = {
+    "float16": 0x7C << 8,
+    "bfloat16": 0xFF << 7,
+    "float32": 0xFF << 23,
+    "float64": 0x7FF << 52,
+}
 
 
 class Kernel:
@@ -61,7 +66,7 @@ class Kernel:
     def _run(self, cut: Axes | Windows, data: Uncut, arrays: dict[str, Array | None]) -> None:
         """The `arrays` have the names of their fields in a `Call`."""
         if 0 in cut.shape(data.shape):
-            return
+            return None
         for name, array in (("values", data.values), ("present", data.present)):
             arrays[name] = None if array is None else self._spread(array, data.shape)
         given = {name: array for name, array in arrays.items() if array is not None}
@@ -92,7 +97,9 @@ class Kernel:
         threads = _KEY_BYTES_IN_A_ROW // max(self._bits // 8, 4)
         rows = max(1 << (call.length - 1).bit_length(), 8)
         shape = -(-call.slices // threads), threads, rows * _KEY_BYTES_IN_A_ROW
-        self._device.launch(Launch(Program("short.cu", self._bits), "select_short", *shape, (call,)))
+        self._device.launch(
+            Launch(Program("short.cu", self._bits), "select_short", *shape, (call,))
+        )
 
     def _in_passes(self, for_keys: Call, for_places: Call | None) -> None:
         slices, length, searches = for_keys.slices, for_keys.length, max(for_keys.wanted, 1)
@@ -108,7 +115,9 @@ class Kernel:
             arguments = step.call, step.filled_in(base)
             blocks, shared = slices * -(-length // base.chunk), _HEADER_BYTES + 4 * step.bins
             self._device.launch(Launch(program, "tally", blocks, THREADS, shared, arguments))
-            self._device.launch(Launch(program, "narrow", slices, THREADS, _HEADER_BYTES, arguments))
+            self._device.launch(
+                Launch(program, "narrow", slices, THREADS, _HEADER_BYTES, arguments)
+            )
 
     def _allocate(self, base: Pass, slices: int, count_bytes: int) -> Array:
         """Zeros for `base` to point at. Once they are freed, only later work can reuse them."""
@@ -117,7 +126,10 @@ class Kernel:
         xp, size = self._ns.xp, of_searches + of_bins + 4 * slices
         workspace = xp.zeros(size, dtype=xp.uint8, device=self._ns.device)
         base.searches = self._device.address(workspace)
-        base.bins, base.has_nans = base.searches + of_searches, base.searches + of_searches + of_bins
+        base.bins, base.has_nans = (
+            base.searches + of_searches,
+            base.searches + of_searches + of_bins,
+        )
         return workspace
 
 
@@ -154,6 +166,9 @@ def _steps(bits: int, for_keys: Call, for_places: Call | None) -> list[_Step]:
     first, *later = digits(bits, shared, own)
     steps = [_Step(for_keys, first, 1 << first.width, is_first=True)]
     steps += [_Step(for_keys, digit, wanted << digit.width) for digit in later]
-    for digit in digits((length - 1).bit_length(), own, own) if for_places else ():
-        steps.append(_Step(for_places, digit, wanted << digit.width, of_places=True))
+    if for_places is not None:
+        of_places = digits((length - 1).bit_length(), own, own)
+        steps += [
+            _Step(for_places, each, wanted << each.width, of_places=True) for each in of_places
+        ]
     return steps

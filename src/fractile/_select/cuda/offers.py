@@ -47,7 +47,9 @@ def _slices(needs: Needs, array: Array, present: Array | None) -> Selected:
         return choose_selector(needs._replace(gpu_kernel=False))(array, present)
     xp, layout = needs.library.xp, needs.problem.layout
     arrays = (each if each is None else layout.unmerged(xp, each) for each in (array, present))
-    return AxesSlices(needs.problem, fetcher, Axes(len(layout.shape) - len(layout.kept)), Uncut(*arrays))
+    return AxesSlices(
+        needs.problem, fetcher, Axes(len(layout.shape) - len(layout.kept)), Uncut(*arrays)
+    )
 
 
 def _fetcher(needs: Needs) -> Fetcher | None:

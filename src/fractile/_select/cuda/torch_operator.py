@@ -42,7 +42,7 @@ def _select_now(
 ) -> list[Tensor]:
     fetcher = ByCuda(TorchAdapter.of(values), values.dtype)
     found = fetcher.select(cut_of(cut), Uncut(values, present), ranks, True, places)
-    return [each.contiguous() for each in found[: 2 + places]]
+    return [each.contiguous() for each in found[: 2 + places] if each is not None]
 
 
 def _count_stand_in(values: Any, present: Any, cut: Sequence[int], _: DType) -> list[Tensor]:
@@ -65,7 +65,9 @@ def _mapped(operator: Any, info: Any, axes: Sequence[Any], *given: Any) -> tuple
     def batched(value: Any, axis: Any) -> Any:
         if not isinstance(value, Tensor):
             return value
-        return value.expand(info.batch_size, *value.shape) if axis is None else value.movedim(axis, 0)
+        return (
+            value.expand(info.batch_size, *value.shape) if axis is None else value.movedim(axis, 0)
+        )
 
     found = operator(*map(batched, given, axes))
     return found, [0] * len(found)

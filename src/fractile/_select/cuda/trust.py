@@ -63,7 +63,10 @@ def _compare(ns: Adapter, device: Device, dtype: DType) -> None:
         on_host = Uncut(ns.read(data.values), present.T)
         counts = sort.count(cut, on_host)
         ranks = (np.linspace(0, 1, 7) * np.maximum(counts - 1, 0)).astype(np.int64)
-        expected, kernel = sort.select(cut, on_host, ranks, True, True), Kernel(ns, device, dtype, huge)
+        expected, kernel = (
+            sort.select(cut, on_host, ranks, True, True),
+            Kernel(ns, device, dtype, huge),
+        )
         found, spoiled, places = map(ns.read, kernel.select(cut, data, ns.from_host(ranks), True))
         agreements = (
             ns.read(kernel.count(cut, data)) == counts,

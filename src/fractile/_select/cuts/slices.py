@@ -109,8 +109,8 @@ class AxesSlices(CutSlices):
     """All have one count, unless something is masked or omitted."""
 
     def count(self, omit: bool) -> int | Array:
-        varies = self._data.present is not None or (omit and self._is_float)
-        return super().count(omit) if varies else self._problem.shape[-1]
+        is_whole = self._data.present is None and not (omit and self._is_float)
+        return self._problem.shape[-1] if is_whole else super().count(omit)
 
 
 class WindowSlices(CutSlices):

@@ -12,7 +12,7 @@ using Count = unsigned long long;
 using Count = unsigned;  // for slices of fewer than 2**31 values
 #endif
 
-constexpr int kThreads = 512;  // in a block, at most
+constexpr int kThreads = 512;      // in a block, at most
 constexpr int kMostSearches = 32;  // in a slice
 constexpr int kMostBins = 8192;    // in all histograms of a slice
 constexpr int kHeaderBytes = 4096;
@@ -28,10 +28,10 @@ struct Search {
 
 struct Pass {
   Search* searches;
-  Count* bins;         // which are zero between the passes
-  unsigned* has_nans;  // null after the first pass
-  Long each_searches, each_bins;  // how many a slice has
-  Long chunk;                     // values for each block
+  Count* bins;                                      // which are zero between the passes
+  unsigned* has_nans;                               // null after the first pass
+  Long each_searches, each_bins;                    // how many a slice has
+  Long chunk;                                       // values for each block
   unsigned long long known_of_key, known_of_place;  // masks
   Long of_places, shift, width;                     // the digit
 };
@@ -115,8 +115,7 @@ static_assert(sizeof(TallyMemory) <= kHeaderBytes, "The bins follow it.");
 
 // A block takes one chunk of one slice. Neighbouring blocks take neighbouring slices, which share
 // lines of the cache if they are columns. Shared memory holds a header, and the bins in use.
-extern "C" __global__ void __launch_bounds__(kThreads, 2)
-    tally(const Call call, const Pass pass) {
+extern "C" __global__ void __launch_bounds__(kThreads, 2) tally(const Call call, const Pass pass) {
   const Long slice = blockIdx.x % call.slices, start = blockIdx.x / call.slices * pass.chunk;
   const Count begin = Count(start), end = Count(Smaller(start + pass.chunk, call.length));
   const Search* searches = pass.searches + slice * pass.each_searches;
@@ -188,8 +187,7 @@ struct NarrowMemory {
 static_assert(sizeof(NarrowMemory) <= kHeaderBytes, "It is all that the launch provides.");
 
 // A block takes one slice. It writes results in every pass, and those of the last are complete.
-extern "C" __global__ void __launch_bounds__(kThreads, 2)
-    narrow(const Call call, const Pass pass) {
+extern "C" __global__ void __launch_bounds__(kThreads, 2) narrow(const Call call, const Pass pass) {
   auto& [of_spans, narrowed] = *reinterpret_cast<NarrowMemory*>(shared_memory);
   const Long slice = blockIdx.x;
   Search* searches = pass.searches + slice * pass.each_searches;

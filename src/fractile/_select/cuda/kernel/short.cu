@@ -130,7 +130,8 @@ __device__ inline Long PlaceOf(const Call& call, Long slice, Column sorted, int 
 }
 
 // Shared memory holds a power of two of keys for each thread: at least 8, and `call.length`.
-extern "C" __global__ void __launch_bounds__(kThreads, 1024 / kThreads) select_short(const Call call) {
+extern "C" __global__ void __launch_bounds__(kThreads, 1024 / kThreads)
+    select_short(const Call call) {
   const Long slice = Long(blockIdx.x) * kThreads + threadIdx.x;
   if (slice >= call.slices) return;
   const int length = int(call.length);
