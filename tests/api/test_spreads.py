@@ -192,3 +192,10 @@ def test_dask_holds_few_chunks_and_finds_the_median_once():
     assert len(loads) == 4 * chunks  # two passes for each median
     assert peak < x.nbytes / 2
     assert found == scipy.stats.median_abs_deviation(x.compute())
+
+
+@pytest.mark.parametrize("method", ["linear", "median_unbiased"])
+def test_a_far_outlier_costs_weighted_integers_no_digits(xp, method):
+    x, weights = np.array([-(2**30), *range(40), 2**30] * 9), np.tile([0.5, *[1.25] * 40, 0.5], 9)
+    found = iqr(xp(x, "int32"), weights=xp(weights), method=method)
+    assert_same(xp.read(found), exact_iqr(x, weights=weights, method=method), 2e-5)

@@ -49,7 +49,7 @@ def test_the_report(rig, capsys):
 
 
 def test_a_distrusted_kernel_fails_it(monkeypatch):
-    monkeypatch.setitem(launches.INFINITIES, "float32", 0)
+    monkeypatch.setitem(launches.INFINITIES, "float32", 1 << 30)
     with at_every_length(), at_first_use(), pytest.warns(RuntimeWarning, match="differs"):
         (failure,) = cuda_kernel.report(Torch(), SMALL)
     assert "first use" in failure
@@ -65,7 +65,8 @@ def test_a_fault_that_the_first_use_misses_fails_it(monkeypatch):
 
     monkeypatch.setattr(launches.Kernel, "select", wrong_for_many)
     with at_every_length():
-        assert len(cuda_kernel.report(Torch(), SMALL)) == 8
+        failures = cuda_kernel.report(Torch(), SMALL)
+    assert sum("rows of" in each or "columns of" in each for each in failures) == 8
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from .._call.arguments.keywords import checked_scale
 from .._core.estimators.interpolation import integer_difference, scaled_down
 from .._core.estimators.quantile import quantile_recipe
 from .._core.layout import as_axes
+from .._core.namespace import Array, surely
 from .._core.problem import Fetched, Result, finish
 from .._libraries.numpy_types import Float64, FloatT, Integers, NDArray
 from .types import (
@@ -77,13 +78,26 @@ def iqr(
 def _between_quartiles(fetched: Fetched, scale: float) -> Result:
     ns, values = fetched.problem.value_ns, fetched.values
     if ns.xp.isdtype(values[0].dtype, "integral"):  # as floats, large ones would lose their gaps
-        origin = ns.sortable(values[0][..., :1])
-        values = [integer_difference(ns, ns.sortable(each), origin) for each in values]
+        values = _from_lower_quartile(fetched)
     quartiles = ns.to_device(fetched.recipe.combine(*values), fetched.problem.dtype)
     if scale > 1:  # the result may fit where the difference does not
         quartiles, scale = quartiles * 0.5, scale * 0.5
     spread = scaled_down(ns, quartiles[..., 1:] - quartiles[..., :1], scale)
     return finish(fetched, spread, fetched.empty)
+
+
+def _from_lower_quartile(fetched: Fetched) -> list[Array]:
+    """How far each fetched integer is from one near that quartile."""
+    ns = fetched.problem.value_ns
+    values = [ns.sortable(each) for each in fetched.values]
+    offsets = [integer_difference(ns, each, values[0][..., :1]) for each in values]
+    if surely(values[0].shape[-1] == 2):
+        return offsets
+    # They may be whole slices, which start far below it.
+    rough = ns.to_device(ns.detach(fetched.recipe.combine(*offsets))[..., :1], ns.real)
+    nearest = ns.xp.argmin(ns.xp.abs(offsets[0] - rough), axis=-1, keepdims=True)
+    origin = ns.gather(values[0], ns.to_device(nearest, ns.index))
+    return [integer_difference(ns, each, origin) for each in values]
 
 
 _IQR = Estimator(quantile_recipe, _between_quartiles, "shares", near_p=True, in_chunks="quantiles")

@@ -145,11 +145,13 @@ extern "C" __global__ void __launch_bounds__(kThreads, 1024 / kThreads)
       column[kept++] = ToKey(call.format, bits);
     }
   });
-  if (call.found) Sort(column, kept, length);
+  const Long of_slice = RowOf(call, slice).result;
+  if (call.counts) call.counts[of_slice] = kept;
+  if (call.spoiled) call.spoiled[of_slice] = call.are_windows ? kept < length : has_nan;
+  if (!call.found) return;
 
-  const Row row = RowOf(call, slice);
-  if (call.counts) call.counts[row.result] = kept;
-  if (call.spoiled) call.spoiled[row.result] = call.are_windows ? kept < length : has_nan;
+  Sort(column, kept, length);
+  const Row row = RowOf(call, slice);  // anew, since the sort has no register to spare
 #pragma unroll 1
   for (int i = 0; i < call.wanted; ++i) {
     const int rank = int(RankOf(call, row, i, kept));
