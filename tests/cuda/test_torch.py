@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from torch.autograd import forward_ad
+from torch.utils.checkpoint import checkpoint
 
 import fractile
 from fractile._select.cuda import torch_operator
@@ -191,3 +192,21 @@ def test_the_way_of_a_call(call, shape, selector, monkeypatch):
     with as_cuda(), fractile.options(gpu_kernel=True):
         call(torch.ones(shape))
     assert set(taken) == {selector}
+
+
+def test_vmap_past_the_most_axes(rng):
+    x = torch.tensor(rng.normal(size=[2] * 17)).permute(*range(16, -1, -1))
+    with at_every_length():
+        found = torch.vmap(functools.partial(fractile.median, axis=3))(x)
+    assert_same(found, x.mean(4), 1e-15)
+
+
+def test_checkpointing_with_the_variable(rng, monkeypatch, launches):
+    """The backward pass calls again, where no option holds."""
+    x, loss = _data(rng, 4, 50), _loss(CALLS["long"])
+    expected = sorted_result(_backward(loss), x)
+    monkeypatch.setenv("FRACTILE_GPU_KERNEL", "1")
+    with as_cuda():
+        found = _backward(functools.partial(checkpoint, loss, use_reentrant=False))(x)
+    assert_same(found, expected, 1e-12)
+    assert launches()

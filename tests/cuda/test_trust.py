@@ -4,13 +4,16 @@ import concurrent.futures
 import sys
 
 import cupy
+import numpy as np
 import pytest
 import torch
 
 import fractile
+from fractile._libraries.torch import TorchAdapter
 from fractile._select import sort
 from fractile._select.counts import parts
 from fractile._select.cuda import driver, programs, trust
+from fractile._select.cuda.torch_device import TorchDevice
 from tests.cuda import libcuda
 from tests.cuda.torch_on_cpu import as_cuda, at_every_length, at_first_use
 from tests.transformations.compiling import COMPILER_WARNINGS, compiled
@@ -158,3 +161,36 @@ def test_a_gpu_that_is_too_old():
         cuda.capability = 3, 5
         with pytest.warns(RuntimeWarning, match="sm_35"):
             _launches()
+
+
+def test_the_check_puts_its_arrays_on_the_device_of_the_data(monkeypatch):
+    """In the emulation every tensor is on the CPU, so this takes a device without values."""
+    devices = []
+
+    def run(self, cut, data, arrays):
+        devices.extend(each.device.type for each in (*data, *arrays.values()) if each is not None)
+
+    monkeypatch.setattr(trust.Kernel, "_run", run)
+    monkeypatch.setattr(TorchAdapter, "read", lambda _, array: np.zeros(array.shape, np.int64))
+    library = TorchAdapter.of(torch.ones(1, device="meta"))
+    with pytest.raises(ArithmeticError):
+        trust._compare(library, TorchDevice(library.device), torch.float32)
+    assert len(devices) > 6
+    assert set(devices) == {"meta"}
+
+
+def test_a_lack_of_memory_does_not_count_against_it(monkeypatch):
+    def allocate(*_):
+        raise torch.OutOfMemoryError
+
+    with at_every_length():
+        with monkeypatch.context() as patch:
+            patch.setattr(trust.Kernel, "_allocate", allocate)
+            with pytest.raises(torch.OutOfMemoryError):
+                fractile.median(torch.arange(101.0))
+        assert _launches()
+
+
+def test_a_bad_variable_leaves_a_compiled_call_on_the_cpu_alone(monkeypatch):
+    monkeypatch.setenv("FRACTILE_GPU_KERNEL", "yes")
+    assert compiled(fractile.median, fullgraph=True)(torch.arange(5.0)) == 2

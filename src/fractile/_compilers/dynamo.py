@@ -152,8 +152,8 @@ def _accelerates() -> bool:
 
 
 @torch.compiler.assume_constant_result  # type: ignore[untyped-decorator]
-def _uses_gpu_kernel() -> bool:
-    return switch.is_on()
+def _uses_gpu_kernel() -> bool | None:
+    return switch.setting()
 
 
 def _record(place: tuple[str, str], args: _Args, kwargs: _Keywords) -> object:
@@ -194,7 +194,7 @@ def _call_in_graph(
     from_numpy: tuple[int, ...],
     is_numpy: bool,
     accelerate: bool,
-    gpu_kernel: bool,
+    gpu_kernel: bool | None,
     default_dtype: torch.dtype,
     *values: Any,
 ) -> object:

@@ -10,9 +10,14 @@ _WORDS = dict.fromkeys(["1", "true", "on"], True) | dict.fromkeys(["0", "false",
 
 
 def is_on() -> bool:
+    if (found := setting()) is None:
+        raise ValueError(f"{VARIABLE} is {os.environ[VARIABLE]!r}; set it to 1 or 0, or unset it.")
+    return found
+
+
+def setting() -> bool | None:
+    """None if the variable makes no sense, which matters only to data on CUDA."""
     if (option := SETTINGS.get().gpu_kernel) is not None:
         return option
     word = os.environ.get(VARIABLE, "")
-    if word and word.lower() not in _WORDS:
-        raise ValueError(f"{VARIABLE} is {word!r}; set it to 1 or 0, or unset it.")
-    return _WORDS.get(word.lower(), BY_DEFAULT)
+    return _WORDS.get(word.lower()) if word else BY_DEFAULT

@@ -1,5 +1,6 @@
 """The kernel is trusted with a dtype on a device once it has agreed with a sort there."""
 
+import functools
 import threading
 import warnings
 from collections.abc import Iterator
@@ -42,6 +43,8 @@ def _examine(ns: Adapter, device: Device, dtype: DType) -> None:
     try:
         run_quietly(_compare, (ns, device, dtype), {})
     except Exception as error:  # whatever has failed, a sort still gives the answer
+        if isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryError":
+            raise  # which says nothing about the kernel, and a sort would need more
         failures[device] = f"for {name}, {str(error).rstrip('.') or type(error).__name__}"
         warnings.warn(
             f"fractile's CUDA kernel does not work on {device.name}: {failures[device]}. It sorts "
@@ -56,10 +59,11 @@ def _examine(ns: Adapter, device: Device, dtype: DType) -> None:
 def _compare(ns: Adapter, device: Device, dtype: DType) -> None:
     """With NumPy's sort, which has none of a GPU's quirks."""
     rng, sort = np.random.default_rng(0), ByArrays(HOST)
+    put = functools.partial(ns.xp.asarray, device=ns.device)  # past the cache of constants
     for cut, shape, huge in _trials():
         bits, present = _hard_bits(rng, dtype, shape), rng.random(shape) < 0.9
-        values = ns.reinterpret(ns.from_host(bits), dtype)
-        data = Uncut(*(_transposed(ns, each) for each in (values, ns.from_host(present))))
+        values = ns.reinterpret(put(bits), dtype)
+        data = Uncut(*(_transposed(ns, each) for each in (values, put(present))))
         on_host = Uncut(ns.read(data.values), present.T)
         counts = sort.count(cut, on_host)
         ranks = (np.linspace(0, 1, 7) * np.maximum(counts - 1, 0)).astype(np.int64)
@@ -67,7 +71,7 @@ def _compare(ns: Adapter, device: Device, dtype: DType) -> None:
             sort.select(cut, on_host, ranks, True, True),
             Kernel(ns, device, dtype, huge),
         )
-        found, spoiled, places = map(ns.read, kernel.select(cut, data, ns.from_host(ranks), True))
+        found, spoiled, places = map(ns.read, kernel.select(cut, data, put(ranks), True))
         agreements = (
             ns.read(kernel.count(cut, data)) == counts,
             (HOST.sortable(found) == expected.found) | (counts == 0),
