@@ -11,12 +11,13 @@ from ._api.median_abs_deviation import median_abs_deviation
 from ._api.mquantiles import mquantiles
 from ._api.options import options
 from ._api.quantile import quantile
+from ._api.quantile_map import quantile_map
 from ._api.rolling_quantile import rolling_quantile
 from ._api.show_config import show_config
 from ._api.trim_mean import trim_mean
 from ._api.winsorize import winsorize
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "estimated_cdf",
     "grouped_quantile",
@@ -26,6 +27,7 @@ __all__ = [
     "mquantiles",
     "options",
     "quantile",
+    "quantile_map",
     "rolling_quantile",
     "show_config",
     "trim_mean",

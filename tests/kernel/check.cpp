@@ -7,6 +7,7 @@
 
 #include "check_groups.hpp"
 #include "check_passes.hpp"
+#include "check_search.hpp"
 #include "check_summaries.hpp"
 #include "check_trees.hpp"
 #include "check_windows.hpp"
@@ -393,7 +394,7 @@ int main() {
     check_every_short_length(type), check_every_width(type), check_around_each_block_size(type);
     check_long_slices(type), check_misleading_samples(type), check_ranges(type);
     check_tally(type), check_weights(type), check_reach(type), check_summary(type);
-    check_leaves(type), check_census(type);
+    check_leaves(type), check_census(type), check_search(type);
   });
   check_data_that_changes();
   check_failures();

@@ -19,8 +19,14 @@ from .types import (
     WeightKind,
 )
 
-_CDF = Estimator(
-    cdf_recipe, combine_cdf, "points", names=Names("x", "y"), mixes=True, in_chunks="cdf"
+CDF = Estimator(
+    cdf_recipe,
+    combine_cdf,
+    "points",
+    names=Names("x", "y"),
+    mixes=True,
+    searches=True,
+    in_chunks="cdf",
 )
 
 
@@ -70,6 +76,8 @@ def estimated_cdf(
         The sample.
     y : float or array_like
         The points. They broadcast as `p` does in `quantile`. NaN gives NaN.
+        If they are a Dask array, the result is lazy, and each slice of `x` must
+        fit in memory.
     method : str or (float, float), default "linear"
         One of Hyndman and Fan's nine methods, or a pair ``(alphap, betap)``.
         ``"inverted_cdf"`` gives the empirical distribution function.
@@ -90,4 +98,4 @@ def estimated_cdf(
     0.6
     """
     request = Request(resolve_invertible(method), axis, nan_policy, keepdims, weight_kind)
-    return compute(_CDF, x, y, weights, request)
+    return compute(CDF, x, y, weights, request)

@@ -80,6 +80,12 @@ class WindowKeywords(TypedDict, total=False):
     method: Method
 
 
+class MapKeywords(TypedDict, total=False):
+    axis: Axis
+    method: Method
+    nan_policy: NanPolicy
+
+
 class SpreadKeywords(QuantileKeywords, total=False):
     scale: SpreadScale
 

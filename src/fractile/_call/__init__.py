@@ -3,7 +3,8 @@
 from .arguments.keywords import Request
 from .cuts.groups import compute_groups
 from .cuts.windows import compute_windows
-from .entry import jagged, labelled, trees
+from .entry import jagged, labelled, maps, trees
+from .entry.containers import on_numbers
 from .entry.decorators import entry_point
 from .entry.terms import Terms
 from .estimator import QUANTILE, Estimator
@@ -20,5 +21,7 @@ __all__ = [
     "entry_point",
     "jagged",
     "labelled",
+    "maps",
+    "on_numbers",
     "trees",
 ]

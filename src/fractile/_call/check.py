@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from .._containers.companions import unwrap_beside
+from .._containers.companions import unwrap_beside, with_points
 from .._containers.operand import Form, Operand
 from .._containers.ticks import tick_recipe
 from .._containers.unwrap import unwrap
@@ -47,9 +47,11 @@ def checked_call(
     data, takes, second, given = unwrap(x, estimator.names.x), estimator.takes, None, None
     if data.with_mask and estimator.placement == "each" and data.present is not None:
         data = replace(data, hidden=~data.present)  # to which boolean weights add nothing
-    if takes is not None:
-        second = unwrap_beside(data, p, estimator.names.p, False, takes == "points")
-        constant = takes != "points" and (second.form.constant or second.find_constant())
+    if estimator.is_pointwise:
+        data, second = with_points(data, p, estimator.names.p)
+    elif takes is not None:
+        second = unwrap_beside(data, p, estimator.names.p)
+        constant = second.form.constant or second.find_constant()
         if constant and not constant.are_probabilities:
             check_probabilities(estimator, second)
     request = checked_request(request)
@@ -63,7 +65,7 @@ def checked_call(
 def check_values(call: Call) -> None:
     """Of arrays that may be large. It reads them, so the plan checks their shapes first."""
     p = call.p
-    if p is not None and p.form.constant is None and call.estimator.takes != "points":
+    if p is not None and p.form.constant is None and not call.estimator.is_pointwise:
         check_probabilities(call.estimator, p)
     if call.weights is not None:
         check_weights(call.weights)

@@ -14,17 +14,24 @@ class Estimator(NamedTuple):
 
     recipe: Callable[[Problem, Cumulative], Recipe] | None  # None if no rank is needed
     combine: Callable[..., Result]  # takes what was `Fetched`, and the call's options
-    # What the second argument is. Shares are a checked pair: those of the two ends.
-    takes: Literal["p", "clamped p", "shares", "points"] | None = "p"
+    # What the second argument is. Shares are a checked pair: those of the two ends. Found p
+    # come from `estimated_cdf`, so each is a probability or NaN.
+    takes: Literal["p", "clamped p", "found p", "shares", "points"] | None = "p"
     placement: Placement = "dropped"
     names: Names = Names()
     # It does arithmetic on ranks and values together, so both are in one namespace, and in
     # the widest float there.
     mixes: bool = False
     near_p: bool = False  # it needs only ranks next to p times n, but for Harrell-Davis
+    searches: bool = False  # most of its work is `count_below`, which is quickest on the host
     keeps_ends: bool = False  # each of the two shares has a result of its own
     # What it needs of each slice, if Dask can give that.
     in_chunks: Literal["quantiles", "bounds", "mean", "cdf"] | None = None
+
+    @property
+    def is_pointwise(self) -> bool:
+        """Whether its second argument is data too, which may be large, lazy, masked or NaN."""
+        return self.takes in ("points", "found p")
 
     @property
     def joins_shares(self) -> bool:

@@ -13,6 +13,7 @@ from .._core.ranks.methods import resolve_method
 from .._libraries.adapter import Adapter
 from .._libraries.numpy import BFLOAT16, HOST
 from .._select.counts import parts
+from .._select.host.search import count_below
 from .._select.needs import Needs
 from .arguments.dtypes import arithmetic_dtype, float_dtype, quantile_dtype
 from .arguments.keywords import Request
@@ -67,7 +68,7 @@ def pattern_of(
     dtype = _result_dtype(estimator, request, data, p, extent.is_empty)
     are_known, omit = all(each.is_known for each in others), request.nan_policy == "omit"
     value_ns = library
-    if are_known and _suits_numpy(estimator, extent, data):
+    if are_known and _suits_numpy(estimator, extent, data, weights is not None):
         value_ns, dtype = _on_host(library, data.dtype, dtype)
     is_masked = data.masked or extent.is_empty or extent.may_be_empty
     counts_vary = weights is not None or is_masked or (omit and data.kind == "float")
@@ -85,6 +86,7 @@ def pattern_of(
         tracked=any(each.tracked for each in others),
         integral=value_ns.kind(dtype) != "float" and not extent.is_empty,
         is_huge=accelerate and library.works_in_blocks and extent.is_huge,
+        quick_search=count_below if accelerate and value_ns is HOST else None,
     )
     return Needs(
         problem=problem,
@@ -108,11 +110,12 @@ def _near(estimator: Estimator, p: Constant | None) -> Array | None:
     return as_probabilities(estimator, host_values(estimator, p.values))
 
 
-def _suits_numpy(estimator: Estimator, extent: Extent, data: Traits) -> bool:
+def _suits_numpy(estimator: Estimator, extent: Extent, data: Traits, is_weighted: bool) -> bool:
     """For another library's data. NumPy's operations cost least, but it has only one thread."""
     if data.library is HOST or not (data.on_host and data.is_known):
         return False
     passes_over_data = estimator.mixes or estimator.placement == "each"
+    passes_over_data &= is_weighted or not estimator.searches
     return not (passes_over_data and extent.is_large and data.library.threads())
 
 

@@ -14,6 +14,7 @@ from .routes import (
     device_blocks,
     direct,
     host_blocks,
+    many_results,
     mesh,
     one_slice,
     padded,
@@ -30,7 +31,7 @@ def compute(
     plan = plan_for(call)
     check_values(call)
     run, points = plan.route or _route(plan), call.p
-    if points is None or points.with_mask is None or estimator.takes != "points":
+    if points is None or points.with_mask is None or not estimator.is_pointwise:
         return run(plan, call)
     result = run(plan, replace(call, p=replace(points, with_mask=None)))
     return masked_at_points(plan, call.data, points, result)
@@ -43,6 +44,7 @@ ROUTES: dict[str, Callable[[Plan], Route | None]] = {
     "mesh": functools.partial(mesh.offer, compute),
     "padded": padded.offer,
     "blocks on a device": device_blocks.offer,
+    "many results": many_results.offer,
     "blocks on the host": host_blocks.offer,
     "one program": programs.offer_compiled,
     "differentiable": programs.offer_differentiable,

@@ -8,7 +8,9 @@ import numpy as np
 
 from .._core.layout import Names, with_weights
 from .._core.namespace import aligned, is_one
+from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
+from .masks import masked_chunks
 from .nulls import has_no_values
 from .opening import contents_of
 from .operand import Operand
@@ -55,6 +57,25 @@ def unwrap_beside(
         present = None if other.present is None else ours.to_device(other.present)
         return replace(other, array=ours.to_device(other.array), library=ours, present=present)
     return other
+
+
+def with_points(data: Operand, value: Any, name: str) -> tuple[Operand, Operand]:
+    """The data and its points. Beside lazy points, data in main memory becomes lazy too."""
+    if data.library is HOST and type(value) not in (float, int, list, tuple):
+        value = unwrap_points(value, name, None)
+        data = moved(data, value.library, "x") if value.library.chunked else data
+    return data, unwrap_beside(data, value, name, are_points=True)
+
+
+def moved(given: Operand, library: Adapter, name: str) -> Operand:
+    """To another library or device. There NumPy's arrays count as lists, but for Dask."""
+    stays = given.library is not HOST or library.holds_numpy
+    with library.scope():
+        array, present = library.to_device(given.array), given.present
+        if library.chunked and given.with_mask is not None:
+            array, present = masked_chunks(array, False if present is None else ~present), None
+        found = replace(unwrap(array, name), scale=given.scale, promotes=given.promotes and stays)
+        return found if present is None else found.keep_only(present)
 
 
 def unwrap_weights(data: Operand, weights: Any) -> Operand:

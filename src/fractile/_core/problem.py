@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 from .layout import Layout, Shape
-from .namespace import Array, DType, Namespace, union
+from .namespace import Array, DType, Namespace, Side, union
 from .ranks.methods import Method
 from .ranks.probabilities import Probabilities
+from .ranks.search import searchsorted
 
 Result: TypeAlias = tuple[Array, Array | None]  # values, and which of them a mask would hide
 
@@ -26,6 +27,7 @@ class Problem(NamedTuple):
     integral: bool = False  # results are integers, and only gaps pass through `dtype`
     is_huge: bool = False  # a slice is better not sorted whole
     joined_length: int | None = None  # of a slice, if the `layout` is only that of one piece
+    quick_search: Callable[[Array, Array, Side], Array] | None = None  # for `count_below`
 
     @property
     def shape(self) -> Shape:
@@ -37,6 +39,12 @@ class Problem(NamedTuple):
         """The data and its mask, in that shape."""
         xp, layout = self.value_ns.xp, self.layout
         return layout.slices(xp, array), None if present is None else layout.slices(xp, present)
+
+    def count_below(self, ordered: Array, points: Array, side: Side) -> Array:
+        """As `searchsorted` in fetched slices, but the count of a NaN means nothing."""
+        if self.quick_search is not None:
+            return self.quick_search(ordered, points, side)
+        return searchsorted(self.value_ns, ordered, points, side)
 
     def as_flags(self, mask: Array) -> Array | None:
         """A mask of the ranks' namespace, as `Fetched` holds it."""

@@ -85,6 +85,10 @@ class Adapter(Namespace):
         """With a stand-in for lengths along `axis` that are unknown until the data is computed."""
         return tuple(shape)
 
+    def is_placed_as(self, other: "Adapter") -> bool:
+        """Whether its arrays are on the devices of another adapter of its library."""
+        return bool(self.device == other.device and self.on_mesh == other.on_mesh)
+
     def flushes(self, dtype: DType) -> bool:
         """Whether operations read the subnormals of a dtype as zero."""
         return False

@@ -9,7 +9,6 @@ from .._containers.partitions import in_memory
 from .._containers.unwrap import unwrap
 from .._core.namespace import Array, at_most
 from .._core.ranks.methods import Continuous, plotting_pair
-from .._core.ranks.search import searchsorted
 from ._sample import Sample, all_ranks, masked, statistic, unmasked, unwrap_masked
 
 
@@ -72,11 +71,11 @@ def plotting_positions(data: Values, alpha: float = 0.4, beta: float = 0.4) -> A
 meppf = plotting_positions
 
 
-@statistic(all_ranks, placement="each")
+@statistic(all_ranks, placement="each", searches=True)
 def _mean_ranks(sample: Sample, use_missing: bool) -> Array:
     ns, values, ordered = sample.ns, sample.values, sample.picked
-    below = searchsorted(ns, ordered, values, "left")
-    up_to = searchsorted(ns, ordered, values, "right")
+    below = sample.fetched.problem.count_below(ordered, values, "left")
+    up_to = sample.fetched.problem.count_below(ordered, values, "right")
     ranks = sample.floats(below + at_most(ns, up_to, sample.count) + 1) / 2
     return ns.xp.where(sample.valid, ranks, (sample.size + 1) / 2 if use_missing else 0.0)
 

@@ -103,6 +103,7 @@ def statistic(
     takes: Literal["p", "shares"] | None = None,
     placement: Placement = "dropped",
     name: str = "data",
+    searches: bool = False,
 ) -> Callable[[Callable[..., Array]], Estimator]:
     """Make an estimator of a function of a `Sample` and a call's options."""
 
@@ -114,7 +115,8 @@ def statistic(
                 found = xp.where(fetched.invalid, xp.nan, found)
             return found, ~sample.valid if placement == "each" else None
 
-        return Estimator(recipe, combine, takes, placement, Names(name, "prob"), mixes=True)
+        names = Names(name, "prob")
+        return Estimator(recipe, combine, takes, placement, names, mixes=True, searches=searches)
 
     return decorate
 

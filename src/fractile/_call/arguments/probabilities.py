@@ -48,6 +48,8 @@ def lay_out_probabilities(
 ) -> tuple[Probabilities, Array | None]:
     """In the ranks' namespace, and which of them are bad but could not be refused."""
     ns, precision = problem.rank_ns, bits_of(p.library, p.array.dtype)
+    if estimator.takes == "found p":
+        return _found(problem, p, precision)
     if p.host is not None and not p.tracked:
         return _known(estimator, ns, problem.layout.p, p.host, precision), None
     values = problem.layout.p(ns.xp, ns.to_device(visibly_positive(p), ns.real))
@@ -58,6 +60,15 @@ def lay_out_probabilities(
         values = ns.xp.where(bad, 0.5, values)
     may_be_tiny = not (ns.eager and ns.never(is_tiny(values)))
     return Probabilities(values, precision, p.tracked, may_be_tiny=may_be_tiny), bad
+
+
+def _found(problem: Problem, p: Operand, precision: int) -> tuple[Probabilities, Array | None]:
+    """A NaN, which also lies under a mask, gives NaN."""
+    ns = problem.rank_ns
+    values = problem.layout.p(ns.xp, ns.to_device(p.host if ns is HOST else p.array, ns.real))
+    if (flags := problem.as_flags(nans := values != values)) is not None:
+        values = ns.xp.where(nans, 0.5, values)
+    return Probabilities(values, precision, p.tracked, may_be_tiny=False), flags
 
 
 @functools.lru_cache(256)

@@ -54,7 +54,7 @@ def _opened(function: Callable[..., Any], terms: Terms, arguments: Arguments) ->
     ):
         check_weights_shape(shape, arguments.get("weights"), Names(first))
     data = contents_of_data(arguments[first], first, axis, may_be_lazy=True)
-    run = functools.partial(_unwrapped, function, terms)
+    run = functools.partial(on_numbers, function, terms)
 
     def lined_up(given: Arguments) -> Any:
         return run(given | _lined_up(terms, given, data) | {first: data})
@@ -78,7 +78,8 @@ def _lined_up(terms: Terms, arguments: Arguments, data: Contents) -> Arguments:
     return changes
 
 
-def _unwrapped(function: Callable[..., Any], terms: Terms, arguments: Arguments) -> Any:
+def on_numbers(function: Callable[..., Any], terms: Terms, arguments: Arguments) -> Any:
+    """Call it on the data's operand. A scale is taken off that, and put on the result."""
     first = data_name(arguments)
     data = unwrap_with_scale(arguments[first], first)
     with data.library.scope():

@@ -19,7 +19,7 @@ from ..._select.settings import changed_settings
 from ..check import Call
 from ..fetch import run_on_arrays
 from ..plan import Plan, Route, plan_of_block
-from ..rewrap import rewrap
+from ..rewrap import empty_result, rewrap
 
 _CACHE_LINE = 64  # bytes; interleaved slices that share one are read together
 _BLOCKS_PER_THREAD = 8  # so that few are in memory at once
@@ -55,7 +55,7 @@ def _slices_in_a_block(plan: Plan, slices: int, wanted: int) -> int:
 def _run(size: int, plan: Plan, call: Call) -> Array:
     problem, data = plan.problem, call.data.as_numpy()
     rows = Rows(*problem.slices(data.array, data.present))
-    values, missing = _empty_result(plan), HOST.xp.zeros((*problem.shape[:-1], 1), dtype=bool)
+    values, missing = empty_result(plan), HOST.xp.zeros((*problem.shape[:-1], 1), dtype=bool)
 
     def work(index: Index) -> None:
         array, present = rows.part(index)
@@ -72,12 +72,3 @@ def _run(size: int, plan: Plan, call: Call) -> Array:
     with changed_settings(threads=threads // outer):
         run_all(work, blocks, outer)
     return rewrap(plan, call.data, values, missing)
-
-
-def _empty_result(plan: Plan) -> Array:
-    """Of shape ``(*batch, k)``. As a rule, its memory is in the order that the caller gets."""
-    xp, result, batch = HOST.xp, plan.layout.result, plan.problem.shape[:-1]
-    wanted, dtype = math.prod(result.after) // math.prod(batch), plan.problem.result_dtype
-    if result.order is None:
-        return xp.empty((*batch, wanted), dtype=dtype)
-    return xp.moveaxis(xp.empty((wanted, *batch), dtype=dtype), 0, -1)

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from ..._containers.companions import unwrap_weights
+from ..._containers.masks import masked_chunks
 from ..._containers.operand import Operand
 from ..._containers.partitions import is_partitioned
 from ..._containers.times import Ticks
@@ -28,6 +29,7 @@ from ..plan import Plan, Route
 
 if TYPE_CHECKING:
     from ..._select.counts.chunks.condensing import Question
+    from ..._select.counts.chunks.tasks import Job
 
 
 def offer(compute: Compute, plan: Plan) -> Route | None:
@@ -43,32 +45,41 @@ def offer(compute: Compute, plan: Plan) -> Route | None:
 
 def _as_task_graph(compute: Compute, plan: Plan, call: Call) -> Array:
     from ..._select.counts.chunks.graph import lazy_clipped, lazy_results
+    from ..._select.counts.chunks.pointwise import lazy_at_points
+
+    estimator, data, p, layout = plan.estimator, call.data, call.p, plan.layout
+    arrays = data.array, data.present, call.weights and call.weights.array
+    if p is None or (p.host is None and not estimator.is_pointwise):
+        raise TypeError(f"`{estimator.names.p}` is a Dask array; compute it first.")
+    if p.host is None:
+        points = p.array if p.present is None else masked_chunks(p.array, ~p.present)
+        return lazy_at_points(*arrays, points, layout, _job(compute, plan, call, p, points.dtype))
+    are_points = estimator.takes == "points"
+    given = _points(data, p) if are_points else widened(p.host)
+    laid_out = layout.p(HOST.xp, given if are_points else host_values(estimator, given))
+    build = lazy_clipped if estimator.in_chunks == "bounds" else lazy_results
+    lazy = build(*arrays, laid_out, layout, _job(compute, plan, call, p, given.dtype))
+    return computed(lazy, data) if is_partitioned(data.container) else lazy
+
+
+def _job(compute: Compute, plan: Plan, call: Call, p: Operand, p_dtype: DType) -> "Job":
     from ..._select.counts.chunks.tasks import Job
 
-    estimator, data, p, weights = plan.estimator, call.data, call.p, call.weights
-    if p is None or p.host is None:
-        raise TypeError(f"`{estimator.names.p}` is a Dask array; compute it first.")
-    are_points, clips = estimator.takes == "points", estimator.in_chunks == "bounds"
-    given = _points(data, p) if are_points else widened(p.host)
-    laid_out = plan.layout.p(HOST.xp, given if are_points else host_values(estimator, given))
-    of_block = estimator._replace(placement="kept")
-    if clips:
+    of_block, scale = plan.estimator._replace(placement="kept"), call.data.scale
+    if of_block.in_chunks == "bounds":
         of_block = of_block._replace(combine=combine_bounds, keeps_ends=True)
     dtype = native(plan.problem.result_dtype)  # as joining chunks would leave it
     along_last = plan.request._replace(axis=-1, keepdims=True, dtype=dtype)
-    in_ticks = data.scale is not None and data.scale.in_ticks
-    solve = functools.partial(_solve, compute, of_block, call.options, given.dtype, in_ticks)
-    job = Job(
+    in_ticks = scale is not None and scale.in_ticks
+    solve = functools.partial(_solve, compute, of_block, call.options, p_dtype, in_ticks)
+    return Job(
         solve=functools.partial(solve, along_last),
         solve_condensed=functools.partial(solve, along_last._replace(weight_kind="frequency")),
         checked=_checked_weights,
-        question=_question(plan, p, weights),
+        question=_question(plan, p, call.weights),
         dtype=dtype,
-        results=1 if of_block.joins_shares else laid_out.shape[-1],
+        results=1 if of_block.joins_shares else plan.layout.p.after[-1],
     )
-    build = lazy_clipped if clips else lazy_results
-    lazy = build(data.array, data.present, weights and weights.array, laid_out, plan.layout, job)
-    return computed(lazy, data) if is_partitioned(data.container) else lazy
 
 
 def _question(plan: Plan, p: Operand, weights: Operand | None) -> "Question":

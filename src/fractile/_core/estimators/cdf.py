@@ -4,12 +4,12 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from ..namespace import Array, Namespace, at_least, at_most, clamp, indices_below, within
+from ..namespace import Array, Namespace, at_least, at_most, clamp, indices_below, is_constant, within
 from ..problem import EVERY_RANK, Fetched, Points, Problem, Recipe, Result, finish
 from ..ranks.cumulative import Cumulative, CumulativeCounts, CumulativeWeights
 from ..ranks.methods import Continuous, Inverse
 from ..ranks.position import Position, as_float, difference
-from ..ranks.search import count_leading, count_preceding, searchsorted
+from ..ranks.search import count_leading, count_preceding
 from .gap_sums import GapSums
 from .interpolation import half_difference
 from .runs import every_rank, widest
@@ -34,7 +34,7 @@ def _shares(problem: Problem, cumulative: Cumulative, ordered: Array, points: Po
     ns, xp, method = cumulative.ns, cumulative.ns.xp, problem.method
     y = points.map(lambda array: xp.broadcast_to(array, (*problem.shape[:-1], array.shape[-1])))
     values = ns.materialize(ns.to_device(ns.sortable(ordered), y.base.dtype))
-    reached = searchsorted(ns, values, y.base, "right")
+    reached = problem.count_below(values, y.base, "right")
     reached = at_most(ns, reached, cumulative.last + 1)
     largest = ns.gather(values, cumulative.last)
     above_all, unknown = y.base > largest, y.base != y.base
@@ -50,7 +50,8 @@ def _shares(problem: Problem, cumulative: Cumulative, ordered: Array, points: Po
         offset, total = 0.0 if isinstance(method, Inverse) else 0.5, as_float(ns, cumulative.total)
         share = (position + offset) / xp.where(total > 0, total, 1.0)
     share = xp.where(above_all, 1.0, within(ns, share, 0.0, 1.0))
-    return xp.where(unknown, xp.nan, xp.where(reached == 0, 0.0, share))
+    share = xp.where(reached == 0, 0.0, share)
+    return share if ns.never(unknown) else xp.where(unknown, xp.nan, share)
 
 
 def _between_neighbours(
@@ -60,14 +61,25 @@ def _between_neighbours(
     ns, xp = counts.ns, counts.ns.xp
     low = ns.gather(values, at_least(ns, reached - 1, 0))
     high = ns.gather(values, at_most(ns, reached, counts.last))
+    rank = xp.astype(reached, ns.real) + _past_low(ns, y, low, high) - method.alphap
+    span = xp.astype(counts.count, ns.real) + (1 - method.alphap - method.betap)
+    if ns.always(span > 0):
+        return rank / span
+    return xp.where(span > 0, rank / xp.where(span > 0, span, 1.0), 1.0)
+
+
+def _past_low(ns: Namespace, y: Points, low: Array, high: Array) -> Array:
+    """The fraction of the way to `high`. Without a gap it is 0, or for a point outside anything."""
+    xp = ns.xp
+    is_plain = y.rest is None and low.dtype == ns.real and is_constant(ns, low, y.base)
+    if ns.eager and is_plain and ns.all_finite(gap := high - low):
+        return (y.base - low) / xp.where(gap > 0, gap, 1.0)
     gap, rise = half_difference(ns, high, low), _half_above(ns, y, low)
     is_line = (gap > 0) & (gap < xp.inf) & (rise <= gap)
     beyond = ns.to_device(xp.where(is_line, rise, 0.0) / xp.where(is_line, gap, 1.0), ns.real)
-    if xp.isdtype(values.dtype, "real floating"):  # the quantile stays -inf up to the next value
-        beyond = xp.where((low == -xp.inf) & (high > low), 1.0, beyond)
-    span = xp.astype(counts.count, ns.real) + (1 - method.alphap - method.betap)
-    rank = xp.astype(reached, ns.real) + beyond
-    return xp.where(span > 0, (rank - method.alphap) / xp.where(span > 0, span, 1.0), 1.0)
+    if y.rest is not None:
+        return beyond
+    return xp.where((low == -xp.inf) & (high > low), 1.0, beyond)  # the quantile stays -inf
 
 
 def _half_above(ns: Namespace, y: Points, values: Array) -> Array:

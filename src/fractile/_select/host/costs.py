@@ -6,6 +6,8 @@ Others read these names through the module at each call, so that a test can forc
 WEIGHTED_SLICE = 2**14  # shorter ones are put in order whole
 BLOCK_BYTES = 2**20  # what is worked on at once stays in cache
 MASK_FOR_THE_KERNEL = 2**14  # values; NumPy has counted fewer before the kernel is reached
+SEARCHED_POINTS = 2**9  # the same, for the points of a search
+BLOCK_RESULTS = 2**16  # worked out at once, where each takes several arrays
 LONG_CALL = 2**25  # values; a shorter call is over before anyone misses Ctrl-C
 VALUES_PER_THREAD = 2**17  # less work than this does not pay for waking a thread
 

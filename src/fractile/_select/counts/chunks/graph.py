@@ -28,7 +28,7 @@ def lazy_results(
     x: Array, present: Array | None, weights: Array | None, p: np.ndarray, layout: Layout, job: Job
 ) -> Array:
     """`p` is laid out already."""
-    _check(x, weights)
+    check_chunks(x, weights)
     if 0 in layout.result.after:
         return da.zeros(layout.result.after, dtype=job.dtype, chunks=-1)
     found = _for_each_slice(x, present, weights, p, layout, job)
@@ -40,10 +40,10 @@ def lazy_clipped(
     x: Array, present: Array | None, weights: Array | None, p: np.ndarray, layout: Layout, job: Job
 ) -> Array:
     """The data, clipped to the two results that the `job` gives for each slice."""
-    _check(x, weights)
+    check_chunks(x, weights)
     if 0 in layout.result.after:
         return da.zeros(layout.result.after, dtype=job.dtype, chunks=-1)
-    bounds, order = _for_each_slice(x, present, weights, p, layout, job), _order(layout)
+    bounds, order = _for_each_slice(x, present, weights, p, layout, job), batch_first(layout)
     x, kept = broadcast(x, layout), len(layout.kept)
     bounds = bounds.rechunk((*(x.chunks[axis] for axis in layout.kept), *bounds.chunks[kept:]))
     if any(x.numblocks[axis] > 1 for axis in order[kept:]):
@@ -54,7 +54,7 @@ def lazy_clipped(
     return clipped if layout.result.after else clipped[0]
 
 
-def _check(x: Array, weights: Array | None) -> None:
+def check_chunks(x: Array, weights: Array | None) -> None:
     if not isinstance(x._meta, np.ndarray):
         raise TypeError(
             f"The Dask array's chunks are {type(x._meta).__name__}; they must be NumPy arrays."
@@ -63,7 +63,7 @@ def _check(x: Array, weights: Array | None) -> None:
         raise unknown_sizes()
 
 
-def _order(layout: Layout) -> tuple[int, ...]:
+def batch_first(layout: Layout) -> tuple[int, ...]:
     return (*layout.kept, *(i for i in range(len(layout.shape)) if i not in layout.kept))
 
 
@@ -71,7 +71,7 @@ def _for_each_slice(
     x: Array, present: Array | None, weights: Array | None, p: np.ndarray, layout: Layout, job: Job
 ) -> Array:
     """In the shape ``(*batch, 1, ..., 1, results)``, with as many axes as the data."""
-    kept, order, is_known = len(layout.kept), _order(layout), not math.isnan(x.size)
+    kept, order, is_known = len(layout.kept), batch_first(layout), not math.isnan(x.size)
     x = broadcast(x, layout)
     given = [x, *(a if a is None else in_chunks_of(x, a) for a in (present, weights))]
     if earlier := earlier_results(x):  # or the chunks of their first pass would wait in memory
@@ -97,8 +97,8 @@ def _for_each_slice(
         "meta": x._meta.astype(job.dtype),
     }
     if in_one_chunk:
-        return _map(functools.partial(tasks.solve, job, kept), x, *others, lazy_p, **result)
-    is_masked = isinstance(x._meta, np.ma.MaskedArray)
+        return map_blocks(functools.partial(tasks.solve, job, kept), x, *others, lazy_p, **result)
+    is_masked = tasks.is_masked(x._meta)
     conclude = functools.partial(tasks.conclude, job, working_dtype(x.dtype), is_masked)
     counted = _passes(given, order, lazy_p, kept, job)
     return da.map_blocks(functools.partial(_fractile_results, conclude), counted, lazy_p, **result)
@@ -122,7 +122,7 @@ def in_chunks_of(x: Array, array: Array) -> Array:
     return broadcast_to(array.rechunk(own), x.shape, chunks=x.chunks)
 
 
-def _map(function: Callable[..., Any], *arrays: Array | None, **result: Any) -> Array:
+def map_blocks(function: Callable[..., Any], *arrays: Array | None, **result: Any) -> Array:
     return da.map_blocks(functools.partial(_fractile, function), *arrays, **result)
 
 
@@ -169,7 +169,7 @@ def _passes(
 
     def choose(last: _Pass) -> Array:
         work = functools.partial(tasks.choose, job, dtype, last.digit)
-        return _map(work, last.counted, p, chunks=last.counted.chunks, meta=meta)
+        return map_blocks(work, last.counted, p, chunks=last.counted.chunks, meta=meta)
 
     first, *later = digits_of(dtype)
     return narrow(count(None, first), later, choose, count).counted
@@ -182,5 +182,5 @@ def _merged(pieces: Array, kept: int) -> Array:
             joined = reblocked(pieces, [Stage(axis, _MERGED_AT_ONCE, (1,) * kept)])
             chunks = (*joined.chunks[:kept], *((1,) * count for count in joined.numblocks[kept:]))
             merge = functools.partial(tasks.merge, kept)
-            pieces = _map(merge, joined, chunks=chunks, meta=joined._meta)
+            pieces = map_blocks(merge, joined, chunks=chunks, meta=joined._meta)
     return pieces

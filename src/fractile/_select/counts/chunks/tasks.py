@@ -45,6 +45,10 @@ def _rows(block: Any, kept: int) -> Any:
     return block.reshape((*block.shape[:kept], math.prod(block.shape[kept:])))
 
 
+def is_masked(block: Any) -> bool:
+    return isinstance(block, np.ma.MaskedArray)
+
+
 def joinable(found: Any) -> Any:
     """NumPy's default fill value overflows float16, and Dask warns of that as it joins chunks."""
     if np.ma.isMaskedArray(found) and found.dtype == np.float16:
@@ -59,9 +63,9 @@ def solve(job: Job, kept: int, x: Any, present: Any, weights: Any, p: np.ndarray
         absent = ~np.ma.filled(_rows(present, kept), False)
         values = np.ma.MaskedArray(values, np.ma.getmaskarray(values) | absent)
     found = job.solve(values, _rows(p, kept), _rows(weights, kept))
-    if not isinstance(x, np.ma.MaskedArray):
+    if not (is_masked(x) or is_masked(p)):
         found = np.ma.getdata(found)
-    return joinable(found.reshape((*x.shape[:kept], *p.shape[kept:-1], job.results)))
+    return joinable(found.reshape((*x.shape[:kept], *p.shape[kept:-1], found.shape[-1])))
 
 
 def count(

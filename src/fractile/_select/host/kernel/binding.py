@@ -12,7 +12,7 @@ from .. import costs
 from ..rows import Rows, SplitRows
 from ..threads import run_interruptibly
 
-INTERFACE_VERSION = 6
+INTERFACE_VERSION = 7
 _NO_MEMORY, _BOOL = 1, np.dtype(bool)
 _MANTISSA_BITS = {"f2": 10, "V2": 7, "f4": 23, "f8": 52}
 TICKS_PER_UNIT = 2**52  # of the weights that `Kernel.weigh` adds up
@@ -82,6 +82,7 @@ class Weighed(NamedTuple):
 _SIGNATURES: dict[str, list[Any]] = {
     "select": [CArray, c_int64, CArray, CArray, CArray, POINTER(_Team)],
     "count": [CArray, POINTER(_Team)],
+    "search": [CArray, c_int64, c_int32, CArray, POINTER(_Team)],
     "reach": [CArray, CArray, CArray, c_int64, CArray, CArray, POINTER(_Team)],
     "bin": [CArray, c_int64, CArray, POINTER(_Team)],
     "tally": [c_void_p],
@@ -213,6 +214,13 @@ class Kernel:
         """The values of each row that are present and not NaN. Integers must have a mask."""
         counts = np.zeros((*rows.shape[:-1], 1), np.int64)
         self._run("count", rows, (c_array(counts),), (counts,), threads)
+        return counts
+
+    def search(self, rows: Rows, points: np.ndarray, or_equal: bool, threads: int) -> np.ndarray:
+        """How many values of each sorted row lie below each of its points, `or_equal` it."""
+        counts = np.empty((*rows.shape[:-1], points.shape[-1]), np.int64)
+        arguments = c_rows(rows), c_array(points), points.shape[-1], or_equal, c_array(counts)
+        self.run("search", arguments, (rows, points, counts), counts.size, threads)
         return counts
 
     def reach(

@@ -4,6 +4,7 @@
 #include "count.hpp"
 #include "dispatch.hpp"
 #include "reach.hpp"
+#include "search.hpp"
 #include "select.hpp"
 #include "weigh.hpp"
 
@@ -23,7 +24,7 @@ void count_in(FractileFormat format, const Batch& batch, const Team& team) {
 
 }  // namespace
 
-int32_t fractile_interface_version() { return 6; }
+int32_t fractile_interface_version() { return 7; }
 
 void fractile_use_allocator(void* (*allocate)(size_t), void (*release)(void*)) {
   allocate_bytes = allocate, release_bytes = release;
@@ -47,6 +48,17 @@ FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts
   }
   if (is_empty(counted)) return FRACTILE_DONE;
   return with_status([&] { count_in(counted.format, Batch(counted, {}, counts), Team(team)); });
+}
+
+FractileStatus fractile_search(const FractileSlices* slices, FractileArray points, int64_t wanted,
+                               int32_t or_equal, FractileArray counts, FractileTeam* team) {
+  return with_order(*slices, [&](auto order) {
+    using Bits = decltype(order.top());
+    if constexpr (sizeof(Bits) >= 4) {
+      const auto work = or_equal ? search<Bits, true> : search<Bits, false>;
+      if (wanted) work(slices->format, Batch(*slices, points, counts), wanted, Team(team));
+    }
+  });
 }
 
 FractileStatus fractile_select_leaves(const FractileLeaves* given, char* ranks, int64_t wanted,

@@ -61,6 +61,13 @@ FRACTILE_EXPORT FractileStatus fractile_select(const FractileSlices* slices, Fra
 FRACTILE_EXPORT FractileStatus fractile_count(const FractileSlices* slices, FractileArray counts,
                                               FractileTeam* team);
 
+// For sorted slices of 32 or 64 bits, whose values are neighbours in memory and none missing. Each
+// has `wanted` points in its format. The int64 `counts` get how many of its values lie below each
+// point, `or_equal` it. The count of a NaN is any from 0 to the length.
+FRACTILE_EXPORT FractileStatus fractile_search(const FractileSlices* slices, FractileArray points,
+                                               int64_t wanted, int32_t or_equal,
+                                               FractileArray counts, FractileTeam* team);
+
 // For slices that are not split, and have fewer than 2^32 values. Each value has the weight
 // `weights + ticks / 2^30`, or `/ 2^52` if these indices have 8 bytes. Each slice has `wanted`
 // whole parts of `targets`, and then as many ticks. `places` gets the first value in a stable sort
