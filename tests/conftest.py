@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import os
+from unittest import mock
 
 import hypothesis
 import numpy as np
@@ -34,6 +35,8 @@ CPU = {
     "strict": ("array_api_strict", None),
     "strict-device1": ("array_api_strict", "device1"),
     "strict-no_float64": ("array_api_strict", "no_float64"),
+    "mlx": ("mlx", "cpu"),
+    "mlx-as-gpu": ("mlx", "cpu"),  # with the ways of a GPU, which has no float64
 }
 GPU = {
     "cupy": ("cupy", None),
@@ -41,9 +44,18 @@ GPU = {
     "torch-cuda": ("torch", "cuda"),
     "torch-mps": ("torch", "mps"),
     "jax-gpu": ("jax", "gpu"),
+    "mlx-gpu": ("mlx", "gpu"),
 }
 ON_REQUEST = {"dpnp": ("dpnp", None)}
 BACKENDS = CPU | GPU | ON_REQUEST
+
+
+def _mlx_as_gpu():
+    pytest.importorskip("mlx.core")
+    return mock.patch("fractile._libraries.mlx._runs_on_cpu", bool)
+
+
+MODES = {"jax-x64": enable_x64, "mlx-as-gpu": _mlx_as_gpu}
 
 
 class Library:
@@ -110,7 +122,7 @@ def pytest_collection_finish():
 
 @pytest.fixture
 def xp(request):
-    with enable_x64() if request.param == "jax-x64" else contextlib.nullcontext():
+    with MODES.get(request.param, contextlib.nullcontext)():
         try:
             library = Library(request.param)
         except UnavailableError as error:

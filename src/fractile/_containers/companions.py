@@ -67,6 +67,25 @@ def with_points(data: Operand, value: Any, name: str) -> tuple[Operand, Operand]
     return data, unwrap_beside(data, value, name, are_points=True)
 
 
+def home_of(*operands: Operand) -> Adapter:
+    """Of several arrays that all are data. NumPy's go with any library."""
+    return next((each.library for each in operands if each.library is not HOST), HOST)
+
+
+def at_home(given: Operand, home: Adapter, name: str) -> Operand:
+    library = given.library
+    if library is not HOST and library.name != home.name:
+        raise TypeError(
+            f"`{name}` is a {library.name} array, but another argument is from {home.name}; "
+            "convert one of them."
+        )
+    if home.holds_numpy or (library is not HOST and library.is_placed_as(home)):
+        return given
+    if library is HOST and given.scale is not None:
+        raise given.scale.refusal(name)
+    return moved(given, home, name)
+
+
 def moved(given: Operand, library: Adapter, name: str) -> Operand:
     """To another library or device. There NumPy's arrays count as lists, but for Dask."""
     stays = given.library is not HOST or library.holds_numpy

@@ -20,6 +20,7 @@ LIBRARIES = [
     ("jax.core", "Tracer", "fractile._libraries.jax:JaxAdapter"),
     ("cupy", "ndarray", "fractile._libraries.cupy:CuPyAdapter"),
     ("dask.array", "Array", "fractile._libraries.dask:DaskAdapter"),
+    ("mlx.core", "array", "fractile._libraries.mlx:MlxAdapter"),
 ]
 
 
@@ -48,7 +49,7 @@ def run_on_device(
 ) -> Any:
     """On the device of the data, which is the first argument."""
     library = adapter_of(args[0] if args else kwargs.get(function.__code__.co_varnames[0]))
-    scope = NO_SCOPE if library is None else library.scope()
+    scope = NO_SCOPE if library is None else library.scope_of_call((*args, *kwargs.values()))
     if scope is NO_SCOPE:
         return run_quietly(function, args, kwargs)
     with scope:

@@ -3,7 +3,15 @@
 import re
 import sys
 
-FLOORS = {"numpy": "1.26", "torch": "2.7", "jax": "0.6.2", "cupy": "14", "dask": "2025.1"}
+FLOORS = {
+    "numpy": "1.26",
+    "torch": "2.7",
+    "jax": "0.6.2",
+    "cupy": "14",
+    "dask": "2025.1",
+    "mlx": "0.32",
+}
+_VERSIONED = {"mlx": "mlx.core"}  # where the package itself has no version
 
 
 def release(version: str) -> tuple[int, ...]:
@@ -14,7 +22,8 @@ def release(version: str) -> tuple[int, ...]:
 
 def require_supported(library: str) -> None:
     """Refuse an imported library that is too old. One of unknown version gets its chance."""
-    version, floor = str(getattr(sys.modules[library], "__version__", "")), FLOORS.get(library, "0")
+    module = sys.modules[_VERSIONED.get(library, library)]
+    version, floor = str(getattr(module, "__version__", "")), FLOORS.get(library, "0")
     if any(release(version)) and release(version) < release(floor):
         raise ImportError(
             f"fractile needs {library} {floor} or later, but {version} is installed; "

@@ -33,10 +33,10 @@ def roundings(inclusive: Ends) -> Step:
 
 
 def limited(
-    a: object, limits: object, inclusive: Ends, relative: bool
+    a: object, limits: object, inclusive: Ends, relative: bool, name: str = "a"
 ) -> tuple[Operand, tuple[float, ...], Step | str]:
     """The data within the bounds, the shares to cut, and the method that `cut` needs."""
-    data = unwrap_masked(a, "a")
+    data = unwrap_masked(a, name)
     if relative:
         return data, shares_of(limits), roundings(inclusive)
     bounds, ends = checked_interval(limits, "limits"), (bool(inclusive[0]), bool(inclusive[1]))

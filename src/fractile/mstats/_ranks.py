@@ -1,5 +1,6 @@
 """Ranks, and plotting positions."""
 
+import functools
 import math
 from typing import Any
 
@@ -73,11 +74,22 @@ meppf = plotting_positions
 
 @statistic(all_ranks, placement="each", searches=True)
 def _mean_ranks(sample: Sample, use_missing: bool) -> Array:
-    ns, values, ordered = sample.ns, sample.values, sample.picked
-    below = sample.fetched.problem.count_below(ordered, values, "left")
-    up_to = sample.fetched.problem.count_below(ordered, values, "right")
-    ranks = sample.floats(below + at_most(ns, up_to, sample.count) + 1) / 2
-    return ns.xp.where(sample.valid, ranks, (sample.size + 1) / 2 if use_missing else 0.0)
+    start, stop = _ranks_of_ties(sample)
+    ranks = sample.floats(start + stop + 1) / 2
+    return sample.xp.where(sample.valid, ranks, (sample.size + 1) / 2 if use_missing else 0.0)
+
+
+@statistic(all_ranks, placement="each", searches=True)
+def tie_sizes(sample: Sample) -> Array:
+    """How often each value occurs."""
+    start, stop = _ranks_of_ties(sample)
+    return sample.floats(stop - start)
+
+
+def _ranks_of_ties(sample: Sample) -> tuple[Array, Array]:
+    """Those of the values that equal each: from the first, up to the second."""
+    search = functools.partial(sample.fetched.problem.count_below, sample.picked, sample.values)
+    return search("left"), at_most(sample.ns, search("right"), sample.count)
 
 
 @statistic(placement="each")

@@ -11,6 +11,7 @@ from .._containers.masks import as_masked_array
 from .._containers.operand import Operand
 from .._containers.partitions import in_memory, is_partitioned
 from .._containers.unwrap import unwrap
+from .._core.errors import ArgumentTypeError
 from .._core.estimators.interpolation import integer_difference
 from .._core.estimators.runs import every_rank
 from .._core.layout import Names, Placement, as_axes
@@ -100,7 +101,7 @@ def picking(ranks: Array) -> Recipe:
 
 def statistic(
     recipe: Callable[[Problem, Cumulative], Recipe] | None = None,
-    takes: Literal["p", "shares"] | None = None,
+    takes: Literal["p", "shares", "points"] | None = None,
     placement: Placement = "dropped",
     name: str = "data",
     searches: bool = False,
@@ -126,6 +127,23 @@ def unwrap_masked(a: object, name: str, may_be_lazy: bool = False) -> Operand:
     data = unwrap(a, name) if may_be_lazy else in_memory(unwrap(a, name))
     is_plain = (data.library is HOST or is_partitioned(data.container)) and data.with_mask is None
     return replace(data, with_mask=as_masked_array) if is_plain else data
+
+
+def held_whole(data: Operand, name: str) -> Operand:
+    """For a function that computes on the arrays themselves."""
+    data = in_memory(data)
+    if data.library.chunked:
+        raise ArgumentTypeError(
+            f"`{name}` is a Dask array, which this function does not take; compute it first."
+        )
+    return data
+
+
+def as_floats(data: Operand) -> Array:
+    """In the widest float, with NaN for what is masked."""
+    ns = data.library
+    values = ns.to_device(data.array, ns.real)
+    return values if data.present is None else ns.xp.where(data.present, values, ns.xp.nan)
 
 
 def unmasked(

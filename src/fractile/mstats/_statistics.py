@@ -4,11 +4,14 @@ from typing import Any, Literal
 
 from .._api.types import Axis, Ends, Values
 from .._call import Estimator, Request, Terms, compute, entry_point
+from .._call.arguments.dtypes import float_dtype
 from .._core.estimators.quantile import combine_quantiles, quantile_recipe
 from .._core.layout import Names, as_axes
 from .._core.namespace import Array
 from ._cuts import clipped, cut, last_kept, limited, shares_of
+from ._distributions import student_bound
 from ._sample import Sample, masked, own_dtype, statistic, unmasked
+from ._uncertainty import checked_alpha
 
 
 @entry_point(Terms("means", limits="limits"))
@@ -126,6 +129,48 @@ def trimmed_stde(
     """
     left = 1 - sum(shares_of(_paired(limits)))
     return _of_trimmed(_winsorized_error, a, limits, inclusive, True, axis, left)
+
+
+@entry_point(Terms("means", listed=("low", "high")))
+def trimmed_mean_ci(
+    data: Values,
+    limits: Values = (0.2, 0.2),
+    inclusive: Ends = (True, True),
+    alpha: float = 0.05,
+    axis: Axis = None,
+) -> Any:
+    """Compute Tukey and McLaughlin's (1963) confidence interval for the trimmed mean.
+
+    It reaches Student's t times `trimmed_stde` to either side, with one degree of freedom fewer
+    than there are values left.
+
+    Parameters
+    ----------
+    data, limits, inclusive, axis
+        As in `trimr`, but by default a fifth is cut off each end.
+    alpha : float, default 0.05
+        One minus the confidence level.
+
+    Returns
+    -------
+    array
+        The lower and the upper end, along a first axis. They are NaN if fewer than 2 values are
+        left.
+
+    Examples
+    --------
+    >>> from fractile import mstats
+    >>> print(mstats.trimmed_mean_ci([1, 2, 3, 4, 100]).round(3))
+    [-0.207  6.207]
+    """
+    given, shares, method = limited(data, _paired(limits), inclusive, True, "data")
+    ns, left = given.library, 1 - sum(shares)
+    keywords: dict[str, Any] = {"p": shares, "method": method, "dtype": ns.real}
+    reach = unmasked(_student_reach, given, axis, left, checked_alpha(alpha), **keywords)
+    mean = unmasked(_mean, given, axis, **keywords)
+    return ns.to_device(
+        ns.xp.stack([mean - reach, mean + reach]), float_dtype(ns, given.array.dtype)
+    )
 
 
 @entry_point(Terms("means", limits="limits"))
@@ -301,5 +346,15 @@ def _spread(sample: Sample, ddof: int, kind: Literal["variance", "deviation", "e
 
 @statistic(last_kept, "shares", name="a")
 def _winsorized_error(sample: Sample, left: float) -> Array:
+    return _error(sample, left)
+
+
+@statistic(last_kept, "shares")
+def _student_reach(sample: Sample, left: float, alpha: float) -> Array:
+    error = _error(sample, left)
+    return error * student_bound(sample.ns, alpha, cut(sample).count - 1, sample.values.shape[-1])
+
+
+def _error(sample: Sample, left: float) -> Array:
     variance = sample.variance(clipped(sample), 1) / sample.size
     return sample.xp.sqrt(variance) * (1 / left if left > 0 else sample.xp.nan)

@@ -95,7 +95,7 @@ def mquantiles_cimj(
     >>> print(lower.round(2), upper.round(2))
     [5.09] [13.91]
     """
-    given, z = unwrap_masked(data, "data"), NormalDist().inv_cdf(1 - _checked_level(alpha) / 2)
+    given, z = unwrap_masked(data, "data"), NormalDist().inv_cdf(1 - checked_level(alpha) / 2)
     p, library, dtype = checked_prob(given, prob), given.library, given.array.dtype
     wide, dtype = widest_float(library, dtype), float_dtype(library, dtype)
     centre = unmasked(quantiles, given, axis, 1, p=p, method="weibull", dtype=wide)
@@ -124,7 +124,7 @@ def stde_median(data: Values, axis: Axis = None) -> Any:
     2.135
     """
     given = unwrap_masked(data, "data")
-    return masked(given, unmasked(_mckean_schrader, given, axis))
+    return masked(given, unmasked(mckean_schrader, given, axis))
 
 
 @entry_point(Terms("means", listed=("low", "high")))
@@ -153,14 +153,19 @@ def median_cihs(data: Values, alpha: float = 0.05, axis: Axis = None) -> Any:
     6.235 14.765
     """
     given = unwrap_masked(data, "data")
-    found = unmasked(hettmansperger_sheather, given, axis, _checked_level(alpha), p=(0.0, 1.0))
+    found = unmasked(hettmansperger_sheather, given, axis, checked_level(alpha), p=(0.0, 1.0))
     return (found[0], found[1]) if axis is None else masked(given, found)
 
 
-def _checked_level(alpha: float) -> float:
+def checked_alpha(alpha: float) -> float:
     if not 0 < alpha < 1:
         raise ValueError(f"`alpha` is {alpha!r}; pass a level between 0 and 1, such as 0.05.")
-    return min(alpha, 1 - alpha)
+    return float(alpha)
+
+
+def checked_level(alpha: float) -> float:
+    """It may be given from either end."""
+    return min(checked_alpha(alpha), 1 - alpha)
 
 
 @statistic(all_ranks, "p", "kept")
@@ -179,7 +184,7 @@ def _interval_of_median(problem: Problem, cumulative: Cumulative) -> Recipe:
 
 
 @statistic(_interval_of_median)
-def _mckean_schrader(sample: Sample) -> Array:
+def mckean_schrader(sample: Sample) -> Array:
     ends = sample.shifted(sample.picked, sample.picked[..., :1])
     error = (ends[..., 1:] - ends[..., :1]) / (2 * _Z_99)
     return sample.xp.where(sample.count > 0, error, sample.xp.nan)

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from .._core.namespace import Array, DType
+from .._libraries.adapter import Adapter
 from .._libraries.numpy import HOST
+from .._libraries.registry import adapter_of
 from ._case import Data
 
 
@@ -87,10 +89,10 @@ class Target:
 
     def reads_values(self) -> bool:
         """Whether bad input in an array must raise, and not just give NaN."""
-        from .._libraries.registry import adapter_of
+        return self._adapter().eager
 
-        backend = adapter_of(self.array(Data(np.zeros(1, np.float32), "float32")))
-        return backend is not None and backend.eager
+    def _adapter(self) -> Adapter:
+        return adapter_of(self.array(Data(np.zeros(1, np.float32), "float32"))) or HOST
 
     def scope(self) -> contextlib.AbstractContextManager[object]:
         return contextlib.nullcontext()
@@ -201,6 +203,39 @@ class _CuPy(Target):
         return ""
 
 
+class _Mlx(Target):
+    _namespace = "fractile._libraries.mlx.standard"
+
+    def __init__(self, name: str, module: ModuleType, device: str | None) -> None:
+        super().__init__(name, module, device)
+        self.version = module.__version__
+
+    def _find_device(self, name: str | None) -> Any:
+        if name is None:
+            return None
+        if name not in ("cpu", "gpu") or not self.module.is_available(getattr(self.module, name)):
+            raise UnavailableError(f"mlx has no device {name!r} here.")
+        return getattr(self.module, name)
+
+    def dtype(self, name: str) -> DType:
+        with self.scope():
+            has_it = name != "float64" or self._adapter().has_float64
+        return self._dtype_named(name) if has_it else None
+
+    def to_numpy(self, array: Array) -> np.ndarray:
+        return np.array(array.astype(self.xp.float32) if array.dtype == self.xp.bfloat16 else array)
+
+    def scope(self) -> contextlib.AbstractContextManager[object]:
+        return super().scope() if self.device is None else self.module.stream(self.device)
+
+    def imports(self) -> str:
+        device = f"; xp.set_default_device(xp.{self.device_name})" if self.device_name else ""
+        return super().imports() + device
+
+    def _device_source(self) -> str:
+        return ""
+
+
 class _Dask(Target):
     _namespace = "array_api_compat.dask.array"
 
@@ -241,8 +276,9 @@ _SPECIAL: dict[str, type[Target]] = {
     "jax": _Jax,
     "cupy": _CuPy,
     "dask.array": _Dask,
+    "mlx.core": _Mlx,
 }
-_ALIASES = {"jax.numpy": "jax", "dask": "dask.array"}
+_ALIASES = {"jax.numpy": "jax", "dask": "dask.array", "mlx": "mlx.core"}
 _ESSENTIAL = ("asarray", "astype", "sort", "argsort", "take_along_axis")
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..._containers import dimensions, frames, tensors
-from ..._containers.companions import moved
+from ..._containers.companions import at_home, home_of
 from ..._containers.contents import Contents
 from ..._containers.dimensions import is_dataset, is_labelled, names_in
 from ..._containers.labels import UNLABELLED, reordering
@@ -17,7 +17,6 @@ from ..._containers.unwrap import unwrap_with_scale
 from ..._core.errors import ArgumentTypeError
 from ..._core.layout import Shape
 from ..._core.namespace import Array, surely
-from ..._libraries.adapter import Adapter
 from ..._libraries.numpy import HOST
 from ..._libraries.registry import adapter_of
 from ..arguments.keywords import checked_axes
@@ -85,24 +84,9 @@ def _along_first(axes: Shape, array: Array) -> Array:
 
 
 def _in_one_library(x: Operand, *samples: Operand) -> Arguments:
-    """And on one device. NumPy's arrays go with any library, and `x` may stay one."""
-    home = next((each.library for each in (x, *samples) if each.library is not HOST), HOST)
-    pairs = zip(samples, _ARRAYS[1:], strict=True)
-    return {"x": x} | {name: _at_home(each, home, name) for each, name in pairs}
-
-
-def _at_home(sample: Operand, home: Adapter, name: str) -> Operand:
-    library = sample.library
-    if library is not HOST and library.name != home.name:
-        raise TypeError(
-            f"`{name}` is a {library.name} array, but another argument is from {home.name}; "
-            "convert one of them."
-        )
-    if home.holds_numpy or (library is not HOST and library.is_placed_as(home)):
-        return sample
-    if library is HOST and sample.scale is not None:
-        raise sample.scale.refusal(name)
-    return moved(sample, home, name)
+    """`x` may stay NumPy's, as any points may."""
+    home, pairs = home_of(x, *samples), zip(samples, _ARRAYS[1:], strict=True)
+    return {"x": x} | {name: at_home(each, home, name) for each, name in pairs}
 
 
 def _like(x: Contents, result: Any, target: Any) -> Any:

@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import NamedTuple, cast
 
 from ..._core.namespace import Array
-from ..._core.ranks.methods import HarrellDavis
 from ..._core.slices import WholeSlices
 from ..._libraries.numpy import HOST
 from ..._select.host import costs
@@ -26,7 +25,7 @@ def offer(plan: Plan) -> Route | None:
     needs, problem = plan.needs, plan.problem
     if problem.value_ns is not HOST or not needs.accelerate or needs.weighted:
         return None
-    if not plan.estimator.is_pointwise or isinstance(problem.method, HarrellDavis):
+    if not (plan.estimator.is_pointwise and plan.estimator.in_chunks):  # as for Dask's blocks
         return None
     *batch, length = problem.shape
     wanted = problem.layout.p.after[-1]
@@ -42,7 +41,7 @@ class _InOrder(NamedTuple):
     nans: Array | None
 
     def part(self, index: Index) -> "_InOrder":
-        return self._make(cast(Array, each)[index] if HOST.xp.ndim(each) else each for each in self)
+        return _InOrder(*(cast(Array, a)[index] if HOST.xp.ndim(a) else a for a in self))
 
     def count(self, omit: bool) -> int | Array:
         return self.counts

@@ -4,7 +4,16 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from ..namespace import Array, Namespace, at_least, at_most, clamp, indices_below, is_constant, within
+from ..namespace import (
+    Array,
+    Namespace,
+    at_least,
+    at_most,
+    clamp,
+    indices_below,
+    is_constant,
+    within,
+)
 from ..problem import EVERY_RANK, Fetched, Points, Problem, Recipe, Result, finish
 from ..ranks.cumulative import Cumulative, CumulativeCounts, CumulativeWeights
 from ..ranks.methods import Continuous, Inverse
