@@ -44,10 +44,6 @@ NATIVE = "avx2" if platform.machine() == "x86_64" else "neon"
 OTHER_SYSTEMS = {"aarch64-macos": "neon", "x86_64-macos": "avx2", "x86_64-windows": "avx2"}
 SLOW_KERNEL = {"SKBUILD_CMAKE_BUILD_TYPE": "Debug"}  # which is quick to build
 NO_KERNEL = {"SKBUILD_WHEEL_CMAKE": "false"}  # saves a minute where the kernel adds nothing
-READ_CUDA_SOURCES = """
-from fractile._select.cuda.programs import Program
-assert all("__global__" in Program(file, 32).source for file in ("short.cu", "long.cu"))
-"""
 QUICK_TESTS = [
     "tests/api/test_conformance.py::test_area",
     "tests/api/test_own_type.py",
@@ -111,6 +107,18 @@ def lint(session):
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
     session.run("mypy")
+
+
+@nox.session(venv_backend="none")
+def workflows(session):
+    """Check the GitHub workflows with actionlint. If that is missing, micromamba installs it."""
+    folder = ROOT / ".nox" / "actionlint"
+    if not (program := shutil.which("actionlint") or shutil.which(folder / "bin" / "actionlint")):
+        if not shutil.which("micromamba"):
+            session.error("first install actionlint, or micromamba")
+        session.run("micromamba", "create", "-qy", "-p", folder, "-c", "conda-forge", "actionlint")
+        program = folder / "bin" / "actionlint"
+    session.run(program)
 
 
 def check_kernel(session, name, compiler, *flags, emulator=()):
@@ -178,6 +186,7 @@ def build(session):
     folder = Path(session.create_tmp()).resolve()
     shutil.rmtree(folder)
     session.run("python", "-m", "build", "--outdir", folder / "dist")
+    session.run("python", "tests/kernel/wheels.py", folder / "dist")
     shutil.copytree(folder / "dist", "dist", dirs_exist_ok=True)
     session.run("git", "clone", "-q", ROOT, folder / "clone", external=True)
     quick_start = re.search(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
@@ -212,7 +221,6 @@ def check_install(session, name, source, expected, **environment):
     python("-m", "pip", "install", "-q", source, env=environment)
     if name == "wheel":  # the others have the same code
         python("-m", "fractile.testing", "numpy", silent=True)
-        python("-c", READ_CUDA_SOURCES)
     check_config(session, name, expected)
 
 
@@ -291,9 +299,9 @@ def newest(session):
 
 @nox.session
 def floors(session):
-    """Run the kit and some quick tests on the oldest NumPy, JAX and Dask, and scan CuPy's names."""
-    session.install("-e", ".", *lowest("jax", "dask"), *TEST_TOOLS, env=SLOW_KERNEL)
-    run = functools.partial(session.run, "pytest", "-q", "--backends", "numpy,jax")
+    """Run the kit and some quick tests on the oldest libraries, and scan CuPy's names."""
+    session.install("-e", ".", *lowest("jax", "dask", "mlx"), *TEST_TOOLS, env=SLOW_KERNEL)
+    run = functools.partial(session.run, "pytest", "-q", "--backends", "numpy,jax,mlx")
     run(*QUICK_TESTS, env={"FRACTILE_KERNEL": "none"})
     run(*KERNEL_UNDER_JIT)
     session.install(*lowest("cupy-cuda13x", required=False))  # which brings NumPy 2
@@ -303,7 +311,7 @@ def floors(session):
 @nox.session
 def oldest(session):
     """Run the tests on the lowest versions that pyproject.toml allows."""
-    session.install("-e", ".", *lowest("jax", "dask", "torch"), *TEST_TOOLS)
+    session.install("-e", ".", *lowest("jax", "dask", "mlx", "torch"), *TEST_TOOLS)
     session.install("distributed", "onnx", "onnxruntime", "onnxscript", *lowest("dask"))
     session.install("astropy", "netCDF4", "pint", "polars", "pyarrow", "tqdm", *lowest())
     left_out = ["--ignore=tests/test_docs.py", "--ignore=tests/api/test_types.py"]

@@ -82,7 +82,7 @@ def test_numbers():
 def test_result_dtype(xp, x, p, expected):
     result = quantile(xp(VALUES, x), [1.0] if p is None else xp([1], p), weights=xp([1, 2, 1, 1]))
     assert xp.dtype(result) == (expected or xp.target.default_float())
-    assert device(result) == device(xp(VALUES))
+    assert xp.backend == "mlx" or device(result) == device(xp(VALUES))  # its arrays have none
     assert xp.read(result) == 4
 
 

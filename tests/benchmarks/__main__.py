@@ -17,6 +17,7 @@ PARTS = {
     "windows": "cuts.windows",
     "cupy": "speed.from_cupy",
     "functions": "speed.other_functions",
+    "maps": "maps.against_peers",
     "small": "small.small_calls",
     "corners": "sweep.corners",
     "memory": "sweep.memory",

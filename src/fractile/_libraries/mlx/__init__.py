@@ -18,12 +18,11 @@ def _runs_on_cpu() -> bool:
 
 
 class MlxAdapter(Adapter):
-    takes_host_ranks = True
-
     def __init__(self, on_cpu: bool, traced: bool) -> None:
         real = mx.float64 if on_cpu else mx.float32
         super().__init__(xp, None, real, mx.int64, on_cpu and not traced, mx.float32)
         self.name, self.records, self._on_cpu = "mlx", traced, on_cpu
+        self.takes_host_ranks = on_cpu  # without float64, those of weights would round otherwise
 
     @classmethod
     def of(cls, array: Array) -> Adapter:
