@@ -48,6 +48,7 @@ CALLS = {
             "trimmed_mean",
             "trimboth",
             "trimtail",
+            "trimmed_mean_ci",
             "median_cihs",
             "mquantiles_cimj",
         )

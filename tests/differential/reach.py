@@ -114,6 +114,15 @@ ANSWERS_FOR = {
         "_core/ranks/plain_sums.py",
         "_select/host/tiny.py",
     ],
+    "test_points.py::test_in_main_memory": [
+        "_call/routes/many_results.py",
+        "_select/host/kernel/binding.py: def search",
+        "_select/host/search.py",
+    ],
+    "test_points.py::test_in_chunks": [
+        "_call/routes/task_graph.py: if p.host is None:",
+        "_select/counts/chunks/pointwise.py",
+    ],
     "test_ranks.py::test_every_way_across_processes": [
         "_call/routes/processes/counting.py",
         "_select/counts/counters.py",

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -168,10 +168,6 @@ class Adapter(Namespace):
     def scope(self) -> contextlib.AbstractContextManager[Any]:
         """The context in which operations run on this device."""
         return NO_SCOPE
-
-    def scope_of_call(self, arguments: Iterable[object]) -> contextlib.AbstractContextManager[Any]:
-        """The same, for a library in which another argument than the data may change the mode."""
-        return self.scope()
 
     def _narrowed(self, values: Any) -> np.ndarray:
         """Host values in a dtype that this device has."""

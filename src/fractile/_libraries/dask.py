@@ -22,7 +22,7 @@ def broadcast_to(array: Array, shape: Shape, chunks: object = None) -> Array:
 
 class DaskAdapter(Adapter):
     chunked = holds_numpy = True
-    precision, kind = HOST.precision, HOST.kind
+    precision, kind, dtype_named = HOST.precision, HOST.kind, HOST.dtype_named
 
     @classmethod
     def of(cls, array: Array) -> Adapter:

@@ -49,8 +49,17 @@ def run_on_device(
 ) -> Any:
     """On the device of the data, which is the first argument."""
     library = adapter_of(args[0] if args else kwargs.get(function.__code__.co_varnames[0]))
-    scope = NO_SCOPE if library is None else library.scope_of_call((*args, *kwargs.values()))
+    scope = NO_SCOPE if library is None else library.scope()
     if scope is NO_SCOPE:
         return run_quietly(function, args, kwargs)
     with scope:
         return run_quietly(function, args, kwargs)
+
+
+def run_linked(run: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """`run` takes both. MLX must see them first, as `mlx.tracing` explains."""
+    if "mlx.core" not in sys.modules:
+        return run(args, kwargs)
+    from .mlx import tracing
+
+    return tracing.run_linked(run, args, kwargs)

@@ -76,7 +76,7 @@ def promoted(library: Adapter, dtype: DType, other: DType) -> DType:
     """Of two floats."""
     ours, theirs = library.precision(dtype), library.precision(other)
     if max(ours, theirs) < 24 and ours != theirs:
-        return library.xp.float32  # neither half precision holds the other
+        return library.dtype_named("float32")  # neither half precision holds the other
     if not library.has_float64 and theirs > 24:  # as a CPU tensor's may be, beside MPS data
         return library.real
     return native(other) if theirs > ours else dtype
@@ -85,4 +85,4 @@ def promoted(library: Adapter, dtype: DType, other: DType) -> DType:
 def arithmetic_dtype(ns: Adapter, result: DType, widest: bool) -> DType:
     if widest or ns.kind(result) != "float":
         return widest_float(ns, native(result))
-    return native(result) if ns.precision(result) >= 24 else ns.xp.float32
+    return native(result) if ns.precision(result) >= 24 else ns.dtype_named("float32")

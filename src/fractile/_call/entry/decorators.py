@@ -15,7 +15,7 @@ from ..._containers.unwrap import unwrap_with_scale
 from ..._containers.wrappers import wrapped_array
 from ..._core.namespace import Array
 from ..._libraries.numpy import HOST, run_quietly
-from ..._libraries.registry import adapter_of, run_on_device
+from ..._libraries.registry import adapter_of, run_linked, run_on_device
 from .containers import with_containers
 from .terms import Terms
 
@@ -53,13 +53,16 @@ def _as_entry_point(terms: Terms | None, function: Function) -> Function:
     takes_trees = terms is not None and terms.on_tree is not None
 
     def call(*args: Any, **kwargs: Any) -> Any:
-        may_be_tree = takes_trees and kwargs.get("axis", 0) is None
         if is_under_dynamo():
             from ..._compilers import dynamo
 
-            if may_be_tree:
+            if takes_trees and kwargs.get("axis", 0) is None:
                 args, kwargs = dynamo.with_trees_as_lists(first, args, kwargs)
             return dynamo.call(call, (module, name), first, args, kwargs)
+        return run_linked(enter, args, kwargs)
+
+    def enter(args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        may_be_tree = takes_trees and kwargs.get("axis", 0) is None
         is_tree = may_be_tree and is_branch(tree := args[0] if args else kwargs.get(first))
         if is_tree and (proxy := _proxy_in(tree)) is not None:
             from ..._compilers import fx

@@ -39,8 +39,6 @@ def with_three_arrays(run: Callable[..., Any], arguments: Arguments) -> Any:
     by_position = (each for each in samples if not _have_names(x, each))
     added = max(1, x.array.ndim, *(each.array.ndim for each in by_position)) - x.array.ndim
     axes = tuple(sorted(checked_axes((*(1,) * added, *x.array.shape), axis)))
-    if not axes:
-        raise ValueError("`axis` is (), so no axis holds the samples; name one or more.")
     samples = [_beside(x, added, axes, *each) for each in zip(samples, _ARRAYS[1:], strict=True)]
     padded = x.map(lambda array: array[(*(None,) * added, ...)]) if added else x
     operands = _in_one_library(*map(unwrap_with_scale, (padded, *samples), _ARRAYS))

@@ -1,5 +1,6 @@
 """Calling `quantile` or `median` on all values of a tree."""
 
+import functools
 import math
 from operator import attrgetter
 from typing import Any
@@ -7,11 +8,11 @@ from typing import Any
 from ..._containers.contents import RaggedError
 from ..._containers.opening import are_plain
 from ..._containers.sequences import SEQUENCES, are_scalars
-from ..._containers.trees import first_leaf, flattened, is_branch, stacked_shape
+from ..._containers.trees import Tree, first_leaf, flattened, is_branch, stacked_shape
 from ..._core.errors import ArgumentTypeError
 from ..._core.layout import Shape
 from ..._libraries.numpy import HOST, dtype_name
-from ..._libraries.registry import adapter_of
+from ..._libraries.registry import adapter_of, run_linked
 from ..arguments.keywords import request_of
 from ..trees.in_place import planned, run_in_place, worth_joining
 from ..trees.opening import Opened, as_leaves, opened
@@ -29,7 +30,12 @@ def as_one_slice(run: Run, arguments: Arguments) -> Any:
         except (RaggedError, TypeError) as error:  # which is quicker than looking at every number
             if isinstance(error, TypeError) and stacked_shape(x) is not None:
                 raise
-    data, given = opened(flattened(x, weights))
+    tree = flattened(x, weights)  # only now are the leaves of an iterator known
+    return run_linked(functools.partial(_of_leaves, run, tree), tree[:2], arguments)
+
+
+def _of_leaves(run: Run, tree: Tree, leaves: tuple[Any, ...], arguments: Arguments) -> Any:
+    data, given = opened(tree._replace(leaves=leaves[0], weights=leaves[1]))
     with data.library.scope():
         if (result := _where_they_lie(data, given, arguments)) is not None:
             return result

@@ -1,8 +1,5 @@
 """MLX. Its arrays know no device: operations run on the default one, and a GPU has no float64."""
 
-import contextlib
-from collections.abc import Iterable
-
 import mlx.core as mx
 import numpy as np
 
@@ -10,7 +7,7 @@ from ..._core.namespace import Array, DType
 from ..adapter import Adapter
 from ..numpy import BFLOAT16
 from . import standard as xp
-from .internals import is_traced, with_tracers_among
+from .internals import is_traced
 
 
 def _runs_on_cpu() -> bool:
@@ -26,10 +23,7 @@ class MlxAdapter(Adapter):
 
     @classmethod
     def of(cls, array: Array) -> Adapter:
-        return cls.shared(_runs_on_cpu(), is_traced(array, or_beside_one=True))
-
-    def scope_of_call(self, arguments: Iterable[object]) -> contextlib.AbstractContextManager[None]:
-        return with_tracers_among(arguments)
+        return cls.shared(_runs_on_cpu(), is_traced(array))
 
     def to_host(self, array: Array) -> np.ndarray | None:
         """A view of a traced array would silently cut off its gradient."""

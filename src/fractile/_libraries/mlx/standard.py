@@ -6,26 +6,29 @@ import mlx.core as mx
 import numpy as np
 
 from ..._core.namespace import Array, DType
+from .tracing import linked
 
 bool = mx.bool_
 
 
+# Their results need not depend on an array that they are given.
+_CREATING = {"arange", "empty", "full", "ones", "zeros", "full_like", "ones_like", "zeros_like"}
+_CREATING |= {"isfinite", "isinf", "isnan"}
+
+
 def __getattr__(name: str) -> Any:
     found = getattr(mx, name)
-    if name not in ("arange", "empty", "full", "ones", "zeros"):
+    if name not in _CREATING:
         return found
-    return lambda *args, device=None, **kwargs: found(*args, **kwargs)
+    return lambda *args, device=None, **kwargs: linked(found(*args, **kwargs))
 
 
 def asarray(values: Any, dtype: DType = None, device: None = None, copy: Any = None) -> Array:
     """Its own would narrow NumPy's float64."""
-    if isinstance(values, np.ndarray) and values.dtype == np.float64 and dtype is None:
-        dtype = mx.float64
-    return (
-        mx.array(values, dtype)
-        if copy or not isinstance(values, mx.array)
-        else astype(values, values.dtype if dtype is None else dtype)
-    )
+    if isinstance(values, mx.array):
+        return astype(values, values.dtype if dtype is None else dtype)
+    is_double = isinstance(values, np.ndarray) and values.dtype == np.float64
+    return linked(mx.array(values, mx.float64 if is_double and dtype is None else dtype))
 
 
 def astype(array: Array, dtype: DType, copy: Any = True) -> Array:
