@@ -29,6 +29,8 @@ def test_code_blocks(page):
     namespace = {"__name__": "example"}
     for language, text in blocks(page):
         assert language in ("pycon", "python", "sh", "text")
+        if "import mlx" in text and sys.platform == "win32":  # which has no MLX
+            continue
         if language == "python":
             exec(text, namespace)
         elif language == "pycon":

@@ -10,7 +10,8 @@ _LEVEL, _EMITTERS = "xla_backend_optimization_level", "xla_cpu_use_fusion_emitte
 
 QUICK_FLAGS = f"--xla_force_host_platform_device_count=4 --{_LEVEL}=0"
 USUAL_OPTIONS = {_LEVEL: 3}  # for the tests of what an optimiser might break
-if metadata.version("jaxlib").startswith("0.10."):  # later versions refuse the flag
+# Later versions refuse the flag. A wheel's tests run without JAX.
+if any(each.version.startswith("0.10.") for each in metadata.distributions(name="jaxlib")):
     QUICK_FLAGS += f" --{_EMITTERS}=false"
     USUAL_OPTIONS[_EMITTERS] = True
 

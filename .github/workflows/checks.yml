@@ -26,7 +26,8 @@ jobs:
           - { system: macos-latest, sessions: kernel }
           - { system: ubuntu-latest, sessions: kernel neon cross }
           - { system: ubuntu-latest, sessions: lint build floors ceilings }
-          - { system: ubuntu-latest, sessions: cupy cuda }
+          - { system: ubuntu-latest, sessions: cupy }
+          - { system: ubuntu-latest, sessions: cuda }
     steps:
       - uses: actions/checkout@v5
       - uses: actions/setup-python@v6

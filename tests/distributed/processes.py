@@ -53,7 +53,8 @@ def world_of(size):
 def _serve(rank, size, store, pipe):
     import torch
 
-    os.environ["GLOO_SOCKET_IFNAME"] = "lo0" if sys.platform == "darwin" else "lo"
+    if sys.platform != "win32":  # where the loopback interface has no fixed name
+        os.environ["GLOO_SOCKET_IFNAME"] = "lo0" if sys.platform == "darwin" else "lo"
     torch.set_num_threads(1)
     timeout = datetime.timedelta(seconds=_PATIENCE / 2)
     torch.distributed.init_process_group("gloo", store, timeout, size, rank)

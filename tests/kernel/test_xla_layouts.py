@@ -2,9 +2,11 @@ import os
 import subprocess
 from pathlib import Path
 
-import jax
+import pytest
 
 from tests.kernel.test_source import KERNEL
+
+jax = pytest.importorskip("jax")  # which a wheel's tests do without
 
 
 def test_our_structs_are_laid_out_as_those_of_the_installed_jaxlib():

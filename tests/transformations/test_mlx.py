@@ -1,5 +1,6 @@
 """MLX's transformations give the values of NumPy, and the gradients of PyTorch."""
 
+import functools
 from unittest import mock
 
 import numpy as np
@@ -107,3 +108,56 @@ def test_a_release_that_does_not_refuse_is_noticed():
     assert _can_tell.__wrapped__()
     with mock.patch.object(mx, "async_eval"):
         assert not _can_tell.__wrapped__()
+
+
+NESTED = {
+    "a limit": lambda x, s: fractile.mstats.tmean(x, (None, s), axis=1) * s,
+    "a list of p": lambda x, s: fractile.quantile(x, [s, s / 2], axis=1),
+    "p for a tree": lambda x, s: fractile.quantile({"a": [], "b": x, "c": x[0]}, s, axis=None),
+    "a list of weights": lambda x, s: fractile.median(x[0, :3], weights=[1.0, s, 1.5]),
+    "a target": lambda x, s: fractile.quantile_map([0.1, 0.7], x[0], x[1] * s),
+}
+
+
+@pytest.mark.parametrize("name", NESTED)
+def test_a_traced_array_anywhere_in_the_arguments(name, dtype):
+    call, (x, _, _), numbers = (
+        NESTED[name],
+        inputs("plain", dtype=dtype),
+        np.array([0.3, 0.6], dtype),
+    )
+    of_one = functools.partial(call, put(x))
+    close(mx.vmap(of_one)(put(numbers)), [call(x, float(each)) for each in numbers], dtype)
+    slope = np.sum(call(x.astype(float), 0.3 + 1e-4) - call(x.astype(float), 0.3 - 1e-4)) / 2e-4
+    assert_same(mx.grad(total(of_one))(put(numbers)[0]).item(), slope, 1e-3)
+
+
+def test_only_the_ids_are_mapped(dtype):
+    call = functools.partial(fractile.grouped_quantile, mx.arange(4.0), 0.5, num_groups=2)
+    assert mx.vmap(call)(mx.array([[0, 0, 1, 1], [0, 1, 0, 1]])).tolist() == [[0.5, 2.5], [1, 2]]
+
+
+def test_an_empty_slice_puts_no_nan_into_a_gradient(dtype):
+    x = put(np.array([[np.nan] * 3, [1, 2, 4]], dtype))
+
+    def call(p, weights):
+        return fractile.quantile(x, p, axis=1, weights=weights, nan_policy="omit")[1]
+
+    given = put(np.array(0.5, dtype)), put(np.array([1.5, 1, 1], dtype))
+    close(mx.grad(call, 1)(*given), [-0.5, 0.5, 0.5], dtype)
+    close(mx.grad(call)(put(np.array(0.3, dtype)), None), 2, dtype)
+
+
+def test_a_summary_takes_batches_under_grad_only():
+    x, summary = mx.arange(4.0), fractile.stream.Summary(bins=64)
+
+    def observed(x):
+        summary.update(x)
+        return x.sum()
+
+    with mx.stream(mx.cpu):
+        mx.grad(observed)(x)
+        for transformation in (mx.compile, mx.vmap):
+            with pytest.raises(RuntimeError, match="In MLX"):
+                transformation(observed)(x[None] if transformation is mx.vmap else x)
+        assert summary.count == 4

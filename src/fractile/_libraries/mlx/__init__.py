@@ -37,6 +37,15 @@ class MlxAdapter(Adapter):
     def is_placeholder(self, array: Array) -> bool:
         return is_traced(array)
 
+    def after_the_trace(self, array: Array) -> Array | None:
+        """It has values under `mx.grad`, but not under `mx.vmap` or `mx.compile`."""
+        try:
+            if is_traced(array):
+                mx.eval(array)
+        except ValueError:
+            return None
+        return array
+
     def tracks(self, array: Array) -> bool:
         return self.records and self.kind(array.dtype) == "float" and is_traced(array)
 

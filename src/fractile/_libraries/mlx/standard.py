@@ -6,7 +6,7 @@ import mlx.core as mx
 import numpy as np
 
 from ..._core.namespace import Array, DType
-from .tracing import linked
+from .tracing import is_linking, linked
 
 bool = mx.bool_
 
@@ -56,6 +56,17 @@ def take(array: Array, indices: Array, axis: int | None = None) -> Array:
 
 def take_along_axis(array: Array, indices: Array, axis: int = -1) -> Array:
     return mx.take_along_axis(array, mx.stop_gradient(indices), axis)
+
+
+def where(condition: Array, yes: Any, no: Any) -> Array:
+    """Its own multiplies a gradient by the condition, which does not stop a NaN."""
+    found = mx.where(condition, yes, no)
+    has_array = isinstance(yes, mx.array) or isinstance(no, mx.array)
+    if not (is_linking() and has_array and found.size and mx.issubdtype(found.dtype, mx.floating)):
+        return found
+    sides = (mx.broadcast_to(asarray(each, found.dtype), found.shape) for each in (no, yes))
+    choice = mx.broadcast_to(condition, found.shape).astype(mx.int32)
+    return take_along_axis(mx.stack([*sides], -1), choice[..., None])[..., 0]
 
 
 def signbit(array: Array) -> Array:

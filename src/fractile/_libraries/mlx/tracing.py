@@ -16,14 +16,21 @@ from mlx.utils import tree_map
 from ..._core.namespace import Array
 from .internals import is_traced
 
-_MOST_LOOKS = 64  # for the first leaf; a model's parameters may start with empty branches
-_link: ContextVar[Array] = ContextVar("fractile.mlx", default=None)  # a flag that depends on them
+_NESTS = dict, list, tuple
+_MOST_LOOKS = 64  # for an array in those, so that long lists of numbers are not read
+
+_link: ContextVar[Array] = ContextVar("fractile.mlx", default=None)  # False, made from them
+
+
+def is_linking() -> bool:
+    return _link.get() is not None
 
 
 def linked(array: Array) -> Array:
     """The same values."""
-    link = _link.get()
-    return array if link is None else mx.where(link, array, array)
+    if (link := _link.get()) is None:
+        return array
+    return mx.logical_or(array, link) if array.dtype == mx.bool_ else array - link
 
 
 def run_linked(run: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
@@ -50,13 +57,15 @@ def _with_each(change: Callable[[Array], Any], args: Any, kwargs: dict[str, Any]
 
 
 def _is_tree(value: Any) -> bool:
-    """Of lists, tuples and dicts. Their first leaf tells, so that long lists are not read."""
-    is_nested, branches = isinstance(value, dict | list | tuple), [value]
+    nests = [value] if isinstance(value, _NESTS) else []
     for _ in range(_MOST_LOOKS):
-        value = branches.pop() if branches else None
-        if not isinstance(value, dict | list | tuple):
+        if not nests:
             break
-        branches += reversed(
-            [*itertools.islice(value.values() if isinstance(value, dict) else value, _MOST_LOOKS)]
-        )
-    return is_nested and isinstance(value, mx.array)
+        nest = nests.pop()
+        items = [*itertools.islice(nest.values() if isinstance(nest, dict) else nest, _MOST_LOOKS)]
+        types = set(map(type, items))
+        if mx.array in types:
+            return True
+        if any(issubclass(each, _NESTS) for each in types):
+            nests += (each for each in reversed(items) if isinstance(each, _NESTS))
+    return False

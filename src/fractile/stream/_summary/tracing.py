@@ -14,7 +14,7 @@ def lasting(held: Arrays) -> Arrays:
     library = adapter_of(held[0])
     if library is None:  # the weights were a proxy of `torch.fx`
         raise changed_in_a_trace()
-    if library.eager or not is_tracing():
+    if library.eager or not (is_tracing() or library.name == "mlx"):  # only its arrays can tell
         return held
     kept = tuple(map(library.after_the_trace, held))
     if any(each is None for each in kept):
@@ -34,5 +34,6 @@ def changed_in_a_trace() -> RuntimeError:
     return RuntimeError(
         "This summary was made outside the function that is being traced, exported or mapped, so "
         "a change in place would leave it with placeholders for its counts. In a PyTorch module, "
-        "use `fractile.nn.Observer`. In JAX, pass the summary in, and return `summary.updated(x)`."
+        "use `fractile.nn.Observer`. In JAX, pass the summary in, and return `summary.updated(x)`. "
+        "In MLX, return the batch, and add it outside `mx.compile` and `mx.vmap`."
     )
