@@ -226,3 +226,31 @@ def test_compilers(given):
     assert_same(jax.jit(lambda x: omitting(x, *given[1:]))(given[0]), expected, 1e-5)
     assert_same(jax.jit(lambda target: omitting(*given[:2], target))(given[2]), expected, 1e-5)
     assert omitting(tensors[0].to("meta"), *tensors[1:]).is_meta
+
+
+def test_the_samples_are_aligned_with_each_other_if_x_has_no_labels(given):
+    source, target = (pd.DataFrame(each, columns=list("abc")) for each in given[1:])
+    assert_same(omitting(given[0], source, target[list("cab")]), exact(*given), 1e-14)
+    source, target = (
+        xr.DataArray(each.values, {"at": each.columns}, ("t", "at")) for each in (source, target)
+    )
+    assert_same(omitting(given[0], source, target.T[::-1]), exact(*given), 1e-14)
+
+
+def test_a_target_of_dates_with_a_zone_or_beside_a_mask():
+    dates = pd.to_datetime(["2020-01-01", "2020-01-03"]).tz_localize("Asia/Tokyo")
+    middle = dates[0] + pd.Timedelta(days=1)
+    for target in (dates, pd.Series(dates, [7, 8])):
+        assert quantile_map(5, [0, 10], target) == middle
+        assert quantile_map(pd.Series({"a": 5}), [0, 10], target).to_dict() == {"a": middle}
+    found = quantile_map(np.ma.masked_equal([5, 0], 0), [0, 10], dates.tz_localize(None))
+    assert found.mask.tolist() == [False, True]
+
+
+def test_lazy_points_of_unknown_number_and_a_result_without_a_name():
+    x = da.arange(5.0)
+    for function in (estimated_cdf, functools.partial(quantile_map, target=[1])):
+        with pytest.raises(ValueError, match="compute_chunk_sizes"):
+            function(x[x > 1], x[x > 1])
+    labelled = xr.DataArray(x, dims="t").rename(None)
+    assert estimated_cdf(labelled, labelled.rename(t="y"), axis="t").name is None

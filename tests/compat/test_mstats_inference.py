@@ -172,7 +172,7 @@ def test_ties_of_large_integers_times_and_tracers():
         (lambda: mstats.siegelslopes([1, 2], method="joint"), "'hierarchical'"),
         (lambda: mstats.trimmed_mean_ci([1, 2], alpha=95), "`alpha` is 95"),
         (lambda: mstats.sen_seasonal_slopes(np.ones((2, 2, 2))), "a row for each year"),
-        (lambda: mstats.compare_medians_ms(np.ones((9, 2)), np.ones((9, 3)), 0), "only along"),
+        (lambda: mstats.compare_medians_ms(np.ones((9, 2)), np.ones((9, 3)), 0), "must broadcast"),
     ],
 )
 def test_errors(call, message):
@@ -185,3 +185,22 @@ def test_the_manual_says_what_replaces_every_other_name():
     rows = page.partition("## The rest of mstats")[2].partition("\n## ")[0].partition("|---")[2]
     listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|(.*?)\|", rows, re.MULTILINE)))
     assert sorted(listed) == sorted({*theirs.__all__} - {*mstats.__all__})
+
+
+def test_large_integers_and_times_keep_their_gaps():
+    a, far = np.arange(20), 2**60
+    expected = theirs.compare_medians_ms(a, a + 5)
+    for dtype in ("i8", "M8[ns]"):
+        found = mstats.compare_medians_ms((a + far).astype(dtype), (a + far + 5).astype(dtype))
+        assert found == pytest.approx(expected)
+    found = mstats.compare_medians_ms((a % 2).astype("m8[s]"), (a * 40).astype("m8[ms]"))
+    assert found == pytest.approx(theirs.compare_medians_ms(a % 2, a * 0.04))
+    assert mstats.sen_seasonal_slopes(np.c_[a, a + far]).intra_slope.tolist() == [1, 1]
+    assert_same(mstats.rsh(a + far), theirs.rsh(a), 1e-15)
+
+
+def test_several_groups_share_one_to_compare_with(table):
+    given = table[:, 2:], table[:12, 2] + 1
+    assert_same(mstats.compare_medians_ms(*given, 0), theirs.compare_medians_ms(*given, 0), 1e-13)
+    with pytest.raises(ValueError, match="out of range for `group_2`"):
+        mstats.compare_medians_ms(*given, 1)

@@ -1,6 +1,7 @@
 """`fractile.quantile_map`."""
 
 import functools
+from dataclasses import replace
 from typing import Any, Unpack, overload
 
 from .._call import QUANTILE, Request, Terms, compute, entry_point, maps, on_numbers
@@ -65,7 +66,10 @@ def quantile_map(
     axis : int, str, tuple or None, default 0
         The axes along which the samples lie. None takes all values.
     method : str or (float, float), default "linear"
-        As in `estimated_cdf`. It is used for both steps.
+        As in `estimated_cdf`. It is used for both steps. The first three of Hyndman
+        and Fan's methods are steps, which a rounded probability may just pass, as
+        ``7 / 25 * 25`` does. So they may move a value by one rank even if both
+        samples are the same, where the other six leave it in place.
     nan_policy : {"propagate", "omit", "raise"}, default "propagate"
         As in `quantile`, for NaNs in `source` and `target`.
 
@@ -103,6 +107,8 @@ def _mapped(request: Request, x: Operand, source: Operand, target: Operand, axis
     p = unwrap(on_numbers(probabilities, Terms("numbers", points="x"), arguments), "x")
     if target.library.chunked and p.library is HOST:
         p = moved(p, target.library, "x")
+    if target.library is HOST and p.with_mask is not None:  # which a unit or times then keep
+        target = replace(target, with_mask=target.with_mask or p.with_mask)
     return on_numbers(quantiles, Terms(), {"target": target, **policy})
 
 

@@ -91,9 +91,13 @@ def plan_for_forms(
 
 
 @functools.lru_cache(64)
-def plan_of_block(plan: Plan, shape: Shape) -> Plan:
-    """For some of the slices, which are laid out already in the namespace of the values."""
+def plan_of_block(plan: Plan, shape: Shape, of_p: Shape | None = None) -> Plan:
+    """For some of the slices, which are laid out already in the namespace of the values.
+
+    So is their part of p, if it has the shape `of_p`.
+    """
     layout, library = plan.layout.laid_out(shape), cast(Adapter, plan.problem.value_ns)
+    layout = layout if of_p is None else layout._replace(p=reshaping(of_p, of_p))
     return replace(
         plan, layout=layout, needs=plan.needs.with_layout(layout)._replace(library=library)
     )
@@ -130,7 +134,7 @@ def _layout(
     library, axis = data.traits.library, request.axis
     layout = layout_for(
         library.planning_shape(data.shape, axis),
-        () if p is None or estimator.joins_shares else tuple(p.shape),
+        () if p is None or estimator.joins_shares else p.traits.library.planning_shape(p.shape, ()),
         library.planning_shape(weights.shape, ()) if weights else None,
         axis,
         request.keepdims,

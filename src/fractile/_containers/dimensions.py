@@ -82,8 +82,10 @@ def _with_listing(
     data: Any, dims: tuple[Hashable, ...], coords: Any, listing: Listing, result: object
 ) -> Any:
     coords = coords.to_dataset().drop_vars(listing.coords, errors="ignore").coords
-    given = _storable(result), coords, (*listing.sizes, *dims), getattr(data, "name", None)
-    return sys.modules["xarray"].DataArray(*given, data.attrs).assign_coords(listing.coords)
+    given = _storable(result), coords, (*listing.sizes, *dims)
+    labelled = sys.modules["xarray"].DataArray(*given, attrs=data.attrs)
+    labelled.name = getattr(data, "name", None)  # for None, it would take the key of a Dask array
+    return labelled.assign_coords(listing.coords)
 
 
 def coords_within(value: object, dims: Container[Hashable]) -> Any:

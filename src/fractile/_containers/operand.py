@@ -111,9 +111,12 @@ class Operand:
 
     def mapped(self, rearrange: Callable[[Array], Array]) -> "Operand":
         """With its array, and so its mask, in another shape."""
-        given = self.array, self.host, self.present
-        array, host, present = (None if each is None else rearrange(each) for each in given)
-        return replace(self, array=array, host=host, present=present)
+        array, is_own = rearrange(self.array), self.host is self.array
+        given = None if is_own else self.host, self.present, self.rest
+        host, present, rest = (None if each is None else rearrange(each) for each in given)
+        return replace(
+            self, array=array, host=array if is_own else host, present=present, rest=rest
+        )
 
     def keep_only(self, mask: Array) -> "Operand":
         """With more entries masked. `mask` broadcasts against the array."""

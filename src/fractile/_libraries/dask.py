@@ -50,5 +50,6 @@ class DaskAdapter(Adapter):
 def unknown_sizes() -> ValueError:
     return ValueError(
         "The Dask array has unknown chunk sizes, which work only along the reduced axes, "
-        "and not with weights, groups or windows. Call its `compute_chunk_sizes()` first."
+        "and not with weights, groups, windows, maps or lazy points. Call its "
+        "`compute_chunk_sizes()` first."
     )

@@ -6,17 +6,20 @@ from typing import Any
 from .._api.types import Axis, Values
 from .._call import QUANTILE, entry_point
 from .._call.arguments.dtypes import float_dtype, promoted
+from .._call.arguments.keywords import checked_axis
 from .._containers.companions import at_home, home_of, unwrap_points
+from .._containers.dimensions import names_in
 from .._containers.labels import reordering
 from .._containers.matching import reduced_axes
 from .._containers.opening import contents_of_data
 from .._containers.operand import Operand
 from .._containers.unwrap import unwrap, unwrap_with_scale
-from .._core.layout import differ
-from .._core.namespace import Array
+from .._core.errors import ArgumentTypeError
+from .._core.layout import Names, as_axes, resolved_axes
+from .._core.namespace import Array, aligned, surely
 from .._libraries.numpy import HOST
 from ._distributions import normal_tail
-from ._sample import held_whole, unmasked
+from ._sample import as_like_floats, held_whole, unmasked
 from ._uncertainty import mckean_schrader
 
 
@@ -45,12 +48,15 @@ def compare_medians_ms(group_1: Values, group_2: Values, axis: Axis = None) -> A
     """
     first, second = _on_one_scale(group_1, group_2, axis)
     ns, xp = first.library, first.library.xp
-    centres, errors = zip(*(_median_and_error(each, axis) for each in (first, second)), strict=True)
-    if differ(centres[0].shape, centres[1].shape):
+    groups = map(unwrap, as_like_floats(first, second), ("group_1", "group_2"))
+    ours, theirs = (_median_and_error(each, axis) for each in groups)
+    pairs = zip(ours[0].shape[::-1], theirs[0].shape[::-1], strict=False)
+    if any(surely(a != b) and surely(a != 1) and surely(b != 1) for a, b in pairs):
         raise ValueError(
             f"`group_1` has the shape {tuple(first.array.shape)}, and `group_2` "
-            f"{tuple(second.array.shape)}; they may differ only along `axis`."
+            f"{tuple(second.array.shape)}; they must broadcast, except along `axis`."
         )
+    centres, errors = aligned(ours[0], theirs[0]), aligned(ours[1], theirs[1])
     tail = normal_tail(
         ns, xp.abs(centres[0] - centres[1]) / xp.sqrt(errors[0] ** 2 + errors[1] ** 2)
     )
@@ -62,8 +68,15 @@ def compare_medians_ms(group_1: Values, group_2: Values, axis: Axis = None) -> A
 
 def _on_one_scale(group_1: Values, group_2: Values, axis: Axis) -> tuple[Operand, Operand]:
     """In the first one's unit and order of labels. Nulls are masked."""
+    if names_in(axis):
+        raise ArgumentTypeError(f"`axis` is {axis!r}, but this function takes axes only by number.")
     contents = contents_of_data(group_1, "group_1", axis)
     other = contents_of_data(group_2, "group_2", axis)
+    for name, each in (("group_1", contents), ("group_2", other)):
+        if axis is not None:
+            resolved_axes(
+                as_axes(checked_axis(axis)), each.array.ndim or 1, each.array.shape, Names(name)
+            )
     if contents.labels and other.labels and axis is not None:
         free = reduced_axes(axis, len(contents.labels))
         other = other.map(reordering(other.labels, contents.labels, "group_2", free))

@@ -13,7 +13,7 @@ from ._quantiles import quantiles
 from ._sample import (
     Sample,
     all_ranks,
-    as_floats,
+    as_like_floats,
     held_whole,
     masked,
     statistic,
@@ -52,13 +52,14 @@ def rsh(data: Values, points: Values = None) -> Any:
     opened = {name: held_whole(unwrap_numbers(each, name), name) for name, each in given.items()}
     ns = home_of(*opened.values())
     sample, at = (at_home(each, ns, name) for name, each in opened.items())
-    xp, values, shape = ns.xp, unwrap(as_floats(sample), "data"), tuple(at.array.shape) or (1,)
+    numbers, centres = as_like_floats(sample, at)
+    xp, values, shape = ns.xp, unwrap(numbers, "data"), tuple(at.array.shape) or (1,)
     low, high = ns.unstack(
         unmasked(quantiles, values, None, 3, p=(0.25, 0.75), method="median_unbiased"), 0
     )
     count = xp.sum(xp.astype(values.array == values.array, ns.real))
     reach = 1.2 * (high - low) / at_least(ns, count, 1.0) ** 0.2
-    centres = xp.reshape(as_floats(at), (math.prod(shape),))
+    centres = xp.reshape(centres, (math.prod(shape),))
     up_to = unmasked(_below, values, None, "right", p=centres + reach)
     counts = up_to - unmasked(_below, values, None, "left", p=centres - reach)
     exists = (centres == centres) & (reach > 0)

@@ -1,21 +1,22 @@
 """The data of a call as slices with a mask, and the statistics that are written on those."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
 from .._api.types import Axis
-from .._call import Estimator, Request, compute
+from .._call import QUANTILE, Estimator, Request, compute
 from .._call.arguments.dtypes import float_dtype
 from .._containers.masks import as_masked_array
 from .._containers.operand import Operand
 from .._containers.partitions import in_memory, is_partitioned
 from .._containers.unwrap import unwrap
 from .._core.errors import ArgumentTypeError
-from .._core.estimators.interpolation import integer_difference
+from .._core.estimators.interpolation import integer_difference, integer_offsets
 from .._core.estimators.runs import every_rank
 from .._core.layout import Names, Placement, as_axes
-from .._core.namespace import Array, DType, at_least, at_most
+from .._core.namespace import Array, DType, aligned, at_least, at_most, surely
 from .._core.problem import Fetched, Problem, Recipe, Result
 from .._core.ranks.cumulative import Cumulative
 from .._core.ranks.methods import Step
@@ -139,11 +140,27 @@ def held_whole(data: Operand, name: str) -> Operand:
     return data
 
 
-def as_floats(data: Operand) -> Array:
-    """In the widest float, with NaN for what is masked."""
-    ns = data.library
-    values = ns.to_device(data.array, ns.real)
+def origin_of(data: Operand, axis: int | None = None) -> Array | None:
+    """For integers, one in the middle. Counted from there, floats keep their gaps."""
+    if data.kind == "float" or surely(math.prod(data.array.shape) == 0):
+        return None
+    picking = Request("inverted_cdf", axis, keepdims=axis is not None, dtype=data.array.dtype)
+    return compute(QUANTILE, replace(data, with_mask=None), 0.5, None, picking)
+
+
+def as_floats(data: Operand, origin: Array | None = None) -> Array:
+    """In the widest float, with NaN for what is masked. The `origin` has the data's dtype."""
+    ns, values = data.library, data.array
+    values = values if origin is None else integer_offsets(ns, *aligned(values, origin))
+    values = ns.to_device(values, ns.real)
+    values = values if data.rest is None else values + data.rest
     return values if data.present is None else ns.xp.where(data.present, values, ns.xp.nan)
+
+
+def as_like_floats(first: Operand, second: Operand) -> tuple[Array, Array]:
+    """As far from each other as they were."""
+    origin = origin_of(first) if first.array.dtype == second.array.dtype else None
+    return as_floats(first, origin), as_floats(second, origin)
 
 
 def unmasked(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from .._api.median import median
 from .._api.types import Values
-from .._call import QUANTILE, Request, compute, entry_point
+from .._call import entry_point
 from .._call.arguments.bad_values import warn_caller
 from .._call.arguments.dtypes import float_dtype, promoted
 from .._call.arguments.keywords import check_choice
@@ -15,13 +15,12 @@ from .._containers.companions import at_home, home_of, unwrap_numbers
 from .._containers.matching import for_each_value
 from .._containers.opening import contents_of
 from .._containers.operand import Operand
-from .._containers.unwrap import unwrap, with_array
-from .._core.estimators.interpolation import integer_offsets
+from .._containers.unwrap import unwrap
 from .._core.layout import differ
-from .._core.namespace import Array, DType, at_least, surely
+from .._core.namespace import Array, DType, at_least
 from ._pairs import Scatter
 from ._ranks import tie_sizes
-from ._sample import as_floats, held_whole, masked, unmasked, unwrap_masked
+from ._sample import as_floats, held_whole, masked, origin_of, unmasked, unwrap_masked
 from ._uncertainty import checked_level
 
 
@@ -185,7 +184,9 @@ def _seasonal(x: Values) -> tuple[Array, Array]:
         raise ValueError(
             f"`x` has shape {shape}; give it a row for each year, and a column for each season."
         )
-    seasons = xp.permute_dims(xp.reshape(_floats(data, shifted=True), (*shape, 1)[:2]), (1, 0))
+    seasons = xp.permute_dims(
+        xp.reshape(as_floats(data, origin_of(data, 0)), (*shape, 1)[:2]), (1, 0)
+    )
     points = Scatter(ns, xp.astype(ns.arange(shape[0]), ns.real)[None, :], seasons)
     intra, inter = (
         ns.to_device(points.quantiles_of_slopes(0.5, axes), float_dtype(ns, data.array.dtype))
@@ -223,7 +224,7 @@ def _opened(y: Values, x: Values) -> _Line:
         )
 
     def complete(shifted: bool) -> tuple[Array, Array]:
-        across, up = _floats(of_x, shifted), _floats(of_y, shifted)
+        across, up = (as_floats(a, origin_of(a) if shifted else None) for a in (of_x, of_y))
         return ns.xp.where(across == across, across, 0.0), ns.xp.where(
             across == across, up, ns.xp.nan
         )
@@ -240,15 +241,6 @@ def _flat(data: Operand) -> Operand:
     if data.present is None:
         return flat
     return flat.keep_only(xp.reshape(xp.broadcast_to(data.present, shape), flat.array.shape))
-
-
-def _floats(data: Operand, shifted: bool) -> Array:
-    """With NaN for what is masked."""
-    if not shifted or data.kind == "float" or surely(math.prod(data.array.shape) == 0):
-        return as_floats(data)
-    picking = Request("inverted_cdf", None, keepdims=True, dtype=data.array.dtype)
-    origin = compute(QUANTILE, replace(data, with_mask=None), 0.5, None, picking)
-    return as_floats(with_array(data, integer_offsets(data.library, data.array, origin), "x"))
 
 
 def _median(values: Array) -> Array:

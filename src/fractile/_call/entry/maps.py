@@ -33,18 +33,25 @@ def with_three_arrays(run: Callable[..., Any], arguments: Arguments) -> Any:
         return for_each_variable(functools.partial(with_three_arrays, run), arguments)
     axis = arguments["axis"]
     x, *samples = (contents_of_data(arguments[name], name, axis) for name in _ARRAYS)
-    if (names := names_in(axis)) and is_labelled(x.container):
+    if names := names_in(axis):
+        if not is_labelled(x.container):
+            raise ArgumentTypeError(f"`axis` is {axis!r}, but for names `x` must be a DataArray.")
         check_names(arguments, x.container.dims, names)
         axis = tuple(map(x.container.dims.index, names))
     by_position = (each for each in samples if not _have_names(x, each))
     added = max(1, x.array.ndim, *(each.array.ndim for each in by_position)) - x.array.ndim
     axes = tuple(sorted(checked_axes((*(1,) * added, *x.array.shape), axis)))
+    source, target = samples
+    if not x.labels and source.labels and target.labels and source.array.ndim > 1:
+        free = {axis - (x.array.ndim + added - source.array.ndim) for axis in axes}
+        if target.array.ndim > 1 or _have_names(source, target):
+            samples[1] = target.map(reordering(target.labels, source.labels, "target", free))
     samples = [_beside(x, added, axes, *each) for each in zip(samples, _ARRAYS[1:], strict=True)]
     padded = x.map(lambda array: array[(*(None,) * added, ...)]) if added else x
     operands = _in_one_library(*map(unwrap_with_scale, (padded, *samples), _ARRAYS))
     result = run(**arguments | operands | {"axis": axes[0]})
-    if added:
-        result = result[(*(0,) * added, ...) if x.array.ndim else (0,) * added]
+    for left in reversed(range(x.array.ndim, x.array.ndim + added)):
+        result = result[0, ...] if left else result[0]
     return _like(x, result, arguments["target"])
 
 
@@ -96,10 +103,11 @@ def _like(x: Contents, result: Any, target: Any) -> Any:
         labelled.attrs |= {key: value for key, value in attrs.items() if key == "units"}
         return labelled
     if frames.is_frame(given):
-        if has_unit(result) or adapter_of(result) is not HOST:
+        if has_unit(result) or not (adapter_of(result) is HOST or frames.has_labels(result)):
             raise ArgumentTypeError(
-                f"`x` is from pandas, which can't hold the result, a {type(result).__name__}. Pass "
-                "`x.to_numpy()`, or plain NumPy samples."
+                f"`x` is from pandas, which can't hold a result of type {type(result).__name__}. "
+                "Pass `x.to_numpy()`, or plain NumPy samples."
             )
-        return frames.of_windows(given, [slice(None)] * given.ndim, None, result)
+        values = result.array if frames.has_labels(result) and hasattr(result, "array") else result
+        return frames.of_windows(given, [slice(None)] * given.ndim, None, values)
     return tensors.like(given, result, x.present) if hasattr(given, "is_nested") else result

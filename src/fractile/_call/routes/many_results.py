@@ -3,12 +3,14 @@
 They are sorted once. Threads then work out a block of results at a time, which stays in the cache.
 """
 
+import functools
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple, cast
 
-from ..._core.namespace import Array
+from ..._containers.operand import Operand
+from ..._core.layout import Layout, Shape
+from ..._core.namespace import Array, widest_float
 from ..._core.slices import WholeSlices
 from ..._libraries.numpy import HOST
 from ..._select.host import costs
@@ -16,7 +18,7 @@ from ..._select.host.rows import Index, Rows
 from ..._select.host.threads import run_all, thread_count
 from ..._select.settings import changed_settings
 from ..check import Call
-from ..fetch import LaidOut, lay_out, run_on_slices
+from ..fetch import lay_out, run_on_slices
 from ..plan import Plan, Route, plan_of_block
 from ..rewrap import empty_result, rewrap
 
@@ -57,38 +59,38 @@ class _InOrder(NamedTuple):
 
 
 def _run(plan: Plan, call: Call) -> Array:
-    xp, problem, data = HOST.xp, plan.problem, call.data.as_numpy()
-    given, slices = lay_out(plan, data, call.p, None), plan.select(data.array, data.present)
-    whole = _in_order(cast(WholeSlices, slices), problem.omit, given)
-    values = empty_result(plan)
-    shape = values.shape
+    assert call.p is not None
+    xp, step, data, p = HOST.xp, costs.BLOCK_RESULTS, call.data.as_numpy(), call.p.as_numpy()
+    whole, values = _in_order(plan, data), empty_result(plan)
+    listed = p.mapped(functools.partial(_laid_out, plan.layout, p.array.shape, values.shape))
 
     def work(index: Index) -> None:
-        part = whole.part(index[:-1])
-        block = plan_of_block(plan, part.values.shape)
-        values[index], _ = run_on_slices(block, part, _part(given, shape, index))
+        slices, its_p = (
+            whole.part(index[:-1]),
+            listed.mapped(lambda a: xp.ascontiguousarray(a[index])),
+        )
+        block = plan_of_block(plan, slices.values.shape, its_p.array.shape)
+        values[index], _ = run_on_slices(block, slices, lay_out(block, data, its_p, None))
 
-    step, threads = costs.BLOCK_RESULTS, thread_count(values.size * 2, call.data.library.threads())
-    rows = Rows(values).blocks_of(step // shape[-1])
-    blocks = [(*row, slice(i, i + step)) for row in rows for i in range(0, shape[-1], step)]
+    wanted, threads = values.shape[-1], thread_count(values.size * 2, call.data.library.threads())
+    rows = Rows(values).blocks_of(step // wanted)
+    blocks = [(*row, slice(i, i + step)) for row in rows for i in range(0, wanted, step)]
     with changed_settings(threads=1):
         run_all(work, blocks, threads)
     return rewrap(plan, call.data, values, whole.counts == 0 if xp.ndim(whole.counts) else None)
 
 
-def _in_order(slices: WholeSlices, omit: bool, given: LaidOut) -> _InOrder:
-    counts, values = slices.count(omit), slices.ordered()
-    if given.points is not None and given.points.base.shape[-1] > costs.BLOCK_RESULTS:
-        values = HOST.to_device(values, given.points.base.dtype)  # or each block would do it
+def _laid_out(layout: Layout, given: Shape, shape: Shape, array: Array) -> Array:
+    xp = HOST.xp
+    return xp.broadcast_to(layout.p(xp, xp.broadcast_to(array, given)), shape)
+
+
+def _in_order(plan: Plan, data: Operand) -> _InOrder:
+    slices, problem = cast(WholeSlices, plan.select(data.array, data.present)), plan.problem
+    counts, values = slices.count(problem.omit), slices.ordered()
+    is_shared = problem.layout.p.after[-1] > costs.BLOCK_RESULTS  # among blocks
+    if is_shared and plan.estimator.takes == "points" and data.kind == "float":
+        values = HOST.to_device(values, widest_float(HOST, values.dtype))  # as each would
     if HOST.xp.ndim(counts):
         counts = HOST.xp.broadcast_to(counts, (*values.shape[:-1], 1))
-    return _InOrder(values, counts, None if omit else slices.has_nan())
-
-
-def _part(given: LaidOut, shape: tuple[int, ...], index: Index) -> LaidOut:
-    def cut(array: Array) -> Array:
-        return HOST.xp.ascontiguousarray(HOST.xp.broadcast_to(array, shape)[index])
-
-    p, points, bad = given.p, given.points, given.bad_p
-    p = p and replace(p, values=cut(p.values))
-    return LaidOut(p, points and points.map(cut), bad_p=None if bad is None else cut(bad))
+    return _InOrder(values, counts, None if problem.omit else slices.has_nan())
