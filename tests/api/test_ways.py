@@ -93,7 +93,12 @@ clipped = functools.partial(winsorize, limits=0.01, axis=-1)
 cdf = functools.partial(estimated_cdf, y=0.5, axis=-1)
 integers = functools.partial(numpy, dtype="i2")
 
+
 # The call, its data and the data's shape; then the route and the selector.
+def cdf_of_itself(x):
+    return fractile.estimated_cdf(x, x)
+
+
 WAYS = [
     (median, numpy, (100,), "one slice", None),
     (median, numpy, (8191,), "one slice", None),
@@ -117,6 +122,8 @@ WAYS = [
     (unaccelerated, numpy, (8, 10**5), "direct", "sort"),
     (clipped, numpy, (10**5, 8), "direct", "host"),
     (cdf, numpy, (10**5, 8), "direct", "host"),
+    (cdf_of_itself, numpy, (10**5,), "many results", "host"),
+    (cdf_of_itself, tensor, (10**5,), "many results", "host"),
     (median, tensor, (100,), "one slice", None),
     (of_rows, tensor, (10**5, 8), "blocks on the host", "host"),
     (median, tracked, (511,), "direct", "tiny"),

@@ -143,12 +143,12 @@ def test_options_belong_to_their_thread():
     def work(number):
         with fractile.options(threads=number), fractile.options(accelerate=number % 2 == 0):
             all_inside.wait()
-            return *SETTINGS.get(), fractile.median(np.arange(600_001.0) + number)
+            return *SETTINGS.get()[:2], fractile.median(np.arange(600_001.0) + number)
 
     with ThreadPoolExecutor(6) as pool:
         results = list(pool.map(work, range(1, 7)))
     assert results == [(n % 2 == 0, n, 300_000 + n) for n in range(1, 7)]
-    assert SETTINGS.get() == (True, None)
+    assert SETTINGS.get() == (True, None, None)
 
 
 def test_random_states_are_left_alone():

@@ -161,3 +161,8 @@ def test_a_summary_takes_batches_under_grad_only():
             with pytest.raises(RuntimeError, match="In MLX"):
                 transformation(observed)(x[None] if transformation is mx.vmap else x)
         assert summary.count == 4
+
+
+def test_a_traced_call_does_not_pretend_to_write_in_place():
+    with pytest.raises(TypeError, match="leave `inplace` out"):
+        mx.vmap(lambda x: fractile.mstats.winsorize(x, 0.2, inplace=True))(mx.ones((2, 5)))

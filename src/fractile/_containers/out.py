@@ -24,6 +24,8 @@ def write_into(out: Any, result: Array, name: str, converts: bool = True) -> obj
             f"`{name}` has dtype {out.dtype} on {library.device}, but the result has "
             f"{result.dtype} on {source.device}; make them the same."
         )
+    if library.name == "mlx" and library.is_placeholder(out):  # the call has only a copy of it
+        raise TypeError(f"While MLX traces a call, leave `{name}` out and use the result.")
     if library is HOST:
         result = _storable_in(out, result, name)
     if source.kind(result.dtype) == "float" and library.kind(out.dtype) in ("int", "bool"):

@@ -18,6 +18,7 @@ from .._containers.operand import Operand
 from .._containers.unwrap import unwrap
 from .._core.layout import differ
 from .._core.namespace import Array, DType, at_least
+from .._libraries.adapter import Adapter
 from ._pairs import Scatter
 from ._ranks import tie_sizes
 from ._sample import as_floats, held_whole, masked, origin_of, unmasked, unwrap_masked
@@ -210,28 +211,22 @@ def _opened(y: Values, x: Values) -> _Line:
     opened = {name: held_whole(unwrap_numbers(each, name), name) for name, each in given.items()}
     ns = home_of(*opened.values())
     flat = [_flat(at_home(each, ns, name)) for name, each in opened.items()]
-    dtypes = [float_dtype(ns, each.array.dtype) for each in flat if each.promotes] or [
-        ns.default_float
-    ]
-    of_y, of_x = (
-        flat[0],
-        flat[-1] if x is not None else unwrap(ns.arange(flat[0].array.shape[0]), "x"),
-    )
+    dtypes = [float_dtype(ns, each.array.dtype) for each in flat if each.promotes]
+    dtype = promoted(ns, dtypes[0], dtypes[-1]) if dtypes else ns.default_float
+    of_y, length = flat[0], flat[0].array.shape[0]
+    of_x = unwrap(ns.arange(length), "x") if x is None else flat[1]
     if differ(of_x.array.shape, of_y.array.shape):
         raise ValueError(
-            f"`y` has {of_y.array.shape[0]} values, but `x` has {of_x.array.shape[0]}; "
-            "give each point both."
+            f"`y` has {length} values, but `x` has {of_x.array.shape[0]}; give each point both."
         )
+    centred = _scatter(ns, as_floats(of_x, origin_of(of_x)), as_floats(of_y, origin_of(of_y)))
+    _, across, up = _scatter(ns, as_floats(of_x), as_floats(of_y))
+    return _Line(centred, across, up, dtype)
 
-    def complete(shifted: bool) -> tuple[Array, Array]:
-        across, up = (as_floats(a, origin_of(a) if shifted else None) for a in (of_x, of_y))
-        return ns.xp.where(across == across, across, 0.0), ns.xp.where(
-            across == across, up, ns.xp.nan
-        )
 
-    return _Line(
-        Scatter(ns, *complete(True)), *complete(False), promoted(ns, dtypes[0], dtypes[-1])
-    )
+def _scatter(ns: Adapter, x: Array, y: Array) -> Scatter:
+    has_x = x == x
+    return Scatter(ns, ns.xp.where(has_x, x, 0.0), ns.xp.where(has_x, y, ns.xp.nan))
 
 
 def _flat(data: Operand) -> Operand:

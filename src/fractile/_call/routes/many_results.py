@@ -1,6 +1,6 @@
 """Slices in main memory that each have very many points, or probabilities of their own.
 
-They are sorted once. Threads then work out a block of results at a time, which stays in the cache.
+Each is sorted once. Threads work out a block of results at a time, which stays in the cache.
 """
 
 import functools
@@ -8,7 +8,6 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, cast
 
-from ..._containers.operand import Operand
 from ..._core.layout import Layout, Shape
 from ..._core.namespace import Array, widest_float
 from ..._core.slices import WholeSlices
@@ -42,9 +41,6 @@ class _InOrder(NamedTuple):
     counts: int | Array
     nans: Array | None
 
-    def part(self, index: Index) -> "_InOrder":
-        return _InOrder(*(cast(Array, a)[index] if HOST.xp.ndim(a) else a for a in self))
-
     def count(self, omit: bool) -> int | Array:
         return self.counts
 
@@ -61,23 +57,28 @@ class _InOrder(NamedTuple):
 def _run(plan: Plan, call: Call) -> Array:
     assert call.p is not None
     xp, step, data, p = HOST.xp, costs.BLOCK_RESULTS, call.data.as_numpy(), call.p.as_numpy()
-    whole, values = _in_order(plan, data), empty_result(plan)
+    rows, values = Rows(*plan.problem.slices(data.array, data.present)), empty_result(plan)
     listed = p.mapped(functools.partial(_laid_out, plan.layout, p.array.shape, values.shape))
+    missing, wanted = xp.zeros((*values.shape[:-1], 1), dtype=bool), values.shape[-1]
+    spans = [slice(start, start + step) for start in range(0, wanted, step)]
+    blocks = rows.blocks_of(step // wanted)
+    threads = thread_count(values.size * 2, call.data.library.threads())
+    outer, inner = (threads, 1) if len(blocks) >= threads else (1, threads)
 
-    def work(index: Index) -> None:
-        slices, its_p = (
-            whole.part(index[:-1]),
-            listed.mapped(lambda a: xp.ascontiguousarray(a[index])),
-        )
+    def of_slices(index: Index) -> None:
+        slices = _in_order(plan, rows.part(index), data.kind == "float")
+        missing[index] = slices.counts == 0
+        with changed_settings(threads=1):
+            run_all(functools.partial(of_span, slices), [(*index, span) for span in spans], inner)
+
+    def of_span(slices: _InOrder, index: Index) -> None:
+        its_p = listed.mapped(lambda array: xp.ascontiguousarray(array[index]))
         block = plan_of_block(plan, slices.values.shape, its_p.array.shape)
         values[index], _ = run_on_slices(block, slices, lay_out(block, data, its_p, None))
 
-    wanted, threads = values.shape[-1], thread_count(values.size * 2, call.data.library.threads())
-    rows = Rows(values).blocks_of(step // wanted)
-    blocks = [(*row, slice(i, i + step)) for row in rows for i in range(0, wanted, step)]
-    with changed_settings(threads=1):
-        run_all(work, blocks, threads)
-    return rewrap(plan, call.data, values, whole.counts == 0 if xp.ndim(whole.counts) else None)
+    with changed_settings(threads=inner):
+        run_all(of_slices, blocks, outer)
+    return rewrap(plan, call.data, values, missing)
 
 
 def _laid_out(layout: Layout, given: Shape, shape: Shape, array: Array) -> Array:
@@ -85,12 +86,12 @@ def _laid_out(layout: Layout, given: Shape, shape: Shape, array: Array) -> Array
     return xp.broadcast_to(layout.p(xp, xp.broadcast_to(array, given)), shape)
 
 
-def _in_order(plan: Plan, data: Operand) -> _InOrder:
-    slices, problem = cast(WholeSlices, plan.select(data.array, data.present)), plan.problem
-    counts, values = slices.count(problem.omit), slices.ordered()
-    is_shared = problem.layout.p.after[-1] > costs.BLOCK_RESULTS  # among blocks
-    if is_shared and plan.estimator.takes == "points" and data.kind == "float":
-        values = HOST.to_device(values, widest_float(HOST, values.dtype))  # as each would
-    if HOST.xp.ndim(counts):
-        counts = HOST.xp.broadcast_to(counts, (*values.shape[:-1], 1))
-    return _InOrder(values, counts, None if problem.omit else slices.has_nan())
+def _in_order(plan: Plan, rows: Rows, is_float: bool) -> _InOrder:
+    slices, omit = (
+        cast(WholeSlices, plan_of_block(plan, rows.shape).select(*rows)),
+        plan.problem.omit,
+    )
+    counts, values = slices.count(omit), slices.ordered()
+    if is_float and plan.estimator.takes == "points":
+        values = HOST.to_device(values, widest_float(HOST, values.dtype))  # or each span would
+    return _InOrder(values, counts, None if omit else slices.has_nan())
