@@ -17,7 +17,7 @@ from .._libraries.numpy_types import FloatT, NDArray
 from .estimated_cdf import CDF
 from .types import ArrayT, Axis, MapKeywords, Method, NanPolicy, Other, Values
 
-_IN_SOURCE = CDF._replace(names=Names("source", "x"))
+_IN_SOURCE = CDF._replace(names=Names("source", "x"), is_inner=True)
 _IN_TARGET = QUANTILE._replace(takes="found p", names=Names("target", "x"), near_p=False)
 
 

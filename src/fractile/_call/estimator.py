@@ -24,6 +24,7 @@ class Estimator(NamedTuple):
     mixes: bool = False
     near_p: bool = False  # it needs only ranks next to p times n, but for Harrell-Davis
     searches: bool = False  # most of its work is `count_below`, which is quickest on the host
+    is_inner: bool = False  # its result goes to another call, which reads it best slice by slice
     keeps_ends: bool = False  # each of the two shares has a result of its own
     # What it needs of each slice, if Dask can give that.
     in_chunks: Literal["quantiles", "bounds", "mean", "cdf"] | None = None

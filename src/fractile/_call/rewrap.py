@@ -41,13 +41,17 @@ def arranged(plan: Plan, array: Array, library: Adapter) -> Array:
     if ns is not library:
         return library.from_host(array)
     is_rearranged = ns is HOST and array.ndim > 1 and plan.estimator.placement != "each"
-    return HOST.xp.asarray(array, order="C") if is_rearranged else array
+    return (
+        HOST.xp.asarray(array, order="C")
+        if is_rearranged and not plan.estimator.is_inner
+        else array
+    )
 
 
 def empty_result(plan: Plan) -> Array:
     """Of shape ``(*batch, k)``. As a rule, its memory is in the order that the caller gets."""
     xp, result, batch = HOST.xp, plan.layout.result, plan.problem.shape[:-1]
     wanted, dtype = math.prod(result.after) // math.prod(batch), plan.problem.result_dtype
-    if result.order is None:
+    if result.order is None or plan.estimator.is_inner:
         return xp.empty((*batch, wanted), dtype=dtype)
     return xp.moveaxis(xp.empty((wanted, *batch), dtype=dtype), 0, -1)

@@ -21,6 +21,8 @@ from ..fetch import lay_out, run_on_slices
 from ..plan import Plan, Route, plan_of_block
 from ..rewrap import empty_result, rewrap
 
+_ABREAST = 8  # slices that the kernel sorts together
+
 
 def offer(plan: Plan) -> Route | None:
     needs, problem = plan.needs, plan.problem
@@ -61,7 +63,8 @@ def _run(plan: Plan, call: Call) -> Array:
     listed = p.mapped(functools.partial(_laid_out, plan.layout, p.array.shape, values.shape))
     missing, wanted = xp.zeros((*values.shape[:-1], 1), dtype=bool), values.shape[-1]
     spans = [slice(start, start + step) for start in range(0, wanted, step)]
-    blocks = rows.blocks_of(step // wanted)
+    fitting = step // wanted
+    blocks = rows.blocks_of(fitting - fitting % _ABREAST or fitting)
     threads = thread_count(values.size * 2, call.data.library.threads())
     outer, inner = (threads, 1) if len(blocks) >= threads else (1, threads)
 

@@ -44,7 +44,8 @@ def _shares(problem: Problem, cumulative: Cumulative, ordered: Array, points: Po
     y = points.map(lambda array: xp.broadcast_to(array, (*problem.shape[:-1], array.shape[-1])))
     values = ns.materialize(ns.to_device(ns.sortable(ordered), y.base.dtype))
     reached = problem.count_below(values, y.base, "right")
-    reached = at_most(ns, reached, cumulative.last + 1)
+    if not (ns.eager and ns.always(cumulative.last + 1 == values.shape[-1])):
+        reached = at_most(ns, reached, cumulative.last + 1)
     largest = ns.gather(values, cumulative.last)
     above_all, unknown = y.base > largest, y.base != y.base
     if y.rest is not None:

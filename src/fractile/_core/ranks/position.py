@@ -75,7 +75,7 @@ def round_down(ns: Namespace, position: Position) -> Array:
 
 
 def ceiling(ns: Namespace, position: Position) -> Array:
-    return ns.xp.where(position.fraction > 0, position.whole + 1, position.whole)
+    return position.whole + ns.xp.astype(position.fraction > 0, position.whole.dtype)
 
 
 def nearest_even(ns: Namespace, position: Position) -> Array:
