@@ -8,24 +8,26 @@ import numpy as np
 from tests.cupy_on_cpu import streams
 
 
-def sort(dtype, data, _, shape):
+def sort(dtype, data, _, shape, descending=False):  # CuPy passes the last since 14.3
     def work():
         values = _array_at(data, dtype, shape)
         values[...] = np.take_along_axis(values, _order(values), axis=-1)
 
-    _launch(work, dtype, data)
+    _launch(work, dtype, descending, data)
 
 
-def argsort(dtype, indices, data, _, shape):
+def argsort(dtype, indices, data, _, shape, descending=False):
     def work():
         _array_at(indices, np.intp, shape)[...] = _order(_array_at(data, dtype, shape))
 
-    _launch(work, dtype, indices, data)
+    _launch(work, dtype, descending, indices, data)
 
 
-def _launch(work, dtype, *addresses):
+def _launch(work, dtype, descending, *addresses):
     import cupy
 
+    if descending:
+        raise NotImplementedError("The emulation sorts only in ascending order.")
     if np.dtype(dtype).kind not in "biuf":
         raise NotImplementedError(f"Sorting arrays with dtype '{dtype}' is not supported")
     if all(addresses):  # or else the array is empty

@@ -12,6 +12,11 @@ struct __nv_bfloat16 {
 
   operator float() const { return __builtin_bit_cast(float, unsigned{bits} << 16); }
 
+  __nv_bfloat16& operator+=(__nv_bfloat16 other) { return *this = *this + other; }
+  __nv_bfloat16& operator-=(__nv_bfloat16 other) { return *this = *this - other; }
+  __nv_bfloat16& operator*=(__nv_bfloat16 other) { return *this = *this * other; }
+  __nv_bfloat16& operator/=(__nv_bfloat16 other) { return *this = *this / other; }
+
   unsigned short bits;
 };
 
