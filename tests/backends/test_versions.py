@@ -47,6 +47,15 @@ def test_an_old_library_gets_an_error_with_both_versions(library):
     assert expected in done.stderr
 
 
+def test_an_old_mlx_is_known_by_the_version_of_its_core():
+    pytest.importorskip("mlx.core")
+    done = run(
+        "import mlx.core as mx; mx.__version__ = '0.32.4'\n"
+        "import fractile; fractile.median(mx.ones(1))"
+    )
+    assert f"ImportError: fractile needs mlx {FLOORS['mlx']} or later, but 0.32.4" in done.stderr
+
+
 def test_an_old_library_does_not_stop_the_others():
     pytest.importorskip("torch")
     done = run(

@@ -9,7 +9,7 @@ FLOORS = {
     "jax": "0.6.2",
     "cupy": "14",
     "dask": "2025.1",
-    "mlx": "0.32",
+    "mlx": "0.32.5",  # older ones lose digits of float64, and can hang in the sum of no values
 }
 _VERSIONED = {"mlx": "mlx.core"}  # where the package itself has no version
 
