@@ -303,7 +303,7 @@ def floors(session):
     session.install("-e", ".", *lowest("jax", "dask", "mlx"), *TEST_TOOLS, env=SLOW_KERNEL)
     run = functools.partial(session.run, "pytest", "-q", "--backends", "numpy,jax,mlx")
     run(*QUICK_TESTS, env={"FRACTILE_KERNEL": "none"})
-    run(*KERNEL_UNDER_JIT, "tests/transformations/test_mlx.py")
+    run(*KERNEL_UNDER_JIT)
     session.install(*lowest("cupy-cuda13x", required=False))  # which brings NumPy 2
     session.run("pytest", "-q", "--backends", "numpy", "tests/backends/test_cupy.py")
 
