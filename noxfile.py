@@ -313,6 +313,7 @@ def oldest(session):
     """Run the tests on the lowest versions that pyproject.toml allows."""
     session.install("-e", ".", *lowest("jax", "dask", "mlx", "torch"), *TEST_TOOLS)
     session.install("distributed", "onnx", "onnxruntime", "onnxscript", *lowest("dask"))
-    session.install("astropy", "netCDF4", "pint", "polars", "pyarrow", "tqdm", *lowest())
+    session.install("astropy", "netCDF4", "pint", "polars", "safetensors", "tqdm", *lowest())
+    session.install("keras", "pyarrow<26", *lowest())  # later pyarrows fail on NumPy 1
     left_out = ["--ignore=tests/test_docs.py", "--ignore=tests/api/test_types.py"]
     pytest(session, *left_out, env=USUAL_XLA)

@@ -47,7 +47,8 @@ def total(call):
 
 def gradients_in_torch(call, *arrays):
     leaves = [torch.tensor(each, requires_grad=True) for each in arrays]
-    return torch.autograd.grad(call(*leaves).nansum(), leaves, materialize_grads=True)
+    gradients = torch.autograd.grad(call(*leaves).nansum(), leaves, materialize_grads=True)
+    return [each.detach() for each in gradients]  # PyTorch 2.7 tracks the zeros of an unused leaf
 
 
 @pytest.mark.parametrize(("name", "variant"), TYPICAL)
