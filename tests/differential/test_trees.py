@@ -180,12 +180,13 @@ def compare_on_a_mesh(rank, ndim, on_device, count):
         ]
         return distribute_tensor(torch.tensor(array), mesh, placements, src_data_rank=None)
 
+    def whole(tensor):  # in torch 2.7, `full_tensor` of a replica has no gradient on two axes
+        return tensor.full_tensor() if Shard(0) in tensor.placements else tensor.to_local()
+
     scope = as_accelerator if on_device else contextlib.nullcontext
     with Reach("test_trees.py::test_on_a_mesh") as reach, in_place(), scope():
         for draw in some_draws(6 + ndim, count, ["f4", "f4", "f2", "f8", "i4"]):
-            compare_tensors(
-                draw._replace(p=draw.p[:3]), rng, convert=spread, whole=lambda a: a.full_tensor()
-            )
+            compare_tensors(draw._replace(p=draw.p[:3]), rng, convert=spread, whole=whole)
         for placement in Replicate(), Shard(0):
             tree = [
                 distribute_tensor(torch.arange(n * 1.0), mesh, [placement] * ndim) for n in (2, 5)

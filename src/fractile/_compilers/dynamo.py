@@ -26,6 +26,7 @@ from .._select.trees import torch_operator as _for_trees  # noqa: F401
 
 _Args: TypeAlias = tuple[object, ...]
 _Keywords: TypeAlias = dict[str, object]
+DATA_TYPES = (torch.Tensor, np.ndarray, list, tuple)  # that a graph can take
 _SEPARATOR = "\0"
 _SEQUENCES = (list, tuple, range)
 _MAPPINGS = (dict, Mapping, torch.nn.ParameterDict)
@@ -93,6 +94,12 @@ def _as_lists(x: Any, weights: Any) -> tuple[Any, Any]:
 
 def needs_one_graph() -> bool:
     return bool(torch.compiler.is_dynamo_compiling() and _must_not_break())
+
+
+def refuse(reason: str) -> None:
+    """Fail a trace that needs one graph. Older releases would drop the text of a traced `raise`."""
+    internals.break_graph(reason)
+    raise RuntimeError(reason)
 
 
 def _suits_a_graph(first: str, args: _Args, kwargs: _Keywords) -> bool:

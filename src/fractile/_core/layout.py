@@ -98,7 +98,7 @@ class Names(NamedTuple):
 
 def as_axes(axis: Any) -> Any:
     """`axis` as a tuple, in which form every slice gets every p; None stays."""
-    is_listed = isinstance(axis, tuple | list | range) or getattr(axis, "ndim", 0) == 1
+    is_listed = isinstance(axis, (tuple, list, range)) or getattr(axis, "ndim", 0) == 1
     return axis if axis is None or is_listed else (axis,)
 
 

@@ -137,9 +137,8 @@ class Summary:
     def _with_batch(
         self, batch: Values, weights: Values, keep: Callable[[Arrays], None] | None
     ) -> tuple[Arrays, Labels | None]:
-        labels, suits_graph = self._labels, hasattr(batch, "__dlpack__")
-        suits_graph = suits_graph or isinstance(batch, (list, tuple))
-        if not (is_dynamo_compiling() and labels is None and suits_graph):
+        labels = self._labels
+        if labels is not None or not tracing.goes_into_graph(batch):
             tracing.refuse_proxy(batch)
             batch, weights, labels = _lined_up(batch, weights, labels, self._setup.axis)
         return update.update(batch, weights, self._held, *self._setup, keep), labels

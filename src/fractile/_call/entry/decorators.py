@@ -132,7 +132,7 @@ def outside_compilers(function: Function, refusal: str | None = None) -> Functio
             from ..._compilers import dynamo
 
             if refusal is not None and dynamo.needs_one_graph():
-                raise TypeError(refusal)
+                dynamo.refuse(refusal)
             return dynamo.step_around(call, args, kwargs)
         try:
             return run_quietly(function, args, kwargs)

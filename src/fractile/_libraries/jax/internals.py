@@ -90,11 +90,11 @@ def for_each_row(function: Callable[..., Array], batch_ndim: int, *arrays: Array
     """
     for _ in range(batch_ndim):
         function = jax.vmap(function)
-    sharding = jax.typeof(arrays[0]).sharding
-    if not any(any(jax.typeof(each).sharding.spec) for each in arrays):
+    shardings = [jax.typeof(each).sharding for each in arrays]
+    if all(can_scatter(each.mesh) and not any(each.spec) for each in shardings):
         return function(*arrays)
-    with current_mesh(sharding.mesh):
-        batch = jax.sharding.PartitionSpec(*sharding.spec[:batch_ndim])
+    with current_mesh(next(each.mesh for each in shardings if not each.mesh.empty)):
+        batch = jax.sharding.PartitionSpec(*shardings[0].spec[:batch_ndim])
         return auto_axes(function, out_sharding=batch)(*arrays)
 
 

@@ -29,6 +29,7 @@ from .internals import (
 from .transfers import constant, copied
 
 _WIDER = {torch.uint16: torch.int32, torch.uint32: torch.int64}
+_WIDE_UNSIGNED = {*_WIDER, torch.uint64}
 _INTEGERS = {
     getattr(torch, f"{kind}{bits}") for kind in ("int", "uint") for bits in (8, 16, 32, 64)
 }
@@ -114,7 +115,10 @@ class TorchAdapter(Adapter):
         """PyTorch would launch a kernel to turn a Python number into a tensor."""
         if not isinstance(yes, torch.Tensor) and not isinstance(no, torch.Tensor):
             return torch.where(condition, yes, no)
-        return torch.where(condition, self._like(no, yes), self._like(yes, no))
+        yes, no = self._like(no, yes), self._like(yes, no)
+        if yes.dtype == no.dtype in _WIDE_UNSIGNED:  # which older releases can't choose among
+            return torch.where(condition, yes.long(), no.long()).to(yes.dtype)
+        return torch.where(condition, yes, no)
 
     def _like(self, model: Any, value: Any) -> Array:
         return value if isinstance(value, torch.Tensor) else self.to_device(value, model.dtype)
@@ -151,7 +155,14 @@ class TorchAdapter(Adapter):
         return torch.topk(array, k, dim=-1, largest=largest)  # type: ignore[no-any-return]
 
     def reinterpret(self, array: Array, dtype: DType) -> Array | None:
-        return None if self._mode == "exported" else array.view(dtype)
+        if self._mode == "exported":
+            return None
+        try:
+            return array.view(dtype)
+        except RuntimeError:  # older releases can't under `vmap`
+            if not is_func_wrapper(array):
+                raise
+            return None
 
     def arange(self, stop: int) -> Array:
         return torch.arange(stop, device=self.device)

@@ -2,7 +2,7 @@
 
 import torch
 
-from .internals import is_recording, unwrapped
+from .internals import is_recording, traces_for_export, unwrapped
 
 
 def is_being_captured(given: object) -> bool:
@@ -18,7 +18,7 @@ def is_mapped(tensor: torch.Tensor) -> bool:
 
 
 def is_exporting() -> bool:
-    return bool(torch.compiler.is_exporting())
+    return bool(torch.compiler.is_exporting() or traces_for_export())
 
 
 # As in `_compilers/internals.py`. Traced, some releases would say yes under `torch.compile` too.

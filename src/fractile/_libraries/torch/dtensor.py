@@ -85,7 +85,12 @@ def shards_of(tensor: Array) -> Shards:
 
 
 def _local(tensor: Array, placements: Sequence[object], of_gradient: Sequence[object]) -> Array:
-    local = tensor.redistribute(placements=placements).to_local(grad_placements=of_gradient)
+    # One step moves the values, and one adds up a partial gradient. In older releases, the
+    # backward pass fails if a step leaves the gradient as it is.
+    for other in (tensor.placements, of_gradient):
+        if list(other) != list(placements):
+            tensor = tensor.redistribute(placements=placements)
+    local = tensor.to_local(grad_placements=of_gradient)
     return local.wait() if hasattr(local, "wait") and not local.requires_grad else local
 
 

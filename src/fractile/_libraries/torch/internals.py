@@ -61,13 +61,29 @@ def is_building_graph() -> bool:
     return _compiler_context() is not None
 
 
+def _tracer() -> Any:
+    """Dynamo's, while it traces; or None if it can't be found."""
+    try:
+        return sys.modules["torch._dynamo.symbolic_convert"].InstructionTranslator.current_tx()
+    except (AttributeError, KeyError):
+        return None
+
+
 def forbids_graph_breaks() -> bool:
     """While `torch.compile` traces: whether it was asked for one whole graph."""
-    try:
-        tracer = sys.modules["torch._dynamo.symbolic_convert"].InstructionTranslator.current_tx()
-        return bool(tracer.one_graph or getattr(tracer, "error_on_graph_break", False))
-    except (AttributeError, KeyError):
-        return True
+    tracer = _tracer()
+    return getattr(tracer, "one_graph", True) or getattr(tracer, "error_on_graph_break", False)
+
+
+def traces_for_export() -> bool:
+    """Of Dynamo. In older releases, `torch.compiler.is_exporting` misses a strict export."""
+    return getattr(_tracer(), "export", False)
+
+
+def break_graph(reason: str) -> None:
+    """While Dynamo traces, which shows the `reason` if it must not."""
+    if hasattr(torch._dynamo, "graph_break"):
+        torch._dynamo.graph_break(msg=reason)
 
 
 def never_compile_alone(function: Callable[..., Any]) -> None:
