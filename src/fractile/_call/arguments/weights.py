@@ -147,7 +147,8 @@ def lay_out_weights(
     are_short = not given.tracked and _suit_fixed_point(problem, bits, relative)
     real = xp.float32 if are_short and given.kind == "float" else ns.real
     values = ns.to_device(array, ns.index if precision is None else real)
-    if host is None and (good := good_weights(ns, values)) is not None:
+    are_checked = host is not None or (ns is HOST and given.host is not None)
+    if not are_checked and (good := good_weights(ns, values)) is not None:
         values = xp.where(good, values, 0)
         bad = layout.slices(xp, ~good)
     values = layout.slices(xp, values)
@@ -157,7 +158,8 @@ def lay_out_weights(
         warn_if_normalised(HOST, layout.slices(HOST.xp, host), sum_of)
     if data.present is not None:
         present = data.present if ns is data.library else data.library.to_host(data.present)
-        values = xp.where(layout.slices(xp, present), values, 0)
+        if not ns.always(present):
+            values = xp.where(layout.slices(xp, present), values, 0)
     return Weights(values, precision, relative, given.tracked, summands, are_short), bad
 
 

@@ -87,7 +87,8 @@ def as_frequencies(
     if weights.relative and not scale_free:
         squares = at_least(ns, moments.squares, 1.0)
         effective = 1 + (at_least(ns, moments.total, 1.0) - squares) / squares
-        scaled, is_kept = _shares(ns, values, moments.largest) * effective, xp.zeros_like(is_kept)
+        scaled, is_kept = _shares(ns, values, moments.largest), xp.zeros_like(is_kept)
+        scaled *= effective  # fresh memory would take longer than the product
     elif scale_free:
         are_equal = moments.smallest == moments.largest
         factor = ns.clip(factor, FREE_TOTAL / size, None)
