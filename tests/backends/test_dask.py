@@ -11,7 +11,7 @@ import scipy.stats
 import fractile
 from fractile import mstats
 from fractile.testing import reference
-from tests.support import METHODS, P, assert_same
+from tests.support import METHODS, P, assert_same, needs
 
 
 @pytest.fixture(autouse=True)
@@ -228,6 +228,7 @@ def test_equal_calls_give_equal_keys():
     assert set(first.dask) == set(second.dask)
 
 
+@needs("dask", 2025, 2)  # 2025.1 fails to import with that setting
 def test_an_array_of_the_query_planner_is_refused_clearly():
     program = "import dask.array as da, fractile; fractile.median(da.ones(9, chunks=3))"
     setting = os.environ | {"DASK_ARRAY__QUERY_PLANNING": "True"}

@@ -80,6 +80,20 @@ print(torch.vmap(fractile.median)(x).tolist(), x.grad.tolist())
     assert done.stdout == "[2.0, 7.0] [[0.0, 0.0, 1.0], [0.0, 0.0, 1.0]]\n", done.stderr
 
 
+def test_looking_for_the_compiler_drops_no_reference():
+    """The getter of Dynamo's hook does in torch 2.7, so that Python would soon free None."""
+    pytest.importorskip("torch")
+    done = run("""
+import sys, torch._dynamo, fractile
+fractile.median([1.0])
+before = sys.getrefcount(None)
+for _ in range(5000):
+    fractile.median([1.0])
+print(before - sys.getrefcount(None) < 2500)
+""")
+    assert done.stdout == "True\n", done.stderr
+
+
 def test_jax_without_its_private_names():
     done = run("""
 import jax, jax.extend.core, fractile

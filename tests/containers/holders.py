@@ -72,6 +72,11 @@ def _with_null_in_dictionary(column):
     return column.dictionary_encode(null_encoding="encode")
 
 
+def _as_lists(piece):
+    with np.errstate(invalid="ignore"):  # NumPy 1 warns of signalling NaNs under the mask
+        return piece.masked.tolist()
+
+
 def _labelled(piece):
     coords = {"time": piece.rows, "site": piece.columns}
     return xr.DataArray(piece.masked, coords, ("time", "site"))
@@ -110,7 +115,7 @@ HOLDERS = {
     ),
     "masked tensor": Holder(_masked_tensor, "f", masks=True),
     "masked chunks": Holder(lambda piece: da.from_array(piece.masked, (7, 2)), masks=True),
-    "lists": Holder(lambda piece: piece.masked.tolist(), "f", keeps_dtype=False),
+    "lists": Holder(_as_lists, "f", keeps_dtype=False),
     "xarray": _table(_labelled, kinds="fmM"),
     "rows of pandas": _table(
         lambda piece: [row for _, row in piece.nullable.iterrows()], keeps_dtype=False

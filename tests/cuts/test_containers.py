@@ -3,6 +3,7 @@
 import astropy.units as u
 import dask.array as da
 import dask.dataframe as dd
+import array_api_compat.numpy
 import marray
 import numpy as np
 import pandas as pd
@@ -207,7 +208,8 @@ def test_integers_with_nulls():
 
 
 def test_marray():
-    x = marray.masked_namespace(np).asarray([1.0, 9, 3], mask=[False, True, False])
+    xp = marray.masked_namespace(array_api_compat.numpy)
+    x = xp.asarray([1.0, 9, 3], mask=[False, True, False])
     assert grouped_quantile(x, 0.5, [0, 1, 0]).mask.tolist() == [False, True]
     assert rolling_quantile(x, 0.5, 1).mask.tolist() == [False, True, False]
 

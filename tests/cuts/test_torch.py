@@ -33,7 +33,7 @@ def _gradients(call, *given):
     loss = loss_of(torch, call(*leaves))
     if not loss.requires_grad:
         return [np.zeros_like(each) for each in given]
-    return [g.numpy() for g in torch.autograd.grad(loss, leaves, materialize_grads=True)]
+    return [g.numpy(force=True) for g in torch.autograd.grad(loss, leaves, materialize_grads=True)]
 
 
 def _slice_by_slice(draw, x, p, weights):
@@ -180,5 +180,6 @@ def test_a_length_that_depends_on_the_data(name):
         kept = x[:, 1] > 0
         return CALLS[name](x[kept], 0.4, weights[kept], ids[kept])
 
-    found = compiled(call, "eager", fullgraph=True)(*map(torch.tensor, (X, WEIGHTS, IDS)))
+    with torch._dynamo.config.patch(capture_dynamic_output_shape_ops=True):
+        found = compiled(call, "eager", fullgraph=True)(*map(torch.tensor, (X, WEIGHTS, IDS)))
     assert_same(found, call(X, WEIGHTS, IDS), 1e-12)

@@ -103,7 +103,7 @@ class Draw(NamedTuple):
     p: list[float]
     x: np.ndarray
     weights: Any
-    axis = -1
+    axis: Any = -1
 
     def __repr__(self):
         return f"{self[:6]}, {len(self.p)} p from {self.p[0]}, {self.x.dtype} {self.x.shape}"

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import fractile
 from fractile._call.plan import _cached_plan
+from fractile._call.routes import one_slice
 
 SOURCE = Path(fractile.__file__).parent
 
@@ -220,6 +221,14 @@ UNREACHED = {
         "It is for devices that flush subnormal numbers, which NumPy does not.",
     ),
 }
+if not one_slice._SCALARS_KEEP_DTYPES:
+    UNREACHED |= {
+        f"_call/routes/one_slice.py: return {text}": "It needs the scalars of NumPy 2."
+        for text in (
+            "functools.partial(_run, combine, [each.item() for each in ranks])",
+            "found if data.library is HOST else data.library.from_host(HOST.to_device(found))",
+        )
+    }
 FETCH_NOTHING = {
     "_select/cuda/switch.py": "It tells whether the CUDA kernel is on.",
     "_select/cuts/fetchers.py": "It is the table of fetchers, and only asks each in turn.",

@@ -74,7 +74,8 @@ def test_every_fetcher_on_the_host():
                 found = draw(lambda array: torch.tensor(array, requires_grad=array.dtype == "f"))
             draw.check(found.detach().numpy())
             found = draw(lambda array: array_api_strict.asarray(array, device=device))
-            draw.check(np.from_dlpack(found.to_device(array_api_strict.Device())), 2.0**-23)
+            found = array_api_strict.asarray(found, device=array_api_strict.Device())
+            draw.check(np.from_dlpack(found), 2.0**-23)
         _times_compilers_and_masks()
 
 

@@ -39,12 +39,6 @@ SHAPES = [(1501,), (1501,), (2, 900), (13, 260), (3, 4, 50)]
 TORCH_DTYPES = ["f2", "f4", "f4", "f8", "f8", "i1", "u1", "u2", "i4", "u4", "i8", "u8"]
 
 
-class AcrossAxes(Draw):
-    """Its slices lie along two axes that are apart."""
-
-    axis = (0, 2)
-
-
 def force(patch, thresholds):
     _cached_plan.cache_clear()
     patch.setattr(runs, "_EAGER_BUDGET", 2**12)
@@ -93,7 +87,7 @@ def test_every_selector_with_and_without_the_kernel():
             for draw in draws(seed + 100, 130, [*SHAPES, (0, 9)], dtypes=TORCH_DTYPES):
                 check_torch(draw)
             for draw in draws(seed + 200, 25, [(3, 4, 50)], list(TAKE_WEIGHTS), TORCH_DTYPES):
-                check_torch(AcrossAxes(*draw))
+                check_torch(draw._replace(axis=(0, 2)))
             for draw in draws(seed, 4, SHAPES[:1], ["quantile"], ["f4"], "whole"):
                 for factor in (0, 2**50):  # no weight, and too much to merge
                     check_numpy(draw._replace(weights=draw.weights.astype(int) * factor), threads=1)

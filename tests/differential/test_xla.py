@@ -147,7 +147,8 @@ def check_a_search():
 @must_reach
 def test_every_line():
     with forced():
-        check(with_gradient(quantile()), on_shards, without_the_kernel)
+        exact_shares = quantile((0.25, 0.875))  # whose sums no order of additions changes
+        check(with_gradient(exact_shares), on_shards, without_the_kernel)
         check(with_gradient(cdf()), on_shards)
         check(cdf(weights=WEIGHTS, method="inverted_cdf"), on_shards)
         check(with_gradient(quantile(weights=WEIGHTS, method="inverted_cdf")), on_shards)

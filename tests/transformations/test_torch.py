@@ -189,6 +189,7 @@ def test_export(name, variant):
     close(program.module()(*other), call(*other))
 
 
+@needs("torch", 2, 8)  # 2.7 can't translate a stable sort, and does not tell that it translates
 @pytest.mark.parametrize("name", ["linear", "inverted_cdf"])
 @pytest.mark.parametrize("variant", ["plain", "omit"])
 def test_onnx(name, variant):
@@ -312,6 +313,7 @@ def test_the_sort_path_takes_long_unsigned_tensors(dtype):
         assert fractile.median_abs_deviation(torch.arange(40_001).to(dtype)) == 10_000
 
 
+@needs("torch", 2, 8)  # which lets such graphs be kept
 def test_a_graph_on_disk_is_not_shared_with_an_install_without_the_kernel():
     code = """import torch, torch._inductor.config as config, fractile._compilers.dynamo
 print(config.unsafe_marked_cacheable_functions)"""

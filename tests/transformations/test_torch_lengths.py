@@ -13,6 +13,7 @@ from tests.transformations.compiling import COMPILER_WARNINGS, compiled
 pytestmark = COMPILER_WARNINGS
 P = torch.tensor([0.2, 0.7], dtype=torch.float64)
 COUNTS = (5, 7, 2, 1, 0)  # of the rows that are kept. The first is the compiler's example
+MUST_BE_TOLD = torch.__version__ < "2.8"  # that two such lengths agree
 
 
 @pytest.fixture(autouse=True)
@@ -30,7 +31,10 @@ class OfSomeRows(torch.nn.Module):
 
     def forward(self, x, weights, count):
         places = torch.arange(len(x))
-        return self.call(x[places < count], weights[(places >= len(x) - count).nonzero()[:, 0]])
+        x, weights = x[places < count], weights[(places >= len(x) - count).nonzero()[:, 0]]
+        if MUST_BE_TOLD:
+            torch._check(x.shape[0] == weights.shape[0])
+        return self.call(x, weights)
 
 
 def assert_captured_alike(way, call, reference=None, counts=COUNTS):
@@ -38,7 +42,8 @@ def assert_captured_alike(way, call, reference=None, counts=COUNTS):
     rng, module = np.random.default_rng(0), OfSomeRows(call)
     x, weights = (torch.tensor(rng.random((7, 3)) * 2 + low, requires_grad=True) for low in (-1, 2))
     if way == "export":
-        captured = torch.export.export(module, (x, weights, torch.tensor(counts[0]))).module()
+        example = x, weights, torch.tensor(counts[0])
+        captured = torch.export.export(module, example, strict=False).module()
     else:
         captured = compiled(module, way, fullgraph=True)
     for count in map(torch.tensor, counts):
@@ -113,37 +118,41 @@ def test_lengths_that_turn_out_to_differ_are_refused():
 
 
 # With `dynamic=True`, the numbers `p` and `axis` are symbolic too.
+# Each call is followed by its reference.
 WITH_SYMBOLS = {
-    "list": lambda x, p, axis: (fractile.median([x, x * 2, x * 5]), x * 2),
-    "nested": lambda x, p, axis: (fractile.median(([x, x], (x, x * 3)), axis=(0, 1)), x),
-    "numbers": lambda x, p, axis: (
-        fractile.quantile(x, p, axis=axis),
-        torch.quantile(x, p, axis),
+    "list": (lambda x, p, axis: fractile.median([x, x * 2, x * 5]), lambda x, p, axis: x * 2),
+    "nested": (
+        lambda x, p, axis: fractile.median(([x, x], (x, x * 3)), axis=(0, 1)),
+        lambda x, p, axis: x,
     ),
-    "from a length": lambda x, p, axis: (
-        fractile.quantile(x, [1 / x.shape[1], p], axis=None, weights=x.shape[0] > 0),
-        torch.stack([x.quantile(1 / x.shape[1]), x.quantile(p)]),
+    "numbers": (lambda x, p, axis: fractile.quantile(x, p, axis=axis), torch.quantile),
+    "from a length": (
+        lambda x, p, axis: fractile.quantile(
+            x, [1 / x.shape[1], p], axis=None, weights=x.shape[0] > 0
+        ),
+        lambda x, p, axis: torch.stack([x.quantile(1 / x.shape[1]), x.quantile(p)]),
     ),
-    "list as p": lambda x, p, axis: (
-        like_torch.quantile(x, [x[0, 0], x[0, 1]], axis),
-        torch.quantile(x, x[0, :2], axis),
+    "list as p": (
+        lambda x, p, axis: like_torch.quantile(x, [x[0, 0], x[0, 1]], axis),
+        lambda x, p, axis: torch.quantile(x, x[0, :2], axis),
     ),
-    "NumPy scalars": lambda x, p, axis: (
-        like_torch.quantile(x, [np.float64(0.25), 0.5]),
-        torch.quantile(x, torch.tensor([0.25, 0.5])),
+    "NumPy scalars": (
+        lambda x, p, axis: like_torch.quantile(x, [np.float64(0.25), 0.5]),
+        lambda x, p, axis: torch.quantile(x, torch.tensor([0.25, 0.5])),
     ),
-    "limits": lambda x, p, axis: (
-        fractile.winsorize(x, (p, None), axis=axis, method="linear"),
-        x.maximum(x.quantile(p, axis, keepdim=True)),
+    "limits": (
+        lambda x, p, axis: fractile.winsorize(x, (p, None), axis=axis, method="linear"),
+        lambda x, p, axis: x.maximum(x.quantile(p, axis, keepdim=True)),
     ),
 }
 
 
-@pytest.mark.parametrize("name", WITH_SYMBOLS)
-def test_dynamic_shapes_and_numbers(name):
-    run = compiled(WITH_SYMBOLS[name], fullgraph=True, dynamic=True)
+@pytest.mark.parametrize(("call", "reference"), WITH_SYMBOLS.values(), ids=WITH_SYMBOLS)
+def test_dynamic_shapes_and_numbers(call, reference):
+    run = compiled(call, fullgraph=True, dynamic=True)
     for shape, p, axis in [((4, 5), 0.25, 1), ((6, 3), 0.4, 0)]:
-        torch.testing.assert_close(*run(torch.rand(shape, generator=torch.manual_seed(0)), p, axis))
+        x = torch.rand(shape, generator=torch.manual_seed(0))
+        torch.testing.assert_close(run(x, p, axis), reference(x, p, axis))
 
 
 @pytest.mark.parametrize(("size", "fullgraph"), [(4, True), (0, False)])

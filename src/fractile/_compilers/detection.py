@@ -16,7 +16,13 @@ def is_dynamo_compiling() -> bool:
 
 def is_under_dynamo() -> bool:
     """Also in a function that it has given up on, whose callees it would still try to trace."""
-    return has_dynamo() and (_is_dynamo_tracing() or _internal("torch", "frame_hook")() is not None)
+    if not has_dynamo():
+        return False
+    if _is_dynamo_tracing():
+        return True
+    swap = _internal("torch", "swap_frame_hook")
+    swap(hook := swap(None))
+    return hook is not None
 
 
 def _is_dynamo_tracing() -> bool:
@@ -50,10 +56,10 @@ def is_placeholder(value: object) -> bool:
 
 
 @functools.cache
-def _internal(library: str, name: str) -> Callable[[], object]:
+def _internal(library: str, name: str) -> Callable[..., object]:
     try:
         require_supported(library)
     except ImportError:
-        return lambda: None
+        return lambda *_: None
     module = f"{__package__.rpartition('.')[0]}._libraries.{library}.internals"
     return pkgutil.resolve_name(f"{module}:{name}")  # type: ignore[no-any-return]

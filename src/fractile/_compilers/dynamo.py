@@ -129,7 +129,12 @@ def _is_held(value: object) -> bool:
         return all(_is_held(item) for item in value)
     if isinstance(value, torch.Tensor):
         return value.layout == torch.strided and not hasattr(value, "get_mask")
-    return value is None or isinstance(value, (int, float)) or type(value) is np.ndarray
+    return value is None or isinstance(value, (int, float)) or _is_bare_array(value)
+
+
+def _is_bare_array(value: object) -> bool:
+    """By its name, since older releases give an array that was made in the trace another class."""
+    return isinstance(value, np.ndarray) and type(value).__name__ == "ndarray"
 
 
 def _is_from_numpy(value: object) -> bool:

@@ -119,7 +119,7 @@ def _is_blank(part: Contents) -> bool:
 
 
 def _as_nat(blank: Contents, model: Contents) -> Contents:
-    nat = HOST.xp.full(blank.array.shape, "NaT", model.array.dtype)
+    nat = HOST.xp.full(blank.array.shape, "NaT", dtype=model.array.dtype)
     return replace(blank, array=nat, zone=model.zone)
 
 

@@ -74,7 +74,10 @@ class Ragged(Along):
         xp, numbers = ns.xp, self._numbers
         if array.dtype == ns.index and not from_end:
             sums = ns.materialize(xp.cumulative_sum(array, dtype=ns.index))
-            sums -= self.each(ns, self.first(ns, sums) - self.first(ns, array))
+            before = self.each(ns, self.first(ns, sums) - self.first(ns, array))
+            if ns.may_fuse:  # an older Inductor would overwrite sums that it has yet to gather
+                return sums - before
+            sums -= before
             return sums
         array = ns.to_device(array, dtype)
         if not from_end:

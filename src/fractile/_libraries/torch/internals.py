@@ -26,7 +26,8 @@ flatten_together = _private("_C._nn.flatten_dense_tensors", None)
 _dispatch_modes = _private("_C._len_torch_dispatch_stack", 1)
 _compiler_context = _private("_guards.TracingContext.try_get", None)
 outside_func_transforms = _private("_C._DisableFuncTorch", contextlib.nullcontext())
-frame_hook = _private("_C._dynamo.eval_frame.get_eval_frame_callback", None)
+# Not its getter, which in older releases drops a reference at each call, until Python crashes.
+swap_frame_hook = _private("_C._dynamo.eval_frame.set_eval_frame", None)
 _mode_at = _private("_C._get_dispatch_mode", True)
 _FAKE = getattr(getattr(torch._C, "_TorchDispatchModeKey", None), "FAKE", None)
 

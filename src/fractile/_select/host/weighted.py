@@ -21,7 +21,8 @@ def order_block(block: np.ndarray, weights: np.ndarray, stable: bool) -> Ordered
     """Sort each row, with weightless values last."""
     absent, top = weights == 0, largest(block.dtype)
     any_absent = bool(absent.any())
-    keys = np.where(absent, top, block) if any_absent else block
+    # NumPy's quicksort may leave its array if another thread changes that meanwhile.
+    keys = np.where(absent, top, block) if any_absent else block.copy()
     if any_absent and ((block == top) & ~absent).any():
         places = np.lexsort((keys, absent))
     else:

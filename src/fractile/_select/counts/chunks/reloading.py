@@ -17,7 +17,8 @@ RESULTS = "_fractile_results"  # how the name of the layer after a call's last p
 def earlier_results(array: Array) -> list[Delayed]:
     """Those of earlier passes that `array` is made from, as ``x - median(x)`` is."""
     graph = array.__dask_graph__()
-    names = sorted(name for name in graph.layers if name.startswith(RESULTS) and name != array.name)
+    layers = map(str, graph.layers)  # older releases name some by a tuple
+    names = sorted(name for name in layers if name.startswith(RESULTS) and name != array.name)
     keys = ((name, key) for name in names for key in sorted(graph.layers[name].get_output_keys()))
     return [Delayed(key, graph, layer=name) for name, key in keys]
 
