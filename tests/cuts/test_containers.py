@@ -1,9 +1,9 @@
 """Groups and windows of data with labels, units, times or nulls; and jagged tensors as groups."""
 
+import array_api_compat.numpy
 import astropy.units as u
 import dask.array as da
 import dask.dataframe as dd
-import array_api_compat.numpy
 import marray
 import numpy as np
 import pandas as pd

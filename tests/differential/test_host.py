@@ -8,7 +8,7 @@ import fractile
 from fractile._call.plan import _cached_plan
 from fractile._core.estimators import runs, trimming
 from fractile._select.host import costs, tiny
-from tests.differential.draws import PROBABILITIES, TAKE_WEIGHTS, Draw, draws
+from tests.differential.draws import PROBABILITIES, TAKE_WEIGHTS, draws
 from tests.differential.judge import assert_equal, sorted_result, without_numpy_warnings
 from tests.differential.reach import must_reach
 from tests.kernel.builds import BUILDS, using

@@ -28,6 +28,10 @@ from .units import has_unit, without_unit
 from .wrappers import wrapped_array
 
 _MOST_LAYERS = 16
+_TRAITS = {
+    "numpy": attrgetter("dtype"),
+    "torch": attrgetter("__class__", "dtype", "layout", "is_nested", "device"),
+}
 # Floats of up to 8 bits and integers of fewer, in which no library computes.
 _WIDER = {r"float[468]_e\dm\d[a-z\d]*": "float32", r"u?int[124]": "int8"}
 
@@ -41,14 +45,20 @@ def is_plain(value: Any) -> bool:
 
 
 def are_plain(values: Sequence[Any]) -> bool:
-    """As `is_plain`, for many arrays of one library, in a third of the time."""
-    libraries = set(map(_library_of, set(map(type, values))))
-    if len(libraries) > 1 or None in libraries:
-        return False
-    if "torch" in libraries and tensors.are_any_special(values):
-        return False
-    dtypes = set(map(attrgetter("dtype"), values))
-    return all(_is_ordinary(each) and not dtype_name(each).startswith("q") for each in dtypes)
+    """And of one library."""
+    return len(set(map(_library_of, map(type, values)))) == 1 and all(map(is_plain, values))
+
+
+def samples_of(values: Sequence[Any]) -> Sequence[int]:
+    """The numbers of a few values, so that each other differs from one only in shape and content.
+
+    Checking those is enough, and far quicker for the hundreds of parameters of a model.
+    """
+    library, *others = set(map(_library_of, set(map(type, values))))
+    if others or library not in _TRAITS:
+        return range(len(values))
+    traits = list(map(_TRAITS[library], values))
+    return [0] if traits.count(traits[0]) == len(traits) else sorted(map(traits.index, set(traits)))
 
 
 def is_array_type(cls: type) -> bool:

@@ -2,8 +2,6 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
-from operator import attrgetter
 from typing import Any
 
 from .._core.errors import ArgumentTypeError
@@ -15,14 +13,6 @@ from .contents import Contents
 def is_special(tensor: Array) -> bool:
     is_strided = tensor.layout is sys.modules["torch"].strided and not tensor.is_nested
     return not is_strided or tensor.is_quantized or hasattr(tensor, "get_mask")
-
-
-def are_any_special(given: Sequence[Array]) -> bool:
-    """But for quantized ones, which their dtype tells."""
-    layouts, types = set(map(attrgetter("layout"), given)), set(map(type, given))
-    is_strided = layouts == {sys.modules["torch"].strided}
-    are_nested = map(attrgetter("is_nested"), given)
-    return not is_strided or any(are_nested) or any(hasattr(each, "get_mask") for each in types)
 
 
 def from_tensor(tensor: Array, name: str) -> Contents:

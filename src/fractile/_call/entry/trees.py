@@ -1,12 +1,13 @@
 """Calling `quantile` or `median` on all values of a tree."""
 
 import functools
+import itertools
 import math
 from operator import attrgetter
 from typing import Any
 
 from ..._containers.contents import RaggedError
-from ..._containers.opening import are_plain
+from ..._containers.opening import are_plain, is_plain
 from ..._containers.sequences import SEQUENCES, are_scalars
 from ..._containers.trees import Tree, first_leaf, flattened, is_branch, stacked_shape
 from ..._core.errors import ArgumentTypeError
@@ -68,13 +69,21 @@ def _are_rows(x: Any, weights: object, keepdims: object) -> bool:
     first = first_leaf(x)
     if are_scalars({type(first)}) or getattr(first, "ndim", None) == 0:
         return True
-    if (shape := stacked_shape(x)) is None:
+    if stacked_shape(list(itertools.islice(x, 2))) is None:
+        return False
+    if (weights is None and not keepdims and _are_alike(x)) or (shape := stacked_shape(x)) is None:
         return False
     if weights is not None:
         theirs = stacked_shape(weights)
         if theirs != shape or not isinstance(weights, SEQUENCES):
             return theirs is not None and not _are_one_a_leaf(weights, theirs, shape)
     return bool(keepdims) or not _read_alike(x, shape)
+
+
+def _are_alike(rows: Any) -> bool:
+    """The usual case of `_read_alike`, which needs no look at their shapes."""
+    is_one_type = len(set(map(type, rows))) == 1 and is_plain(rows[0])
+    return is_one_type and len(set(map(attrgetter("dtype"), rows))) == 1
 
 
 def _are_one_a_leaf(weights: object, theirs: Shape, shape: Shape) -> bool:

@@ -1,14 +1,13 @@
 """Unwrapping the leaves of a tree and their weights, and checking that they belong together."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from ..._containers import jagged, tensors
 from ..._containers.contents import Contents, blaming, not_real, time_kind
 from ..._containers.matching import for_each_value
-from ..._containers.opening import are_plain, contents_of
+from ..._containers.opening import are_plain, contents_of, samples_of
 from ..._containers.stacking import end_to_end, made_alike
 from ..._containers.trees import Tree
 from ..._core.errors import ArgumentTypeError
@@ -20,6 +19,8 @@ from ..._libraries.registry import adapter_of
 from ..._select.trees.leaves import Leaves
 from ..arguments.dtypes import native
 from .promotion import brought, dtype_of_data, dtype_of_weights, is_foreign, kind_of, may_stay
+
+_ChooseDType: TypeAlias = Callable[[Adapter, list[Array]], DType]
 
 
 class Opened(NamedTuple):
@@ -55,15 +56,19 @@ class Opened(NamedTuple):
 def opened(tree: Tree) -> tuple[Opened, Opened | None]:
     """The leaves; and their weights, in the same shapes."""
     leaves, weights = tree.leaves or [HOST.xp.zeros(0)], tree.weights or None
-    is_bare = are_plain(leaves)
+    samples = samples_of(leaves)
+    is_bare = are_plain([leaves[number] for number in samples])
     if is_bare and weights is None:
-        return _opened(tree, "x", leaves, None, dtype_of_data), None
+        return _of_arrays(tree, "x", leaves, samples, dtype_of_data), None
     parts = [_contents(tree, number, "x", leaf) for number, leaf in enumerate(leaves)]
-    data = _opened(tree, "x", leaves, None if is_bare else parts, dtype_of_data)
+    if is_bare:
+        data = _of_arrays(tree, "x", leaves, samples, dtype_of_data)
+    else:
+        data = _of_parts(tree, "x", parts, dtype_of_data)
     if weights is None:
         return data, None
     given = [_weights(tree, i, *pair) for i, pair in enumerate(zip(parts, weights, strict=True))]
-    return data, _broadcast(data, _opened(tree, "weights", weights, given, dtype_of_weights))
+    return data, _broadcast(data, _of_parts(tree, "weights", given, dtype_of_weights))
 
 
 def _contents(tree: Tree, number: int, name: str, leaf: object) -> Contents:
@@ -108,48 +113,45 @@ def _broadcast(data: Opened, weights: Opened) -> Opened:
     return Opened(library, arrays, dtype, parts)
 
 
-def _opened(
-    tree: Tree,
-    name: str,
-    arrays: list[Array],
-    parts: list[Contents] | None,
-    choose_dtype: Callable[[Adapter, list[Array]], DType],
+def _of_arrays(
+    tree: Tree, name: str, arrays: list[Array], samples: Sequence[int], choose_dtype: _ChooseDType
 ) -> Opened:
-    owners = [(each.with_mask, each.array) for each in parts or () if each.with_mask]
-    if parts is not None:
-        _, parts = made_alike(parts, name, lambda number: tree.title(number, name), False)
-        arrays = [each.array for each in parts]
-    library = _library_of(tree, name, arrays)
-    if time_kind(arrays[0]):
-        return Opened(library, arrays, arrays[0].dtype, parts)
-    dtypes, numbers = list(map(attrgetter("dtype"), arrays)), range(len(arrays))
-    are_alike = parts is None and library.compiler != "xla"  # if their dtypes are
-    samples = sorted(map(dtypes.index, set(dtypes))) if are_alike else numbers
-    for number in samples:
-        if (kind := kind_of(arrays[number])) is None or (kind == "bool" and name == "x"):
-            with blaming(tree.title(number, name)):
-                raise not_real(name, dtypes[number])
-    if parts is None and len(set(dtypes)) == 1 and native(dtypes[0]) == dtypes[0]:
+    library, dtypes = _library_of(tree, name, arrays, samples), [arrays[i].dtype for i in samples]
+    _check_real(tree, name, arrays, samples)
+    if len(set(dtypes)) == 1 and native(dtypes[0]) == dtypes[0]:
         return Opened(library, arrays, dtypes[0], None, True)
     dtype = choose_dtype(library, [arrays[number] for number in samples])
-    if not (are_alike and all(may_stay(library, arrays[number], dtype) for number in samples)):
+    if not all(may_stay(library, arrays[number], dtype) for number in samples):
         arrays = [brought(library, each, dtype) for each in arrays]
-    if parts is not None:
-        with_mask = next((kind for kind, array in owners if not is_foreign(library, array)), None)
-        pairs = zip(parts, arrays, strict=True)
-        parts = [replace(part, array=array, with_mask=with_mask) for part, array in pairs]
+    return Opened(library, arrays, dtype, None)
+
+
+def _of_parts(tree: Tree, name: str, parts: list[Contents], choose_dtype: _ChooseDType) -> Opened:
+    owners = [(each.with_mask, each.array) for each in parts if each.with_mask]
+    _, parts = made_alike(parts, name, lambda number: tree.title(number, name), False)
+    arrays = [each.array for each in parts]
+    library = _library_of(tree, name, arrays, samples := samples_of(arrays))
+    if time_kind(arrays[0]):
+        return Opened(library, arrays, arrays[0].dtype, parts)
+    _check_real(tree, name, arrays, samples)
+    dtype = choose_dtype(library, arrays)
+    arrays = [brought(library, each, dtype) for each in arrays]
+    with_mask = next((kind for kind, array in owners if not is_foreign(library, array)), None)
+    pairs = zip(parts, arrays, strict=True)
+    parts = [replace(part, array=array, with_mask=with_mask) for part, array in pairs]
     return Opened(library, arrays, dtype, parts)
 
 
-def _library_of(tree: Tree, name: str, arrays: Sequence[Array]) -> Adapter:
+def _check_real(tree: Tree, name: str, arrays: list[Array], samples: Sequence[int]) -> None:
+    for number in samples:
+        if (kind := kind_of(arrays[number])) is None or (kind == "bool" and name == "x"):
+            with blaming(tree.title(number, name)):
+                raise not_real(name, arrays[number].dtype)
+
+
+def _library_of(tree: Tree, name: str, arrays: list[Array], samples: Sequence[int]) -> Adapter:
     """That of an array which is spread out, traced or bound to a device, if there is one."""
-    numbers: Iterable[int] = range(len(arrays))
-    of_types = map(adapter_of, dict(zip(map(type, arrays), arrays, strict=True)).values())
-    if len(kinds := set(of_types)) == 1 and getattr(kinds.pop(), "name", None) == "torch":
-        # Its adapters take the longest to find, and now can differ only by device.
-        are_on_cpu = all(map(attrgetter("is_cpu"), arrays))
-        numbers = [0] if are_on_cpu else {a.device: i for i, a in enumerate(arrays)}.values()
-    libraries = {adapter_of(arrays[number]) or HOST: number for number in numbers}
+    libraries = {adapter_of(arrays[number]) or HOST: number for number in samples}
     bound = [(each.home, number) for each, number in libraries.items() if each.home is not None]
     for home, number in bound:
         if home != bound[0][0]:
