@@ -139,8 +139,8 @@ def continuous_start(
     if method != (1, 1):  # which is ``p * (n - 1)``
         top = cumulative.total.plus(-1)
         rank = choose(ns, less(ns, top, rank), top, rank)
-    negative = rank.whole < 0
-    return rank.map(lambda array: ns.materialize(xp.where(negative, 0, array)))
+    fraction = xp.where(rank.whole < 0, 0, rank.fraction)
+    return Position(ns.clip(rank.whole, 0, None), fraction).map(ns.materialize)
 
 
 def is_at_top(cumulative: Cumulative | Totals, start: Position) -> Array:
