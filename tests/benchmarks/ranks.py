@@ -16,6 +16,9 @@ CALLS = {
     "one p": lambda x: distributed.quantile(x, 0.9137),
     "three p": lambda x: distributed.quantile(x, [0.0371, 0.5013, 0.9137]),
     "one p, with weights": lambda x: distributed.quantile(x, 0.9137, weights=x.abs()),
+    "one p, with relative weights": lambda x: distributed.quantile(
+        x, 0.9137, weights=x.abs(), weight_kind="relative"
+    ),
     "`merge`": lambda x: distributed.merge(Summary().update(x)),
     "`all_gather`, then one p": lambda x: fractile.quantile(_gathered(x), 0.9137),
 }
@@ -28,8 +31,9 @@ def traffic(workloads, options):
         assert all(world.run(_is_right))
         rows = {name: _row(world, name) for name in CALLS}
     table(heading, ((*row[:-2], *map(show, row[-2:])) for row in rows.values()))
-    ratio = rows["one p, with weights"][-1] / rows["one p"][-1]
-    print(f"\nWeights take {ratio:.1f} times as long. The target is at most 5.")
+    for kind in ("weights", "relative weights"):
+        ratio = rows[f"one p, with {kind}"][-1] / rows["one p"][-1]
+        print(f"\nWith {kind} it takes {ratio:.1f} times as long. The target is at most 5.")
 
 
 def _row(world, name):

@@ -78,21 +78,26 @@ def _leaves(rng, count, values):
     return [rng.standard_normal(each, np.float32) for each in shapes]
 
 
+def _against_joining(work, leaves, gradient=False):
+    tree = [torch.from_numpy(each).requires_grad_(gradient) for each in leaves]
+
+    def ours():
+        return fractile.quantile(tree, 0.9, axis=None)
+
+    def joined():
+        return fractile.quantile(torch.cat([each.flatten() for each in tree]), 0.9)
+
+    assert ours() == joined()
+    return _timed(work, "`torch.cat`, then `quantile`", ours, joined, 1.25)
+
+
 def _trees(rng):
     for values in (10**5, 10**6, 2 * 10**7):
         leaves = _leaves(rng, 300, values)
-        for gradient in (False, True)[: 1 + (values > 10**6)]:
-            tree = [torch.from_numpy(each).requires_grad_(gradient) for each in leaves]
-
-            def ours(tree=tree):
-                return fractile.quantile(tree, 0.9, axis=None)
-
-            def joined(tree=tree):
-                return fractile.quantile(torch.cat([each.flatten() for each in tree]), 0.9)
-
-            assert ours() == joined()
-            work = f"300 {'parameters' if gradient else 'tensors'} as a tree, {values:.0e} values"
-            yield _timed(work, "`torch.cat`, then `quantile`", ours, joined, 1.25)
+        yield _against_joining(f"300 tensors as a tree, {values:.0e} values", leaves)
+    yield _against_joining("the same as parameters", leaves, gradient=True)
+    alike = list(rng.standard_normal((300, 18, 18), np.float32))
+    yield _against_joining("300 tensors of one shape, 1e+05 values", alike)
     size = sum(each.nbytes for each in leaves)
     work = f"extra memory for a tree of {size / 1e6:.0f} MB"
     yield _measured(work, "its data", lambda: fractile.median(leaves, axis=None), size, 0.25)
