@@ -8,6 +8,7 @@ import fractile
 from fractile import mstats, stream
 from fractile.compat import numpy as like_numpy
 from fractile.compat import torch as like_torch
+from tests.support import needs
 from tests.transformations.compiling import COMPILER_WARNINGS, compiled
 
 pytestmark = COMPILER_WARNINGS
@@ -79,7 +80,6 @@ CALLS = {
     "trim_mean": lambda x, _, axis: fractile.trim_mean(x, 0.2, axis=axis),
     "mstats": lambda x, _, axis: mstats.trimmed_var(x, axis=axis) + mstats.tmin(x, axis=axis),
     "harrell-davis": lambda x, _, axis: mstats.hdmedian(x, axis=axis).reshape(-1),
-    "list": lambda x, w, axis: fractile.median([x, w], axis=axis),
 }
 
 
@@ -87,6 +87,12 @@ CALLS = {
 @pytest.mark.parametrize("axis", [0, 1], ids=["in the slice", "in the batch"])
 def test_export(name, axis):
     assert_captured_alike("export", lambda x, w: CALLS[name](x, w, axis))
+
+
+@needs("torch", 2, 8)  # the `torch.stack` of 2.7 takes no such lengths
+@pytest.mark.parametrize("axis", [0, 1])
+def test_export_of_a_list(axis):
+    assert_captured_alike("export", lambda x, w: fractile.median([x, w], axis=axis))
 
 
 WITH_OWN_DERIVATIVES = {
