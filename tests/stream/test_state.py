@@ -206,3 +206,15 @@ def test_batches_that_an_explicit_mesh_shards(rng, weighted):
     expected = Summary(bins=64).update(*given).update(*given)
     assert_same_state(summary, expected)
     assert_same(summary.quantile(0.4), expected.quantile(0.4), 1e-6)
+
+
+def test_points_that_are_sharded_as_the_channels_are(rng):
+    mesh = jax.make_mesh((4,), ("data",), axis_types=(jax.sharding.AxisType.Explicit,))
+    x, p = rng.standard_normal((8, 4), "f4"), np.float32([0.1, 0.4, 0.5, 1])
+    batch, points = (
+        jax.device_put(each, jax.NamedSharding(mesh, jax.sharding.PartitionSpec(*spec)))
+        for each, spec in ((x, (None, "data")), (p, ("data",)))
+    )
+    summary, expected = Summary(bins=64).update(batch), Summary(bins=64).update(x)
+    assert_same(summary.cdf(points), expected.cdf(p), 1e-6)
+    assert_same(summary.quantile(points), expected.quantile(p), 1e-6)

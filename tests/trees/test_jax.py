@@ -130,3 +130,16 @@ def test_symbolic_lengths_and_strict_promotion():
 def test_a_random_key_is_no_leaf():
     with pytest.raises(TypeError, match=r"`x\['key'\]`.*real numbers"):
         ours({"w": jnp.asarray(W), "key": jax.random.key(0)})
+
+
+@pytest.mark.parametrize("axis", [None, 0])
+def test_integers_in_rows_never_wrap(axis):
+    for large in np.array(2**40), 3_000_000_000, jnp.array(3_000_000_000, "uint32"):
+        for rows in [jnp.array(-2), large], [jnp.array(-2), jnp.array(0.5), large]:
+            found = fractile.quantile(rows, [0, 1], axis=axis)
+            assert found.tolist() == [-2, np.float32(large)]
+
+
+def test_a_masked_row_of_numpy_beside_tracers():
+    masked = np.ma.array([1.0, 9, 9], mask=[False, True, True])
+    assert jax.jit(lambda x: fractile.median([x, masked], axis=None))(jnp.arange(1.0, 4)) == 1.5

@@ -5,6 +5,7 @@ import pytest
 import torch
 from torch.distributed.device_mesh import init_device_mesh
 from torch.distributed.fsdp import fully_shard
+from torch.distributed.tensor import DTensor, Partial, Replicate
 from torch.distributed.tensor.parallel import ColwiseParallel, parallelize_module
 
 import fractile
@@ -189,3 +190,37 @@ def test_fsdp_beside_tensor_parallelism(world):
 
 def test_the_shards_of_fsdp_are_counted(world):
     world.run(on_fsdp)
+
+
+def on_summands_and_scalars(rank):
+    mesh = init_device_mesh("cpu", (2, 2), mesh_dim_names=("a", "b"))
+
+    def leaf(value, mesh, placement):
+        spread = DTensor.from_local(torch.tensor(value), mesh, [placement] * mesh.ndim)
+        return spread.requires_grad_()
+
+    for shaped in float, lambda number: [number]:
+        tree = [leaf(shaped(1.0), mesh, Replicate()), leaf(shaped(5.0), mesh["b"], Partial())]
+        found = ours(tree, 0.75)
+        found.backward()
+        assert found.to_local() == 7.75
+        assert [each.grad.full_tensor().item() for each in tree] == [0.25, 0.75]
+
+
+def test_summands_and_scalars_on_a_part_of_the_mesh(world):
+    world.run(on_summands_and_scalars)
+
+
+def test_a_masked_row_of_numpy_keeps_the_gradient():
+    x = torch.tensor([1.0, 2, 3], requires_grad=True)
+    ours([np.ma.array([0.0, 9, 9], mask=[False, True, True]), x], 0.5).backward()
+    assert x.grad.tolist() == [0.5, 0.5, 0]
+
+
+@pytest.mark.filterwarnings("ignore:The PyTorch API of nested tensors")
+@pytest.mark.parametrize("other", [torch.ones(()), torch.ones(2)])
+def test_a_nested_tensor_of_the_older_layout_is_refused(other):
+    nested = torch.nested.nested_tensor([torch.ones(2), torch.ones(3)])
+    for tree in [other, nested, other], [nested, other]:
+        with pytest.raises(TypeError, match=r"layout=torch\.jagged"):
+            ours(tree)

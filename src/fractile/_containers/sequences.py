@@ -17,6 +17,7 @@ from .._core.namespace import is_static
 from .contents import Contents, Opener
 from .objects import as_array
 from .stacking import stacked_members
+from .tensors import shape_of
 from .times import TIME_TYPES
 
 SEQUENCES = (list, tuple, range, deque, UserList)
@@ -108,7 +109,7 @@ def _size(item: object) -> int:
     """Of a range, which may be too long for `len`, or of an array."""
     if isinstance(item, range):
         return max(-((item.start - item.stop) // item.step), 0)
-    shape = getattr(item, "shape", ())
+    shape = shape_of(item)
     return math.prod(shape) if isinstance(shape, tuple) and is_static(*shape) else 1
 
 

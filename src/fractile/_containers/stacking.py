@@ -8,7 +8,7 @@ from .._core.errors import ArgumentTypeError
 from .._core.layout import differ
 from .._core.namespace import Array
 from .._libraries.adapter import Adapter
-from .._libraries.numpy import HOST
+from .._libraries.numpy import HOST, dtype_name
 from .._libraries.registry import adapter_of
 from .contents import Contents, blaming, mixed_times, ragged, time_kind
 from .labels import UNLABELLED, reordering
@@ -41,8 +41,23 @@ def stacked(
                 library.to_device(each, first.dtype) if adapter_of(each) is HOST else each
                 for each in arrays
             ]
+        if not library.has_int64:
+            arrays = _within_32_bits(library, arrays)
         parts = [replace(p, array=library.to_device(a)) for p, a in zip(parts, arrays, strict=True)]
     return _joined(library, parts, functools.partial(library.xp.stack, axis=axis))
+
+
+def _within_32_bits(library: Adapter, arrays: list[Array]) -> list[Array]:
+    """Integers that would wrap, on the way to the device or when joined, become floats."""
+    names = {dtype_name(each.dtype) for each in arrays}
+    are_mixed = any(each.startswith("int") for each in names) and "float" not in "".join(names)
+
+    def may_wrap(array: Array) -> bool:
+        if adapter_of(array) is HOST and array.dtype.kind in "iu" and array.itemsize == 8:
+            return not HOST.always(array.astype(HOST.xp.int32) == array)
+        return are_mixed and dtype_name(array.dtype) == "uint32"
+
+    return [library.to_device(a, library.default_float) if may_wrap(a) else a for a in arrays]
 
 
 def end_to_end(library: Adapter, parts: Sequence[Contents]) -> Contents:
@@ -69,12 +84,14 @@ def _joined(
 def made_alike(
     parts: Sequence[Contents], name: str, title: Callable[[int], str | None], as_rows: bool
 ) -> tuple[Adapter, list[Contents]]:
-    """With their library. The first unit, zone and kind of mask become those of all."""
-    with_mask, unit, zone = (
+    """With their library. The first unit, zone and kind of mask it can have become those of all."""
+    unit, zone = (
         next(filter(None, (getattr(part, field) for part in parts)), None)
-        for field in ("with_mask", "unit", "zone")
+        for field in ("unit", "zone")
     )
     library, arrays = _library_of(parts, name), []
+    own = (p for p in parts if library.holds_numpy or adapter_of(p.array) is not HOST)
+    with_mask = next((part.with_mask for part in own if part.with_mask), None)
     model, resolution = parts[0], None
     if any(time_kind(part.array) for part in parts):
         model = next(part for part in parts if not _is_blank(part))

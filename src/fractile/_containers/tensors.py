@@ -45,6 +45,11 @@ def is_jagged(value: object) -> bool:
     return torch is not None and isinstance(value, torch.Tensor) and value.is_nested
 
 
+def shape_of(value: object) -> Any:
+    """Or None, as for a nested tensor of the older layout, which raises an error if asked."""
+    return None if is_jagged(value) and not has_rows(value) else getattr(value, "shape", None)
+
+
 def has_rows(value: Any) -> bool:
     """Whether it is a jagged tensor that can be read."""
     torch = sys.modules.get("torch")

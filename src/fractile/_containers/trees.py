@@ -10,6 +10,7 @@ from .._core.layout import Shape
 from .dimensions import is_dataset
 from .opening import is_array_type
 from .sequences import DEEPEST, ROWS, are_scalars
+from .tensors import shape_of
 
 _Path: TypeAlias = tuple[Any, object] | None  # that of the parent, and a key
 
@@ -157,7 +158,7 @@ def stacked_shape(value: object, depth: int = 0) -> Shape | None:
     """That of the array which nested sequences of equally shaped arrays stand for, if they do."""
     if not isinstance(value, ROWS):
         is_scalar = are_scalars({type(value)}) and not isinstance(value, range)
-        shape = (len(value),) if isinstance(value, range) else getattr(value, "shape", None)
+        shape = (len(value),) if isinstance(value, range) else shape_of(value)
         return () if is_scalar else None if shape is None else tuple(shape)
     if not value or depth > DEEPEST:
         return None if value else (0,)

@@ -113,6 +113,10 @@ class Adapter(Namespace):
         """
         raise NotImplementedError
 
+    def with_whole_slices(self, array: Array) -> Array:
+        """With all of its last axis on each device, if its type says how it is sharded."""
+        return array
+
     def is_placeholder(self, array: Array) -> bool:
         """Whether it stands for an array in a trace, and so can't be read."""
         return False

@@ -66,12 +66,14 @@ def joined_tree(x: Any, weights: object) -> tuple[object, object]:
 
 def _are_rows(x: Any, weights: object, keepdims: object) -> bool:
     """Whether a sequence is to be tried as one array, whose axes its weights and result follow."""
-    first = first_leaf(x)
-    if are_scalars({type(first)}) or getattr(first, "ndim", None) == 0:
+    first, needs_axes = first_leaf(x), weights is not None or bool(keepdims)
+    if are_scalars({type(first)}):
         return True
+    if getattr(first, "ndim", None) == 0:
+        return needs_axes or not _are_alike(x)
     if stacked_shape(list(itertools.islice(x, 2))) is None:
         return False
-    if (weights is None and not keepdims and _are_alike(x)) or (shape := stacked_shape(x)) is None:
+    if (not needs_axes and _are_alike(x)) or (shape := stacked_shape(x)) is None:
         return False
     if weights is not None:
         theirs = stacked_shape(weights)

@@ -18,7 +18,7 @@ from ..._libraries.numpy import HOST
 from ..._libraries.registry import adapter_of
 from ..._select.trees.leaves import Leaves
 from ..arguments.dtypes import native
-from .promotion import brought, dtype_of_data, dtype_of_weights, is_foreign, kind_of, may_stay
+from .promotion import brought, dtype_of_data, dtype_of_weights, kind_of, may_stay
 
 _ChooseDType: TypeAlias = Callable[[Adapter, list[Array]], DType]
 
@@ -127,7 +127,6 @@ def _of_arrays(
 
 
 def _of_parts(tree: Tree, name: str, parts: list[Contents], choose_dtype: _ChooseDType) -> Opened:
-    owners = [(each.with_mask, each.array) for each in parts if each.with_mask]
     _, parts = made_alike(parts, name, lambda number: tree.title(number, name), False)
     arrays = [each.array for each in parts]
     library = _library_of(tree, name, arrays, samples := samples_of(arrays))
@@ -136,9 +135,7 @@ def _of_parts(tree: Tree, name: str, parts: list[Contents], choose_dtype: _Choos
     _check_real(tree, name, arrays, samples)
     dtype = choose_dtype(library, arrays)
     arrays = [brought(library, each, dtype) for each in arrays]
-    with_mask = next((kind for kind, array in owners if not is_foreign(library, array)), None)
-    pairs = zip(parts, arrays, strict=True)
-    parts = [replace(part, array=array, with_mask=with_mask) for part, array in pairs]
+    parts = [replace(part, array=array) for part, array in zip(parts, arrays, strict=True)]
     return Opened(library, arrays, dtype, parts)
 
 

@@ -37,6 +37,7 @@ _Place: TypeAlias = "Sharding | AbstractMesh"  # that of a concrete array, or of
 class JaxAdapter(Adapter):
     takes_host_ranks, compiler, finds_tails = True, "xla", HAS_FAST_TOP_K
     run_compiled = staticmethod(run_compiled)
+    with_whole_slices = staticmethod(with_whole_slices)
 
     def __init__(
         self, real: DType, place: _Place, traced: bool, committed: bool, tracking: bool

@@ -61,7 +61,10 @@ class Mesh:
         given = dict(zip(names, tensor.placements, strict=True))
         placements = [given.get(name, Replicate()) for name in own]
         layout = {"shape": tensor.shape, "stride": tensor.stride()}
-        return DTensor.from_local(tensor.to_local(), self._mesh, placements, **layout)
+        # Each summand has the whole gradient, which older releases would add up.
+        of_gradient = [Replicate() if each.is_partial() else each for each in tensor.placements]
+        local = tensor.to_local(grad_placements=of_gradient)
+        return DTensor.from_local(local, self._mesh, placements, **layout)
 
     def share(self, tensor: Array, shards: Shards, is_shared: Sequence[bool]) -> Array:
         """This process's piece. Along a shared axis without shards, only the first gets values."""

@@ -135,7 +135,8 @@ def _beside(state: State, value: Any, name: str, are_points: bool = False) -> Op
     given = unwrap_beside(model, value, name, False, are_points)
     if given.library is HOST:
         return given
-    return replace(given, array=given.library.detach(given.array), tracked=False)
+    array = given.library.with_whole_slices(given.library.detach(given.array))
+    return replace(given, array=array, tracked=False)
 
 
 def _place(state: State, given: Operand) -> Place:

@@ -149,7 +149,7 @@ def _terms(plan: Plan, call: Call) -> Statement:
         "`axis`": f"{layout.reduced} of {len(layout.shape)} axes" if layout.kept else "all axes",
         "the shape of `x` outside `axis`": tuple(map(int, layout.data.after[:-1])),
         "`p`": f"{shown} of shape {values.shape} in {bits_of(p.library, p.array.dtype)} bits",
-        "the dtype of `weights`": weights and dtype_name(weights.array.dtype),
+        "the dtype of `weights`": dtype_name(weights.array.dtype) if weights else "bool or none",
         "`method`": _method_name(plan.problem.method),
         "`nan_policy`": request.nan_policy,
         "`weight_kind`": weights and request.weight_kind,
