@@ -57,9 +57,11 @@ KERNEL_UNDER_JIT += ["tests/cuts/test_jax.py", "tests/trees/test_jax.py"]
 MORE_FOR_NEW_RELEASES = [
     "tests/api/test_peers.py",
     "tests/containers/test_labels.py",
+    "tests/containers/test_times.py::test_any_two_resolutions",
     "tests/accelerators/test_jax.py::test_a_top_k_equals_the_sort_path",
     "tests/backends/test_jax_sharding.py::test_a_sharded_slice_is_counted_in_five_collectives",
     "tests/backends/test_versions.py::test_jax_without_its_private_names",
+    "tests/transformations/test_jax.py::test_counting_equals_sorting",
     "tests/transformations/test_jax.py::test_export_for_every_platform",
 ]
 

@@ -168,7 +168,7 @@ def test_units_and_times():
         quantile_map([1] * units.s, [0, 1] * units.km, [0, 8])
     days = np.array(["2020-01-01", "NaT", "2020-01-05"], "M8[D]")
     assert omitting([0.25, np.nan], [0, 1], days).astype(str).tolist() == ["2020-01-02", "NaT"]
-    assert_same(omitting(days.astype("M8[h]") + 12, days, [0, 8]), [1, np.nan, 8])
+    assert_same(omitting(days + np.timedelta64(12, "h"), days, [0, 8]), [1, np.nan, 8])
     assert np.isnat(quantile_map([0.5], [0, 1], days)).all()
 
 

@@ -27,6 +27,8 @@ def test_a_checker_agrees(tmp_path):
 
 def test_the_results_agree(monkeypatch):
     def check(value, expected):
+        if hasattr(alias := typing.get_origin(expected), "__value__"):  # NumPy 2.5's `NDArray`
+            expected = alias.__value__[typing.get_args(expected)]
         if expected is not typing.Any:
             assert isinstance(value, typing.get_origin(expected) or expected)
         if typing.get_origin(expected) is np.ndarray:

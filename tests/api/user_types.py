@@ -1,6 +1,6 @@
 """A user's program. mypy checks its static types, and test_types.py that they are true."""
 
-from typing import Any, assert_type
+from typing import TYPE_CHECKING, Any, assert_type
 
 import jax
 import numpy as np
@@ -12,13 +12,16 @@ import fractile
 from fractile.compat import numpy as like_numpy
 from fractile.compat import torch as like_torch
 
+if TYPE_CHECKING:  # in NumPy 2.5 the bare class holds `Any`, and so suits several overloads
+    Date = np.datetime64[int]
+else:
+    Date = np.datetime64
 
-def of_numpy(
-    floats: NDArray[np.float32], counts: NDArray[np.int16], times: NDArray[np.datetime64]
-) -> None:
+
+def of_numpy(floats: NDArray[np.float32], counts: NDArray[np.int16], times: NDArray[Date]) -> None:
     assert_type(fractile.median(counts), NDArray[np.float64])
     assert_type(fractile.median(floats, method=(0.4, 0.4)), NDArray[np.float32])
-    assert_type(fractile.median(times), NDArray[np.datetime64])
+    assert_type(fractile.median(times), NDArray[Date])
     assert_type(fractile.quantile(floats, [0.1, 0.9], axis=(0,)), NDArray[np.float32])
     assert_type(fractile.quantile(floats, np.zeros((2, 1))), NDArray[np.floating[Any]])
     assert_type(fractile.mquantiles(floats, axis=0), NDArray[np.float32])

@@ -41,7 +41,7 @@ def test_every_function(name, start):
     for found in [run(x)] if "." in name else [run(x), run(da.from_array(x, (5, 2)))]:
         if call.gives != "numbers":
             assert found.dtype == (x.dtype if call.gives == "values" else "m8[ns]")
-            found = (found - (start if call.gives == "values" else 0)) / TICK
+            found = (found - (start if call.gives == "values" else 0 * TICK)) / TICK
         assert_same(
             filled(found), expected(call), atol=1e-9 if call.gives == "numbers" else 0.5 + 1e-6
         )

@@ -149,7 +149,7 @@ def test_on_a_device_it_reads_and_copies_nothing(dtype):
     assert all(each.is_meta for each in [*results, summary.state_dict()["counts"]])
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning:torch")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:torch", "ignore:Guards may run slower")
 @pytest.mark.parametrize("backend", ["aot_eager", "inductor"])
 def test_under_torch_compile(rng, backend):
     torch.compiler.reset()

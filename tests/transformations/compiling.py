@@ -7,7 +7,8 @@ import torch
 COMPILER_WARNINGS = [
     pytest.mark.filterwarnings("ignore::DeprecationWarning:torch"),
     pytest.mark.filterwarnings("ignore:.*LeafSpec.*:FutureWarning"),
-    pytest.mark.filterwarnings("ignore:`torch.jit.script` is deprecated:FutureWarning"),
+    pytest.mark.filterwarnings("ignore:`torch.jit.(script|trace).* is deprecated:FutureWarning"),
+    pytest.mark.filterwarnings("ignore:Guards may run slower on Python 3.13.0:RuntimeWarning"),
     pytest.mark.filterwarnings("ignore:.*get_attr:UserWarning"),
     pytest.mark.filterwarnings("ignore:Node .* does not reference an nn.Module:UserWarning"),
 ]

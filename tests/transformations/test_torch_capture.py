@@ -13,9 +13,11 @@ from fractile import mstats
 from fractile.compat import numpy as like_numpy
 from tests.support import assert_same
 from tests.transformations.calls import CAPTURED, inputs, of_rows
+from tests.transformations.compiling import COMPILER_WARNINGS
 
 # PyTorch warns that these tracers are old, and of each length or constant that they meet.
 pytestmark = [
+    *COMPILER_WARNINGS,
     pytest.mark.filterwarnings("ignore::DeprecationWarning"),
     pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning"),
 ]

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def in_resolution(times: Array, dtype: np.dtype, name: str, present: Array | Non
         return times.astype(dtype, copy=False)
     if hasattr(times, "dask"):
         return times.map_blocks(in_resolution, dtype, name, present, meta=times._meta.astype(dtype))
-    nat = times.dtype.type("NaT")
+    nat: Any = np.array("NaT", times.dtype)[()]
     visible = np.where(True if present is None else present, np.ma.filled(times, nat), nat)
     ticks, rest = convert(visible, dtype, name)
     if rest.any():

@@ -50,9 +50,12 @@ def interpolate(
     if tracked:  # an infinity must not reach the fraction's gradient
         share = xp.where(xp.isfinite(start) & xp.isfinite(end), fraction, ns.detach(fraction))
         gap, far = xp.where(is_plain, gap, 0.0), xp.where(xp.isinf(end) & (share == 0), 0.0, end)
+    rest = 1 - share
+    if ns.may_fuse and not isinstance(rest, float):
+        rest = ns.clip(rest, 0.0, None)  # or XLA makes ``start - share * start``, NaN for infinity
     # Where the gap overflows the ends have opposite signs, so weighing them is monotone too.
     # Each `where` also keeps a compiler from fusing, so that it rounds as eager code does.
-    base = xp.where(is_plain, start, (1 - share) * start)
+    base = xp.where(is_plain, start, rest * start)
     return base + xp.where(is_plain, fraction * gap, share * far)
 
 

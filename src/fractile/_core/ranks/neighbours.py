@@ -139,7 +139,7 @@ def continuous_start(
     if method != (1, 1):  # which is ``p * (n - 1)``
         top = cumulative.total.plus(-1)
         rank = choose(ns, less(ns, top, rank), top, rank)
-    fraction = xp.where(rank.whole < 0, 0, rank.fraction)
+    fraction = xp.where(rank.whole < 0, ns.to_device(0, rank.fraction.dtype), rank.fraction)
     return Position(ns.clip(rank.whole, 0, None), fraction).map(ns.materialize)
 
 
