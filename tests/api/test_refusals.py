@@ -22,6 +22,7 @@ import fractile
 from fractile import mstats, stream
 from fractile.compat import numpy as like_numpy
 from fractile.compat import torch as like_torch
+from tests.support import needs
 
 COLUMNS = {"t": [1.0, 2], "station": ["a", "b"]}
 FRAME = pd.DataFrame(COLUMNS)
@@ -120,6 +121,7 @@ def test_the_bad_column_is_named(table, bad):
         fractile.median(table({"t": [1.0, 2], "station": bad}))
 
 
+@needs("numpy", 2, 1)  # without which sparse can not describe itself
 def test_the_missing_function_is_named(monkeypatch):
     with pytest.raises(TypeError, match="sparse lacks `"):
         fractile.median(sparse.COO.from_numpy(np.array([0, 1.0, 0, 4, 2])))
