@@ -67,7 +67,8 @@ def test_normalised_weights_warn(xp, ask):
         ask(summary, 0.5, method="inverted_cdf")
         assert not caught
         ask(summary, 0.5)
-    can_be_read = xp.device in (None, "cpu") and xp.backend != "cupy" and xp.label != "mlx-as-gpu"
+    can_be_read = xp.device in (None, "cpu") and xp.label != "mlx-as-gpu"
+    can_be_read &= xp.backend not in ("cupy", "dpnp")
     assert [each.filename for each in caught] == [__file__] * can_be_read
     assert all("`weights` total 1," in str(each.message) for each in caught)
 

@@ -156,7 +156,11 @@ class Adapter(Namespace):
         if (host := self.to_host(array)) is not None:
             return host
         default = self.xp.__array_namespace_info__().default_device()
-        return np.from_dlpack(self.xp.asarray(array, device=default))
+        array = self.xp.asarray(array, device=default)
+        try:
+            return np.from_dlpack(array)
+        except (BufferError, RuntimeError):  # the default device is not main memory
+            return np.from_dlpack(array, device="cpu")
 
     def dtype_named(self, name: str) -> DType:
         return getattr(self.xp, name)

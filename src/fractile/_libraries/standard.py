@@ -22,6 +22,16 @@ class CheckedNamespace:
             raise _lacks(self.__name__, f"`{name}`") from None
 
 
+class _DpnpNamespace(CheckedNamespace):
+    def where(self, *arrays: Any) -> Array:
+        """That of dpnp 0.20 misreads an array that runs backwards, as a flipped one does."""
+        forwards = (
+            each.copy() if min(getattr(each, "strides", ()), default=0) < 0 else each
+            for each in arrays
+        )
+        return self.__getattr__("where")(*forwards)
+
+
 def namespace_of(array: Array) -> CheckedNamespace:
     own = array.__array_namespace__()
     xp = _checked(own) if own.__hash__ else CheckedNamespace(own)
@@ -36,7 +46,9 @@ def namespace_of(array: Array) -> CheckedNamespace:
     return xp
 
 
-_checked = functools.lru_cache(maxsize=32)(CheckedNamespace)
+@functools.lru_cache(maxsize=32)
+def _checked(xp: object) -> CheckedNamespace:
+    return (_DpnpNamespace if getattr(xp, "__name__", None) == "dpnp" else CheckedNamespace)(xp)
 
 
 def _lacks(library: str, what: str) -> TypeError:
