@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 from ..._containers.contents import RaggedError
-from ..._containers.opening import are_plain, is_plain
+from ..._containers.opening import are_plain, is_plain, samples_of
 from ..._containers.sequences import SEQUENCES, are_scalars
 from ..._containers.trees import Tree, first_leaf, flattened, is_branch, stacked_shape
 from ..._core.errors import ArgumentTypeError
@@ -98,9 +98,10 @@ def _are_one_a_leaf(weights: object, theirs: Shape, shape: Shape) -> bool:
 def _read_alike(rows: Any, shape: Shape) -> bool:
     """Whether they give the same values as a tree, which need not be copied."""
     leaves = flattened(rows, None).leaves
-    if not leaves or not are_plain(leaves) or len(leaves) != math.prod(shape[: -leaves[0].ndim]):
+    samples = [leaves[number] for number in samples_of(leaves)] if leaves else []
+    if not are_plain(samples) or len(leaves) != math.prod(shape[: -leaves[0].ndim]):
         return False
-    names = {dtype_name(each) for each in set(map(attrgetter("dtype"), leaves))}
+    names = {dtype_name(each.dtype) for each in samples}
     return len(names) == 1 or all("float" in each for each in names)
 
 
