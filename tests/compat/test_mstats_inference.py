@@ -17,7 +17,7 @@ from fractile import mstats
 from fractile._libraries.numpy import HOST
 from fractile.mstats import _distributions, _pairs
 from tests.compat.test_mstats import filled
-from tests.support import assert_same
+from tests.support import assert_same, needs
 from tests.transformations.compiling import COMPILER_WARNINGS, compiled
 
 pytestmark = COMPILER_WARNINGS
@@ -132,6 +132,12 @@ def test_the_normal_tail():
     expected = [float(mpmath.ncdf(-each)) for each in z]
     np.testing.assert_allclose(_distributions.normal_tail(HOST, z), expected, 1e-12)
     assert _distributions.normal_tail(HOST, np.array([np.inf])) == 0
+
+
+@needs("scipy", 1, 17)  # before which its quantiles of t are off by up to 6e-11
+def test_an_interval_with_units_against_scipy(table):
+    found = mstats.trimmed_mean_ci(table[:, 2] * pint.UnitRegistry().km)
+    assert_same(found.m_as("km"), theirs.trimmed_mean_ci(table[:, 2]), 1e-13)
 
 
 def test_units(table):

@@ -71,7 +71,8 @@ def test_gradients_beside_nans_agree_with_torch(name, interpolation, dim):
         )
         found.backward(torch.arange(1.0, found.numel() + 1).reshape(found.shape))
         gradients.append(x.grad)
-    # Which of several NaNs gets the gradient of a NaN result differs between PyTorch's releases.
+    if torch.__version__ < "2.14":  # which gives the gradient of a NaN result to another NaN
+        assert_same(*gradients, atol=1e-6)
     is_nan = x.isnan()
     assert_same(*(each[~is_nan] for each in gradients), atol=1e-6)
     assert_same(*(each.where(is_nan, 0).sum(dim) for each in gradients), atol=1e-6)

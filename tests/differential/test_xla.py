@@ -8,8 +8,10 @@ runs. Each branch therefore has a call here in which it is the one that a CPU ta
 """
 
 import contextlib
+import os
 
 import jax
+import jax.export
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -25,7 +27,7 @@ from fractile._select.xla import kernel_slices, one_device
 from tests.differential.draws import Draw
 from tests.differential.judge import assert_equal, sorted_result
 from tests.differential.reach import must_reach
-from tests.xla import enable_x64
+from tests.xla import QUICK_FLAGS, enable_x64
 
 _RNG = np.random.default_rng(0)
 X = _RNG.integers(-12, 12, (4, 40)).astype(np.float32)  # with ties, of which a gradient picks one
@@ -147,8 +149,9 @@ def check_a_search():
 @must_reach
 def test_every_line():
     with forced():
-        exact_shares = quantile((0.25, 0.875))  # whose sums no order of additions changes
-        check(with_gradient(exact_shares), on_shards, without_the_kernel)
+        # With XLA's usual flags, a gradient on shards is an ulp off unless its shares are exact.
+        linear = quantile() if os.environ["XLA_FLAGS"] == QUICK_FLAGS else quantile((0.25, 0.875))
+        check(with_gradient(linear), on_shards, without_the_kernel)
         check(with_gradient(cdf()), on_shards)
         check(cdf(weights=WEIGHTS, method="inverted_cdf"), on_shards)
         check(with_gradient(quantile(weights=WEIGHTS, method="inverted_cdf")), on_shards)
