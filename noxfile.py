@@ -316,6 +316,7 @@ def oldest(session):
     session.install("-e", ".", *lowest("jax", "dask", "mlx", "torch"), *TEST_TOOLS)
     session.install("distributed", "onnx", "onnxruntime", "onnxscript", *lowest("dask"))
     session.install("astropy", "netCDF4", "pint", "polars", "safetensors", "tqdm", *lowest())
-    session.install("keras", "sparse", "pyarrow<26", *lowest())  # later ones fail on NumPy 1
+    # Later pyarrows fail on NumPy 1.
+    session.install("keras", "sparse", "pyarrow<26", *lowest())
     left_out = ["--ignore=tests/test_docs.py", "--ignore=tests/api/test_types.py"]
     pytest(session, *left_out, env=USUAL_XLA)
